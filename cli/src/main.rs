@@ -1,0 +1,2 @@
+//! The mortise command
+fn main() {}

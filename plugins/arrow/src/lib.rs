@@ -1,0 +1,1 @@
+//! The arrow and arrow+zstd encodings

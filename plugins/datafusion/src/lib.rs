@@ -1,0 +1,1 @@
+//! Apache DataFusion as a Mortise engine

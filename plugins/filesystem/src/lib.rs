@@ -1,0 +1,1 @@
+//! Spools result segments to a folder or an object store

@@ -1,0 +1,1 @@
+//! The json, json+zstd and json+lz4 encodings

@@ -1,0 +1,1 @@
+//! The parquet+snappy encoding

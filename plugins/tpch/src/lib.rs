@@ -1,0 +1,1 @@
+//! TPC-H tables, generated as they are read

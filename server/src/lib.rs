@@ -1,0 +1,1 @@
+//! Trino, Presto and HiveServer2 protocols over a Mortise host

@@ -1,0 +1,19 @@
+//! The C boundary, and the only `unsafe` code of this crate.
+//!
+//! Every slot of every table has one signature, [`types::MortiseMethod`], so that the boundary
+//! is crossed in one place: [`object`]. What the slots mean is the business of `crate::bridge`,
+//! which is safe code.
+
+#![deny(clippy::undocumented_unsafe_blocks)]
+
+mod arrow;
+mod arrow_types;
+pub(crate) mod context;
+pub(crate) mod entry;
+pub(crate) mod guard;
+pub(crate) mod interfaces;
+mod layout;
+mod message;
+mod object;
+mod tables;
+pub(crate) mod types;

@@ -1,0 +1,183 @@
+//! A plugin's root object, and the life of a component: created, described, opened, used.
+
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::{Endpoint, Interface, Message, Method, Object, Remote};
+use super::{data, encoder, execution, function, metadata, not_offered, serve, spooling};
+use crate::connector::Halves;
+use crate::{
+    Capability, ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error,
+    ErrorKind, ExecutionPlugin, FunctionNamespace, MetadataConnector, Plugin,
+    QueryDataEncoderFactory, Result, SpoolingManager,
+};
+
+#[derive(Serialize, Deserialize)]
+struct Wanted {
+    kind: ComponentKind,
+    name: String,
+}
+
+pub(crate) fn serve_plugin(plugin: &'static Plugin, label: &'static [u8]) -> Object {
+    serve((plugin, label), &[Interface::Plugin], |(plugin, label), method, _, request| {
+        if method == Method::DescribePlugin {
+            return Ok(Message { json: Some(Bytes::from_static(label)), ..Message::default() });
+        }
+        let Wanted { kind, name } = request.parse()?;
+        let found = plugin.exports.iter().find(|e| e.name == name && e.kinds.contains(&kind));
+        let missing = || Error::new(ErrorKind::NotFound, format!("there is no {kind} '{name}'"));
+        Ok(found.map(|export| (export.create)(export)).ok_or_else(missing)?.into())
+    })
+}
+
+/// An open component.
+pub(crate) enum Served {
+    Metadata(Box<dyn MetadataConnector>),
+    Data(Box<dyn DataConnector>),
+    Connector(Arc<dyn MetadataConnector>, Arc<dyn DataConnector>),
+    Encoding(Box<dyn QueryDataEncoderFactory>),
+    Spooling(Box<dyn SpoolingManager>),
+    Engine(Box<dyn ExecutionPlugin>),
+    Functions(Box<dyn FunctionNamespace>),
+}
+
+impl Served {
+    pub(crate) fn connector<C: Connector>(schema_id: &str, connector: C) -> Self {
+        let halves = Arc::new(Halves { connector, schema_id: schema_id.to_owned() });
+        Self::Connector(halves.clone(), halves)
+    }
+
+    fn dispatch(&self, method: Method, ctx: &Context, request: Message) -> Result<Message> {
+        match self {
+            Self::Metadata(half) => metadata::dispatch(half.as_ref(), method, ctx, request),
+            Self::Data(half) => data::dispatch(half.as_ref(), method, ctx, request),
+            Self::Connector(metadata, data) => match method.interface() {
+                Interface::Data | Interface::DataWrites => {
+                    data::dispatch(data.as_ref(), method, ctx, request)
+                }
+                _ => metadata::dispatch(metadata.as_ref(), method, ctx, request),
+            },
+            Self::Encoding(factory) => encoder::dispatch(factory.as_ref(), method, ctx, request),
+            Self::Spooling(manager) => spooling::dispatch(manager.as_ref(), method, ctx, request),
+            Self::Engine(engine) => execution::dispatch(engine.as_ref(), method, ctx, request),
+            Self::Functions(namespace) => {
+                function::dispatch(namespace.as_ref(), method, ctx, request)
+            }
+        }
+    }
+}
+
+impl Interface {
+    /// The interfaces that a component of `kind` must offer, each with the capability that
+    /// calls for it, or `None` if all must.
+    pub fn of_kind(kind: ComponentKind) -> &'static [(Interface, Option<&'static str>)] {
+        match kind {
+            ComponentKind::MetadataConnector => &[
+                (Self::Metadata, None),
+                (Self::MetadataWrites, Some(Capability::WRITES)),
+                (Self::SchemaDdl, Some(Capability::SCHEMA_DDL)),
+                (Self::SystemTables, Some(Capability::SYSTEM_TABLES)),
+                (Self::Procedures, Some(Capability::PROCEDURES)),
+            ],
+            ComponentKind::DataConnector => {
+                &[(Self::Data, None), (Self::DataWrites, Some(Capability::WRITES))]
+            }
+            ComponentKind::QueryDataEncoder => &[(Self::Encoding, None)],
+            ComponentKind::SpoolingManager => &[
+                (Self::Spooling, None),
+                (Self::DirectLocation, Some(Capability::DIRECT_LOCATION)),
+                (Self::Pruning, Some(Capability::PRUNING)),
+            ],
+            ComponentKind::ExecutionPlugin => &[(Self::Engine, None)],
+            ComponentKind::FunctionNamespace => &[(Self::Functions, None)],
+            ComponentKind::Unknown => &[],
+        }
+    }
+}
+
+type Open = Box<dyn Fn(&Context, &Config) -> Result<Served> + Send + Sync>;
+
+struct ComponentObject {
+    descriptor: Descriptor,
+    interfaces: Vec<Interface>,
+    open: Open,
+    opened: OnceLock<Served>,
+}
+
+/// A component that offers the interfaces of its kinds and of the capabilities that it declares.
+pub(crate) fn unopened(
+    kinds: &[ComponentKind],
+    descriptor: Descriptor,
+    open: impl Fn(&Context, &Config) -> Result<Served> + Send + Sync + 'static,
+) -> Object {
+    let interfaces = (kinds.iter().flat_map(|kind| Interface::of_kind(*kind)))
+        .filter(|(_, capability)| capability.is_none_or(|name| descriptor.declares(name)))
+        .map(|(interface, _)| *interface)
+        .chain([Interface::Component])
+        .collect();
+    Arc::new(ComponentObject {
+        descriptor,
+        interfaces,
+        open: Box::new(open),
+        opened: OnceLock::new(),
+    })
+}
+
+/// The component of a connector that the host's application has made itself.
+pub fn serve_connector<C: Connector>(schema_id: &str, connector: C) -> Object {
+    let halves = Arc::new(Halves { connector, schema_id: schema_id.to_owned() });
+    unopened(ComponentKind::HALVES, C::describe(), move |_, _| {
+        Ok(Served::Connector(halves.clone(), halves.clone()))
+    })
+}
+
+impl Endpoint for ComponentObject {
+    fn offers(&self, interface: Interface) -> Result<bool> {
+        Ok(self.interfaces.contains(&interface))
+    }
+
+    fn call(&self, method: Method, ctx: &Context, request: Message) -> Result<Message> {
+        match (method, self.opened.get()) {
+            _ if !self.offers(method.interface())? => Err(not_offered(method)),
+            (Method::DescribeComponent, _) => Message::of(&self.descriptor),
+            (Method::Open, Some(_)) => Ok(Message::default()),
+            (Method::Open, None) => {
+                let served = (self.open)(ctx, &request.parse()?)?;
+                self.opened.get_or_init(|| served);
+                Ok(Message::default())
+            }
+            (_, Some(served)) => served.dispatch(method, ctx, request),
+            (_, None) => Err(Error::internal(format!("{} was called before open", method.name()))),
+        }
+    }
+}
+
+impl Remote {
+    /// The label of the plugin that this is the root object of, as JSON.
+    pub fn label(&self, ctx: &Context) -> Result<Bytes> {
+        self.ask(Method::DescribePlugin, ctx, Message::default(), |reply| {
+            Ok(reply.json.unwrap_or_default())
+        })
+    }
+
+    /// A new, unopened object of one of the plugin's components.
+    pub fn create(&self, ctx: &Context, kind: ComponentKind, name: &str) -> Result<Remote> {
+        self.ask_object(
+            Method::CreateComponent,
+            ctx,
+            Message::of(&Wanted { kind, name: name.to_owned() })?,
+        )
+    }
+
+    /// The descriptor of the component that this is.
+    pub fn describe(&self, ctx: &Context) -> Result<Descriptor> {
+        self.ask_json(Method::DescribeComponent, ctx, Message::default())
+    }
+
+    /// Opens the component that this is.
+    pub fn open(&self, ctx: &Context, config: &Config) -> Result<()> {
+        self.tell(Method::Open, ctx, Message::of(config)?)
+    }
+}

@@ -1,0 +1,70 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Interface, Message, Method, Object, Remote, data, function, metadata, not_offered, serve,
+};
+use crate::{
+    Context, DataConnector, Environment, FunctionNamespace, MetadataConnector, Offer, Result,
+};
+
+#[derive(Serialize, Deserialize)]
+struct Named {
+    name: String,
+}
+
+pub(super) fn serve_environment(host: Arc<dyn Environment>) -> Object {
+    serve(host, &[Interface::Environment], |host, method, ctx, request| {
+        let name = || request.parse::<Named>().map(|named| named.name);
+        // An engine only reads: the host makes every change itself.
+        let object = match method {
+            Method::Offer => return Message::of(&host.offer(ctx)?),
+            Method::GetMetadata => serve(
+                host.metadata(ctx, &name()?)?,
+                &[Interface::Metadata],
+                |half, method, ctx, request| {
+                    metadata::dispatch(half.as_ref(), method, ctx, request)
+                },
+            ),
+            Method::GetData => serve(
+                host.data(ctx, &name()?)?,
+                &[Interface::Data],
+                |half, method, ctx, request| data::dispatch(half.as_ref(), method, ctx, request),
+            ),
+            Method::GetFunctions => serve(
+                host.functions(ctx, &name()?)?,
+                &[Interface::Functions],
+                |namespace, method, ctx, request| {
+                    function::dispatch(namespace.as_ref(), method, ctx, request)
+                },
+            ),
+            other => return Err(not_offered(other)),
+        };
+        Ok(object.into())
+    })
+}
+
+impl Remote {
+    fn ask_named(&self, method: Method, ctx: &Context, name: &str) -> Result<Arc<Remote>> {
+        self.ask_object(method, ctx, Message::of(&Named { name: name.to_owned() })?).map(Arc::new)
+    }
+}
+
+impl Environment for Remote {
+    fn offer(&self, ctx: &Context) -> Result<Offer> {
+        self.ask_json(Method::Offer, ctx, Message::default())
+    }
+
+    fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
+        Ok(self.ask_named(Method::GetMetadata, ctx, catalog)?)
+    }
+
+    fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
+        Ok(self.ask_named(Method::GetData, ctx, catalog)?)
+    }
+
+    fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {
+        Ok(self.ask_named(Method::GetFunctions, ctx, namespace)?)
+    }
+}

@@ -1,0 +1,173 @@
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::environment::serve_environment;
+use super::function::{call_message, read_call, read_result};
+use super::{Interface, Message, Method, Object, Remote, not_offered, serve};
+use crate::{
+    BatchStream, Context, Environment, Error, Execution, ExecutionPlugin, Plan, PlanFormat,
+    PlanInfo, Progress, Result, Source, Statement, Unsupported,
+};
+
+#[derive(Serialize, Deserialize)]
+struct SourceKind {
+    source: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Format {
+    format: PlanFormat,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Partitions {
+    partitions: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Partition {
+    partition: usize,
+}
+
+fn statement_message(statement: &Statement) -> Result<Message> {
+    let (source, bytes) = match &statement.source {
+        Source::Sql(text) => ("sql", text.clone().into()),
+        Source::Substrait(bytes) => ("substrait", bytes.clone()),
+        Source::Native(bytes) => ("native", bytes.clone()),
+    };
+    let message = Message::of(&SourceKind { source: source.to_owned() })?.with_bytes(bytes);
+    Ok(Message { stream: statement.parameters.clone().map(BatchStream::from), ..message })
+}
+
+fn read_statement(request: &mut Message) -> Result<Statement> {
+    let source = match request.parse::<SourceKind>()?.source.as_str() {
+        "sql" => Source::Sql(request.take_text()?),
+        "substrait" => Source::Substrait(request.take_bytes()?),
+        "native" => Source::Native(request.take_bytes()?),
+        other => return Err(Error::unsupported(format_args!("a statement in {other}"))),
+    };
+    let parameters = request.stream.take().map(BatchStream::into_single_batch).transpose()?;
+    Ok(Statement { source, parameters })
+}
+
+pub(super) fn dispatch(
+    engine: &dyn ExecutionPlugin,
+    method: Method,
+    ctx: &Context,
+    mut request: Message,
+) -> Result<Message> {
+    let host = Arc::new(request.take_object()?);
+    match method {
+        Method::Plan => {
+            let plan = engine.plan(ctx, &read_statement(&mut request)?, host)?;
+            Ok(Message::of(plan.info())?.with_object(serve_plan(plan)))
+        }
+        Method::Evaluate => {
+            let (function, arguments) = read_call(&mut request)?;
+            Ok(BatchStream::from(engine.evaluate(ctx, &function, &arguments, host)?).into())
+        }
+        other => Err(not_offered(other)),
+    }
+}
+
+fn serve_plan(plan: Box<dyn Plan>) -> Object {
+    serve(plan, &[Interface::Plan], |plan, method, ctx, request| match method {
+        Method::CheckPlan => Message::of(&plan.check(ctx)?),
+        Method::SerializePlan => {
+            Ok(Message::default()
+                .with_bytes(plan.serialize(ctx, request.parse::<Format>()?.format)?))
+        }
+        Method::Execute => {
+            let execution = plan.execute(ctx)?;
+            let partitions = Partitions { partitions: execution.partitions() };
+            Ok(Message::of(&partitions)?.with_object(serve_execution(execution)))
+        }
+        other => Err(not_offered(other)),
+    })
+}
+
+fn serve_execution(execution: Box<dyn Execution>) -> Object {
+    serve(execution, &[Interface::Execution], |execution, method, ctx, request| match method {
+        Method::ReadPartition => {
+            Ok(execution.read(ctx, request.parse::<Partition>()?.partition)?.into())
+        }
+        Method::Progress => Message::of(&execution.progress(ctx)?),
+        other => Err(not_offered(other)),
+    })
+}
+
+impl ExecutionPlugin for Remote {
+    fn plan(
+        &self,
+        ctx: &Context,
+        statement: &Statement,
+        host: Arc<dyn Environment>,
+    ) -> Result<Box<dyn Plan>> {
+        let request = statement_message(statement)?.with_object(serve_environment(host));
+        self.ask(Method::Plan, ctx, request, |mut reply| {
+            Ok(Box::new(RemotePlan { info: reply.parse()?, remote: reply.take_object()? }) as _)
+        })
+    }
+
+    fn evaluate(
+        &self,
+        ctx: &Context,
+        function: &str,
+        arguments: &RecordBatch,
+        host: Arc<dyn Environment>,
+    ) -> Result<RecordBatch> {
+        let request = call_message(function, arguments).with_object(serve_environment(host));
+        self.ask(Method::Evaluate, ctx, request, |reply| {
+            read_result(reply, function, arguments.num_rows())
+        })
+    }
+}
+
+struct RemotePlan {
+    remote: Remote,
+    info: PlanInfo,
+}
+
+impl Plan for RemotePlan {
+    fn info(&self) -> &PlanInfo {
+        &self.info
+    }
+
+    fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>> {
+        self.remote.ask_json(Method::CheckPlan, ctx, Message::default())
+    }
+
+    fn serialize(&self, ctx: &Context, format: PlanFormat) -> Result<Bytes> {
+        let request = Message::of(&Format { format })?;
+        self.remote.ask(Method::SerializePlan, ctx, request, |mut reply| reply.take_bytes())
+    }
+
+    fn execute(&self, ctx: &Context) -> Result<Box<dyn Execution>> {
+        self.remote.ask(Method::Execute, ctx, Message::default(), |mut reply| {
+            let Partitions { partitions } = reply.parse()?;
+            Ok(Box::new(RemoteExecution { remote: reply.take_object()?, partitions }) as _)
+        })
+    }
+}
+
+struct RemoteExecution {
+    remote: Remote,
+    partitions: usize,
+}
+
+impl Execution for RemoteExecution {
+    fn partitions(&self) -> usize {
+        self.partitions
+    }
+
+    fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream> {
+        self.remote.ask_stream(Method::ReadPartition, ctx, Message::of(&Partition { partition })?)
+    }
+
+    fn progress(&self, ctx: &Context) -> Result<Progress> {
+        self.remote.ask_json(Method::Progress, ctx, Message::default())
+    }
+}

@@ -1,0 +1,82 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Context, Descriptor, Properties, Result};
+
+/// Declares and configures one component of a plugin.
+///
+/// The host reads [`describe`](Self::describe), validates it against the other plugins and the
+/// configuration, and only then calls [`open`](Self::open): once per catalog for a connector,
+/// and once per host for the rest.
+pub trait Component: Sized + Send + Sync + 'static {
+    /// What the component offers and needs. It must do no I/O and always give the same answer.
+    fn describe() -> Descriptor {
+        Descriptor::new()
+    }
+
+    /// Makes an instance from checked configuration.
+    fn open(ctx: &Context, config: &Config) -> Result<Self>;
+}
+
+/// The configuration of one instance.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Config {
+    /// The catalog's name for a connector; otherwise the component's own.
+    pub name: String,
+    /// The configuration properties that the component declared, with defaults filled in.
+    pub properties: Properties,
+}
+
+impl Config {
+    /// A configuration with exactly these properties.
+    pub fn new(name: impl Into<String>, properties: Properties) -> Self {
+        Self { name: name.into(), properties }
+    }
+}
+
+/// The trait that a component implements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ComponentKind {
+    /// A [`MetadataConnector`](crate::MetadataConnector).
+    MetadataConnector,
+    /// A [`DataConnector`](crate::DataConnector).
+    DataConnector,
+    /// A [`QueryDataEncoderFactory`](crate::QueryDataEncoderFactory).
+    QueryDataEncoder,
+    /// A [`SpoolingManager`](crate::SpoolingManager).
+    SpoolingManager,
+    /// An [`ExecutionPlugin`](crate::ExecutionPlugin).
+    ExecutionPlugin,
+    /// A [`FunctionNamespace`](crate::FunctionNamespace).
+    FunctionNamespace,
+    /// A kind from a later release, which this one leaves unused.
+    #[serde(other)]
+    Unknown,
+}
+
+impl ComponentKind {
+    pub(crate) const HALVES: &[Self] = &[Self::MetadataConnector, Self::DataConnector];
+
+    pub(crate) const fn id(self) -> &'static str {
+        match self {
+            Self::MetadataConnector => "metadata-connector",
+            Self::DataConnector => "data-connector",
+            Self::QueryDataEncoder => "query-data-encoder",
+            Self::SpoolingManager => "spooling-manager",
+            Self::ExecutionPlugin => "execution-plugin",
+            Self::FunctionNamespace => "function-namespace",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+impl fmt::Display for ComponentKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.id())
+    }
+}

@@ -1,0 +1,122 @@
+mod scan;
+mod simple;
+mod table;
+mod write;
+
+use crate::{BatchStream, Context, Envelope, Error, Properties, Result};
+pub use scan::{
+    ColumnStatistics, Pushdown, ReadRequest, ScanPlan, ScanRequest, Split, SplitRequest,
+    SplitSource, Statistics,
+};
+pub use simple::Connector;
+pub(crate) use simple::Halves;
+pub use table::{ProcedureCall, Table, TableKind, TableName};
+pub use write::{Fragment, TableDefinition, WriteRequest};
+
+/// The half of a connector that knows what there is, and divides it into splits.
+///
+/// It shares no memory with its [`DataConnector`]: all that the data half needs goes into
+/// [`Envelope`]s, in the version that each request asks for.
+pub trait MetadataConnector: Send + Sync {
+    /// The names of all schemas.
+    fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>>;
+
+    /// The names of a schema's tables, or [`Error::schema_not_found`].
+    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>>;
+
+    /// A table's columns, or `None` if there is no such table or schema.
+    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>>;
+
+    /// Makes the table handle of a scan, and says which filters the scan applies.
+    ///
+    /// An optimizer may call this several times for one query, so it must change nothing.
+    fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan>;
+
+    /// The splits of a scan. Together they hold each of its rows exactly once.
+    fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource>;
+
+    /// Creates a schema. Needs [`SCHEMA_DDL`](crate::Capability::SCHEMA_DDL).
+    fn create_schema(&self, _ctx: &Context, _schema: &str, _properties: &Properties) -> Result<()> {
+        Err(no_schema_ddl())
+    }
+
+    /// Drops a schema that has no table. Needs [`SCHEMA_DDL`](crate::Capability::SCHEMA_DDL).
+    fn drop_schema(&self, _ctx: &Context, _schema: &str) -> Result<()> {
+        Err(no_schema_ddl())
+    }
+
+    /// Drops a table. Needs [`WRITES`](crate::Capability::WRITES), as do the next three.
+    fn drop_table(&self, _ctx: &Context, _name: &TableName) -> Result<()> {
+        Err(no_writes())
+    }
+
+    /// Opens a write and returns its handle. Nothing of it, not even a new table, is visible
+    /// before the commit.
+    fn begin_write(&self, _ctx: &Context, _request: &WriteRequest) -> Result<Envelope> {
+        Err(no_writes())
+    }
+
+    /// Makes all of the fragments visible, or none. A new table may have no fragment.
+    fn commit_write(
+        &self,
+        _ctx: &Context,
+        _handle: &Envelope,
+        _fragments: &[Fragment],
+    ) -> Result<()> {
+        Err(no_writes())
+    }
+
+    /// Discards all that was written under the handle. It also follows a failed commit.
+    fn abort_write(&self, _ctx: &Context, _handle: &Envelope) -> Result<()> {
+        Err(no_writes())
+    }
+
+    /// All rows and columns of a table of kind [`TableKind::System`].
+    /// Needs [`SYSTEM_TABLES`](crate::Capability::SYSTEM_TABLES).
+    fn read_system_table(&self, _ctx: &Context, _name: &TableName) -> Result<BatchStream> {
+        Err(no_system_tables())
+    }
+
+    /// Runs a procedure from the [`Descriptor`](crate::Descriptor). It may return rows.
+    fn call_procedure(&self, _ctx: &Context, _call: &ProcedureCall) -> Result<Option<BatchStream>> {
+        Err(no_procedures())
+    }
+}
+
+/// The half of a connector that moves rows. It may run on another machine than its
+/// [`MetadataConnector`], and be of another age.
+pub trait DataConnector: Send + Sync {
+    /// The rows of one split, with exactly the columns of the [`ScanRequest`], in its order.
+    ///
+    /// Reading a split again gives the same rows. Many splits are read at once.
+    fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream>;
+
+    /// Stores batches where the commit will find them, and returns what it needs to know.
+    ///
+    /// The batches have the table's columns. One write may call this many times at once.
+    /// Needs [`WRITES`](crate::Capability::WRITES).
+    fn write(
+        &self,
+        _ctx: &Context,
+        _handle: &Envelope,
+        _batches: BatchStream,
+    ) -> Result<Vec<Fragment>> {
+        Err(no_writes())
+    }
+}
+
+pub(crate) fn no_writes() -> Error {
+    Error::unsupported("creating, writing or dropping a table")
+}
+
+pub(crate) fn no_schema_ddl() -> Error {
+    Error::unsupported("creating or dropping a schema")
+}
+
+pub(crate) fn no_system_tables() -> Error {
+    Error::unsupported("reading a system table")
+}
+
+pub(crate) fn no_procedures() -> Error {
+    Error::unsupported("calling a procedure")
+}

@@ -1,0 +1,229 @@
+use std::collections::BTreeMap;
+use std::fmt;
+
+use semver::Version;
+use serde::{Deserialize, Serialize};
+
+use crate::stream::Fallible;
+use crate::{Envelope, Predicate, Result, TableName, Value};
+
+pub(super) const FIRST_VERSION: Version = Version::new(1, 0, 0);
+
+/// What a query wants from a table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScanRequest {
+    /// The table.
+    pub table: TableName,
+    /// The columns to return, in order. With none, only the rows are counted.
+    pub columns: Vec<String>,
+    /// Rows are wanted only where all of these are true. They may name any column of the table.
+    #[serde(default)]
+    pub filters: Vec<Predicate>,
+    /// The query needs no more than this many of the rows that pass every filter.
+    /// Returning more is never wrong.
+    #[serde(default)]
+    pub limit: Option<u64>,
+    /// The version of table handle to write. The host sets it.
+    pub handle_version: Version,
+}
+
+impl ScanRequest {
+    /// A request for all rows.
+    pub fn new(table: TableName, columns: Vec<String>) -> Self {
+        Self { table, columns, filters: Vec::new(), limit: None, handle_version: FIRST_VERSION }
+    }
+}
+
+/// What a scan does with a filter.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Pushdown {
+    /// It returns exactly the rows that pass, and the engine does not look again.
+    /// Needs [`FILTER_PUSHDOWN`](crate::Capability::FILTER_PUSHDOWN) on both halves.
+    Exact,
+    /// It skips some rows that fail, and the engine filters the rest.
+    Inexact,
+    /// Nothing.
+    #[default]
+    #[serde(other)]
+    Ignored,
+}
+
+/// A connector's answer to a [`ScanRequest`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScanPlan {
+    /// What the data half needs to know besides the split: at least the columns.
+    pub handle: Envelope,
+    /// One entry for each filter of the request. Filters without one are ignored.
+    #[serde(default)]
+    pub filters: Vec<Pushdown>,
+    /// What the scan will return.
+    #[serde(default)]
+    pub statistics: Statistics,
+}
+
+impl ScanPlan {
+    /// A plan that ignores every filter and has no statistics.
+    pub fn new(handle: Envelope) -> Self {
+        Self { handle, filters: Vec::new(), statistics: Statistics::default() }
+    }
+
+    /// Says what the scan does with each filter.
+    pub fn with_filters(mut self, filters: Vec<Pushdown>) -> Self {
+        self.filters = filters;
+        self
+    }
+
+    /// Sets the statistics.
+    pub fn with_statistics(mut self, statistics: Statistics) -> Self {
+        self.statistics = statistics;
+        self
+    }
+}
+
+/// Figures about the rows of a scan. Absent means unknown.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// How many rows.
+    pub rows: Option<u64>,
+    /// Whether `rows` is exact, so that an engine may answer `count(*)` from it.
+    /// All other figures are estimates.
+    pub rows_are_exact: bool,
+    /// Their size in memory.
+    pub bytes: Option<u64>,
+    /// By column name.
+    pub columns: BTreeMap<String, ColumnStatistics>,
+}
+
+impl Statistics {
+    /// A scan of exactly `rows` rows.
+    pub fn exactly(rows: u64) -> Self {
+        Self { rows_are_exact: true, ..Self::about(rows) }
+    }
+
+    /// A scan of about `rows` rows.
+    pub fn about(rows: u64) -> Self {
+        Self { rows: Some(rows), ..Self::default() }
+    }
+}
+
+/// Estimates about one column. Absent means unknown.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ColumnStatistics {
+    /// How many NULLs.
+    pub nulls: Option<u64>,
+    /// How many different values.
+    pub distinct: Option<u64>,
+    /// The least value.
+    pub min: Option<Value>,
+    /// The greatest value.
+    pub max: Option<Value>,
+}
+
+/// Asks for the splits of a scan.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SplitRequest {
+    /// The table handle from the [`ScanPlan`].
+    pub handle: Envelope,
+    /// The version of split to write. The host sets it.
+    pub split_version: Version,
+}
+
+impl SplitRequest {
+    /// A request for the splits of `handle`.
+    pub fn new(handle: Envelope) -> Self {
+        Self { handle, split_version: FIRST_VERSION }
+    }
+}
+
+/// A part of a scan that can be read by itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Split {
+    /// What the data half needs to read it.
+    pub envelope: Envelope,
+    /// Machines near its data, as a hint for scheduling.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hosts: Vec<String>,
+}
+
+impl From<Envelope> for Split {
+    fn from(envelope: Envelope) -> Self {
+        Self { envelope, hosts: Vec::new() }
+    }
+}
+
+/// Splits, in pages that are made only when they are asked for.
+///
+/// Dropping it ends the listing, so a query with a limit never lists a large table to its end.
+pub struct SplitSource<S = Split>(Fallible<Vec<S>>);
+
+impl<S: Send + 'static> SplitSource<S> {
+    const PAGE: usize = 256;
+
+    /// A source over an iterator that is quick and cannot fail.
+    pub fn new(splits: impl IntoIterator<Item = S, IntoIter: Send + 'static>) -> Self {
+        let mut splits = splits.into_iter().fuse();
+        Self::from_pages(std::iter::from_fn(move || {
+            let page: Vec<S> = splits.by_ref().take(Self::PAGE).collect();
+            (!page.is_empty()).then_some(Ok(page))
+        }))
+    }
+
+    /// A source over pages of any size, for a listing that does I/O. It ends after an error.
+    pub fn from_pages(
+        pages: impl IntoIterator<Item = Result<Vec<S>>, IntoIter: Send + 'static>,
+    ) -> Self {
+        Self(Fallible::new(pages.into_iter()))
+    }
+
+    /// Converts each split, for example by sealing it in an envelope.
+    pub fn try_map<T: Send + 'static>(
+        self,
+        mut convert: impl FnMut(S) -> Result<T> + Send + 'static,
+    ) -> SplitSource<T> {
+        SplitSource::from_pages(self.map(move |page| page?.into_iter().map(&mut convert).collect()))
+    }
+}
+
+impl<S> Iterator for SplitSource<S> {
+    type Item = Result<Vec<S>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next()
+    }
+}
+
+impl<S> fmt::Debug for SplitSource<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SplitSource").finish_non_exhaustive()
+    }
+}
+
+/// Asks for the rows of one split.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReadRequest {
+    /// The table handle from the [`ScanPlan`].
+    pub handle: Envelope,
+    /// The split.
+    pub split: Envelope,
+    /// Filters that the engine learned while running. Rows that fail one may be skipped.
+    #[serde(default)]
+    pub hints: Vec<Predicate>,
+}
+
+impl ReadRequest {
+    /// A request without hints.
+    pub fn new(handle: Envelope, split: Envelope) -> Self {
+        Self { handle, split, hints: Vec::new() }
+    }
+}

@@ -1,0 +1,194 @@
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{no_procedures, no_schema_ddl, no_writes};
+use crate::{
+    BatchStream, Config, Context, DataConnector, Descriptor, Envelope, Error, Fragment,
+    MetadataConnector, Predicate, ProcedureCall, Properties, Pushdown, ReadRequest, Result,
+    ScanPlan, ScanRequest, Split, SplitRequest, SplitSource, Statistics, Table, TableName,
+    WriteRequest,
+};
+
+/// A connector in one piece. [`Export::connector`](crate::Export::connector) makes both halves
+/// from it, and does the envelopes and the projection.
+///
+/// Methods without a word of their own here keep the promises of their namesakes in
+/// [`MetadataConnector`] and [`DataConnector`].
+pub trait Connector: Sized + Send + Sync + 'static {
+    /// Says which rows to read. Use `()` if a table is one split.
+    type Split: Serialize + DeserializeOwned + Send + 'static;
+
+    /// The version of splits, write handles and fragments. Raise its major when one of them
+    /// changes so that an older release could misread it.
+    const SCHEMA_VERSION: &'static str = "1.0.0";
+
+    /// See [`Component::describe`](crate::Component::describe).
+    fn describe() -> Descriptor {
+        Descriptor::new()
+    }
+
+    /// Makes the connector of one catalog.
+    fn open(ctx: &Context, config: &Config) -> Result<Self>;
+
+    /// The names of all schemas: by default, `default`.
+    fn list_schemas(&self, _ctx: &Context) -> Result<Vec<String>> {
+        Ok(vec!["default".to_owned()])
+    }
+
+    /// The names of a schema's tables.
+    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>>;
+
+    /// A table's columns, or `None` if there is no such table.
+    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>>;
+
+    /// What [`splits`](Self::splits) and [`read`](Self::read) together do with a filter.
+    fn pushdown(
+        &self,
+        _ctx: &Context,
+        _table: &TableName,
+        _filter: &Predicate,
+    ) -> Result<Pushdown> {
+        Ok(Pushdown::Ignored)
+    }
+
+    /// What a scan will return.
+    fn statistics(&self, _ctx: &Context, _scan: &ScanRequest) -> Result<Statistics> {
+        Ok(Statistics::default())
+    }
+
+    /// The splits of a scan.
+    fn splits(&self, ctx: &Context, scan: &ScanRequest) -> Result<SplitSource<Self::Split>>;
+
+    /// The rows of one split. Columns that the scan did not ask for are dropped.
+    ///
+    /// The engine's [hints](ReadRequest::hints) follow the planned filters in `scan`.
+    fn read(&self, ctx: &Context, scan: &ScanRequest, split: Self::Split) -> Result<BatchStream>;
+
+    /// Creates a schema.
+    fn create_schema(&self, _ctx: &Context, _schema: &str, _properties: &Properties) -> Result<()> {
+        Err(no_schema_ddl())
+    }
+
+    /// Drops a schema that has no table.
+    fn drop_schema(&self, _ctx: &Context, _schema: &str) -> Result<()> {
+        Err(no_schema_ddl())
+    }
+
+    /// Drops a table.
+    fn drop_table(&self, _ctx: &Context, _name: &TableName) -> Result<()> {
+        Err(no_writes())
+    }
+
+    /// Opens a write, and returns text that the next three methods know it by.
+    fn begin_write(&self, _ctx: &Context, _request: &WriteRequest) -> Result<String> {
+        Err(no_writes())
+    }
+
+    /// Stores batches where the commit will find them.
+    fn write(&self, _ctx: &Context, _write: &str, _batches: BatchStream) -> Result<Vec<Fragment>> {
+        Err(no_writes())
+    }
+
+    /// Makes all of the fragments visible, or none.
+    fn commit_write(&self, _ctx: &Context, _write: &str, _fragments: &[Fragment]) -> Result<()> {
+        Err(no_writes())
+    }
+
+    /// Discards all that was written.
+    fn abort_write(&self, _ctx: &Context, _write: &str) -> Result<()> {
+        Err(no_writes())
+    }
+
+    /// Runs a procedure.
+    fn call_procedure(&self, _ctx: &Context, _call: &ProcedureCall) -> Result<Option<BatchStream>> {
+        Err(no_procedures())
+    }
+}
+
+/// Both halves of a [`Connector`]. Its component's name is the schema id of every envelope.
+pub(crate) struct Halves<C> {
+    pub(crate) connector: C,
+    pub(crate) schema_id: String,
+}
+
+impl<C: Connector> Halves<C> {
+    fn seal(&self, value: &impl Serialize) -> Result<Envelope> {
+        Envelope::seal_json(&self.schema_id, C::SCHEMA_VERSION, value)
+    }
+}
+
+impl<C: Connector> MetadataConnector for Halves<C> {
+    fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
+        self.connector.list_schemas(ctx)
+    }
+
+    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+        self.connector.list_tables(ctx, schema)
+    }
+
+    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
+        self.connector.table(ctx, name)
+    }
+
+    fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
+        if self.connector.table(ctx, &request.table)?.is_none() {
+            return Err(Error::table_not_found(&request.table));
+        }
+        let pushdown = |filter| self.connector.pushdown(ctx, &request.table, filter);
+        Ok(ScanPlan::new(self.seal(request)?)
+            .with_filters(request.filters.iter().map(pushdown).collect::<Result<_>>()?)
+            .with_statistics(self.connector.statistics(ctx, request)?))
+    }
+
+    fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
+        let id = self.schema_id.clone();
+        let seal =
+            move |split| Envelope::seal_json(&id, C::SCHEMA_VERSION, &split).map(Split::from);
+        Ok(self.connector.splits(ctx, &request.handle.open_json()?)?.try_map(seal))
+    }
+
+    fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
+        self.connector.create_schema(ctx, schema, properties)
+    }
+
+    fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
+        self.connector.drop_schema(ctx, schema)
+    }
+
+    fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
+        self.connector.drop_table(ctx, name)
+    }
+
+    fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
+        self.seal(&self.connector.begin_write(ctx, request)?)
+    }
+
+    fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
+        self.connector.commit_write(ctx, &handle.open_json::<String>()?, fragments)
+    }
+
+    fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
+        self.connector.abort_write(ctx, &handle.open_json::<String>()?)
+    }
+
+    fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
+        self.connector.call_procedure(ctx, call)
+    }
+}
+
+impl<C: Connector> DataConnector for Halves<C> {
+    fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
+        let mut scan: ScanRequest = request.handle.open_json()?;
+        scan.filters.extend(request.hints.iter().cloned());
+        self.connector.read(ctx, &scan, request.split.open_json()?)?.select(&scan.columns)
+    }
+
+    fn write(
+        &self,
+        ctx: &Context,
+        handle: &Envelope,
+        batches: BatchStream,
+    ) -> Result<Vec<Fragment>> {
+        self.connector.write(ctx, &handle.open_json::<String>()?, batches)
+    }
+}

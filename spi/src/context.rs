@@ -1,0 +1,205 @@
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+use crate::abi::context::ForeignContext;
+use crate::{Error, ErrorKind, Properties, Result};
+
+/// Who is asking, and with which settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Session {
+    /// Identifies the running query. Empty outside a query.
+    pub query_id: String,
+    /// The user's name.
+    pub user: String,
+    /// The catalog of table names that give none.
+    pub catalog: Option<String>,
+    /// The schema of table names that give none.
+    pub schema: Option<String>,
+    /// An IANA zone such as `Europe/Oslo`, or an offset such as `+05:30`.
+    pub time_zone: String,
+    /// When the query started, in microseconds since 1970: the value of `now()`.
+    pub start_micros: Option<i64>,
+    /// Session properties. A connector sees only its own, without the catalog in front.
+    pub properties: Properties,
+}
+
+impl Default for Session {
+    fn default() -> Self {
+        Self {
+            query_id: String::new(),
+            user: String::new(),
+            catalog: None,
+            schema: None,
+            time_zone: "UTC".to_owned(),
+            start_micros: None,
+            properties: Properties::new(),
+        }
+    }
+}
+
+/// How much a log record matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum LogLevel {
+    /// Something failed.
+    Error = 1,
+    /// Something needs an admin's attention.
+    Warn = 2,
+    /// Normal operation.
+    Info = 3,
+    /// Detail for a plugin's author.
+    Debug = 4,
+    /// Everything.
+    Trace = 5,
+}
+
+/// Cancellation, session and logger of one call.
+///
+/// Clones are cheap and share all three. A stream that outlives its call keeps a clone.
+#[derive(Clone, Default)]
+pub struct Context(Arc<Inner>);
+
+#[derive(Default)]
+struct Inner {
+    session: Arc<SessionForms>,
+    cancelled: AtomicBool,
+    parent: Parent,
+}
+
+#[derive(Default)]
+enum Parent {
+    #[default]
+    None,
+    Local(Context),
+    Foreign(Arc<ForeignContext>),
+}
+
+/// Each form is made on first use, so that a call per batch handles no JSON.
+#[derive(Default)]
+struct SessionForms {
+    parsed: OnceLock<Session>,
+    json: OnceLock<Vec<u8>>,
+    foreign: Option<Arc<ForeignContext>>,
+}
+
+impl SessionForms {
+    fn of(session: Session) -> Arc<Self> {
+        Arc::new(Self { parsed: session.into(), ..Self::default() })
+    }
+}
+
+impl Context {
+    /// A context that only [`cancel`](Self::cancel) ends, and that logs to `tracing`.
+    pub fn new(session: Session) -> Self {
+        Self::from_parts(SessionForms::of(session), Parent::None)
+    }
+
+    /// A context that is cancelled with this one, and can also be cancelled alone.
+    pub fn child(&self) -> Self {
+        Self::from_parts(self.0.session.clone(), Parent::Local(self.clone()))
+    }
+
+    /// A [`child`](Self::child) with another session.
+    pub fn with_session(&self, session: Session) -> Self {
+        Self::from_parts(SessionForms::of(session), Parent::Local(self.clone()))
+    }
+
+    pub(crate) fn from_foreign(foreign: ForeignContext) -> Self {
+        let foreign = Arc::new(foreign);
+        let session = SessionForms { foreign: Some(foreign.clone()), ..SessionForms::default() };
+        Self::from_parts(Arc::new(session), Parent::Foreign(foreign))
+    }
+
+    fn from_parts(session: Arc<SessionForms>, parent: Parent) -> Self {
+        Self(Arc::new(Inner { session, cancelled: AtomicBool::new(false), parent }))
+    }
+
+    /// The session.
+    pub fn session(&self) -> &Session {
+        let forms = &self.0.session;
+        forms.parsed.get_or_init(|| {
+            let Some(foreign) = &forms.foreign else {
+                return Session::default();
+            };
+            serde_json::from_slice(foreign.session_json()).unwrap_or_else(|error| {
+                foreign.log(LogLevel::Error, "", &format!("unreadable session: {error}"));
+                Session::default()
+            })
+        })
+    }
+
+    pub(crate) fn session_json(&self) -> &[u8] {
+        let forms = &self.0.session;
+        match &forms.foreign {
+            Some(foreign) => foreign.session_json(),
+            None => forms.json.get_or_init(|| {
+                serde_json::to_vec(self.session()).expect("a session is strings and numbers")
+            }),
+        }
+    }
+
+    /// Cancels this context and its children. The caller's own context is not affected.
+    pub fn cancel(&self) {
+        self.0.cancelled.store(true, Ordering::Release);
+    }
+
+    /// Whether the work should stop. Long calls look at least every 100 ms.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.cancelled.load(Ordering::Acquire)
+            || match &self.0.parent {
+                Parent::None => false,
+                Parent::Local(parent) => parent.is_cancelled(),
+                Parent::Foreign(parent) => parent.is_cancelled(),
+            }
+    }
+
+    /// Fails with [`ErrorKind::Cancelled`] if the work should stop.
+    pub fn check(&self) -> Result<()> {
+        if self.is_cancelled() {
+            return Err(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
+        }
+        Ok(())
+    }
+
+    /// Writes to the host's log, with the plugin's name and the query's id.
+    ///
+    /// The `tracing` macros reach the same log, without the query's id.
+    pub fn log(&self, level: LogLevel, message: &str) {
+        self.log_from(level, "", message);
+    }
+
+    pub(crate) fn log_from(&self, level: LogLevel, module: &str, message: &str) {
+        match self.foreign_ancestor() {
+            Some(host) => host.log(level, module, message),
+            None => crate::log_forwarding::emit(level, None, module, self, message),
+        }
+    }
+
+    pub(crate) fn logs(&self, level: LogLevel) -> bool {
+        match self.foreign_ancestor() {
+            Some(host) => host.logs(level),
+            None => crate::log_forwarding::enabled(level),
+        }
+    }
+
+    fn foreign_ancestor(&self) -> Option<&ForeignContext> {
+        match &self.0.parent {
+            Parent::None => None,
+            Parent::Local(parent) => parent.foreign_ancestor(),
+            Parent::Foreign(foreign) => Some(foreign),
+        }
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context")
+            .field("session", self.session())
+            .field("cancelled", &self.is_cancelled())
+            .finish()
+    }
+}

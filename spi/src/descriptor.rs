@@ -1,0 +1,230 @@
+use serde::{Deserialize, Serialize};
+
+use crate::types::NamedType;
+use crate::{FunctionSpec, Properties, PropertyScope, PropertySpec};
+
+/// What a component offers and needs: the facts that the host validates.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Descriptor {
+    /// One sentence for listings.
+    pub description: String,
+    /// The optional things that it can do.
+    pub capabilities: Vec<Capability>,
+    /// Its properties, of every scope.
+    pub properties: Vec<PropertySpec>,
+    /// The [type names](crate::types) that an engine computes with, an encoder carries or a
+    /// connector can store. Absent means every type.
+    pub types: Option<Vec<String>>,
+    /// The named types that it defines.
+    pub named_types: Vec<NamedType>,
+    /// The functions of an engine or namespace.
+    pub functions: Vec<FunctionSpec>,
+    /// The operators of an engine, such as `=` and `LIKE`.
+    pub operators: Vec<String>,
+    /// The procedures of a metadata connector.
+    pub procedures: Vec<ProcedureSpec>,
+    /// What a connector needs from the engine.
+    pub needs: Needs,
+}
+
+impl Descriptor {
+    /// A descriptor that declares nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the description.
+    pub fn with_description(mut self, description: &str) -> Self {
+        self.description = description.to_owned();
+        self
+    }
+
+    /// Adds a capability, such as [`Capability::WRITES`].
+    pub fn with_capability(mut self, capability: impl Into<Capability>) -> Self {
+        self.capabilities.push(capability.into());
+        self
+    }
+
+    /// Adds a property.
+    pub fn with_property(mut self, property: PropertySpec) -> Self {
+        self.properties.push(property);
+        self
+    }
+
+    /// Limits the component to these [type names](crate::types).
+    pub fn with_types<S: Into<String>>(mut self, types: impl IntoIterator<Item = S>) -> Self {
+        self.types = Some(types.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Adds a named type.
+    pub fn with_named_type(mut self, named_type: NamedType) -> Self {
+        self.named_types.push(named_type);
+        self
+    }
+
+    /// Adds a function.
+    pub fn with_function(mut self, function: FunctionSpec) -> Self {
+        self.functions.push(function);
+        self
+    }
+
+    /// Adds a procedure, and with it [`Capability::PROCEDURES`].
+    pub fn with_procedure(mut self, procedure: ProcedureSpec) -> Self {
+        self.procedures.push(procedure);
+        if self.declares(Capability::PROCEDURES) {
+            return self;
+        }
+        self.with_capability(Capability::PROCEDURES)
+    }
+
+    /// Refuses engines that lack one of these [types](crate::types).
+    pub fn needing_types<S: Into<String>>(mut self, types: impl IntoIterator<Item = S>) -> Self {
+        self.needs.types.extend(types.into_iter().map(Into::into));
+        self
+    }
+
+    /// Refuses engines that lack one of these functions.
+    pub fn needing_functions<S: Into<String>>(
+        mut self,
+        names: impl IntoIterator<Item = S>,
+    ) -> Self {
+        self.needs.functions.extend(names.into_iter().map(Into::into));
+        self
+    }
+
+    /// Refuses engines that lack one of these operators.
+    pub fn needing_operators<S: Into<String>>(
+        mut self,
+        names: impl IntoIterator<Item = S>,
+    ) -> Self {
+        self.needs.operators.extend(names.into_iter().map(Into::into));
+        self
+    }
+
+    /// Whether the component has `capability` under some configuration.
+    pub fn declares(&self, capability: &str) -> bool {
+        self.capabilities.iter().any(|declared| declared.name == capability)
+    }
+
+    /// Whether the component has `capability` under this configuration.
+    pub fn enables(&self, capability: &str, config: &Properties) -> bool {
+        let is_on = |switch: &String| config.boolean(switch).unwrap_or(false);
+        self.capabilities.iter().any(|declared| {
+            declared.name == capability
+                && (declared.enabled_by.is_empty() || declared.enabled_by.iter().any(is_on))
+        })
+    }
+
+    /// Its properties of one scope.
+    pub fn properties_in(&self, scope: PropertyScope) -> impl Iterator<Item = &PropertySpec> {
+        self.properties.iter().filter(move |property| property.scope == scope)
+    }
+}
+
+/// Something optional that a component can do.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Capability {
+    /// The name: one of the constants here, or one from a later release.
+    pub name: String,
+    /// Whether a host that does not know the name must refuse the plugin.
+    #[serde(default)]
+    pub required: bool,
+    /// If not empty, boolean configuration properties of which one must be true.
+    #[serde(default)]
+    pub enabled_by: Vec<String>,
+}
+
+impl Capability {
+    /// Both halves of a connector: tables can be created, appended to and dropped.
+    pub const WRITES: &str = "writes";
+    /// Both halves of a connector: filters may be claimed as exact.
+    pub const FILTER_PUSHDOWN: &str = "filter-pushdown";
+    /// Both halves of a connector: a limit in the table handle is acted on.
+    pub const LIMIT_PUSHDOWN: &str = "limit-pushdown";
+    /// Metadata connector: schemas can be created and dropped.
+    pub const SCHEMA_DDL: &str = "schema-ddl";
+    /// Metadata connector: it has tables that it reads itself.
+    pub const SYSTEM_TABLES: &str = "system-tables";
+    /// Metadata connector: it has procedures.
+    pub const PROCEDURES: &str = "procedures";
+    /// Connector: its data lives in one instance, so it cannot be spread over machines, and
+    /// is not opened anew after a panic.
+    pub const SINGLE_PROCESS: &str = "single-process";
+    /// Spooling manager: clients can download segments from the store itself.
+    pub const DIRECT_LOCATION: &str = "direct-location";
+    /// Spooling manager: it can delete expired segments.
+    pub const PRUNING: &str = "pruning";
+    /// Engine: it accepts and writes Substrait.
+    pub const SUBSTRAIT: &str = "substrait";
+    /// Function namespace: its functions are called without the namespace's name.
+    pub const DEFAULT_NAMESPACE: &str = "default-namespace";
+
+    /// A capability that hosts which do not know it ignore.
+    pub fn new(name: &str) -> Self {
+        Self { name: name.to_owned(), ..Self::default() }
+    }
+
+    /// Makes hosts that do not know the capability refuse the plugin.
+    pub fn required(mut self) -> Self {
+        self.required = true;
+        self
+    }
+
+    /// Makes the capability hold only if one of these boolean properties is true.
+    pub fn enabled_by(mut self, properties: &[&str]) -> Self {
+        self.enabled_by = properties.iter().map(ToString::to_string).collect();
+        self
+    }
+}
+
+impl From<&str> for Capability {
+    fn from(name: &str) -> Self {
+        Self::new(name)
+    }
+}
+
+/// What a connector needs from the engine.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Needs {
+    /// [Type names](crate::types).
+    pub types: Vec<String>,
+    /// Function names.
+    pub functions: Vec<String>,
+    /// Operators.
+    pub operators: Vec<String>,
+}
+
+/// A procedure, called as `CALL catalog.schema.name(...)`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ProcedureSpec {
+    /// Its schema, by custom `system`.
+    pub schema: String,
+    /// Its name.
+    pub name: String,
+    /// One sentence for the user.
+    pub description: String,
+    /// Its arguments, in order, declared and checked like properties.
+    pub arguments: Vec<PropertySpec>,
+}
+
+impl ProcedureSpec {
+    /// A procedure without arguments.
+    pub fn new(schema: &str, name: &str, description: &str) -> Self {
+        let [schema, name, description] = [schema, name, description].map(str::to_owned);
+        Self { schema, name, description, arguments: Vec::new() }
+    }
+
+    /// Adds an argument.
+    pub fn with_argument(mut self, argument: PropertySpec) -> Self {
+        self.arguments.push(argument);
+        self
+    }
+}

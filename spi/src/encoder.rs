@@ -1,0 +1,64 @@
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::{BatchStream, Context, Properties, Result};
+
+/// An encoding of results. Its component's name is the encoding's id, such as `json+zstd`.
+pub trait QueryDataEncoderFactory: Send + Sync {
+    /// An encoder for one query, or [`Error::unsupported`](crate::Error::unsupported) naming a
+    /// column that it cannot carry.
+    fn create_encoder(
+        &self,
+        ctx: &Context,
+        columns: SchemaRef,
+    ) -> Result<Box<dyn QueryDataEncoder>>;
+
+    /// A decoder for what the encoder of the same columns writes.
+    fn create_decoder(
+        &self,
+        ctx: &Context,
+        columns: SchemaRef,
+    ) -> Result<Box<dyn QueryDataDecoder>>;
+}
+
+/// Turns the batches of one query into segments.
+pub trait QueryDataEncoder: Send + Sync {
+    /// Encodes one segment, which must be readable without any other.
+    ///
+    /// Several segments are encoded at once, in any order. There may be no batch, or no row.
+    fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment>;
+}
+
+/// Turns segments back into batches.
+pub trait QueryDataDecoder: Send + Sync {
+    /// The rows of one segment, with the columns that the decoder was made for.
+    fn decode(&self, ctx: &Context, segment: EncodedSegment) -> Result<BatchStream>;
+}
+
+/// The bytes of one segment, and what a reader must know about them.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct EncodedSegment {
+    /// The bytes.
+    #[serde(skip)]
+    pub data: Bytes,
+    /// Their size before compression. Present exactly when they are compressed as a whole.
+    pub uncompressed_size: Option<u64>,
+    /// Anything else that the encoding's decoder needs.
+    pub attributes: Properties,
+}
+
+impl EncodedSegment {
+    /// A segment that is not compressed as a whole.
+    pub fn new(data: impl Into<Bytes>) -> Self {
+        Self { data: data.into(), ..Self::default() }
+    }
+
+    /// A segment that was `uncompressed_size` bytes before it was compressed.
+    pub fn compressed(data: impl Into<Bytes>, uncompressed_size: u64) -> Self {
+        Self { uncompressed_size: Some(uncompressed_size), ..Self::new(data) }
+    }
+}

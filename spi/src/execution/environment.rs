@@ -1,0 +1,50 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::types::NamedType;
+use crate::{Context, DataConnector, FunctionNamespace, FunctionSpec, MetadataConnector, Result};
+
+/// The host, as an engine sees it: its only way to tables and to other plugins' functions.
+///
+/// Every call may block. Pass on the query's context, or a child of it.
+pub trait Environment: Send + Sync {
+    /// What there is.
+    fn offer(&self, ctx: &Context) -> Result<Offer>;
+
+    /// The metadata half of a catalog. The host picks the envelope versions, and makes system
+    /// tables scan like any other.
+    fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>>;
+
+    /// The data half of a catalog.
+    fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>>;
+
+    /// The functions of a namespace.
+    fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>>;
+}
+
+/// What a host has for its engine.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Offer {
+    /// The names of the catalogs.
+    pub catalogs: Vec<String>,
+    /// The function namespaces.
+    pub namespaces: Vec<NamespaceInfo>,
+    /// The named types of all plugins.
+    pub named_types: Vec<NamedType>,
+}
+
+/// The functions of one namespace.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct NamespaceInfo {
+    /// The namespace's name.
+    pub name: String,
+    /// Whether its functions are also called without that name.
+    pub is_default: bool,
+    /// Its functions.
+    pub functions: Vec<FunctionSpec>,
+}

@@ -1,0 +1,124 @@
+mod environment;
+mod plan;
+
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::{BatchStream, Context, Error, Result};
+pub use environment::{Environment, NamespaceInfo, Offer};
+pub use plan::{Action, PlanFormat, PlanInfo, QualifiedName, Unsupported};
+
+/// A query engine. Its [`Descriptor`](crate::Descriptor) lists its types, functions, operators
+/// and properties, and the host holds everything else to that list.
+pub trait ExecutionPlugin: Send + Sync {
+    /// Plans one statement. Planning looks tables up, and lists no split and changes nothing.
+    fn plan(
+        &self,
+        ctx: &Context,
+        statement: &Statement,
+        host: Arc<dyn Environment>,
+    ) -> Result<Box<dyn Plan>>;
+
+    /// Computes a scalar function as a query would: one row for each row of `arguments`, in one
+    /// column. This is how constants are folded outside the engine.
+    fn evaluate(
+        &self,
+        _ctx: &Context,
+        _function: &str,
+        _arguments: &RecordBatch,
+        _host: Arc<dyn Environment>,
+    ) -> Result<RecordBatch> {
+        Err(Error::unsupported("evaluating a function outside a query"))
+    }
+}
+
+/// A planned statement.
+pub trait Plan: Send + Sync {
+    /// What the statement does and returns.
+    fn info(&self) -> &PlanInfo;
+
+    /// Every node, function, type and session property of the plan that the engine cannot run.
+    /// The host runs a plan only if this is empty. It lists no split.
+    fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>>;
+
+    /// The plan in `format`. It lists no split.
+    fn serialize(&self, _ctx: &Context, format: PlanFormat) -> Result<Bytes> {
+        Err(Error::unsupported(format_args!("writing a plan as {format:?}")))
+    }
+
+    /// Starts to compute the rows of [`PlanInfo::columns`]. Cancelling `ctx` stops all the work.
+    ///
+    /// For a write these are the rows to store: the host writes and commits them.
+    fn execute(&self, ctx: &Context) -> Result<Box<dyn Execution>>;
+}
+
+/// A running plan. Dropping it and its streams stops the work.
+pub trait Execution: Send + Sync {
+    /// How many partitions the rows come in. A result whose order matters has one.
+    fn partitions(&self) -> usize;
+
+    /// The rows of one partition. The host asks once for each, and reads them all at once.
+    fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream>;
+
+    /// What the work has cost so far.
+    fn progress(&self, _ctx: &Context) -> Result<Progress> {
+        Ok(Progress::default())
+    }
+}
+
+/// The form that a statement comes in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Source {
+    /// One statement in the engine's dialect, with `?` for each parameter.
+    Sql(String),
+    /// A Substrait plan as protocol buffers. Needs [`SUBSTRAIT`](crate::Capability::SUBSTRAIT).
+    Substrait(Bytes),
+    /// What the same engine wrote as [`PlanFormat::Native`].
+    Native(Bytes),
+}
+
+/// A statement to plan.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Statement {
+    /// The statement.
+    pub source: Source,
+    /// One row with a column for each parameter, in order. Without it, a statement that has
+    /// parameters can be described but not run.
+    pub parameters: Option<RecordBatch>,
+}
+
+impl Statement {
+    /// A statement without parameter values.
+    pub fn new(source: Source) -> Self {
+        Self { source, parameters: None }
+    }
+
+    /// A SQL statement without parameter values.
+    pub fn sql(text: impl Into<String>) -> Self {
+        Self::new(Source::Sql(text.into()))
+    }
+
+    /// Sets the parameter values.
+    pub fn with_parameters(mut self, parameters: RecordBatch) -> Self {
+        self.parameters = Some(parameters);
+        self
+    }
+}
+
+/// What an [`Execution`] has cost so far.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Time spent computing, over all threads.
+    pub cpu_millis: u64,
+    /// The most memory held at once.
+    pub peak_memory_bytes: u64,
+    /// Bytes written to disk for lack of memory.
+    pub spilled_bytes: u64,
+}

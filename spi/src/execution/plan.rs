@@ -1,0 +1,163 @@
+use std::fmt;
+use std::sync::Arc;
+
+use arrow_schema::{Schema, SchemaRef};
+use serde::{Deserialize, Serialize};
+
+use crate::{Properties, TableDefinition, TableName};
+
+/// A table with its catalog.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct QualifiedName {
+    /// The catalog's name.
+    pub catalog: String,
+    /// The table within it.
+    #[serde(flatten)]
+    pub name: TableName,
+}
+
+impl QualifiedName {
+    /// A table's full name.
+    pub fn new(
+        catalog: impl Into<String>,
+        schema: impl Into<String>,
+        table: impl Into<String>,
+    ) -> Self {
+        Self { catalog: catalog.into(), name: TableName::new(schema, table) }
+    }
+}
+
+impl fmt::Display for QualifiedName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.catalog, self.name)
+    }
+}
+
+/// What a statement does. The engine only says so: the host checks and makes every change.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Action {
+    /// Returns the plan's rows.
+    Query,
+    /// Appends the plan's rows, which have the table's columns, to a table.
+    Insert {
+        /// The table.
+        table: QualifiedName,
+    },
+    /// Creates a table.
+    CreateTable {
+        /// The table.
+        table: QualifiedName,
+        /// Its columns and properties.
+        definition: TableDefinition,
+        /// Whether a table of that name makes this do nothing, and is no error.
+        if_not_exists: bool,
+        /// Whether the plan's rows go into it. If not, the plan is not executed.
+        with_rows: bool,
+    },
+    /// Drops a table.
+    DropTable {
+        /// The table.
+        table: QualifiedName,
+        /// Whether a missing table is no error.
+        if_exists: bool,
+    },
+    /// Creates a schema.
+    CreateSchema {
+        /// Its catalog.
+        catalog: String,
+        /// Its name.
+        schema: String,
+        /// Its schema properties.
+        properties: Properties,
+        /// Whether a schema of that name is no error.
+        if_not_exists: bool,
+    },
+    /// Drops an empty schema.
+    DropSchema {
+        /// Its catalog.
+        catalog: String,
+        /// Its name.
+        schema: String,
+        /// Whether a missing schema is no error.
+        if_exists: bool,
+    },
+    /// An action from a later release, which the host refuses.
+    #[serde(other)]
+    Unknown,
+}
+
+/// What a planned statement does and returns.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PlanInfo {
+    /// What it does.
+    pub action: Action,
+    /// The columns of its rows.
+    #[serde(with = "crate::field_json::schema")]
+    pub columns: SchemaRef,
+    /// A field for each parameter, of type `Null` where the type cannot be inferred.
+    #[serde(with = "crate::field_json::schema", default = "no_columns")]
+    pub parameters: SchemaRef,
+    /// The tables that it reads.
+    #[serde(default)]
+    pub tables: Vec<QualifiedName>,
+}
+
+fn no_columns() -> SchemaRef {
+    Arc::new(Schema::empty())
+}
+
+impl PlanInfo {
+    /// A statement without parameters that reads no table.
+    pub fn new(action: Action, columns: SchemaRef) -> Self {
+        Self { action, columns, parameters: no_columns(), tables: Vec::new() }
+    }
+}
+
+/// A form to write a plan in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum PlanFormat {
+    /// UTF-8 text for people: the answer to `EXPLAIN`.
+    Text,
+    /// The engine's own form, which it reads back as [`Source::Native`](crate::Source::Native).
+    Native,
+    /// Substrait, as protocol buffers.
+    Substrait,
+    /// A form from a later release.
+    #[serde(other)]
+    Unknown,
+}
+
+/// One thing in a plan that cannot run.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unsupported {
+    /// What it is: `node`, `function`, `operator`, `type` or `property`.
+    pub kind: String,
+    /// Its name.
+    pub name: String,
+    /// Why it cannot run, or what to write instead. May be empty.
+    #[serde(default)]
+    pub reason: String,
+}
+
+impl Unsupported {
+    /// An item that cannot run.
+    pub fn new(kind: &str, name: impl Into<String>, reason: impl Into<String>) -> Self {
+        Self { kind: kind.to_owned(), name: name.into(), reason: reason.into() }
+    }
+}
+
+impl fmt::Display for Unsupported {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.kind, self.name)?;
+        match self.reason.as_str() {
+            "" => Ok(()),
+            reason => write!(f, " ({reason})"),
+        }
+    }
+}

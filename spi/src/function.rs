@@ -1,0 +1,129 @@
+use std::fmt;
+
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{DataType, Field};
+use serde::{Deserialize, Serialize};
+
+use crate::types::NamedType;
+use crate::{Context, Result};
+
+/// Scalar functions, listed with any named types in the component's
+/// [`Descriptor`](crate::Descriptor). SQL calls them as `namespace.function(...)`.
+pub trait FunctionNamespace: Send + Sync {
+    /// Computes `function` for every row of `arguments`, whose columns have the types of one of
+    /// its signatures. Returns one value per row, of that signature's type.
+    ///
+    /// NULL arguments are passed in. Constant folding is the same call with one row.
+    fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef>;
+}
+
+/// How a function is called.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FunctionKind {
+    /// One value for each row. The only kind that a namespace can supply.
+    #[default]
+    Scalar,
+    /// One value for each group.
+    Aggregate,
+    /// One value for each row, from its window.
+    Window,
+    /// A table.
+    Table,
+    /// A kind from a later release.
+    #[serde(other)]
+    Unknown,
+}
+
+impl fmt::Display for FunctionKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// A function and its overloads.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FunctionSpec {
+    /// Its name, in lower case.
+    pub name: String,
+    /// How it is called.
+    #[serde(default)]
+    pub kind: FunctionKind,
+    /// One sentence for the user.
+    #[serde(default)]
+    pub description: String,
+    /// Whether equal arguments give equal results within one query. Only then is it folded.
+    #[serde(default)]
+    pub deterministic: bool,
+    /// Its overloads.
+    #[serde(default)]
+    pub signatures: Vec<Signature>,
+}
+
+impl FunctionSpec {
+    /// A deterministic scalar function with no overload yet.
+    pub fn new(name: &str, description: &str) -> Self {
+        let (name, description) = (name.to_owned(), description.to_owned());
+        Self {
+            name,
+            kind: FunctionKind::Scalar,
+            description,
+            deterministic: true,
+            signatures: Vec::new(),
+        }
+    }
+
+    /// Adds an overload.
+    pub fn with_signature(
+        mut self,
+        arguments: Vec<SignatureType>,
+        returns: impl Into<SignatureType>,
+    ) -> Self {
+        self.signatures.push(Signature { arguments, variadic: false, returns: returns.into() });
+        self
+    }
+
+    /// Keeps the function from being folded.
+    pub fn non_deterministic(mut self) -> Self {
+        self.deterministic = false;
+        self
+    }
+}
+
+/// One overload of a function.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Signature {
+    /// The types of its arguments.
+    pub arguments: Vec<SignatureType>,
+    /// Whether the last argument may be repeated.
+    #[serde(default)]
+    pub variadic: bool,
+    /// The type of its result.
+    pub returns: SignatureType,
+}
+
+/// The type of an argument or a result.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SignatureType {
+    /// One Arrow type or named type. The field's name means nothing.
+    Exact(#[serde(with = "crate::field_json::field")] Field),
+    /// A set of types in words, such as `any`. Only an engine's own functions may use this.
+    Described(String),
+}
+
+impl From<DataType> for SignatureType {
+    fn from(data_type: DataType) -> Self {
+        Self::Exact(Field::new("", data_type, true))
+    }
+}
+
+impl From<&NamedType> for SignatureType {
+    fn from(named_type: &NamedType) -> Self {
+        Self::Exact(named_type.field(""))
+    }
+}

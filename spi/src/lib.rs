@@ -1,0 +1,108 @@
+//! Write a Mortise plugin: implement a trait, name it in [`export_plugin!`], build a `cdylib`.
+//!
+//! | To supply | Implement |
+//! |---|---|
+//! | Tables, in one piece | [`Connector`] |
+//! | Tables, as two halves that may run apart | [`MetadataConnector`] and [`DataConnector`] |
+//! | A result encoding | [`QueryDataEncoderFactory`], [`QueryDataEncoder`], [`QueryDataDecoder`] |
+//! | Storage for result segments | [`SpoolingManager`] |
+//! | A query engine | [`ExecutionPlugin`] |
+//! | Scalar functions and named types | [`FunctionNamespace`] |
+//!
+//! All but [`Connector`] also implement [`Component`], which declares and configures them.
+//!
+//! ```
+//! use std::sync::Arc;
+//! use mortise_spi::arrow_array::{Int64Array, RecordBatch};
+//! use mortise_spi::arrow_schema::{DataType, Field, Schema, SchemaRef};
+//! use mortise_spi::*;
+//!
+//! struct Numbers(SchemaRef);
+//!
+//! impl Connector for Numbers {
+//!     type Split = i64;
+//!
+//!     fn open(_: &Context, _: &Config) -> Result<Self> {
+//!         Ok(Self(Arc::new(Schema::new(vec![Field::new("n", DataType::Int64, false)]))))
+//!     }
+//!     fn list_tables(&self, _: &Context, _schema: &str) -> Result<Vec<String>> {
+//!         Ok(vec!["numbers".into()])
+//!     }
+//!     fn table(&self, _: &Context, name: &TableName) -> Result<Option<Table>> {
+//!         Ok((*name == TableName::new("default", "numbers")).then(|| Table::new(self.0.clone())))
+//!     }
+//!     fn splits(&self, _: &Context, _: &ScanRequest) -> Result<SplitSource<i64>> {
+//!         Ok(SplitSource::new([0, 100, 200]))
+//!     }
+//!     fn read(&self, _: &Context, _: &ScanRequest, start: i64) -> Result<BatchStream> {
+//!         let numbers = Int64Array::from_iter_values(start..start + 100);
+//!         Ok(RecordBatch::try_new(self.0.clone(), vec![Arc::new(numbers)])?.into())
+//!     }
+//! }
+//!
+//! export_plugin! { name: "numbers", components: [Export::connector::<Numbers>("numbers")] }
+//! ```
+
+#[allow(unsafe_code)]
+mod abi;
+mod bridge;
+mod component;
+mod connector;
+mod context;
+mod descriptor;
+mod encoder;
+mod envelope;
+mod error;
+mod execution;
+mod export;
+mod field_json;
+mod function;
+mod label;
+mod log_forwarding;
+mod predicate;
+mod properties;
+mod spooling;
+mod stream;
+mod value;
+
+pub mod sqlstate;
+pub mod types;
+
+pub use {arrow_array, arrow_buffer, arrow_data, arrow_schema, bytes, semver, tracing};
+
+pub use component::{Component, ComponentKind, Config};
+pub use connector::{
+    ColumnStatistics, Connector, DataConnector, Fragment, MetadataConnector, ProcedureCall,
+    Pushdown, ReadRequest, ScanPlan, ScanRequest, Split, SplitRequest, SplitSource, Statistics,
+    Table, TableDefinition, TableKind, TableName, WriteRequest,
+};
+pub use context::{Context, LogLevel, Session};
+pub use descriptor::{Capability, Descriptor, Needs, ProcedureSpec};
+pub use encoder::{EncodedSegment, QueryDataDecoder, QueryDataEncoder, QueryDataEncoderFactory};
+pub use envelope::{Envelope, Payload, PayloadRole, PayloadSchema};
+pub use error::{Error, ErrorKind, Location, Result};
+pub use execution::{
+    Action, Environment, Execution, ExecutionPlugin, NamespaceInfo, Offer, Plan, PlanFormat,
+    PlanInfo, Progress, QualifiedName, Source, Statement, Unsupported,
+};
+pub use export::{Export, Plugin};
+pub use function::{FunctionKind, FunctionNamespace, FunctionSpec, Signature, SignatureType};
+pub use predicate::{Comparison, Predicate};
+pub use properties::{Properties, PropertyScope, PropertySpec, PropertyType, Role};
+pub use spooling::{DirectLocation, SegmentHandle, SegmentInfo, SpoolingManager};
+pub use stream::{BatchStream, ByteStream};
+pub use value::Value;
+
+/// For [`export_plugin!`] and the `mortise-host` of the same version. Not a stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::abi::entry::{EntryError, LinkedPlugin, enter, serve_entry};
+    pub use crate::abi::guard::guard;
+    pub use crate::abi::interfaces::{Interface, Method};
+    pub use crate::abi::types::{
+        MORTISE_ABI_VERSION, MortiseContext, MortiseEntry, MortiseMessage, MortiseStatus,
+    };
+    pub use crate::bridge::{Endpoint, Message, Object, Remote, serve_connector};
+    pub use crate::label::{LABEL_FORMAT, LABEL_SECTIONS, label_bytes, label_length};
+    pub use inventory;
+}

@@ -1,0 +1,82 @@
+//! Carries log records from a library's own copy of `tracing` to the host's.
+
+use std::fmt::{self, Write};
+
+use tracing::field::Field;
+use tracing::subscriber::Interest;
+use tracing::{Event, Level, Metadata, Subscriber, span};
+
+use crate::{Context, LogLevel};
+
+const TARGET: &str = "mortise::plugin";
+
+/// `tracing` takes the level as a constant, so each needs a call of its own.
+macro_rules! at_level {
+    ($level:expr, $macro:ident, $($rest:tt)*) => {
+        match $level {
+            LogLevel::Error => tracing::$macro!(target: TARGET, Level::ERROR $($rest)*),
+            LogLevel::Warn => tracing::$macro!(target: TARGET, Level::WARN $($rest)*),
+            LogLevel::Info => tracing::$macro!(target: TARGET, Level::INFO $($rest)*),
+            LogLevel::Debug => tracing::$macro!(target: TARGET, Level::DEBUG $($rest)*),
+            LogLevel::Trace => tracing::$macro!(target: TARGET, Level::TRACE $($rest)*),
+        }
+    };
+}
+
+pub(crate) fn enabled(level: LogLevel) -> bool {
+    at_level!(level, event_enabled,)
+}
+
+pub(crate) fn emit(level: LogLevel, plugin: Option<&str>, module: &str, ctx: &Context, text: &str) {
+    let module = Some(module).filter(|module| !module.is_empty());
+    let query_id = Some(ctx.session().query_id.as_str()).filter(|id| !id.is_empty());
+    at_level!(level, event, , plugin, module, query_id, "{text}");
+}
+
+/// Sends this library's `tracing` events to `host`, unless the plugin has set a subscriber.
+pub(crate) fn install(host: Context) {
+    let _ = tracing::subscriber::set_global_default(Forwarder(host));
+}
+
+struct Forwarder(Context);
+
+fn level_of(metadata: &Metadata<'_>) -> LogLevel {
+    match *metadata.level() {
+        Level::ERROR => LogLevel::Error,
+        Level::WARN => LogLevel::Warn,
+        Level::INFO => LogLevel::Info,
+        Level::DEBUG => LogLevel::Debug,
+        Level::TRACE => LogLevel::Trace,
+    }
+}
+
+impl Subscriber for Forwarder {
+    fn register_callsite(&self, metadata: &'static Metadata<'static>) -> Interest {
+        // The host may change its filter at any time.
+        if metadata.is_span() { Interest::never() } else { Interest::sometimes() }
+    }
+
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        !metadata.is_span() && self.0.logs(level_of(metadata))
+    }
+
+    fn event(&self, event: &Event<'_>) {
+        let (mut message, mut fields) = (String::new(), String::new());
+        event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
+            let _ = match field.name() {
+                "message" => write!(message, "{value:?}"),
+                name => write!(fields, " {name}={value:?}"),
+            };
+        });
+        let metadata = event.metadata();
+        self.0.log_from(level_of(metadata), metadata.target(), (message + &fields).trim_start());
+    }
+
+    fn new_span(&self, _: &span::Attributes<'_>) -> span::Id {
+        span::Id::from_u64(1)
+    }
+    fn record(&self, _: &span::Id, _: &span::Record<'_>) {}
+    fn record_follows_from(&self, _: &span::Id, _: &span::Id) {}
+    fn enter(&self, _: &span::Id) {}
+    fn exit(&self, _: &span::Id) {}
+}

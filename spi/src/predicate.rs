@@ -1,0 +1,100 @@
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Value;
+
+/// How a column is compared with a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Comparison {
+    /// `=`
+    #[serde(rename = "=")]
+    Equal,
+    /// `<>`
+    #[serde(rename = "<>")]
+    NotEqual,
+    /// `<`
+    #[serde(rename = "<")]
+    Less,
+    /// `<=`
+    #[serde(rename = "<=")]
+    LessOrEqual,
+    /// `>`
+    #[serde(rename = ">")]
+    Greater,
+    /// `>=`
+    #[serde(rename = ">=")]
+    GreaterOrEqual,
+}
+
+/// A condition on the rows of one table.
+///
+/// It has SQL's three-valued logic: a row is kept only where the predicate is true. Text and
+/// binary compare by their bytes. Floats compare in IEEE 754 total order, as in Arrow's kernels;
+/// an engine with another order does not push them down.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Predicate {
+    /// `column op value`
+    Compare {
+        /// The column's name.
+        column: String,
+        /// The operator.
+        op: Comparison,
+        /// The value.
+        value: Value,
+    },
+    /// `column IN (values)`
+    In {
+        /// The column's name.
+        column: String,
+        /// At least one value.
+        values: Vec<Value>,
+    },
+    /// `column IS NULL`
+    IsNull {
+        /// The column's name.
+        column: String,
+    },
+    /// `NOT predicate`
+    Not {
+        /// The predicate to negate.
+        predicate: Box<Predicate>,
+    },
+    /// All of the predicates.
+    And {
+        /// At least one predicate.
+        predicates: Vec<Predicate>,
+    },
+    /// Any of the predicates.
+    Or {
+        /// At least one predicate.
+        predicates: Vec<Predicate>,
+    },
+    /// A predicate from a later release. Any row may match it, or its negation.
+    #[serde(other)]
+    Unknown,
+}
+
+impl Predicate {
+    /// The deepest nesting that an engine may push down.
+    pub const MAX_DEPTH: usize = 32;
+
+    /// The columns that it reads, or `None` if a part of it is [`Unknown`](Self::Unknown).
+    pub fn columns(&self) -> Option<BTreeSet<&str>> {
+        match self {
+            Self::Compare { column, .. } | Self::In { column, .. } | Self::IsNull { column } => {
+                Some([column.as_str()].into())
+            }
+            Self::Not { predicate } => predicate.columns(),
+            Self::And { predicates } | Self::Or { predicates } => {
+                predicates.iter().try_fold(BTreeSet::new(), |mut all, predicate| {
+                    all.extend(predicate.columns()?);
+                    Some(all)
+                })
+            }
+            Self::Unknown => None,
+        }
+    }
+}

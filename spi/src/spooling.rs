@@ -1,0 +1,119 @@
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{ByteStream, Context, Result};
+
+/// Keeps result segments until their client has fetched them.
+///
+/// Segments outlive their query and the process: any instance with the same configuration can
+/// read or drop them.
+pub trait SpoolingManager: Send + Sync {
+    /// Stores a segment whole. If `data` or the store fails, nothing is left.
+    fn spool(&self, ctx: &Context, info: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle>;
+
+    /// The bytes of a segment, as often as asked. One that was dropped or has expired is
+    /// [`NotFound`](crate::ErrorKind::NotFound).
+    fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream>;
+
+    /// Deletes a segment. One that is gone already is no error.
+    fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()>;
+
+    /// Where a client can download the segment without the host.
+    /// Needs [`DIRECT_LOCATION`](crate::Capability::DIRECT_LOCATION).
+    fn direct_location(
+        &self,
+        _ctx: &Context,
+        _segment: &SegmentHandle,
+    ) -> Result<Option<DirectLocation>> {
+        Ok(None)
+    }
+
+    /// Deletes expired segments now, and nothing else. Returns how many.
+    /// Needs [`PRUNING`](crate::Capability::PRUNING).
+    fn prune(&self, _ctx: &Context) -> Result<u64> {
+        Ok(0)
+    }
+}
+
+/// A segment that is about to be stored.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SegmentInfo {
+    /// The id of its encoding.
+    pub encoding: String,
+    /// How many rows it has.
+    pub rows: u64,
+    /// How many bytes it has, if that is known beforehand.
+    pub size: Option<u64>,
+}
+
+impl SegmentInfo {
+    /// A segment of unknown size.
+    pub fn new(encoding: impl Into<String>, rows: u64) -> Self {
+        Self { encoding: encoding.into(), rows, size: None }
+    }
+}
+
+/// All that a manager needs to find a segment again.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SegmentHandle {
+    /// The manager's name for it. Hosts do not look inside.
+    pub id: String,
+    /// When it may be deleted, in milliseconds since 1970.
+    pub expires_at_millis: u64,
+    /// The key that the store encrypted it with, which only the query's client is given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<String>,
+}
+
+impl SegmentHandle {
+    /// A handle without a key.
+    pub fn new(id: impl Into<String>, expires_at: SystemTime) -> Self {
+        let since_1970 = expires_at.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        let expires_at_millis = since_1970.as_millis().try_into().unwrap_or(u64::MAX);
+        Self { id: id.into(), expires_at_millis, key: None }
+    }
+
+    /// When it may be deleted.
+    pub fn expires_at(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_millis(self.expires_at_millis)
+    }
+}
+
+impl fmt::Debug for SegmentHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SegmentHandle")
+            .field("id", &self.id)
+            .field("expires_at_millis", &self.expires_at_millis)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A GET request that downloads a segment from the store. Both parts are secrets.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DirectLocation {
+    /// The URL, usually pre-signed.
+    pub uri: String,
+    /// The headers to send.
+    #[serde(default)]
+    pub headers: BTreeMap<String, String>,
+}
+
+impl DirectLocation {
+    /// A location that needs no header.
+    pub fn new(uri: impl Into<String>) -> Self {
+        Self { uri: uri.into(), headers: BTreeMap::new() }
+    }
+}
+
+impl fmt::Debug for DirectLocation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DirectLocation").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,2 @@
+//! Build tasks of the Mortise workspace
+fn main() {}
