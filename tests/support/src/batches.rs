@@ -1,0 +1,1 @@
+//! Generated Arrow schemas and batches.
