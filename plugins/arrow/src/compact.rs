@@ -1,0 +1,67 @@
+//! Keeps a slice from taking the rest of its batch into the segment.
+
+use std::sync::Arc;
+
+use mortise_arrays::{gather, item_field};
+use mortise_spi::arrow_array::cast::AsArray;
+use mortise_spi::arrow_array::types::ByteViewType;
+use mortise_spi::arrow_array::{Array, ArrayRef, GenericByteViewArray};
+use mortise_spi::arrow_schema::{DataType, Field};
+use mortise_spi::{Error, Result};
+
+/// The same values, in an array that the IPC writer writes no more of than they need.
+pub(crate) fn compact(array: &ArrayRef) -> Result<ArrayRef> {
+    match array.data_type() {
+        DataType::Utf8View => Ok(compact_views(array.as_string_view())),
+        DataType::BinaryView => Ok(compact_views(array.as_binary_view())),
+        other if contains(other, is_written_whole) => {
+            gather(array, &(0..array.len()).map(Some).collect::<Vec<_>>())
+        }
+        _ => Ok(array.clone()),
+    }
+}
+
+fn compact_views<T: ByteViewType>(array: &GenericByteViewArray<T>) -> ArrayRef {
+    let held: usize = array.data_buffers().iter().map(|buffer| buffer.len()).sum();
+    Arc::new(if held > array.total_buffer_bytes_used() { array.gc() } else { array.clone() })
+}
+
+/// The writer trims the other layouts to the slice itself.
+fn is_written_whole(data_type: &DataType) -> bool {
+    use DataType::*;
+    matches!(
+        data_type,
+        Utf8View
+            | BinaryView
+            | ListView(_)
+            | LargeListView(_)
+            | Dictionary(..)
+            | Union(..)
+            | RunEndEncoded(..)
+    )
+}
+
+/// An IPC field has room for one key type.
+pub(crate) fn check_describable(field: &Field) -> Result<()> {
+    let doubled = |data_type: &DataType| matches!(data_type, DataType::Dictionary(_, values) if matches!(**values, DataType::Dictionary(..)));
+    if contains(field.data_type(), doubled) {
+        let name = field.name();
+        return Err(Error::unsupported(format_args!(
+            "the dictionary of dictionaries in column {name:?}"
+        ))
+        .context("cast the column to its value type for the Arrow encodings"));
+    }
+    Ok(())
+}
+
+fn contains(data_type: &DataType, wanted: fn(&DataType) -> bool) -> bool {
+    let within = |field: &Field| contains(field.data_type(), wanted);
+    wanted(data_type)
+        || match data_type {
+            DataType::Struct(fields) => fields.iter().any(|field| within(field)),
+            DataType::Union(fields, _) => fields.iter().any(|(_, field)| within(field)),
+            DataType::Dictionary(_, values) => contains(values, wanted),
+            DataType::RunEndEncoded(_, values) => within(values),
+            other => item_field(other).is_some_and(|item| within(item)),
+        }
+}

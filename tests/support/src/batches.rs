@@ -1,1 +1,0 @@
-//! Generated Arrow schemas and batches.
