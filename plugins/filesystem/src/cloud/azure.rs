@@ -1,0 +1,140 @@
+//! Azure Storage. Segments are encrypted with customer-provided keys.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ::http::Method;
+use async_trait::async_trait;
+use mortise_spi::{DirectLocation, Error, Properties, PropertySpec, PropertyType, Result};
+use object_store::ObjectStore;
+use object_store::azure::{
+    AzureAuthorizer, AzureCredentialProvider, MicrosoftAzure, MicrosoftAzureBuilder,
+};
+use object_store::client::HttpRequest;
+use object_store::path::Path;
+use object_store::signer::Signer;
+
+use super::Provider;
+use super::errors::{explain, unusable};
+use super::http::{self, SharedClient, setting};
+use super::key::Key;
+use super::keyed::{Authorize, with_key};
+
+const AUTH_TYPE: &str = "azure.auth-type";
+const ACCESS_KEY: &str = "azure.access-key";
+const ENDPOINT: &str = "azure.endpoint";
+const TENANT: &str = "azure.oauth.tenant-id";
+const AUTHORITY: &str = "azure.oauth.endpoint";
+const CLIENT: &str = "azure.oauth.client-id";
+const CLIENT_SECRET: &str = "azure.oauth.secret";
+const RETRIES: &str = "azure.max-error-retries";
+
+pub(super) fn properties() -> Vec<PropertySpec> {
+    let text = |name, about| PropertySpec::new(name, PropertyType::String, about);
+    vec![
+        text(AUTH_TYPE, "How to sign in. DEFAULT uses the environment or a managed identity.")
+            .with_choices(&["ACCESS_KEY", "OAUTH", "DEFAULT"])
+            .with_default("DEFAULT"),
+        text(ACCESS_KEY, "The storage account's key.").secret(),
+        text(ENDPOINT, "The end of the service's host name, or the account's whole URL.")
+            .with_default("core.windows.net"),
+        text(TENANT, "The tenant, for OAUTH."),
+        text(AUTHORITY, "The URL of the sign-in service, for OAUTH."),
+        text(CLIENT, "The application's id, for OAUTH."),
+        text(CLIENT_SECRET, "The application's secret, for OAUTH.").secret(),
+        http::retries_property(RETRIES, 4),
+    ]
+}
+
+pub(super) struct Azure {
+    plain: Arc<MicrosoftAzure>,
+    /// Lacks only the HTTP client that adds the key.
+    keyed: MicrosoftAzureBuilder,
+    http: SharedClient,
+    account: Arc<Account>,
+}
+
+impl Azure {
+    pub(super) fn open(account: &str, container: &str, config: &Properties) -> Result<Self> {
+        let endpoint = match config.text(ENDPOINT)?.trim() {
+            url if url.contains("://") => http::endpoint(ENDPOINT, url)?,
+            suffix => http::endpoint(ENDPOINT, &format!("https://{account}.blob.{suffix}"))?,
+        };
+        let options = http::options(&endpoint);
+        let builder = credentials(config)?
+            .with_account(account)
+            .with_container_name(container)
+            .with_endpoint(endpoint.as_str().trim_end_matches('/').to_owned())
+            .with_retry(http::retries(config, RETRIES)?)
+            .with_client_options(options.clone());
+        let plain = builder.clone().build().map_err(unusable(ACCESS_KEY))?;
+        let credentials = plain.credentials().clone();
+        Ok(Self {
+            keyed: builder.with_credentials(credentials.clone()),
+            plain: Arc::new(plain),
+            http: SharedClient::connect(&options)?,
+            account: Arc::new(Account { name: account.to_owned(), credentials }),
+        })
+    }
+}
+
+fn credentials(config: &Properties) -> Result<MicrosoftAzureBuilder> {
+    let kind = config.text(AUTH_TYPE)?.trim().to_ascii_uppercase();
+    for (property, its_kind) in [(ACCESS_KEY, "ACCESS_KEY"), (CLIENT_SECRET, "OAUTH")] {
+        if config.get(property).is_some() && kind != its_kind {
+            let message = format!("{property} is not used unless you set {AUTH_TYPE}={its_kind}");
+            return Err(Error::configuration(message));
+        }
+    }
+    let needed = |property| {
+        let missing = || Error::configuration(format!("{AUTH_TYPE}={kind} needs {property}"));
+        setting(config, property).ok_or_else(missing)
+    };
+    let builder = MicrosoftAzureBuilder::new();
+    Ok(match kind.as_str() {
+        "ACCESS_KEY" => builder.with_access_key(needed(ACCESS_KEY)?),
+        "OAUTH" => {
+            let authority = http::endpoint(AUTHORITY, needed(AUTHORITY)?)?.origin();
+            builder
+                .with_authority_host(authority.ascii_serialization())
+                .with_client_id(needed(CLIENT)?)
+                .with_client_secret(needed(CLIENT_SECRET)?)
+                .with_tenant_id(needed(TENANT)?)
+        }
+        _ => MicrosoftAzureBuilder::from_env(),
+    })
+}
+
+#[async_trait]
+impl Provider for Azure {
+    fn client(&self, key: Option<&Key>) -> Result<Arc<dyn ObjectStore>> {
+        let Some(key) = key else { return Ok(self.plain.clone()) };
+        let http = with_key(&self.http, key.azure_headers(), self.account.clone());
+        let keyed = self.keyed.clone().with_http_connector(http).build();
+        Ok(Arc::new(keyed.map_err(|error| explain("set up Azure Storage", error))?))
+    }
+
+    async fn presign(
+        &self,
+        path: &Path,
+        key: Option<&Key>,
+        valid_for: Duration,
+    ) -> object_store::Result<DirectLocation> {
+        let url = self.plain.signed_url(Method::GET, path, valid_for).await?;
+        Ok(http::location(url, key.map(Key::azure_headers)))
+    }
+}
+
+struct Account {
+    name: String,
+    credentials: AzureCredentialProvider,
+}
+
+#[async_trait]
+impl Authorize for Account {
+    async fn authorize(&self, request: &mut HttpRequest) -> object_store::Result<()> {
+        let credential = self.credentials.get_credential().await?;
+        AzureAuthorizer::new(&credential, &self.name).authorize(request);
+        Ok(())
+    }
+}
