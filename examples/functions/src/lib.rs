@@ -1,0 +1,110 @@
+//! A plugin that adds scalar functions and a named type to any engine.
+//!
+//! ```sql
+//! SELECT example.ipv4_text(example.ipv4('10.0.0.1')), example.local_hour(now()), example.ticket();
+//! SET SESSION example.day_starts_at = 6;
+//! CREATE TABLE memory.default.hosts (name varchar, address ipv4);
+//! ```
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use arrow_array::cast::AsArray;
+use arrow_array::temporal_conversions::as_datetime_with_timezone;
+use arrow_array::timezone::Tz;
+use arrow_array::types::{TimestampMicrosecondType, UInt32Type};
+use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray, UInt32Array};
+use mortise_spi::arrow_schema::{DataType, TimeUnit};
+use mortise_spi::types::NamedType;
+use mortise_spi::{
+    Component, Config, Context, Descriptor, Error, Export, FunctionNamespace, FunctionSpec,
+    PropertyScope, PropertySpec, PropertyType, Result, export_plugin,
+};
+
+const DAY_STARTS_AT: &str = "day_starts_at";
+
+#[derive(Default)]
+struct Example {
+    tickets: AtomicI64,
+}
+
+impl Component for Example {
+    fn describe() -> Descriptor {
+        let address = NamedType::new("ipv4", DataType::UInt32, "An IPv4 address.");
+        let instant = DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into()));
+        Descriptor::new()
+            .with_function(
+                FunctionSpec::new("ipv4", "Reads an address such as 10.0.0.1.")
+                    .with_signature(vec![DataType::Utf8.into()], &address),
+            )
+            .with_function(
+                FunctionSpec::new("ipv4_text", "Writes an address with dots.")
+                    .with_signature(vec![(&address).into()], DataType::Utf8),
+            )
+            // It depends on the session and is still deterministic: within one query, equal
+            // arguments give equal results.
+            .with_function(
+                FunctionSpec::new("local_hour", "Whole hours since the day began for the session.")
+                    .with_signature(vec![instant.into()], DataType::Int64),
+            )
+            .with_function(
+                FunctionSpec::new("ticket", "A number that no other row has had.")
+                    .with_signature(Vec::new(), DataType::Int64)
+                    .non_deterministic(),
+            )
+            .with_property(
+                PropertySpec::new(DAY_STARTS_AT, PropertyType::Integer, "The hour a day begins.")
+                    .with_default(0)
+                    .with_range(0, 23)
+                    .with_scope(PropertyScope::Session),
+            )
+            .with_named_type(address)
+    }
+
+    fn open(_: &Context, _: &Config) -> Result<Self> {
+        Ok(Self::default())
+    }
+}
+
+impl FunctionNamespace for Example {
+    fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
+        Ok(match function {
+            "ipv4" => Arc::new(parse_addresses(arguments.column(0))?),
+            "ipv4_text" => {
+                let addresses = arguments.column(0).as_primitive::<UInt32Type>().iter();
+                let texts = addresses.map(|address| Some(Ipv4Addr::from(address?).to_string()));
+                Arc::new(texts.collect::<StringArray>())
+            }
+            "local_hour" => Arc::new(local_hours(ctx, arguments.column(0))?),
+            "ticket" => {
+                let rows = arguments.num_rows() as i64;
+                let first = self.tickets.fetch_add(rows, Ordering::Relaxed);
+                Arc::new(Int64Array::from_iter_values(first..first + rows))
+            }
+            other => return Err(Error::unsupported(format_args!("function {other}"))),
+        })
+    }
+}
+
+fn parse_addresses(texts: &ArrayRef) -> Result<UInt32Array> {
+    let parse = |text: &str| {
+        let address = text.parse::<Ipv4Addr>().map(u32::from);
+        address.map_err(|_| Error::invalid_data(format!("{text:?} is not an IPv4 address")))
+    };
+    texts.as_string::<i32>().iter().map(|text| text.map(parse).transpose()).collect()
+}
+
+fn local_hours(ctx: &Context, instants: &ArrayRef) -> Result<Int64Array> {
+    let session = ctx.session();
+    let zone: Tz = session.time_zone.parse()?;
+    let day_start = session.properties.integer(DAY_STARTS_AT)?;
+    Ok(instants.as_primitive::<TimestampMicrosecondType>().unary_opt(|micros| {
+        let local = as_datetime_with_timezone::<TimestampMicrosecondType>(micros, zone)?;
+        Some(
+            (local.naive_local().and_utc().timestamp().div_euclid(3600) - day_start).rem_euclid(24),
+        )
+    }))
+}
+
+export_plugin! { name: "example_functions", components: [Export::functions::<Example>("example")] }

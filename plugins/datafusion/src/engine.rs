@@ -1,0 +1,188 @@
+//! The component: opens once, and starts each statement from one prepared DataFusion state.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::temporal_conversions::timestamp_us_to_datetime;
+use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use datafusion::execution::memory_pool::GreedyMemoryPool;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::execution::{FunctionRegistry, SessionState};
+use datafusion::logical_expr::ScalarUDF;
+use mortise_spi::{
+    Capability, Component, Config, Context, Descriptor, Environment, Error, ExecutionPlugin, Plan,
+    Properties, Result, Source, Statement, types,
+};
+use tempfile::TempDir;
+
+use crate::errors::{ToSpi, too_complex};
+use crate::plan::{Draft, EnginePlan};
+use crate::scope::Scope;
+use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
+use crate::threads::Threads;
+use crate::{interchange, registry, rules, sql};
+
+pub(crate) struct Engine(Arc<Shared>);
+
+/// What plans and executions keep alive, even after the engine is dropped.
+pub(crate) struct Shared {
+    pub(crate) threads: Arc<Threads>,
+    base: SessionState,
+    /// The functions that are made for one time zone.
+    zoned_functions: Vec<Arc<ScalarUDF>>,
+    max_statement_length: u64,
+    _spill_folder: Option<TempDir>,
+}
+
+impl Component for Engine {
+    fn describe() -> Descriptor {
+        let mut descriptor = Descriptor::new()
+            .with_description(&format!("Apache DataFusion {}", datafusion::DATAFUSION_VERSION))
+            .with_capability(Capability::SUBSTRAIT)
+            // DataFusion's type system is Arrow's.
+            .with_types(types::all());
+        descriptor.properties = settings::specs();
+        descriptor.functions = registry::functions(&registry::builder().build());
+        descriptor.operators = registry::operators();
+        descriptor
+    }
+
+    fn open(_: &Context, config: &Config) -> Result<Self> {
+        let properties = &config.properties;
+        let mut options = settings::default_options();
+        if properties.get(settings::THREADS).is_some() {
+            options.execution.target_partitions = properties.integer(settings::THREADS)? as usize;
+        }
+        let workers = options.execution.target_partitions;
+        let memory = usize::try_from(properties.data_size(MEMORY_LIMIT)?).unwrap_or(usize::MAX);
+        // Each partition of a sort sets this aside, which must leave most of a small limit.
+        let reservation = &mut options.execution.sort_spill_reservation_bytes;
+        *reservation = (memory / workers / 4).min(*reservation);
+
+        let (runtime, spill_folder) = runtime(properties, memory)?;
+        let builder = registry::builder().with_config(options.into()).with_runtime_env(runtime);
+        let base = rules::add_to(builder).build();
+        let is_zoned = |(name, function): &(&String, &Arc<ScalarUDF>)| {
+            *name == function.name()
+                && function.inner().with_updated_config(base.config_options()).is_some()
+        };
+        let zoned = base.scalar_functions().iter().filter(is_zoned);
+        Ok(Self(Arc::new(Shared {
+            threads: Threads::start(workers)?,
+            zoned_functions: zoned.map(|(_, function)| function.clone()).collect(),
+            base,
+            max_statement_length: properties.data_size(MAX_STATEMENT_LENGTH)?,
+            _spill_folder: spill_folder,
+        })))
+    }
+}
+
+fn runtime(properties: &Properties, memory: usize) -> Result<(Arc<RuntimeEnv>, Option<TempDir>)> {
+    let spill_limit = properties.data_size(SPILL_LIMIT)?;
+    let folder = (spill_limit > 0).then(|| spill_folder(properties)).transpose()?;
+    let disk = match &folder {
+        Some(folder) => DiskManagerBuilder::default()
+            .with_mode(DiskManagerMode::Directories(vec![folder.path().to_owned()]))
+            .with_max_temp_directory_size(spill_limit),
+        None => DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled),
+    };
+    let runtime = RuntimeEnvBuilder::new()
+        .with_memory_pool(Arc::new(GreedyMemoryPool::new(memory)))
+        .with_disk_manager_builder(disk)
+        .build_arc()
+        .to_spi()?;
+    // Without a store, no plan can read or write a file, whatever it names.
+    runtime.deregister_object_store(ObjectStoreUrl::local_filesystem().as_ref()).to_spi()?;
+    Ok((runtime, folder))
+}
+
+fn spill_folder(properties: &Properties) -> Result<TempDir> {
+    let parent = properties.get(SPILL_DIRECTORY).map_or_else(std::env::temp_dir, Into::into);
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    builder.prefix("mortise-spill-").tempdir_in(&parent).map_err(|error| {
+        Error::configuration(format!(
+            "cannot make a folder for spills in {}: {error}; set {SPILL_DIRECTORY} to a folder \
+             that can be written, or {SPILL_LIMIT} to 0B",
+            parent.display()
+        ))
+    })
+}
+
+impl Shared {
+    fn scope(&self, ctx: Context, host: Arc<dyn Environment>) -> Result<Arc<Scope>> {
+        let mut state = self.base.clone();
+        settings::apply(ctx.session(), state.config_mut().options_mut())?;
+        for function in &self.zoned_functions {
+            if let Some(zoned) = function.inner().with_updated_config(state.config_options()) {
+                state.register_udf(Arc::new(zoned)).to_spi()?;
+            }
+        }
+        state.mark_start_execution();
+        if let Some(start) = ctx.session().start_micros.and_then(timestamp_us_to_datetime) {
+            state.execution_props_mut().query_execution_start_time = Some(start.and_utc());
+        }
+        Ok(Arc::new(Scope::new(ctx, host, state)))
+    }
+
+    fn check_length(&self, source: &Source) -> Result<()> {
+        let length = match source {
+            Source::Sql(text) => text.len(),
+            Source::Substrait(bytes) | Source::Native(bytes) => bytes.len(),
+            _ => 0,
+        };
+        if length as u64 <= self.max_statement_length {
+            return Ok(());
+        }
+        Err(too_complex(format!(
+            "the statement is {length} bytes long and the limit is {}: shorten it, or raise \
+             {MAX_STATEMENT_LENGTH}",
+            self.max_statement_length
+        )))
+    }
+}
+
+fn draft(scope: &Arc<Scope>, statement: &Statement) -> Result<Draft> {
+    match (&statement.source, &statement.parameters) {
+        (Source::Sql(text), parameters) => sql::plan(scope, text, parameters.as_ref()),
+        (_, Some(values)) if values.num_columns() > 0 => {
+            Err(Error::unsupported("giving parameters to a serialized plan"))
+        }
+        (Source::Substrait(bytes), _) => interchange::read_substrait(scope, bytes),
+        (Source::Native(bytes), _) => interchange::read_native(scope, bytes),
+        _ => Err(Error::unsupported("this form of statement")),
+    }
+}
+
+impl ExecutionPlugin for Engine {
+    fn plan(
+        &self,
+        ctx: &Context,
+        statement: &Statement,
+        host: Arc<dyn Environment>,
+    ) -> Result<Box<dyn Plan>> {
+        self.0.check_length(&statement.source)?;
+        let (shared, planning, statement) = (self.0.clone(), ctx.clone(), statement.clone());
+        self.0.threads.run(ctx, move || {
+            let scope = shared.scope(planning, host)?;
+            let draft = draft(&scope, &statement)?;
+            Ok(Box::new(EnginePlan::new(shared, scope, draft)?) as Box<dyn Plan>)
+        })
+    }
+
+    fn evaluate(
+        &self,
+        ctx: &Context,
+        function: &str,
+        arguments: &RecordBatch,
+        host: Arc<dyn Environment>,
+    ) -> Result<RecordBatch> {
+        let (shared, planning) = (self.0.clone(), ctx.clone());
+        let (function, arguments) = (function.to_owned(), arguments.clone());
+        self.0
+            .threads
+            .run(ctx, move || sql::evaluate(&*shared.scope(planning, host)?, &function, &arguments))
+    }
+}

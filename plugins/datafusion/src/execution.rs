@@ -1,0 +1,201 @@
+//! A running plan: tasks that compute partitions, and the streams that the host reads them from.
+
+use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex};
+
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::execution::memory_pool::PeakRecordingPool;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::execution::{SessionState, TaskContext};
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use futures::{FutureExt, StreamExt};
+use mortise_spi::{BatchStream, Context, Error, Execution, Progress, Result};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::task::JoinSet;
+
+use crate::engine::Shared;
+use crate::errors::ToSpi;
+use crate::threads::{CancelOnDrop, TICK, lock, panicked, receive};
+
+/// How many batches a partition computes ahead of its reader.
+const READ_AHEAD: usize = 2;
+
+/// A batch with its share of the read-ahead, or `None` at the end.
+type Message = Result<Option<(RecordBatch, OwnedSemaphorePermit)>>;
+
+pub(crate) struct Run {
+    life: Arc<Life>,
+    columns: SchemaRef,
+    partitions: Vec<Mutex<Option<Receiver<Message>>>>,
+    meter: Arc<Meter>,
+}
+
+/// Held by the execution and by each stream. The work stops when the last of them is dropped.
+struct Life {
+    query: CancelOnDrop,
+    _shared: Arc<Shared>,
+}
+
+impl Run {
+    /// Starts all partitions. It must be called on one of the engine's threads.
+    pub(crate) fn start(
+        shared: Arc<Shared>,
+        query: Context,
+        state: &SessionState,
+        plan: Arc<dyn ExecutionPlan>,
+        columns: SchemaRef,
+    ) -> Self {
+        let plan = match plan.output_partitioning().partition_count() {
+            0 => Arc::new(CoalescePartitionsExec::new(plan)),
+            _ => plan,
+        };
+        let memory = Arc::new(PeakRecordingPool::new(state.runtime_env().memory_pool.clone()));
+        let runtime = RuntimeEnv { memory_pool: memory.clone(), ..(**state.runtime_env()).clone() };
+        // Scans find the query's context here. Functions are in the plan already.
+        let config = state.config().clone().with_extension(Arc::new(query.clone()));
+        let task = Arc::new(TaskContext::new(
+            None,
+            query.session().query_id.clone(),
+            config,
+            HashMap::new(),
+            HashMap::new(),
+            HashMap::new(),
+            HashMap::new(),
+            Arc::new(runtime),
+        ));
+
+        let mut tasks = JoinSet::new();
+        let partitions = (0..plan.output_partitioning().partition_count()).map(|index| {
+            let (sender, receiver) = mpsc::channel();
+            let (plan, task, columns) = (plan.clone(), task.clone(), columns.clone());
+            tasks.spawn(async move {
+                let pumped = AssertUnwindSafe(pump(plan, index, task, columns, &sender));
+                let outcome = pumped.catch_unwind().await;
+                let outcome = outcome.unwrap_or_else(|panic| Err(panicked(&*panic)));
+                // No one may be reading any more.
+                let _ = sender.send(outcome.map(|()| None));
+            });
+            Mutex::new(Some(receiver))
+        });
+        let partitions = partitions.collect();
+        let meter = Arc::new(Meter { memory, source: Mutex::new(Costs::Live(plan)) });
+        tokio::spawn(supervise(query.clone(), tasks, meter.clone()));
+        let life = Arc::new(Life { query: CancelOnDrop(query), _shared: shared });
+        Self { life, columns, partitions, meter }
+    }
+}
+
+async fn pump(
+    plan: Arc<dyn ExecutionPlan>,
+    partition: usize,
+    task: Arc<TaskContext>,
+    columns: SchemaRef,
+    sender: &Sender<Message>,
+) -> Result<()> {
+    let room = Arc::new(Semaphore::new(READ_AHEAD));
+    let mut batches = plan.execute(partition, task).to_spi()?;
+    while let Some(batch) = batches.next().await {
+        let batch = batch.to_spi()?;
+        if batch.num_rows() == 0 {
+            continue;
+        }
+        let batch = conform(batch, &columns)?;
+        let share = room.clone().acquire_owned().await.expect("the semaphore is never closed");
+        if sender.send(Ok(Some((batch, share)))).is_err() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Gives a batch the names and types that the plan announced.
+pub(crate) fn conform(batch: RecordBatch, columns: &SchemaRef) -> Result<RecordBatch> {
+    let (_, mut arrays, rows) = batch.into_parts();
+    for (array, field) in arrays.iter_mut().zip(columns.fields()) {
+        if array.data_type() != field.data_type() {
+            let checked = CastOptions { safe: false, ..CastOptions::default() };
+            *array = cast_with_options(array, field.data_type(), &checked)?;
+        }
+    }
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(columns.clone(), arrays, &options)?)
+}
+
+/// Waits for the end or for cancellation, and then lets go of the plan, which owns further tasks,
+/// hash tables and split sources.
+async fn supervise(query: Context, mut tasks: JoinSet<()>, meter: Arc<Meter>) {
+    while !tasks.is_empty() && !query.is_cancelled() {
+        // Either a task ended or it is time to look again.
+        let _ = tokio::time::timeout(TICK, tasks.join_next()).await;
+    }
+    drop(tasks);
+    meter.settle();
+}
+
+struct Meter {
+    memory: Arc<PeakRecordingPool>,
+    source: Mutex<Costs>,
+}
+
+enum Costs {
+    Live(Arc<dyn ExecutionPlan>),
+    Settled(Progress),
+}
+
+impl Meter {
+    fn read(&self) -> Progress {
+        let source = lock(&self.source);
+        let plan = match &*source {
+            Costs::Live(plan) => plan,
+            Costs::Settled(progress) => return progress.clone(),
+        };
+        let (mut progress, mut nanos, mut pending) = (Progress::default(), 0, vec![plan]);
+        while let Some(node) = pending.pop() {
+            pending.extend(node.children());
+            if let Some(metrics) = node.metrics() {
+                nanos += metrics.elapsed_compute().unwrap_or(0) as u64;
+                progress.spilled_bytes += metrics.spilled_bytes().unwrap_or(0) as u64;
+            }
+        }
+        progress.cpu_millis = nanos / 1_000_000;
+        progress.peak_memory_bytes = self.memory.peak_reserved() as u64;
+        progress
+    }
+
+    fn settle(&self) {
+        let settled = Costs::Settled(self.read());
+        let plan = std::mem::replace(&mut *lock(&self.source), settled);
+        drop(plan);
+    }
+}
+
+impl Execution for Run {
+    fn partitions(&self) -> usize {
+        self.partitions.len()
+    }
+
+    fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream> {
+        let receiver = self.partitions.get(partition).and_then(|unread| lock(unread).take());
+        let receiver = receiver.ok_or_else(|| {
+            Error::invalid_input(format!("partition {partition} does not exist or has been read"))
+        })?;
+        let (life, reader) = (self.life.clone(), ctx.clone());
+        let batches = std::iter::from_fn(move || {
+            let query = &life.query.0;
+            // The result is of no use without this partition.
+            let check = || reader.check().inspect_err(|_| query.cancel()).and(query.check());
+            let message = receive(&receiver, check).and_then(|message| message);
+            message.map(|batch| batch.map(|(batch, _share)| batch)).transpose()
+        });
+        Ok(BatchStream::new(self.columns.clone(), batches))
+    }
+
+    fn progress(&self, _: &Context) -> Result<Progress> {
+        Ok(self.meter.read())
+    }
+}

@@ -1,0 +1,243 @@
+//! A planned statement.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
+use datafusion::physical_plan::{ExecutionPlan, displayable};
+use mortise_spi::bytes::Bytes;
+use mortise_spi::{
+    Action, Context, Error, ErrorKind, Execution, Plan, PlanFormat, PlanInfo, QualifiedName,
+    Result, Unsupported, sqlstate,
+};
+
+use crate::engine::Shared;
+use crate::errors::ToSpi;
+use crate::execution::Run;
+use crate::scope::Scope;
+use crate::table::HostTable;
+use crate::threads::{DropAside, block_on, lock};
+use crate::{check, interchange};
+
+/// A statement as it was read, before optimizing.
+pub(crate) struct Draft {
+    pub(crate) action: Action,
+    pub(crate) rows: LogicalPlan,
+    pub(crate) columns: Columns,
+    pub(crate) parameters: Vec<Field>,
+    /// Whether every parameter has its value.
+    pub(crate) is_bound: bool,
+    pub(crate) unsupported: Vec<Unsupported>,
+}
+
+/// What is known of the result's columns before optimizing.
+pub(crate) enum Columns {
+    /// Their names. The types are those that the plan turns out to have.
+    Named(Vec<String>),
+    /// Everything: they are those of a table to write.
+    Fixed(SchemaRef),
+}
+
+impl Draft {
+    pub(crate) fn new(action: Action, rows: LogicalPlan, columns: Columns) -> Self {
+        let (parameters, unsupported) = (Vec::new(), Vec::new());
+        Self { action, rows, columns, parameters, is_bound: true, unsupported }
+    }
+
+    pub(crate) fn without_rows(action: Action) -> Result<Self> {
+        let nothing = LogicalPlanBuilder::empty(false).build().to_spi()?;
+        Ok(Self::new(action, nothing, Columns::Named(Vec::new())))
+    }
+
+    /// A statement that only [`Plan::check`] has something to say about.
+    pub(crate) fn refused(unsupported: Vec<Unsupported>) -> Result<Self> {
+        Ok(Self { unsupported, ..Self::without_rows(Action::Query)? })
+    }
+}
+
+pub(crate) struct EnginePlan {
+    // Dropped first, while `shared` still keeps the threads that do it.
+    planned: DropAside<Arc<Planned>>,
+    info: PlanInfo,
+    shared: Arc<Shared>,
+}
+
+struct Planned {
+    scope: Arc<Scope>,
+    logical: LogicalPlan,
+    is_bound: bool,
+    unsupported: Vec<Unsupported>,
+    /// What `check` made, for the first execution. A physical plan runs only once.
+    unused_physical: Mutex<Option<Arc<dyn ExecutionPlan>>>,
+}
+
+impl EnginePlan {
+    pub(crate) fn new(shared: Arc<Shared>, scope: Arc<Scope>, draft: Draft) -> Result<Self> {
+        let Draft { mut action, rows, columns, parameters, is_bound, mut unsupported } = draft;
+        let tables = tables_of(&rows)?;
+        let state = &scope.state;
+        let logical = if is_bound {
+            let optimized = state.optimize(&rows).to_spi()?;
+            unsupported.extend(check::unsupported(&optimized)?);
+            optimized
+        } else {
+            // This only refines the types, and may fail for want of those of the parameters.
+            let options = state.config_options();
+            state.analyzer().execute_and_check(rows.clone(), options, |_, _| {}).unwrap_or(rows)
+        };
+        let columns = match columns {
+            Columns::Fixed(columns) => columns,
+            Columns::Named(names) => {
+                let fields = logical.schema().fields().iter().zip(names);
+                let fields: Vec<_> =
+                    fields.map(|(field, name)| result_column(field, name)).collect();
+                let columns = Arc::new(Schema::new(fields));
+                if let Action::CreateTable { definition, .. } = &mut action {
+                    definition.columns = columns.clone();
+                }
+                columns
+            }
+        };
+        let mut info = PlanInfo::new(action, columns);
+        (info.parameters, info.tables) = (Arc::new(Schema::new(parameters)), tables);
+        let planned =
+            Planned { scope, logical, is_bound, unsupported, unused_physical: Mutex::default() };
+        let planned = DropAside::new(Arc::new(planned), shared.threads.handle().clone());
+        Ok(Self { planned, info, shared })
+    }
+
+    fn with_planned<T: Send + 'static>(
+        &self,
+        ctx: &Context,
+        work: impl FnOnce(&Planned) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let planned = Arc::clone(&self.planned);
+        self.shared.threads.run(ctx, move || work(&planned))
+    }
+}
+
+/// A column keeps its type, named or not. DataFusion's word that it has no NULL is not reliable.
+fn result_column(field: &Field, name: String) -> Field {
+    let mut metadata = field.metadata().clone();
+    metadata.retain(|key, _| key.starts_with("ARROW:extension:"));
+    Field::new(name, field.data_type().clone(), true).with_metadata(metadata)
+}
+
+fn tables_of(plan: &LogicalPlan) -> Result<Vec<QualifiedName>> {
+    let mut tables = BTreeSet::new();
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            tables.extend(HostTable::name_in(scan));
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })
+    .to_spi()?;
+    Ok(tables.into_iter().collect())
+}
+
+impl Planned {
+    fn ensure_supported(&self) -> Result<()> {
+        if self.unsupported.is_empty() {
+            return Ok(());
+        }
+        let items: Vec<_> = self.unsupported.iter().map(ToString::to_string).collect();
+        let message = format!("the engine does not support {}", items.join("; "));
+        Err(Error::new(ErrorKind::Unsupported, message))
+    }
+
+    fn ensure_runnable(&self) -> Result<()> {
+        self.ensure_supported()?;
+        if self.is_bound {
+            return Ok(());
+        }
+        Err(Error::invalid_input("the statement has parameters: give them with EXECUTE ... USING")
+            .with_sqlstate(sqlstate::WRONG_PARAMETERS))
+    }
+
+    fn take_physical(&self) -> Result<Arc<dyn ExecutionPlan>> {
+        self.ensure_runnable()?;
+        if let Some(physical) = lock(&self.unused_physical).take() {
+            return Ok(physical);
+        }
+        let state = &self.scope.state;
+        block_on(state.query_planner().create_physical_plan(&self.logical, state)).to_spi()
+    }
+
+    fn check(&self) -> Result<Vec<Unsupported>> {
+        if !self.unsupported.is_empty() || !self.is_bound {
+            return Ok(self.unsupported.clone());
+        }
+        match self.take_physical() {
+            Ok(physical) => *lock(&self.unused_physical) = Some(physical),
+            Err(error) if error.kind() == ErrorKind::Unsupported && error.plugin().is_none() => {
+                return Ok(vec![Unsupported::new("node", "in the physical plan", error.message())]);
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(Vec::new())
+    }
+
+    fn explain(&self, action: &Action) -> Result<String> {
+        self.ensure_supported()?;
+        let mut text = match action {
+            Action::Insert { table } => format!("Insert into {table}\n"),
+            Action::CreateTable { table, .. } => format!("Create table {table}\n"),
+            Action::DropTable { table, .. } => format!("Drop table {table}\n"),
+            Action::CreateSchema { catalog, schema, .. } => {
+                format!("Create schema {catalog}.{schema}\n")
+            }
+            Action::DropSchema { catalog, schema, .. } => {
+                format!("Drop schema {catalog}.{schema}\n")
+            }
+            _ => String::new(),
+        };
+        text += &format!("Logical plan\n{}\n", self.logical.display_indent());
+        if self.is_bound {
+            let options = &self.scope.state.config_options().explain;
+            let physical = self.take_physical()?;
+            let shown = displayable(physical.as_ref())
+                .set_show_statistics(options.show_statistics)
+                .set_show_schema(options.show_schema);
+            text += &format!("\nPhysical plan\n{}", shown.indent(true));
+        }
+        Ok(text)
+    }
+}
+
+impl Plan for EnginePlan {
+    fn info(&self) -> &PlanInfo {
+        &self.info
+    }
+
+    fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>> {
+        self.with_planned(ctx, Planned::check)
+    }
+
+    fn serialize(&self, ctx: &Context, format: PlanFormat) -> Result<Bytes> {
+        let info = self.info.clone();
+        self.with_planned(ctx, move |planned| match format {
+            PlanFormat::Text => Ok(planned.explain(&info.action)?.into()),
+            PlanFormat::Native => {
+                planned.ensure_runnable()?;
+                interchange::write_native(&planned.logical, &info)
+            }
+            PlanFormat::Substrait => {
+                planned.ensure_runnable()?;
+                interchange::write_substrait(&planned.scope, &planned.logical, &info)
+            }
+            _ => Err(Error::unsupported(format_args!("writing a plan as {format:?}"))),
+        })
+    }
+
+    fn execute(&self, ctx: &Context) -> Result<Box<dyn Execution>> {
+        let (shared, columns, query) =
+            (self.shared.clone(), self.info.columns.clone(), ctx.child());
+        self.with_planned(ctx, move |planned| {
+            let physical = planned.take_physical()?;
+            let run = Run::start(shared, query, &planned.scope.state, physical, columns);
+            Ok(Box::new(run) as Box<dyn Execution>)
+        })
+    }
+}

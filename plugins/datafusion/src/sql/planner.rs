@@ -1,0 +1,194 @@
+//! What DataFusion's SQL planner is told about tables, functions, types and constants.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::catalog::TableFunctionArgs;
+use datafusion::common::{DFSchema, ScalarValue, TableReference, config::ConfigOptions, plan_err};
+use datafusion::datasource::cte_worktable::CteWorkTable;
+use datafusion::datasource::provider_as_source;
+use datafusion::logical_expr::planner::{
+    ContextProvider, ExprPlanner, PlannerResult, RawBinaryExpr, TypePlanner,
+};
+use datafusion::logical_expr::{
+    AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF,
+};
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use datafusion::sql::planner::{PlannerContext, SqlToRel};
+use datafusion::sql::sqlparser::ast::{self, BinaryOperator, ColumnDef, Ident, Statement, Value};
+use mortise_spi::Result;
+
+use super::simplify_context;
+use super::types::KnownTypes;
+use crate::errors::{EngineResult, ToSpi, external};
+use crate::scope::Scope;
+
+pub(super) struct Planner<'a> {
+    pub(super) scope: &'a Scope,
+    pub(super) types: KnownTypes,
+    pub(super) plugin_functions: HashMap<String, Arc<ScalarUDF>>,
+    /// The types of placeholders whose place says more than DataFusion infers.
+    pub(super) placeholder_types: HashMap<String, DataType>,
+    expr_planners: Vec<Arc<dyn ExprPlanner>>,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(scope: &'a Scope) -> Self {
+        Self {
+            scope,
+            types: KnownTypes::default(),
+            plugin_functions: HashMap::new(),
+            placeholder_types: HashMap::new(),
+            expr_planners: scope.state.expr_planners().to_vec(),
+        }
+    }
+
+    pub(super) fn with_constants(mut self, constants: Constants) -> Self {
+        self.expr_planners.insert(0, Arc::new(constants));
+        self
+    }
+
+    pub(super) fn rows(
+        &self,
+        query: Statement,
+        context: &mut PlannerContext,
+    ) -> Result<LogicalPlan> {
+        SqlToRel::new(self).sql_statement_to_plan_with_context(query, context).to_spi()
+    }
+
+    pub(super) fn field(&self, sql: &ast::DataType) -> Result<Field> {
+        let column =
+            ColumnDef { name: Ident::new(""), data_type: sql.clone(), options: Vec::new() };
+        Ok(SqlToRel::new(self).build_schema(vec![column]).to_spi()?.field(0).clone())
+    }
+
+    pub(super) fn parameter_types(
+        &self,
+        rows: &LogicalPlan,
+        count: usize,
+    ) -> EngineResult<Vec<DataType>> {
+        let mut inferred = if count == 0 { HashMap::new() } else { rows.get_parameter_types()? };
+        let types = (1..=count).map(|number| format!("${number}")).map(|name| {
+            let placed = self.placeholder_types.get(&name).cloned();
+            placed.or(inferred.remove(&name).flatten()).unwrap_or(DataType::Null)
+        });
+        Ok(types.collect())
+    }
+}
+
+/// Values that stand in the syntax tree for themselves, so that none is ever written as text.
+///
+/// The tree has no node for that, so a value is its number under an operator that SQL cannot spell.
+#[derive(Debug, Default)]
+pub(super) struct Constants(Vec<Expr>);
+
+impl Constants {
+    const OPERATOR: &str = "a constant";
+
+    pub(super) fn add(&mut self, value: Expr) -> ast::Expr {
+        let number = Value::Number(self.0.len().to_string(), false);
+        self.0.push(value);
+        ast::Expr::BinaryOp {
+            left: Box::new(ast::Expr::value(number)),
+            op: BinaryOperator::Custom(Self::OPERATOR.to_owned()),
+            right: Box::new(ast::Expr::value(Value::Null)),
+        }
+    }
+}
+
+impl ExprPlanner for Constants {
+    fn plan_binary_op(
+        &self,
+        raw: RawBinaryExpr,
+        _: &DFSchema,
+    ) -> EngineResult<PlannerResult<RawBinaryExpr>> {
+        if let BinaryOperator::Custom(operator) = &raw.op
+            && operator == Self::OPERATOR
+            && let Expr::Literal(ScalarValue::Int64(Some(number)), _) = raw.left
+            && let Some(value) = self.0.get(number as usize)
+        {
+            return Ok(PlannerResult::Planned(value.clone()));
+        }
+        Ok(PlannerResult::Original(raw))
+    }
+}
+
+impl ContextProvider for Planner<'_> {
+    fn get_table_source(&self, name: TableReference) -> EngineResult<Arc<dyn TableSource>> {
+        Ok(provider_as_source(self.scope.table(&name).map_err(external)?))
+    }
+
+    fn get_table_function_source(
+        &self,
+        name: &str,
+        arguments: Vec<Expr>,
+    ) -> EngineResult<Arc<dyn TableSource>> {
+        let state = &self.scope.state;
+        let Some(function) = state.table_functions().get(name) else {
+            return plan_err!("table function '{name}' does not exist");
+        };
+        let no_columns = Arc::new(DFSchema::empty());
+        let simplifier = ExprSimplifier::new(simplify_context(self.scope, no_columns.clone()));
+        let fold = |argument| simplifier.simplify(simplifier.coerce(argument, &no_columns)?);
+        let arguments = arguments.into_iter().map(fold).collect::<EngineResult<Vec<_>>>()?;
+        let call = TableFunctionArgs::new(&arguments, state);
+        Ok(provider_as_source(function.create_table_provider_with_args(call)?))
+    }
+
+    fn create_cte_work_table(
+        &self,
+        name: &str,
+        columns: SchemaRef,
+    ) -> EngineResult<Arc<dyn TableSource>> {
+        Ok(provider_as_source(Arc::new(CteWorkTable::new(name, columns))))
+    }
+
+    fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {
+        &self.expr_planners
+    }
+
+    fn get_type_planner(&self) -> Option<Arc<dyn TypePlanner>> {
+        Some(Arc::new(self.types.clone()))
+    }
+
+    fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {
+        self.scope.state.scalar_functions().get(name).or(self.plugin_functions.get(name)).cloned()
+    }
+
+    fn get_higher_order_meta(&self, name: &str) -> Option<Arc<HigherOrderUDF>> {
+        self.scope.state.higher_order_functions().get(name).cloned()
+    }
+
+    fn get_aggregate_meta(&self, name: &str) -> Option<Arc<AggregateUDF>> {
+        self.scope.state.aggregate_functions().get(name).cloned()
+    }
+
+    fn get_window_meta(&self, name: &str) -> Option<Arc<WindowUDF>> {
+        self.scope.state.window_functions().get(name).cloned()
+    }
+
+    fn get_variable_type(&self, _: &[String]) -> Option<DataType> {
+        None
+    }
+
+    fn options(&self) -> &ConfigOptions {
+        self.scope.state.config_options()
+    }
+
+    fn udf_names(&self) -> Vec<String> {
+        self.scope.state.scalar_functions().keys().cloned().collect()
+    }
+
+    fn higher_order_function_names(&self) -> Vec<String> {
+        self.scope.state.higher_order_functions().keys().cloned().collect()
+    }
+
+    fn udaf_names(&self) -> Vec<String> {
+        self.scope.state.aggregate_functions().keys().cloned().collect()
+    }
+
+    fn udwf_names(&self) -> Vec<String> {
+        self.scope.state.window_functions().keys().cloned().collect()
+    }
+}

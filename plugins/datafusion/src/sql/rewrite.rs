@@ -1,0 +1,306 @@
+//! One walk over a statement that binds its parameters, finds its functions and types, writes the
+//! dialect's extras in terms that DataFusion has, and collects all that is unsupported.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::logical_expr::{self, lit};
+use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
+use datafusion::sql::sqlparser::ast::{
+    self, CaseWhen, CastKind, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
+    FunctionArguments, Ident, ObjectName, Query, Select, Spanned, TableFactor, Value, VisitMut,
+    VisitorMut,
+};
+use datafusion::sql::sqlparser::tokenizer::Location;
+use mortise_spi::{Error, Result, Unsupported, sqlstate};
+
+use super::planner::{Constants, Planner};
+use super::{clauses, literals, types};
+use crate::errors::{located, not_found};
+use crate::scope::Scope;
+
+pub(super) struct Rewriter<'a> {
+    planner: Planner<'a>,
+    parameters: Vec<logical_expr::Expr>,
+    constants: Constants,
+    /// The kind and name of what cannot run, and where it first is.
+    refused: BTreeMap<(&'static str, String), Location>,
+}
+
+impl<'a> Rewriter<'a> {
+    pub(super) fn new(scope: &'a Scope, parameters: Vec<logical_expr::Expr>) -> Self {
+        let (constants, refused) = Default::default();
+        Self { planner: Planner::new(scope), parameters, constants, refused }
+    }
+
+    pub(super) fn constant(&mut self, value: logical_expr::Expr) -> Expr {
+        self.constants.add(value)
+    }
+
+    pub(super) fn rewrite(&mut self, tree: &mut impl VisitMut) -> Result<()> {
+        tree.visit(self).break_value().map_or(Ok(()), Err)
+    }
+
+    /// A planner for what was rewritten, and what in that is unsupported.
+    ///
+    /// A single unknown name is most likely a slip, so it is an error like an unknown column.
+    pub(super) fn finish(self) -> Result<(Planner<'a>, Vec<Unsupported>)> {
+        if let (1, Some(((kind, name), place))) =
+            (self.refused.len(), self.refused.first_key_value())
+        {
+            let state = match *kind {
+                "function" => Some(sqlstate::FUNCTION_NOT_FOUND),
+                "type" => Some(sqlstate::TYPE_NOT_FOUND),
+                _ => None,
+            };
+            if let Some(state) = state {
+                return Err(located(
+                    not_found(state, format!("{kind} '{name}' does not exist")),
+                    *place,
+                ));
+            }
+        }
+        let refused = self.refused.into_iter().map(|((kind, name), Location { line, column })| {
+            let place = if line > 0 { format!("line {line}:{column}") } else { String::new() };
+            Unsupported::new(kind, name, place)
+        });
+        Ok((self.planner.with_constants(self.constants), refused.collect()))
+    }
+
+    fn refuse(&mut self, kind: &'static str, name: impl Into<String>, place: Location) {
+        self.refused.entry((kind, name.into())).or_insert(place);
+    }
+
+    fn refuse_clauses(&mut self, clauses: Vec<&str>) -> ControlFlow<Error> {
+        clauses.into_iter().for_each(|clause| self.refuse("node", clause, Location::empty()));
+        ControlFlow::Continue(())
+    }
+
+    /// What to put in the place of `expr`, whose parts have been rewritten.
+    fn replacement(&mut self, expr: &mut Expr) -> Result<Option<Expr>> {
+        let value = match expr {
+            Expr::Function(call) => return self.function(call),
+            Expr::Value(literal) => match &literal.value {
+                Value::Placeholder(name) => {
+                    let position = name.strip_prefix('$').and_then(|n| n.parse::<usize>().ok());
+                    position.and_then(|n| self.parameters.get(n.checked_sub(1)?)).cloned()
+                }
+                Value::Number(text, _) if text.contains(['e', 'E']) => {
+                    text.parse::<f64>().ok().map(lit)
+                }
+                _ => None,
+            },
+            Expr::TypedString(literal) => {
+                let place = literal.value.span.start;
+                self.resolve_type(&literal.data_type, place)?;
+                let text = literal.value.clone().into_string().unwrap_or_default();
+                self.typed_literal(&literal.data_type, &text, place)?
+            }
+            Expr::Cast { kind, expr: operand, data_type, .. } => {
+                self.resolve_type(data_type, Location::empty())?;
+                match (&**operand, &*data_type, kind) {
+                    // Arrow cannot cast text to a UUID.
+                    (
+                        Expr::Value(literal),
+                        ast::DataType::Uuid,
+                        CastKind::Cast | CastKind::DoubleColon,
+                    ) => match &literal.value {
+                        Value::SingleQuotedString(text) => {
+                            self.typed_literal(data_type, text, literal.span.start)?
+                        }
+                        _ => None,
+                    },
+                    _ => None,
+                }
+            }
+            _ => None,
+        };
+        Ok(value.map(|value| self.constant(value)))
+    }
+
+    fn typed_literal(
+        &self,
+        sql: &ast::DataType,
+        text: &str,
+        place: Location,
+    ) -> Result<Option<logical_expr::Expr>> {
+        let zone = &self.planner.scope.ctx.session().time_zone;
+        literals::typed_literal(sql, text, zone).transpose().map_err(|error| located(error, place))
+    }
+
+    fn function(&mut self, call: &mut Function) -> Result<Option<Expr>> {
+        let (scope, name, place) = (self.planner.scope, plain(&call.name), call.name.span().start);
+        if scope.is_builtin(&name) || name == "unnest" || name == "make_map" {
+            call.name = renamed(&call.name, &name);
+            return Ok(None);
+        }
+        if let Some(function) = scope.plugin_function(&name)? {
+            call.name = renamed(&call.name, function.name());
+            self.planner.plugin_functions.insert(function.name().to_owned(), function);
+            return Ok(None);
+        }
+        let wrong =
+            |count| located(Error::invalid_input(format!("{name} takes {count} arguments")), place);
+        if let Some(value) = literals::session_constant(&name, scope.ctx.session()) {
+            take_arguments(call).filter(Vec::is_empty).ok_or_else(|| wrong("no"))?;
+            return Ok(Some(self.constant(value)));
+        }
+        if name == "if" {
+            return take_arguments(call)
+                .and_then(conditional)
+                .map(Some)
+                .ok_or_else(|| wrong("2 or 3"));
+        }
+        self.refuse("function", name, place);
+        Ok(None)
+    }
+
+    /// The field of a type, which the planner is told of, or `None` if it is refused.
+    fn resolve_type(&mut self, sql: &ast::DataType, place: Location) -> Result<Option<Field>> {
+        if let Some(known) = self.planner.types.0.get(sql) {
+            return Ok(Some((**known).clone()));
+        }
+        let parts = types::parts(sql).into_iter().map(|part| self.resolve_type(part, place));
+        let parts: Option<Vec<_>> = parts.collect::<Result<Vec<_>>>()?.into_iter().collect();
+        let Some(parts) = parts else {
+            return Ok(None);
+        };
+        let scope = self.planner.scope;
+        let (name, place) = match sql {
+            ast::DataType::Custom(name, _) => (plain(name), name.span().start),
+            other => (other.to_string().to_lowercase(), place),
+        };
+        let own = match (sql, &parts[..]) {
+            (ast::DataType::Map(..), [key, value]) => Some(types::map(key.clone(), value.clone())),
+            _ => types::builtin(sql, &scope.ctx.session().time_zone),
+        };
+        let field = match own.map_or_else(|| self.planner.field(sql), Ok) {
+            Ok(field) => field,
+            Err(error) if error.kind() != mortise_spi::ErrorKind::Unsupported => return Err(error),
+            Err(_) => match scope.offer()?.named_types.iter().find(|named| named.name == name) {
+                Some(named) => named.field(""),
+                None => {
+                    self.refuse("type", name, place);
+                    return Ok(None);
+                }
+            },
+        };
+        Arc::make_mut(&mut self.planner.types.0).insert(sql.clone(), Arc::new(field.clone()));
+        Ok(Some(field))
+    }
+}
+
+impl VisitorMut for Rewriter<'_> {
+    type Break = Error;
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
+        clauses::fetch_to_limit(query);
+        for name in clauses::row_counts(query).into_iter().filter_map(placeholder) {
+            self.planner.placeholder_types.insert(name.to_owned(), DataType::Int64);
+        }
+        self.refuse_clauses(clauses::of_query(query))
+    }
+
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
+        self.refuse_clauses(clauses::of_select(select))
+    }
+
+    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Error> {
+        let refused = clauses::of_table(factor);
+        if let TableFactor::Table { name, args: Some(_), .. } | TableFactor::Function { name, .. } =
+            factor
+        {
+            let function = plain(name);
+            *name = renamed(name, &function);
+            if !self.planner.scope.state.table_functions().contains_key(&function) {
+                self.refuse("function", function, name.span().start);
+            }
+        }
+        self.refuse_clauses(refused)
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
+        match self.replacement(expr) {
+            Ok(Some(replacement)) => *expr = replacement,
+            Ok(None) => {}
+            Err(error) => return ControlFlow::Break(error),
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+/// The name of a function or type, in which case and quotes mean nothing.
+fn plain(name: &ObjectName) -> String {
+    let parts = name.0.iter().filter_map(|part| Some(part.as_ident()?.value.to_lowercase()));
+    parts.collect::<Vec<_>>().join(".")
+}
+
+fn renamed(old: &ObjectName, new: &str) -> ObjectName {
+    ObjectName::from(vec![Ident::with_span(old.span(), new)])
+}
+
+pub(super) fn placeholder(expr: &Expr) -> Option<&str> {
+    match expr {
+        Expr::Value(ast::ValueWithSpan { value: Value::Placeholder(name), .. }) => Some(name),
+        _ => None,
+    }
+}
+
+/// The arguments of a call that has nothing else, such as a window or `DISTINCT`.
+fn take_arguments(call: &mut Function) -> Option<Vec<Expr>> {
+    if call.over.is_some() || call.filter.is_some() || !call.within_group.is_empty() {
+        return None;
+    }
+    let positional = |argument| match argument {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Some(expr),
+        _ => None,
+    };
+    match std::mem::replace(&mut call.args, FunctionArguments::None) {
+        FunctionArguments::None => Some(Vec::new()),
+        FunctionArguments::List(list) if list.duplicate_treatment.is_none() => {
+            list.args.into_iter().map(positional).collect()
+        }
+        _ => None,
+    }
+}
+
+/// `IF` as a `CASE`, which computes only the branch that it takes.
+fn conditional(arguments: Vec<Expr>) -> Option<Expr> {
+    let mut arguments = arguments.into_iter();
+    let (condition, result) = arguments.next().zip(arguments.next())?;
+    let case = Expr::Case {
+        case_token: AttachedToken::empty(),
+        end_token: AttachedToken::empty(),
+        operand: None,
+        conditions: vec![CaseWhen { condition, result }],
+        else_result: arguments.next().map(Box::new),
+    };
+    arguments.next().is_none().then_some(case)
+}
+
+pub(super) fn cast(operand: Expr, data_type: ast::DataType) -> Expr {
+    Expr::Cast {
+        kind: CastKind::Cast,
+        expr: Box::new(operand),
+        data_type,
+        array: false,
+        format: None,
+    }
+}
+
+pub(super) fn call(function: &str, arguments: Vec<Expr>) -> Expr {
+    let args = arguments.into_iter().map(|expr| FunctionArg::Unnamed(expr.into())).collect();
+    let list = FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };
+    Expr::Function(Function {
+        name: ObjectName::from(vec![Ident::new(function)]),
+        uses_odbc_syntax: false,
+        parameters: FunctionArguments::None,
+        args: FunctionArguments::List(list),
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group: Vec::new(),
+    })
+}

@@ -1,0 +1,112 @@
+//! A statement's tokens, and the case of the names among them.
+//!
+//! DataFusion matches names exactly. So before parsing, each name is given the spelling of the
+//! column that it means, or else lower case unless it is quoted.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::catalog::TableProvider;
+use datafusion::sql::sqlparser::ast::Ident;
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer, Word};
+use mortise_spi::{Error, ErrorKind, Result};
+
+use super::limits;
+use crate::errors::located;
+use crate::table::HostTable;
+
+/// The tokens as they were written, without white space, and with each `?` numbered.
+pub(super) struct Tokens {
+    tokens: Vec<TokenWithSpan>,
+    placeholders: usize,
+}
+
+impl Tokens {
+    pub(super) fn read(text: &str) -> Result<Self> {
+        let syntax = |message: &str, place| located(Error::new(ErrorKind::Syntax, message), place);
+        let mut tokens = Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}'))
+            .tokenize_with_location()
+            .map_err(|error| syntax(&error.message, error.location))?;
+        tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+        limits::check_nesting(&tokens)?;
+        let mut placeholders = 0;
+        for token in &mut tokens {
+            if let Token::Placeholder(name) = &mut token.token {
+                if name != "?" {
+                    return Err(syntax("write each parameter as ?", token.span.start));
+                }
+                placeholders += 1;
+                *name = format!("${placeholders}");
+            }
+        }
+        Ok(Self { tokens, placeholders })
+    }
+
+    pub(super) fn placeholders(&self) -> usize {
+        self.placeholders
+    }
+
+    pub(super) fn end(&self) -> Location {
+        self.tokens.last().map_or(Location::new(1, 1), |token| token.span.end)
+    }
+
+    pub(super) fn spelled(&self, spellings: &Spellings) -> Vec<TokenWithSpan> {
+        let mut tokens = self.tokens.clone();
+        for token in &mut tokens {
+            if let Token::Word(word) = &mut token.token {
+                spellings.respell(word);
+            }
+        }
+        tokens
+    }
+
+    /// A name as the user wrote it.
+    pub(super) fn written<'a>(&'a self, name: &'a Ident) -> &'a str {
+        let found = self.tokens.binary_search_by_key(&name.span.start, |token| token.span.start);
+        match found.map(|position| &self.tokens[position].token) {
+            Ok(Token::Word(word)) => &word.value,
+            _ => &name.value,
+        }
+    }
+}
+
+/// The names of the columns and struct fields of a statement's tables, by their lower case.
+#[derive(Default)]
+pub(super) struct Spellings(HashMap<String, BTreeSet<String>>);
+
+impl Spellings {
+    pub(super) fn of(tables: &[Arc<HostTable>]) -> Self {
+        let mut spellings = Self::default();
+        for table in tables {
+            table.schema().fields().iter().for_each(|column| spellings.add(column));
+        }
+        spellings
+    }
+
+    fn add(&mut self, field: &Field) {
+        self.0.entry(field.name().to_lowercase()).or_default().insert(field.name().clone());
+        if let DataType::Struct(fields) = field.data_type() {
+            fields.iter().for_each(|field| self.add(field));
+        }
+    }
+
+    pub(super) fn has_mixed_case(&self) -> bool {
+        self.0.iter().any(|(lower, spellings)| spellings.iter().any(|name| name != lower))
+    }
+
+    pub(super) fn is_column(&self, name: &str) -> bool {
+        self.0.contains_key(&name.to_lowercase())
+    }
+
+    fn respell(&self, word: &mut Word) {
+        let lower = word.value.to_lowercase();
+        match self.0.get(&lower) {
+            Some(known) if known.contains(&word.value) => {}
+            Some(known) if known.len() == 1 => word.value = known.iter().cloned().collect(),
+            _ if word.quote_style.is_none() => word.value = lower,
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,227 @@
+//! A connector's table as a DataFusion table.
+
+mod predicate;
+mod reader;
+mod scan;
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::stats::Precision;
+use datafusion::common::{DFSchema, Statistics};
+use datafusion::datasource::source_as_provider;
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableScan, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use mortise_spi::{
+    Context, Environment, Error, MetadataConnector, Predicate, Pushdown, QualifiedName, Result,
+    ScanPlan, ScanRequest, TableKind,
+};
+
+use crate::errors::{EngineResult, external};
+use crate::settings::pushdown_enabled;
+use crate::threads::{lock, panicked};
+use reader::{Rows, Source};
+use scan::ScanExec;
+
+/// A scan for no more rows than this, and for any rows, reads its splits one after another.
+const SMALL_LIMIT: u64 = 65_536;
+
+/// Runs a call to a connector where it may block.
+pub(crate) async fn off_runtime<T: Send + 'static>(
+    call: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(call).await.map_err(|error| match error.try_into_panic() {
+        Ok(panic) => panicked(&*panic),
+        Err(error) => Error::internal(error.to_string()),
+    })?
+}
+
+pub(crate) struct HostTable {
+    name: QualifiedName,
+    columns: SchemaRef,
+    kind: TableKind,
+    ctx: Context,
+    host: Arc<dyn Environment>,
+    metadata: Arc<dyn MetadataConnector>,
+    /// The filters that DataFusion was told it need not apply.
+    promised: Mutex<Vec<Predicate>>,
+}
+
+impl HostTable {
+    pub(crate) fn open(
+        ctx: &Context,
+        host: &Arc<dyn Environment>,
+        name: &QualifiedName,
+    ) -> Result<Option<Self>> {
+        let metadata = host.metadata(ctx, &name.catalog)?;
+        Ok(metadata.table(ctx, &name.name)?.map(|table| Self {
+            name: name.clone(),
+            columns: table.columns,
+            kind: table.kind,
+            ctx: ctx.clone(),
+            host: host.clone(),
+            metadata,
+            promised: Mutex::default(),
+        }))
+    }
+
+    pub(crate) fn name(&self) -> &QualifiedName {
+        &self.name
+    }
+
+    /// The table that a scan reads, if it is one of the host's.
+    pub(crate) fn name_in(scan: &TableScan) -> Option<QualifiedName> {
+        Some(source_as_provider(&scan.source).ok()?.downcast_ref::<Self>()?.name.clone())
+    }
+
+    fn takes_pushdown(&self) -> bool {
+        self.kind != TableKind::System && pushdown_enabled(self.ctx.session())
+    }
+
+    fn predicates<'a>(
+        &self,
+        filters: impl IntoIterator<Item = &'a Expr>,
+    ) -> EngineResult<Vec<Option<Predicate>>> {
+        let columns = DFSchema::try_from(self.columns.clone())?;
+        let convert = |filter| predicate::from_logical(filter, &columns);
+        let is_on = self.takes_pushdown();
+        Ok(filters.into_iter().map(|filter| is_on.then(|| convert(filter)).flatten()).collect())
+    }
+
+    fn request(&self, columns: &SchemaRef, filters: Vec<Predicate>) -> ScanRequest {
+        let names = columns.fields().iter().map(|field| field.name().clone()).collect();
+        let mut request = ScanRequest::new(self.name.name.clone(), names);
+        request.filters = filters;
+        request
+    }
+
+    /// Rows that fail a filter would come back unnoticed if the connector changed its mind.
+    fn ensure_promises_kept(&self, request: &ScanRequest, plan: &ScanPlan) -> Result<()> {
+        let promised = lock(&self.promised);
+        let is_broken = |(position, filter)| {
+            plan.filters.get(position) != Some(&Pushdown::Exact) && promised.contains(filter)
+        };
+        if request.filters.iter().enumerate().any(is_broken) {
+            return Err(Error::internal(format!(
+                "the connector of {} first claimed a filter as exact and then did not: run the \
+                 query with SET SESSION pushdown_enabled = false",
+                self.name
+            )));
+        }
+        Ok(())
+    }
+
+    async fn plan_scan(&self, request: &ScanRequest) -> Result<(Rows, mortise_spi::Statistics)> {
+        if self.kind == TableKind::System {
+            return Ok((Rows::System, mortise_spi::Statistics::default()));
+        }
+        let (ctx, metadata, asked) = (self.ctx.clone(), self.metadata.clone(), request.clone());
+        let mut plan = off_runtime(move || metadata.plan_scan(&ctx, &asked)).await?;
+        self.ensure_promises_kept(request, &plan)?;
+        let exact_filters = plan.filters.iter().filter(|&&answer| answer == Pushdown::Exact);
+        plan.statistics.rows_are_exact &=
+            request.limit.is_none() && exact_filters.count() == request.filters.len();
+        Ok((Rows::Splits(plan.handle), plan.statistics))
+    }
+}
+
+#[async_trait]
+impl TableProvider for HostTable {
+    fn schema(&self) -> SchemaRef {
+        self.columns.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> EngineResult<Vec<TableProviderFilterPushDown>> {
+        let predicates = self.predicates(filters.iter().copied())?;
+        let request = self.request(&self.columns, predicates.iter().flatten().cloned().collect());
+        let mut answers = Vec::new().into_iter();
+        if !request.filters.is_empty() {
+            let plan = self.metadata.plan_scan(&self.ctx, &request).map_err(external)?;
+            answers = plan.filters.into_iter();
+        }
+        let support = |predicate: Option<Predicate>| {
+            let Some(predicate) = predicate else {
+                return TableProviderFilterPushDown::Unsupported;
+            };
+            // An ignored filter is passed on too: the data half may have a use for it.
+            if answers.next() != Some(Pushdown::Exact) {
+                return TableProviderFilterPushDown::Inexact;
+            }
+            lock(&self.promised).push(predicate);
+            TableProviderFilterPushDown::Exact
+        };
+        Ok(predicates.into_iter().map(support).collect())
+    }
+
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> EngineResult<Arc<dyn ExecutionPlan>> {
+        let columns = match projection {
+            Some(positions) => Arc::new(self.columns.project(positions)?),
+            None => self.columns.clone(),
+        };
+        let mut request =
+            self.request(&columns, self.predicates(filters)?.into_iter().flatten().collect());
+        request.limit = limit.filter(|_| self.takes_pushdown()).map(|limit| limit as u64);
+        let (rows, figures) = self.plan_scan(&request).await.map_err(external)?;
+
+        // Even a table of one split gets every partition. With fewer, DataFusion would deal its
+        // batches out to more, and their order would be lost.
+        let is_small =
+            request.filters.is_empty() && request.limit.is_some_and(|n| n <= SMALL_LIMIT);
+        let partitions = if is_small { 1 } else { state.config().target_partitions() };
+        let takes_hints = self.takes_pushdown() && limit.is_none();
+        let statistics = statistics(&figures, &columns);
+        let source = Source {
+            table: self.name.clone(),
+            host: self.host.clone(),
+            metadata: self.metadata.clone(),
+            request,
+            columns,
+            rows,
+        };
+        Ok(Arc::new(ScanExec::new(source, self.ctx.clone(), partitions, statistics, takes_hints)))
+    }
+}
+
+/// Least and greatest values are left out. They are estimates, and DataFusion's filter turns the
+/// bounds that it derives from them into facts, on which it drops sorts and answers `min`.
+fn statistics(figures: &mortise_spi::Statistics, columns: &SchemaRef) -> Statistics {
+    let estimate = |figure: Option<u64>| match figure.map(usize::try_from) {
+        Some(Ok(figure)) => Precision::Inexact(figure),
+        _ => Precision::Absent,
+    };
+    let mut statistics = Statistics::new_unknown(columns);
+    statistics.num_rows = match estimate(figures.rows) {
+        Precision::Inexact(rows) if figures.rows_are_exact => Precision::Exact(rows),
+        rows => rows,
+    };
+    statistics.total_byte_size = estimate(figures.bytes);
+    for (field, column) in columns.fields().iter().zip(&mut statistics.column_statistics) {
+        if let Some(figures) = figures.columns.get(field.name()) {
+            column.null_count = estimate(figures.nulls);
+            column.distinct_count = estimate(figures.distinct);
+        }
+    }
+    statistics
+}
+
+impl fmt::Debug for HostTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.name)
+    }
+}
