@@ -43,7 +43,10 @@ fn is_written_whole(data_type: &DataType) -> bool {
 
 /// An IPC field has room for one key type.
 pub(crate) fn check_describable(field: &Field) -> Result<()> {
-    let doubled = |data_type: &DataType| matches!(data_type, DataType::Dictionary(_, values) if matches!(**values, DataType::Dictionary(..)));
+    let doubled = |data_type: &DataType| match data_type {
+        DataType::Dictionary(_, values) => matches!(**values, DataType::Dictionary(..)),
+        _ => false,
+    };
     if contains(field.data_type(), doubled) {
         let name = field.name();
         return Err(Error::unsupported(format_args!(

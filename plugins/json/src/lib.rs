@@ -88,11 +88,19 @@ fn threshold(config: &Config) -> Result<u64> {
 macro_rules! factories {
     ($($encoding:ty),+) => {$(
         impl QueryDataEncoderFactory for $encoding {
-            fn create_encoder(&self, _: &Context, columns: SchemaRef) -> Result<Box<dyn QueryDataEncoder>> {
+            fn create_encoder(
+                &self,
+                _: &Context,
+                columns: SchemaRef,
+            ) -> Result<Box<dyn QueryDataEncoder>> {
                 Ok(Box::new(Codec::new(columns, self.0)?))
             }
 
-            fn create_decoder(&self, _: &Context, columns: SchemaRef) -> Result<Box<dyn QueryDataDecoder>> {
+            fn create_decoder(
+                &self,
+                _: &Context,
+                columns: SchemaRef,
+            ) -> Result<Box<dyn QueryDataDecoder>> {
                 Ok(Box::new(Codec::new(columns, self.0)?))
             }
         }

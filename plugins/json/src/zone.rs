@@ -30,7 +30,8 @@ impl Zones {
         }
         let zone = Zone::parse(name).ok_or_else(|| {
             Error::unsupported(format_args!(
-                "time zone {name:?}, which is neither a region such as Europe/Oslo nor an offset such as +05:30,"
+                "time zone {name:?}, which is neither a region such as Europe/Oslo \
+                 nor an offset such as +05:30,"
             ))
         })?;
         Ok(known.entry(name.clone()).or_insert(Arc::new(zone)).clone())

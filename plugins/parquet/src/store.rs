@@ -16,7 +16,8 @@ const DAY_MILLIS: i64 = 86_400_000;
 
 pub(crate) fn store(array: &ArrayRef, stored: &DataType) -> Result<ArrayRef> {
     if let Some(indirect) = Indirect::of(array) {
-        return store(&gather(&indirect.values, &indirect.positions)?, stored);
+        let positions: Vec<_> = (0..array.len()).map(|row| indirect.position(row)).collect();
+        return store(&gather(&indirect.values, &positions)?, stored);
     }
     if let Some((item, lists)) = item_field(stored).zip(Lists::of(array)) {
         let (lengths, items) = items_of(array, &lists, stored)?;

@@ -23,7 +23,7 @@ pub fn gather(array: &ArrayRef, rows: &[Option<usize>]) -> Result<ArrayRef> {
         return make_lists(data_type, &lengths, gather(&lists.items, &items)?, nulls());
     }
     if let Some(indirect) = Indirect::of(array) {
-        let positions: Vec<_> = rows.iter().map(|row| indirect.positions[(*row)?]).collect();
+        let positions: Vec<_> = rows.iter().map(|row| indirect.position((*row)?)).collect();
         return gather_indirect(data_type, &indirect.values, &positions);
     }
     match data_type {

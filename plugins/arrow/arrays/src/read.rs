@@ -2,7 +2,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use mortise_spi::arrow_array::cast::AsArray;
-use mortise_spi::arrow_array::{Array, ArrayRef, downcast_run_array};
+use mortise_spi::arrow_array::{Array, ArrayRef, downcast_dictionary_array, downcast_run_array};
 use mortise_spi::arrow_buffer::{OffsetBuffer, ScalarBuffer};
 use mortise_spi::arrow_schema::{DataType, FieldRef};
 
@@ -83,35 +83,35 @@ impl Lists {
 pub struct Indirect {
     /// The values. No row need use them.
     pub values: ArrayRef,
-    /// Each row's place in `values`, or `None` for a NULL key.
-    pub positions: Vec<Option<usize>>,
+    locate: Box<dyn Fn(usize) -> Option<usize>>,
 }
 
 impl Indirect {
-    /// `None` if the array is of another type.
+    /// `None` if the array is of another type. The cost does not grow with the array, which may be
+    /// the items of a huge batch behind a small slice.
     pub fn of(array: &dyn Array) -> Option<Self> {
-        if let Some(dictionary) = array.as_any_dictionary_opt() {
-            let values = dictionary.values().clone();
-            let positions = if values.is_empty() {
-                vec![None; array.len()]
-            } else {
-                let keys = dictionary.normalized_keys().into_iter().enumerate();
-                keys.map(|(row, key)| array.is_valid(row).then_some(key)).collect()
-            };
-            return Some(Self { values, positions });
-        }
-        downcast_run_array! {
-            array => {
-                let mut positions = Vec::with_capacity(array.len());
-                if !array.is_empty() {
-                    let runs = array.get_start_physical_index()..;
-                    for (run, end) in runs.zip(array.run_ends().sliced_values()) {
-                        positions.resize(end as usize, Some(run));
-                    }
-                }
-                Some(Self { values: array.values().clone(), positions })
+        match array.data_type() {
+            DataType::Dictionary(..) => downcast_dictionary_array! {
+                array => {
+                    let (values, array) = (array.values().clone(), array.clone());
+                    Some(Self { values, locate: Box::new(move |row| array.key(row)) })
+                },
+                _ => None
             },
-            _ => None
+            _ => downcast_run_array! {
+                array => {
+                    let (values, ends) = (array.values().clone(), array.run_ends().clone());
+                    let locate = Box::new(move |row| Some(ends.get_physical_index(row)));
+                    Some(Self { values, locate })
+                },
+                _ => None
+            },
         }
+    }
+
+    /// A row's place in `values`, or `None` for a NULL key.
+    #[inline]
+    pub fn position(&self, row: usize) -> Option<usize> {
+        (self.locate)(row)
     }
 }

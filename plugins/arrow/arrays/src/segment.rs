@@ -59,7 +59,8 @@ pub fn damaged(format: impl Display, cause: Error) -> Error {
         return cause;
     }
     Error::invalid_data(format!(
-        "the {format} segment is damaged or is from another query: {}; fetch it again or rerun the query",
+        "the {format} segment is damaged or is from another query: {}; \
+         fetch it again or rerun the query",
         cause.message()
     ))
 }

@@ -26,7 +26,7 @@ pub(super) fn row(writers: &[Writer], row: usize, out: &mut Output) {
 pub(super) fn choose(field: &Field, array: &ArrayRef, zones: &Zones) -> Result<Option<Values>> {
     if let Some((field, indirect)) = values_field(field).zip(Indirect::of(array)) {
         let values = Writer::new(&field, &indirect.values, zones)?;
-        return Ok(Some(Values::with(move |row, out| match indirect.positions[row] {
+        return Ok(Some(Values::with(move |row, out| match indirect.position(row) {
             Some(position) => values.write(position, out),
             None => out.literal(b"null,"),
         })));

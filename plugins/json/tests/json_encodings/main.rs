@@ -8,12 +8,15 @@ mod temporal;
 
 use std::sync::Arc;
 
+use mortise_arrays::{batch_of, gather};
 use mortise_plugin_json::{Json, JsonLz4, JsonZstd};
 use mortise_spi::arrow_array::{Array, RecordBatch};
 use mortise_spi::{Context, ErrorKind};
 use mortise_test_support::batches::{Encoding, any_batch, any_batches, one_column};
 use mortise_test_support::seeded;
 use proptest::prelude::*;
+
+use compression::with_threshold;
 
 fn json() -> Encoding {
     Encoding::open::<Json>()
@@ -50,7 +53,7 @@ proptest! {
 
     #[test]
     fn decoding_gives_back_the_rows((schema, batches) in any_batches()) {
-        let at_any_size = [compression::with_threshold::<JsonZstd>("0B"), compression::with_threshold::<JsonLz4>("0B")];
+        let at_any_size = [with_threshold::<JsonZstd>("0B"), with_threshold::<JsonLz4>("0B")];
         for encoding in at_any_size.into_iter().chain([json()]) {
             encoding.assert_round_trip(&schema, &batches);
         }
@@ -66,8 +69,8 @@ proptest! {
         prop_assume!(batch.num_rows() > 0);
         let repeat = |times| {
             let rows: Vec<_> = (0..batch.num_rows()).cycle().take(times).map(Some).collect();
-            let columns = batch.columns().iter().map(|array| mortise_arrays::gather(array, &rows).unwrap());
-            mortise_arrays::batch_of(batch.schema_ref(), times, columns.collect()).unwrap()
+            let columns = batch.columns().iter().map(|array| gather(array, &rows).unwrap());
+            batch_of(batch.schema_ref(), times, columns.collect()).unwrap()
         };
         let ctx = Context::default();
         let encoder = json().0.create_encoder(&ctx, batch.schema()).unwrap();
@@ -88,7 +91,7 @@ fn batches_of_a_segment_keep_their_own_dictionaries_and_runs() {
 fn no_rows_and_no_columns_are_arrays_too() {
     let schema = Arc::new(mortise_spi::arrow_schema::Schema::empty());
     assert_eq!(json().encode(&schema, &[]).unwrap().data, "[]");
-    assert_eq!(text_of(&mortise_arrays::batch_of(&schema, 2, Vec::new()).unwrap()), "[[],[]]");
+    assert_eq!(text_of(&batch_of(&schema, 2, Vec::new()).unwrap()), "[[],[]]");
 }
 
 #[test]
