@@ -15,10 +15,10 @@ use mortise_spi::{
     ByteStream, Capability, Component, Config, Context, Descriptor, DirectLocation, Error,
     ErrorKind, Export, Result, SegmentHandle, SegmentInfo, SpoolingManager, export_plugin,
 };
+use mortise_stores::Location;
 
 use cloud::Cloud;
 use folder::Folder;
-use location::Location;
 use name::{Name, SegmentId};
 use pruner::Pruner;
 use store::{Store, Stored};
@@ -49,7 +49,7 @@ impl Component for Filesystem {
 
     fn open(_: &Context, config: &Config) -> Result<Self> {
         let config = &config.properties;
-        let store: Arc<dyn Store> = match Location::from_config(config)? {
+        let store: Arc<dyn Store> = match location::from_config(config)? {
             Location::Folder(path) => Arc::new(Folder::open(&path)?),
             Location::Bucket(bucket) => Arc::new(Cloud::open(&bucket, config)?),
         };

@@ -3,7 +3,6 @@
 use mortise_spi::PropertySpec;
 use mortise_spi::PropertyType::{Boolean, Duration, Integer, String};
 
-use crate::cloud;
 use crate::name::MOST_PARTITIONS;
 
 pub(crate) const LOCATION: &str = "fs.location";
@@ -49,6 +48,6 @@ pub(crate) fn all() -> Vec<PropertySpec> {
             .with_range(1, 10_000)
             .with_default(250),
     ];
-    all.extend(cloud::properties());
+    all.extend(mortise_stores::properties());
     all
 }

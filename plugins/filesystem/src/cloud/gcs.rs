@@ -8,32 +8,15 @@ use std::time::Duration;
 
 use ::http::Method;
 use async_trait::async_trait;
-use mortise_spi::{DirectLocation, Error, Properties, PropertySpec, PropertyType, Result};
+use mortise_spi::{DirectLocation, Error, Properties, Result};
 use object_store::ObjectStore;
-use object_store::gcp::{GoogleCloudStorage, GoogleCloudStorageBuilder};
+use object_store::gcp::GoogleCloudStorage;
 use object_store::path::Path;
 use object_store::signer::Signer;
 
 use super::Provider;
-use super::errors::unusable;
-use super::http::{self, setting};
 use super::key::Key;
 use crate::properties::ENCRYPTION;
-
-const KEY: &str = "gcs.json-key";
-const KEY_FILE: &str = "gcs.json-key-file-path";
-const ENDPOINT: &str = "gcs.endpoint";
-const RETRIES: &str = "gcs.client.max-retries";
-
-pub(super) fn properties() -> Vec<PropertySpec> {
-    let text = |name, about| PropertySpec::new(name, PropertyType::String, about);
-    vec![
-        text(KEY, "A service account's key, as JSON.").secret(),
-        text(KEY_FILE, "The file of a service account's key."),
-        text(ENDPOINT, "The URL of the service.").with_default("https://storage.googleapis.com"),
-        http::retries_property(RETRIES, 20),
-    ]
-}
 
 pub(super) struct Gcs(Arc<GoogleCloudStorage>);
 
@@ -42,34 +25,7 @@ impl Gcs {
         if config.boolean(ENCRYPTION)? {
             return Err(no_keys());
         }
-        let endpoint = http::endpoint(ENDPOINT, config.text(ENDPOINT)?)?;
-        let (builder, source) = credentials(config)?;
-        let store = builder
-            .with_bucket_name(bucket)
-            .with_base_url(endpoint.as_str().trim_end_matches('/'))
-            .with_retry(http::retries(config, RETRIES)?)
-            .with_client_options(http::options(&endpoint))
-            .build();
-        Ok(Self(Arc::new(store.map_err(unusable(source))?)))
-    }
-}
-
-/// Also names where the credentials came from.
-fn credentials(config: &Properties) -> Result<(GoogleCloudStorageBuilder, &'static str)> {
-    let with_key = |json: &str| {
-        let json = json.trim_start_matches('\u{feff}');
-        GoogleCloudStorageBuilder::new().with_service_account_key(json)
-    };
-    match (config.get(KEY), setting(config, KEY_FILE)) {
-        (Some(_), Some(_)) => {
-            Err(Error::configuration(format!("set {KEY} or {KEY_FILE}, not both")))
-        }
-        (Some(json), None) => Ok((with_key(json), KEY)),
-        (None, Some(file)) => match std::fs::read_to_string(file) {
-            Ok(json) => Ok((with_key(&json), KEY_FILE)),
-            Err(error) => Err(Error::configuration(format!("cannot read {KEY_FILE}: {error}"))),
-        },
-        (None, None) => Ok((GoogleCloudStorageBuilder::from_env(), "the GOOGLE_ variables")),
+        Ok(Self(Arc::new(mortise_stores::gcs_client(bucket, config)?)))
     }
 }
 

@@ -6,7 +6,6 @@ mod gcs;
 mod http;
 mod key;
 mod keyed;
-mod runtime;
 mod s3;
 mod sigv4;
 mod upload;
@@ -17,17 +16,16 @@ use std::time::{Duration, SystemTime};
 use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use mortise_spi::{ByteStream, Context, DirectLocation, Error, Properties, PropertySpec, Result};
+use mortise_spi::{ByteStream, Context, DirectLocation, Error, Properties, Result};
+use mortise_stores::{Bucket, Runtime, Service};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
-use crate::location::{Bucket, Service};
 use crate::name::Name;
 use crate::properties::{ENCRYPTION, PRUNING_BATCH};
 use crate::store::{Store, Stored, gone};
 use errors::explain;
 use key::Key;
-use runtime::Runtime;
 
 /// What differs between the three services.
 #[async_trait]
@@ -41,10 +39,6 @@ trait Provider: Send + Sync {
         key: Option<&Key>,
         valid_for: Duration,
     ) -> object_store::Result<DirectLocation>;
-}
-
-pub(crate) fn properties() -> impl Iterator<Item = PropertySpec> {
-    [s3::properties(), azure::properties(), gcs::properties()].into_iter().flatten()
 }
 
 pub(crate) struct Cloud {
@@ -68,7 +62,7 @@ impl Cloud {
             prefix: bucket.prefix.clone(),
             encrypts: config.boolean(ENCRYPTION)?,
             pruning_batch: config.integer(PRUNING_BATCH)?.max(1) as usize,
-            runtime: Runtime::start()?,
+            runtime: Runtime::start("spooling")?,
         })
     }
 
@@ -89,21 +83,13 @@ impl Cloud {
         })
     }
 
-    /// A blocking iterator over a stream, which keeps the runtime alive.
     fn pull<T: Send + 'static>(
         &self,
         ctx: &Context,
         doing: &'static str,
         stream: BoxStream<'static, object_store::Result<T>>,
     ) -> impl Iterator<Item = Result<T>> + use<T> {
-        let (ctx, runtime, mut stream) = (ctx.clone(), self.runtime.clone(), Some(stream));
-        std::iter::from_fn(move || match runtime.run(&ctx, stream.take()?.into_future()) {
-            Ok((item, rest)) => {
-                stream = Some(rest);
-                Some(item?.map_err(|error| explain(doing, error)))
-            }
-            Err(error) => Some(Err(error)),
-        })
+        self.runtime.pull(ctx, stream.map_err(move |error| explain(doing, error)).boxed())
     }
 }
 

@@ -6,11 +6,11 @@ use std::time::Duration;
 use futures::lock::Mutex;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{ByteStream, Context, Result};
+use mortise_stores::Runtime;
 use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayload};
 
 use super::errors::explain;
-use super::runtime::Runtime;
 
 /// A segment up to this size is one request. The parts of a larger one are all of this size,
 /// but for the last, as some stores demand.

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use futures::StreamExt;
+use futures::stream::BoxStream;
 use mortise_spi::{Context, Error, ErrorKind, Result};
 use tokio::runtime::{Builder, Handle};
 
@@ -11,8 +13,9 @@ use tokio::runtime::{Builder, Handle};
 const PATIENCE: Duration = Duration::from_secs(120);
 const CANCELLATION_POLL: Duration = Duration::from_millis(25);
 
+/// Threads that can be used and dropped anywhere, also inside another runtime.
 #[derive(Clone)]
-pub(super) struct Runtime {
+pub struct Runtime {
     handle: Handle,
     _owner: Arc<Owner>,
 }
@@ -29,23 +32,40 @@ impl Drop for Owner {
 }
 
 impl Runtime {
-    pub(super) fn start() -> Result<Self> {
+    /// Starts a few threads with this name.
+    pub fn start(name: &str) -> Result<Self> {
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4));
         let mut builder = Builder::new_multi_thread();
-        let runtime =
-            builder.worker_threads(threads).thread_name("spooling").enable_all().build()?;
+        let runtime = builder.worker_threads(threads).thread_name(name).enable_all().build()?;
         Ok(Self { handle: runtime.handle().clone(), _owner: Arc::new(Owner(Some(runtime))) })
     }
 
-    pub(super) fn run<F>(&self, ctx: &Context, work: F) -> Result<F::Output>
+    /// Waits for one request.
+    pub fn run<F>(&self, ctx: &Context, work: F) -> Result<F::Output>
     where
         F: Future<Output: Send> + Send + 'static,
     {
         self.run_for(PATIENCE, ctx, work)
     }
 
+    /// A blocking iterator over a stream, which keeps the runtime alive.
+    pub fn pull<T: Send + 'static>(
+        &self,
+        ctx: &Context,
+        stream: BoxStream<'static, Result<T>>,
+    ) -> impl Iterator<Item = Result<T>> + use<T> {
+        let (ctx, runtime, mut stream) = (ctx.clone(), self.clone(), Some(stream));
+        std::iter::from_fn(move || match runtime.run(&ctx, stream.take()?.into_future()) {
+            Ok((item, rest)) => {
+                stream = Some(rest);
+                item
+            }
+            Err(error) => Some(Err(error)),
+        })
+    }
+
     /// Waits on a plain channel, because `block_on` panics inside another runtime.
-    pub(super) fn run_for<F>(&self, limit: Duration, ctx: &Context, work: F) -> Result<F::Output>
+    pub fn run_for<F>(&self, limit: Duration, ctx: &Context, work: F) -> Result<F::Output>
     where
         F: Future<Output: Send> + Send + 'static,
     {

@@ -1,0 +1,42 @@
+//! What the first-party plugins that use object stores share: locations, clients that are set
+//! up from Trino's `s3.*`, `azure.*` and `gcs.*` properties, and a runtime for blocking callers.
+//!
+//! It is a library, not a plugin. Setting up a client sends no request.
+
+mod azure;
+mod errors;
+mod gcs;
+mod http;
+mod location;
+mod runtime;
+mod s3;
+
+use std::sync::Arc;
+
+use mortise_spi::{Properties, PropertySpec, Result};
+use object_store::ObjectStore;
+
+pub use azure::AzureClient;
+pub use errors::{explain, explain_with};
+pub use gcs::gcs_client;
+pub use location::{Bucket, Location, Service};
+pub use runtime::Runtime;
+pub use s3::S3Client;
+
+/// The properties of all three services, for a component's descriptor.
+pub fn properties() -> impl Iterator<Item = PropertySpec> {
+    [s3::properties(), azure::properties(), gcs::properties()].into_iter().flatten()
+}
+
+impl Bucket {
+    /// A client of the whole bucket, whichever its service.
+    pub fn connect(&self, config: &Properties) -> Result<Arc<dyn ObjectStore>> {
+        Ok(match &self.service {
+            Service::S3 => Arc::new(S3Client::new(&self.name, config)?.store),
+            Service::Azure { account } => {
+                Arc::new(AzureClient::new(account, &self.name, config)?.store)
+            }
+            Service::Gcs => Arc::new(gcs_client(&self.name, config)?),
+        })
+    }
+}
