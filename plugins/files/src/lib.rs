@@ -1,1 +1,32 @@
-//! Parquet, CSV and JSON Lines files as tables
+//! The `files` connector: Parquet, CSV and JSON Lines files as tables.
+//!
+//! [`FilesMetadata`] finds the tables, infers their columns and commits writes. [`FilesData`]
+//! reads and writes rows. All that the second knows of a table comes to it in envelopes.
+
+mod cache;
+mod catalog;
+mod columnar;
+mod compression;
+mod data;
+mod metadata;
+mod names;
+mod payloads;
+mod planning;
+mod pruning;
+mod settings;
+mod storage;
+mod text;
+mod write;
+
+use mortise_spi::{Export, export_plugin};
+
+pub use data::FilesData;
+pub use metadata::FilesMetadata;
+
+export_plugin! {
+    name: "files",
+    components: [
+        Export::metadata_connector::<FilesMetadata>("files", payloads::SCHEMAS),
+        Export::data_connector::<FilesData>("files", payloads::SCHEMAS),
+    ],
+}

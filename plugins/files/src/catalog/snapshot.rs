@@ -1,0 +1,142 @@
+//! A table's files with what is in them, as of one moment.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use mortise_spi::{Context, Error, Result, Table, TableName};
+
+use super::{Catalog, TableFiles, columns};
+use crate::cache::Weigh;
+use crate::columnar::{Footer, PageIndex};
+use crate::names::Format;
+use crate::payloads::Source;
+use crate::storage::FileRef;
+use crate::text::Survey;
+
+const INSPECTING_THREADS: usize = 8;
+
+pub(crate) struct Snapshot {
+    pub(crate) table: Table,
+    /// The columns that come from folder names.
+    pub(crate) partition_columns: Vec<String>,
+    pub(crate) files: Vec<TableFile>,
+}
+
+pub(crate) struct TableFile {
+    pub(crate) file: FileRef,
+    pub(crate) content: Arc<Content>,
+    /// By position in the table.
+    pub(super) sources: BTreeMap<usize, Source>,
+}
+
+impl TableFile {
+    pub(crate) fn source(&self, column: usize) -> Source {
+        self.sources.get(&column).cloned().unwrap_or(Source::Constant(None))
+    }
+}
+
+/// A file is made of sections: row groups, or ranges of lines.
+pub(crate) enum Content {
+    Parquet(Footer),
+    Text(Survey),
+}
+
+impl Content {
+    pub(crate) fn sections(&self) -> usize {
+        match self {
+            Self::Parquet(footer) => footer.metadata().num_row_groups(),
+            Self::Text(survey) => survey.sections.len(),
+        }
+    }
+
+    pub(crate) fn rows(&self, section: usize) -> u64 {
+        match self {
+            Self::Parquet(footer) => footer.rows(section),
+            Self::Text(survey) => survey.sections[section].rows,
+        }
+    }
+}
+
+impl Weigh for Content {
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Parquet(footer) => footer.bytes(),
+            Self::Text(survey) => survey.bytes(),
+        }
+    }
+}
+
+impl Catalog {
+    pub(crate) fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
+        Ok(match self.table_files(ctx, name)? {
+            None => None,
+            Some(TableFiles { manifest: Some(manifest), .. }) => Some(manifest.table()),
+            Some(found) => Some(self.inspect_table(ctx, found)?.table),
+        })
+    }
+
+    pub(crate) fn snapshot(&self, ctx: &Context, name: &TableName) -> Result<Option<Snapshot>> {
+        self.table_files(ctx, name)?.map(|found| self.inspect_table(ctx, found)).transpose()
+    }
+
+    fn inspect_table(&self, ctx: &Context, found: TableFiles) -> Result<Snapshot> {
+        let family = match (&found.manifest, found.files.first()) {
+            (None, Some((_, format))) => format.family(),
+            _ => Format::Parquet.family(),
+        };
+        if let Some((odd, format)) = found.files.iter().find(|(_, f)| f.family() != family) {
+            return Err(Error::invalid_data(format!(
+                "{:?} is {} in a table of {family} files; give each format a folder of its own",
+                odd.path,
+                format.family()
+            )));
+        }
+        self.inspect_ahead(ctx, &found.files)?;
+        let inspect = |(file, format): (FileRef, Format)| {
+            let content = self.inspect(ctx, &file, format)?;
+            Ok(TableFile { file, content, sources: BTreeMap::new() })
+        };
+        let files = found.files.into_iter().map(inspect).collect::<Result<_>>()?;
+        match &found.manifest {
+            Some(manifest) => columns::declared(&found.path, files, manifest),
+            None => columns::inferred(&found.path, files, &self.text),
+        }
+    }
+
+    /// Fills the cache on several threads: a file costs a round trip, or a pass over its text.
+    fn inspect_ahead(&self, ctx: &Context, files: &[(FileRef, Format)]) -> Result<()> {
+        let unknown: Vec<_> = files.iter().filter(|f| self.contents.get(&f.0).is_none()).collect();
+        if unknown.len() < 2 {
+            return Ok(());
+        }
+        let next = AtomicUsize::new(0);
+        let work = || {
+            while let Some((file, format)) = unknown.get(next.fetch_add(1, Ordering::Relaxed)) {
+                // The caller meets the error again, in the order of the files.
+                if self.inspect(ctx, file, *format).is_err() {
+                    next.store(unknown.len(), Ordering::Relaxed);
+                }
+            }
+        };
+        std::thread::scope(|scope| {
+            for _ in 0..unknown.len().min(INSPECTING_THREADS) {
+                _ = std::thread::Builder::new().spawn_scoped(scope, work);
+            }
+        });
+        ctx.check()
+    }
+
+    fn inspect(&self, ctx: &Context, file: &FileRef, format: Format) -> Result<Arc<Content>> {
+        let load = || {
+            ctx.check()?;
+            Ok(match format {
+                Format::Parquet => {
+                    Content::Parquet(Footer::load(ctx, &self.storage, file, PageIndex::Skip)?)
+                }
+                _ => Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text)?),
+            })
+        };
+        self.contents.get_or_load(file, load).map_err(|error| file.blame(error))
+    }
+}

@@ -1,0 +1,89 @@
+//! The half that knows what there is.
+
+use mortise_spi::{
+    Capability, Component, Config, Context, Descriptor, Envelope, Error, Fragment,
+    MetadataConnector, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table,
+    TableName, WriteRequest,
+};
+
+use crate::catalog::{Catalog, Snapshot};
+use crate::payloads::TableHandle;
+use crate::settings::{self, Access, TextSettings};
+use crate::{planning, storage, write};
+
+/// The metadata half of the `files` connector.
+pub struct FilesMetadata {
+    catalog: Catalog,
+    access: Access,
+}
+
+impl FilesMetadata {
+    fn existing(&self, ctx: &Context, name: &TableName) -> Result<Snapshot> {
+        self.catalog.snapshot(ctx, name)?.ok_or_else(|| Error::table_not_found(name))
+    }
+
+    fn writable(&self) -> Result<&Catalog> {
+        self.access.check_writable().map(|()| &self.catalog)
+    }
+}
+
+impl Component for FilesMetadata {
+    fn describe() -> Descriptor {
+        let descriptor = settings::descriptor().with_capability(Capability::SCHEMA_DDL);
+        write::table_properties().into_iter().fold(descriptor, Descriptor::with_property)
+    }
+
+    fn open(_: &Context, config: &Config) -> Result<Self> {
+        let properties = &config.properties;
+        let catalog = Catalog::new(storage::open(properties)?, TextSettings::new(properties)?);
+        Ok(Self { catalog, access: Access::new(properties)? })
+    }
+}
+
+impl MetadataConnector for FilesMetadata {
+    fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
+        self.catalog.schemas(ctx)
+    }
+
+    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+        self.catalog.tables(ctx, schema)
+    }
+
+    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
+        self.catalog.table(ctx, name)
+    }
+
+    fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
+        planning::plan(&self.existing(ctx, &request.table)?, request)
+    }
+
+    fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
+        let handle: TableHandle = request.handle.open()?;
+        planning::splits(self.existing(ctx, &handle.name)?, handle)
+    }
+
+    fn create_schema(&self, ctx: &Context, schema: &str, _: &Properties) -> Result<()> {
+        write::create_schema(ctx, self.writable()?, schema)
+    }
+
+    fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
+        write::drop_schema(ctx, self.writable()?, schema)
+    }
+
+    fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
+        write::drop_table(ctx, self.writable()?, name)
+    }
+
+    fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
+        Envelope::seal(&write::begin(ctx, self.writable()?, request)?)
+    }
+
+    fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
+        ctx.check()?;
+        write::commit(self.writable()?, &handle.open()?, fragments)
+    }
+
+    fn abort_write(&self, _: &Context, handle: &Envelope) -> Result<()> {
+        write::abort(self.writable()?.storage(), &handle.open()?)
+    }
+}

@@ -1,0 +1,82 @@
+//! All that the metadata half tells the data half.
+
+use mortise_spi::{Payload, PayloadSchema, Predicate, Table, TableDefinition, TableName, Value};
+use serde::{Deserialize, Serialize};
+
+use crate::storage::FileRef;
+use crate::text::{Style, TextPart};
+use crate::write::WriteId;
+
+pub(crate) const SCHEMAS: &[PayloadSchema] =
+    &[TableHandle::SCHEMA, FileSplit::SCHEMA, WriteHandle::SCHEMA];
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct TableHandle {
+    pub(crate) name: TableName,
+    /// The columns to return, and then those that only filters name.
+    pub(crate) table: Table,
+    /// How many of the columns to return.
+    pub(crate) returned: usize,
+    /// Filters that parts of the table may be skipped by.
+    pub(crate) filters: Vec<Predicate>,
+    /// Those of the filters that were promised to be exact read only these partition columns.
+    pub(crate) partition_columns: Vec<String>,
+    /// Set only if every row that is read passes every filter.
+    pub(crate) limit: Option<u64>,
+}
+
+impl Payload for TableHandle {
+    const SCHEMA: PayloadSchema = PayloadSchema::table_handle("files.table", "1.0.0");
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct FileSplit {
+    pub(crate) file: FileRef,
+    pub(crate) part: Part,
+    pub(crate) rows: u64,
+    /// One for each column of the table handle.
+    pub(crate) sources: Vec<Source>,
+}
+
+impl Payload for FileSplit {
+    const SCHEMA: PayloadSchema = PayloadSchema::split("files.split", "1.0.0");
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Part {
+    RowGroups(Vec<usize>),
+    Text(TextPart),
+}
+
+/// Where a column of the table gets its values in one file.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Source {
+    /// From the file's column at this position.
+    Stored(usize, Style),
+    /// From a partition folder's name. It is NULL for a column that the file lacks.
+    Constant(Option<Value>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct WriteHandle {
+    pub(crate) name: TableName,
+    pub(crate) id: WriteId,
+    /// The write that created the table. It is `id` if this one does.
+    pub(crate) creator: WriteId,
+    pub(crate) folder: String,
+    pub(crate) definition: TableDefinition,
+}
+
+impl Payload for WriteHandle {
+    const SCHEMA: PayloadSchema = PayloadSchema::write_handle("files.write", "1.0.0");
+}
+
+/// A fragment: one finished file in the write's staging folder.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StagedFile {
+    pub(crate) name: String,
+    /// Its `key=value` folders within the table, if any.
+    pub(crate) partition: String,
+}

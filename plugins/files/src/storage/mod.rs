@@ -1,0 +1,141 @@
+//! A folder or an object store, behind one blocking interface.
+//!
+//! Paths are relative to the location and use `/`. The location itself is the empty path.
+
+mod local;
+mod remote;
+
+use std::io::{Read, Write};
+use std::ops::Range;
+use std::sync::Arc;
+
+use mortise_spi::bytes::Bytes;
+use mortise_spi::{Context, Error, ErrorKind, Properties, Result};
+use mortise_stores::Location;
+use serde::{Deserialize, Serialize};
+
+use crate::settings::LOCATION;
+
+pub(crate) type Reader = Box<dyn Read + Send>;
+
+/// One version of a file.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct FileRef {
+    pub(crate) path: String,
+    pub(crate) size: u64,
+    /// The modification time of a local file, or the entity tag of an object.
+    pub(crate) version: Option<String>,
+}
+
+impl FileRef {
+    pub(crate) fn name(&self) -> &str {
+        name_of(&self.path)
+    }
+
+    /// Names this file in an error that came from reading it.
+    pub(crate) fn blame(&self, error: Error) -> Error {
+        match error.kind() {
+            ErrorKind::Cancelled => error,
+            _ => error.context(format_args!("cannot read {:?}", self.path)),
+        }
+    }
+}
+
+/// What is directly in a folder, hidden names included.
+#[derive(Default)]
+pub(crate) struct Listing {
+    pub(crate) folders: Vec<String>,
+    pub(crate) files: Vec<FileRef>,
+}
+
+/// A file being written. Unless it is finished, what it leaves is undefined.
+pub(crate) trait Upload: Write + Send {
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+pub(crate) trait Storage: Send + Sync {
+    /// Whether folders exist by themselves, and can be renamed in one step.
+    fn has_folders(&self) -> bool;
+
+    /// A folder that does not exist is empty.
+    fn list(&self, ctx: &Context, folder: &str) -> Result<Listing>;
+
+    /// The files at any depth, apart from those in hidden folders.
+    fn walk(&self, ctx: &Context, folder: &str) -> Result<Vec<FileRef>>;
+
+    /// The file that is at `path` now, if any.
+    fn find(&self, ctx: &Context, path: &str) -> Result<Option<FileRef>>;
+
+    /// Fails if the file is no longer this version, as does [`stream`](Self::stream).
+    fn fetch(&self, ctx: &Context, file: &FileRef, ranges: &[Range<u64>]) -> Result<Vec<Bytes>>;
+
+    fn stream(&self, ctx: &Context, file: &FileRef, range: Range<u64>) -> Result<Reader>;
+
+    /// Starts a file, and makes the folders above it.
+    fn create(&self, ctx: &Context, path: &str) -> Result<Box<dyn Upload>>;
+
+    /// Writes a small file, or fails with [`ErrorKind::AlreadyExists`].
+    fn create_new(&self, ctx: &Context, path: &str, content: Vec<u8>) -> Result<()>;
+
+    /// Moves a file or folder, which appears whole. It never replaces a folder that has files.
+    fn rename(&self, ctx: &Context, from: &str, to: &str) -> Result<()>;
+
+    /// Deletes a file if it exists.
+    fn remove(&self, ctx: &Context, path: &str) -> Result<()>;
+
+    /// Deletes a folder and those in it, as far as they hold no file.
+    fn prune(&self, folder: &str);
+}
+
+pub(crate) fn open(properties: &Properties) -> Result<Arc<dyn Storage>> {
+    Ok(match Location::parse(LOCATION, properties.text(LOCATION)?)? {
+        Location::Folder(path) => Arc::new(local::Folder::open(&path)?),
+        Location::Bucket(bucket) => Arc::new(remote::Objects::open(&bucket, properties)?),
+    })
+}
+
+pub(crate) fn join(folder: &str, name: &str) -> String {
+    if folder.is_empty() || name.is_empty() {
+        return format!("{folder}{name}");
+    }
+    format!("{folder}/{name}")
+}
+
+pub(crate) fn name_of(path: &str) -> &str {
+    path.rsplit_once('/').map_or(path, |(_, name)| name)
+}
+
+pub(crate) fn parent_of(path: &str) -> &str {
+    path.rsplit_once('/').map_or("", |(parent, _)| parent)
+}
+
+/// The folders between `folder` and a file somewhere below it.
+pub(crate) fn folders_between<'a>(folder: &str, path: &'a str) -> impl Iterator<Item = &'a str> {
+    let between = parent_of(path).strip_prefix(folder).unwrap_or_default();
+    between.split('/').filter(|name| !name.is_empty())
+}
+
+/// Paths also come in envelopes, so each is checked where it is used.
+fn check_relative(path: &str) -> Result<()> {
+    let escapes = |name: &str| matches!(name, "" | "." | "..") || name.contains('\0');
+    if !path.is_empty() && path.split('/').any(escapes) {
+        return Err(outside(path));
+    }
+    Ok(())
+}
+
+fn check_ranges(file: &FileRef, ranges: &[Range<u64>]) -> Result<()> {
+    if ranges.iter().any(|range| range.start > range.end || range.end > file.size) {
+        return Err(Error::invalid_data("it is damaged: it points past its own end"));
+    }
+    Ok(())
+}
+
+fn outside(path: &str) -> Error {
+    let message = format!("{path:?} leads outside {LOCATION}; move or copy what it names inside");
+    Error::new(ErrorKind::PermissionDenied, message)
+}
+
+fn changed() -> Error {
+    Error::new(ErrorKind::Unavailable, "it has changed since the query began; run the query again")
+}

@@ -1,0 +1,155 @@
+//! Splits lines into fields.
+//!
+//! The `csv` crate would let a quote that is never closed swallow the rest of a file without an
+//! error, has no limit on a record, and counts no line that ends in CR alone.
+
+use std::ops::Range;
+
+use memchr::memchr;
+use mortise_spi::{Error, Result};
+
+use crate::names::{MAX_COLUMNS, check_column_count};
+use crate::text::at_line;
+use crate::text::lines::{Lines, MAX_RECORD_BYTES, too_long};
+
+#[derive(Clone, Default)]
+pub(super) struct Record {
+    /// Its lines, and then the values that had quotes within quotes.
+    text: String,
+    fields: Vec<Field>,
+    line: u64,
+}
+
+#[derive(Clone)]
+struct Field {
+    range: Range<usize>,
+    quoted: bool,
+    has_doubled_quotes: bool,
+}
+
+impl Record {
+    /// The line that it starts on.
+    pub(super) fn line(&self) -> u64 {
+        self.line
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.fields.len()
+    }
+
+    /// A field's text, and whether it had quotes.
+    pub(super) fn field(&self, at: usize) -> Option<(&str, bool)> {
+        self.fields.get(at).map(|field| (&self.text[field.range.clone()], field.quoted))
+    }
+
+    /// The fields without the spaces round them.
+    pub(super) fn cells(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
+        self.fields.iter().map(|field| self.text[field.range.clone()].trim())
+    }
+
+    /// The number of fields up to the last one that is not blank.
+    pub(super) fn extent(&self) -> usize {
+        self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether a space stands next to a separator or at an end of the line.
+    pub(super) fn is_padded(&self) -> bool {
+        self.fields.iter().any(|field| {
+            let text = &self.text[field.range.clone()];
+            if field.quoted {
+                self.text[..field.range.start].ends_with(" \"")
+            } else {
+                text != text.trim()
+            }
+        })
+    }
+
+    /// Reads the next record that is not blank. False at the end of the file.
+    pub(super) fn read_filled(&mut self, lines: &mut Lines, delimiter: u8) -> Result<bool> {
+        while self.read(lines, delimiter)? {
+            if self.extent() > 0 {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub(super) fn read(&mut self, lines: &mut Lines, delimiter: u8) -> Result<bool> {
+        self.text.clear();
+        self.fields.clear();
+        let Some(line) = lines.next()? else { return Ok(false) };
+        // Ctrl-Z is how DOS ended a file.
+        self.text.push_str(if line == "\x1a" { "" } else { line });
+        self.line = lines.number();
+        let (mut start, mut end) = (0, self.content_end());
+        loop {
+            let rest = &self.text.as_bytes()[start..end];
+            let spaces = rest.iter().take_while(|byte| **byte == b' ' && delimiter != b' ').count();
+            let mut stop = start + memchr(delimiter, rest).unwrap_or(rest.len());
+            let mut field = Field { range: start..stop, quoted: false, has_doubled_quotes: false };
+            if rest.get(spaces) == Some(&b'"')
+                && let Some(quoted) = self.quoted_field(lines, start + spaces + 1, delimiter)?
+            {
+                (field, stop) = quoted;
+                end = self.content_end();
+            }
+            self.fields.push(field);
+            if stop >= end {
+                break;
+            }
+            start = stop + 1;
+            // One more is allowed for a trailing separator.
+            if self.fields.len() > MAX_COLUMNS {
+                check_column_count(self.fields.len()).map_err(|error| at_line(self.line, error))?;
+            }
+        }
+        for field in self.fields.iter_mut().filter(|field| field.has_doubled_quotes) {
+            let value = self.text[field.range.clone()].replace("\"\"", "\"");
+            field.range = self.text.len()..self.text.len() + value.len();
+            self.text.push_str(&value);
+        }
+        Ok(true)
+    }
+
+    fn content_end(&self) -> usize {
+        self.text.trim_end_matches(['\r', '\n']).len()
+    }
+
+    /// The field whose opening quote is before `start`, and where its separator is. `None` if
+    /// the quotes are part of the text, as in `"Hi" she said`.
+    fn quoted_field(
+        &mut self,
+        lines: &mut Lines,
+        start: usize,
+        delimiter: u8,
+    ) -> Result<Option<(Field, usize)>> {
+        let opened_on = lines.number();
+        let (mut from, mut has_doubled_quotes) = (start, false);
+        let close = loop {
+            match memchr(b'"', &self.text.as_bytes()[from..]).map(|at| from + at) {
+                Some(at) if self.text.as_bytes().get(at + 1) == Some(&b'"') => {
+                    (from, has_doubled_quotes) = (at + 2, true);
+                }
+                Some(at) => break at,
+                None => {
+                    from = self.text.len();
+                    self.text.push_str(lines.next()?.ok_or_else(|| unclosed(opened_on))?);
+                    if self.text.len() > MAX_RECORD_BYTES {
+                        return Err(too_long(opened_on, "close the quote that it opens"));
+                    }
+                }
+            }
+        };
+        let after = &self.text.as_bytes()[close + 1..];
+        let spaces = after.iter().take_while(|byte| **byte == b' ' && delimiter != b' ').count();
+        if after.get(spaces).is_none_or(|next| [delimiter, b'\r', b'\n'].contains(next)) {
+            let field = Field { range: start..close, quoted: true, has_doubled_quotes };
+            return Ok(Some((field, close + 1 + spaces)));
+        }
+        if lines.number() == opened_on { Ok(None) } else { Err(unclosed(opened_on)) }
+    }
+}
+
+fn unclosed(line: u64) -> Error {
+    at_line(line, "a quote opens and is not closed; close it, and double any quote within quotes")
+}

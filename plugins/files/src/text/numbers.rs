@@ -1,0 +1,163 @@
+//! Numbers as people write them, and the type that holds a column of them without loss.
+
+use std::borrow::Cow;
+
+use mortise_spi::arrow_schema::{DECIMAL128_MAX_PRECISION, DataType};
+
+use super::Style;
+
+/// A double holds every decimal of this many digits, and none needs more than 17.
+const SAFE_DIGITS: usize = 15;
+const MAX_SAFE_INTEGER: u64 = 1 << 53;
+const SPACES: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
+
+#[derive(PartialEq)]
+pub(super) struct Number<'a> {
+    /// As Rust parses it.
+    pub(super) plain: Cow<'a, str>,
+    pub(super) digits: Digits,
+}
+
+/// What the numbers of a column need. Each flag says that at least one number is so.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Digits {
+    whole: usize,
+    scale: usize,
+    /// Has a decimal mark.
+    pub(super) marked: bool,
+    /// Has an exponent, or is NaN or infinite.
+    float_only: bool,
+    /// Is made of digits, unlike `Nan`, who may be a person.
+    finite: bool,
+    /// Could be a code, such as `12E3` or `555 123 456`, unless others have a decimal mark.
+    pub(super) code_like: bool,
+    beyond_int64: bool,
+    /// Is an integer that a double would change.
+    long_integer: bool,
+    /// Is a fraction that a double would change.
+    long_fraction: bool,
+}
+
+impl Digits {
+    pub(super) fn merge(&mut self, other: Self) {
+        self.whole = self.whole.max(other.whole);
+        self.scale = self.scale.max(other.scale);
+        self.marked |= other.marked;
+        self.float_only |= other.float_only;
+        self.finite |= other.finite;
+        self.code_like |= other.code_like;
+        self.beyond_int64 |= other.beyond_int64;
+        self.long_integer |= other.long_integer;
+        self.long_fraction |= other.long_fraction;
+    }
+
+    /// `None` if only text loses nothing.
+    pub(super) fn data_type(&self) -> Option<DataType> {
+        if !self.finite || self.code_like && !self.marked {
+            None
+        } else if self.float_only {
+            (!self.long_integer).then_some(DataType::Float64)
+        } else if !self.marked && !self.beyond_int64 {
+            Some(DataType::Int64)
+        } else if !self.long_integer && !self.long_fraction {
+            Some(DataType::Float64)
+        } else {
+            let fits = self.whole + self.scale <= usize::from(DECIMAL128_MAX_PRECISION);
+            fits.then_some(DataType::Decimal128(DECIMAL128_MAX_PRECISION, self.scale as i8))
+        }
+    }
+}
+
+fn all_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// `007` and `+4755501234` are codes, not numbers.
+pub(super) fn parse(text: &str, style: Style) -> Option<Number<'_>> {
+    let unsigned = text.strip_prefix(['-', '\u{2212}']).unwrap_or(text);
+    let sign = if unsigned.len() < text.len() { "-" } else { "" };
+    let (mark, separator) = match style {
+        Style::American => ('.', ','),
+        Style::European => (',', '.'),
+    };
+    if !unsigned.starts_with(|first: char| first.is_ascii_digit() || first == mark) {
+        let is_special =
+            ["nan", "inf", "infinity"].iter().any(|w| w.eq_ignore_ascii_case(unsigned));
+        let digits = Digits { float_only: true, ..Digits::default() };
+        return is_special.then(|| Number { plain: format!("{sign}{unsigned}").into(), digits });
+    }
+
+    let (mantissa, exponent) = unsigned
+        .split_at(unsigned.bytes().position(|b| b == b'e' || b == b'E').unwrap_or(unsigned.len()));
+    let power = exponent.get(1..).map(|power| power.strip_prefix(['+', '-']).unwrap_or(power));
+    let (grouped, fraction) = match mantissa.split_once(mark) {
+        Some((grouped, fraction)) => (grouped, Some(fraction)),
+        None => (mantissa, None),
+    };
+    let whole = without_separators(grouped, separator)?;
+    let is_bad = |part: &str| part.is_empty() || !all_digits(part);
+    if fraction.is_some_and(is_bad)
+        || power.is_some_and(is_bad)
+        || whole.len() > 1 && whole.starts_with('0')
+    {
+        return None;
+    }
+
+    let is_plain = whole.len() == grouped.len()
+        && unsigned.len() + sign.len() == text.len()
+        && (fraction.is_none() || mark == '.');
+    let plain: Cow<str> = match fraction {
+        _ if is_plain => text.into(),
+        Some(fraction) => format!("{sign}{whole}.{fraction}{exponent}").into(),
+        None => format!("{sign}{whole}{exponent}").into(),
+    };
+    let mut digits = Digits {
+        whole: whole.len(),
+        scale: fraction.map_or(0, str::len),
+        marked: fraction.is_some(),
+        float_only: power.is_some(),
+        finite: true,
+        code_like: power.is_some_and(|power| power.len() + 1 == exponent.len())
+            || whole.len() < grouped.len() && !grouped.contains(separator),
+        ..Digits::default()
+    };
+    if power.is_some() {
+        let is_zero = !mantissa.contains(|digit| matches!(digit, '1'..='9'));
+        plain.parse().ok().filter(|value: &f64| value.is_finite() && (*value != 0.0 || is_zero))?;
+    } else if digits.whole + digits.scale > SAFE_DIGITS {
+        let fraction = fraction.unwrap_or_default().trim_end_matches('0');
+        if fraction.is_empty() {
+            let value = format!("{sign}{whole}").parse::<i64>();
+            digits.beyond_int64 = value.is_err();
+            digits.long_integer = !value.is_ok_and(|n| n.unsigned_abs() <= MAX_SAFE_INTEGER);
+        } else {
+            digits.long_fraction = !survives_double(&plain, &format!("{whole}{fraction}"));
+        }
+    }
+    Some(Number { plain, digits })
+}
+
+/// The digits of a whole part, which is plain or in groups of three.
+fn without_separators(grouped: &str, separator: char) -> Option<Cow<'_, str>> {
+    let Some(used) = grouped.chars().find(|c| !c.is_ascii_digit()) else {
+        return Some(grouped.into());
+    };
+    let mut groups = grouped.split(used);
+    let is_regular = (used == separator || SPACES.contains(&used))
+        && groups.next().is_some_and(|first| first.len() <= 3)
+        && groups.all(|group| group.len() == 3 && all_digits(group));
+    is_regular.then(|| grouped.replace(used, "").into())
+}
+
+fn survives_double(plain: &str, all_digits: &str) -> bool {
+    let significant = all_digits.trim_start_matches('0');
+    significant.len() <= SAFE_DIGITS + 2
+        && plain.parse::<f64>().is_ok_and(|value| {
+            let printed = format!("{:.*e}", significant.len() - 1, value.abs());
+            printed
+                .bytes()
+                .take_while(|b| *b != b'e')
+                .filter(u8::is_ascii_digit)
+                .eq(significant.bytes())
+        })
+}

@@ -1,0 +1,113 @@
+//! One pass over a text file, which finds its encoding, columns and sections.
+
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use mortise_spi::{Context, Result};
+
+use super::lines::{Lines, marked_encoding};
+use super::seen::SeenColumn;
+use super::{Form, Section, Syntax, TextPart, csv, json};
+use crate::cache::Weigh;
+use crate::compression::{decompress, peek};
+use crate::names::Format;
+use crate::settings::TextSettings;
+use crate::storage::{FileRef, Storage};
+
+pub(crate) struct Survey {
+    form: Form,
+    pub(crate) columns: Vec<SeenColumn>,
+    pub(crate) sections: Vec<Section>,
+}
+
+impl Survey {
+    pub(crate) fn of(
+        ctx: &Context,
+        storage: &dyn Storage,
+        file: &FileRef,
+        format: Format,
+        settings: &TextSettings,
+    ) -> Result<Self> {
+        // The outer error is the last word. The inner one says that the encoding does not fit.
+        let attempt = |assumed: &'static Encoding, only_western: bool| -> Result<Result<Self>> {
+            let (bytes, compressed) = decompress(storage.stream(ctx, file, 0..file.size)?)?;
+            let (head, bytes) = peek(bytes, 256)?;
+            let marked = marked_encoding(&head)?;
+            let encoding = marked.unwrap_or(assumed);
+            let mut lines = Lines::new(ctx, bytes, encoding).only_western(only_western);
+            // Elsewhere, an offset in the text is not one in the file.
+            let can_seek = !compressed && encoding == UTF_8;
+            let mut sections = Sections::new(file.size, can_seek.then_some(settings.split_bytes));
+            let surveyed = match format {
+                Format::Json => json::survey(&mut lines, &mut sections),
+                _ => csv::survey(&mut lines, &mut sections, format, settings),
+            };
+            match surveyed {
+                Err(error) if lines.is_malformed() && marked.is_none() => Ok(Err(error)),
+                Err(error) => Err(error),
+                Ok((syntax, columns)) => {
+                    let form = Form { compressed, encoding: encoding.name().to_owned(), syntax };
+                    Ok(Ok(Self { form, columns, sections: sections.finish() }))
+                }
+            }
+        };
+        attempt(UTF_8, false)?.or_else(|not_utf8| match settings.encoding {
+            Some(encoding) => attempt(encoding, false)?,
+            None => attempt(WINDOWS_1252, true)?.map_err(|_| not_utf8),
+        })
+    }
+
+    pub(crate) fn delimiter(&self) -> Option<u8> {
+        match &self.form.syntax {
+            Syntax::Csv(dialect) => Some(dialect.delimiter),
+            Syntax::Json(_) => None,
+        }
+    }
+
+    pub(crate) fn part(&self, section: usize) -> TextPart {
+        TextPart { form: self.form.clone(), section: self.sections[section].clone() }
+    }
+}
+
+impl Weigh for Survey {
+    fn bytes(&self) -> usize {
+        let headers: usize = self.columns.iter().map(|column| column.header.len()).sum();
+        size_of::<Self>() + size_of_val(&*self.columns) + size_of_val(&*self.sections) + headers
+    }
+}
+
+/// Divides a file between records while it is surveyed.
+pub(super) struct Sections {
+    done: Vec<Section>,
+    open: Section,
+    target_bytes: Option<u64>,
+}
+
+impl Sections {
+    fn new(size: u64, target_bytes: Option<u64>) -> Self {
+        let open = Section { bytes: 0..size, lines_before: 0, heading_lines: 0, rows: 0 };
+        Self { done: Vec::new(), open, target_bytes }
+    }
+
+    pub(super) fn set_heading(&mut self, lines: u64) {
+        self.open.heading_lines = lines;
+    }
+
+    pub(super) fn count_row(&mut self) {
+        self.open.rows += 1;
+    }
+
+    /// Says that reading could begin with the next of `lines`.
+    pub(super) fn offer_break(&mut self, lines: &Lines) {
+        let offset = lines.offset();
+        if self.target_bytes.is_some_and(|target| offset - self.open.bytes.start >= target) {
+            let bytes = offset..std::mem::replace(&mut self.open.bytes.end, offset);
+            let next = Section { bytes, lines_before: lines.number(), heading_lines: 0, rows: 0 };
+            self.done.push(std::mem::replace(&mut self.open, next));
+        }
+    }
+
+    fn finish(mut self) -> Vec<Section> {
+        self.done.push(self.open);
+        self.done.retain(|section| section.rows > 0);
+        self.done
+    }
+}

@@ -1,0 +1,132 @@
+//! How a table's definition becomes files: its properties, and the types that can be stored.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use mortise_spi::arrow_schema::{Field, Schema, SchemaRef};
+use mortise_spi::{
+    Error, PropertyScope, PropertySpec, PropertyType, Result, TableDefinition, types,
+};
+use parquet::arrow::ArrowSchemaConverter;
+use parquet::basic::Compression;
+use parquet::file::properties::WriterProperties;
+
+use crate::catalog::partitions;
+use crate::columnar::{check_nesting, stored_type};
+use crate::names::{check_column_count, fold};
+
+const COMPRESSION: &str = "compression";
+const PARTITIONED_BY: &str = "partitioned_by";
+const ROW_GROUP_ROWS: &str = "row_group_rows";
+
+const DEFAULT_ROW_GROUP_ROWS: usize = 256 * 1024;
+const MAX_ROW_GROUP_BYTES: usize = 128 << 20;
+
+/// Parquet cannot hold these, or not without loss.
+const UNSTORABLE: &[&str] =
+    &["union", "run-end-encoded", "interval-month-day-nano", "list-view", "large-list-view"];
+
+pub(crate) fn storable_types() -> impl Iterator<Item = &'static str> {
+    types::all().filter(|name| !UNSTORABLE.contains(name))
+}
+
+pub(crate) fn table_properties() -> [PropertySpec; 3] {
+    [
+        PropertySpec::new(COMPRESSION, PropertyType::String, "How pages are compressed.")
+            .with_choices(&["snappy", "zstd", "gzip", "lz4", "none"])
+            .with_default("snappy"),
+        PropertySpec::new(
+            PARTITIONED_BY,
+            PropertyType::String,
+            "Comma-separated columns whose values become key=value folders.",
+        ),
+        PropertySpec::new(ROW_GROUP_ROWS, PropertyType::Integer, "The most rows in a row group.")
+            .with_default(DEFAULT_ROW_GROUP_ROWS)
+            .with_range(1, 64 << 20),
+    ]
+    .map(|property| property.with_scope(PropertyScope::Table))
+}
+
+pub(crate) struct Layout {
+    pub(crate) partition_columns: Vec<String>,
+    /// The other columns, as the files have them.
+    pub(super) stored: SchemaRef,
+    pub(super) writer: WriterProperties,
+}
+
+impl Layout {
+    pub(super) fn new(definition: &TableDefinition) -> Result<Self> {
+        let (columns, properties) = (&definition.columns, &definition.properties);
+        check_columns(columns)?;
+        let partition_columns = partition_columns(columns, properties.get(PARTITIONED_BY))?;
+        let stored = columns.fields().iter().filter(|f| !partition_columns.contains(f.name()));
+        let stored = stored.map(|f| f.as_ref().clone().with_data_type(stored_type(f.data_type())));
+        let stored = Arc::new(Schema::new(stored.collect::<Vec<_>>()));
+        if stored.fields().is_empty() {
+            return Err(Error::invalid_input(format!(
+                "a table needs a column that is not in {PARTITIONED_BY}"
+            )));
+        }
+        ArrowSchemaConverter::new()
+            .convert(&stored)
+            .map_err(|error| Error::invalid_input(format!("cannot store the columns: {error}")))?;
+
+        let compression = match properties.get(COMPRESSION) {
+            Some("zstd") => Compression::ZSTD(Default::default()),
+            Some("gzip") => Compression::GZIP(Default::default()),
+            Some("lz4") => Compression::LZ4_RAW,
+            Some("none") => Compression::UNCOMPRESSED,
+            _ => Compression::SNAPPY,
+        };
+        let rows = match properties.get(ROW_GROUP_ROWS) {
+            Some(_) => properties.integer(ROW_GROUP_ROWS)?.max(1) as usize,
+            None => DEFAULT_ROW_GROUP_ROWS,
+        };
+        let writer = WriterProperties::builder()
+            .set_compression(compression)
+            .set_max_row_group_row_count(Some(rows))
+            .set_max_row_group_bytes(Some(MAX_ROW_GROUP_BYTES))
+            .build();
+        Ok(Self { partition_columns, stored, writer })
+    }
+}
+
+fn check_columns(columns: &Schema) -> Result<()> {
+    let of_table = |error: Error| error.context("cannot store the table");
+    check_column_count(columns.fields().len()).map_err(of_table)?;
+    let mut names = HashSet::new();
+    for field in columns.fields() {
+        let name = field.name();
+        check_nesting(field.data_type(), 0).map_err(of_table)?;
+        let used = types::names_in(field.data_type());
+        if let Some(unstorable) = UNSTORABLE.iter().find(|name| used.contains(*name)) {
+            return Err(Error::unsupported(format_args!("storing {unstorable} (column {name:?})")));
+        }
+        if !names.insert(name) {
+            return Err(Error::invalid_input(format!(
+                "two columns are named {name:?}; rename one"
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn partition_columns(columns: &Schema, listed: Option<&str>) -> Result<Vec<String>> {
+    let mut names: Vec<String> = Vec::new();
+    for name in listed.unwrap_or_default().split(',').map(str::trim).filter(|n| !n.is_empty()) {
+        let field = columns.field_with_name(name).or_else(|_| columns.field_with_name(&fold(name)));
+        let problem = match field.map(|field: &Field| (field.name(), field.data_type())) {
+            Err(_) => "is not a column",
+            Ok((own, _)) if names.contains(own) => "is in it twice",
+            Ok((_, data_type)) if !partitions::can_hold(data_type) => {
+                "is not text, an integer, a date or a boolean"
+            }
+            Ok((own, _)) => {
+                names.push(own.clone());
+                continue;
+            }
+        };
+        return Err(Error::invalid_input(format!("{name:?} in {PARTITIONED_BY} {problem}")));
+    }
+    Ok(names)
+}

@@ -1,0 +1,13 @@
+//! Tests of the `files` connector, through its two traits.
+
+mod catalog;
+mod csv_files;
+mod csv_types;
+mod harness;
+mod json;
+mod object_store;
+mod parquet_files;
+mod partitions;
+mod pushdown;
+mod s3_server;
+mod writes;
