@@ -13,7 +13,7 @@ use parquet::errors::ParquetError;
 
 pub(crate) use footer::{Footer, PageIndex};
 pub(crate) use read::ParquetReader;
-pub(crate) use types::{cast, check_nesting, common_type, stored_type};
+pub(crate) use types::{cast, check_nesting, common_type, inner_types, stored_type};
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::invalid_data(format!("it is damaged, or not Parquet ({cause}); replace or remove it"))

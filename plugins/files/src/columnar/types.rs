@@ -71,15 +71,25 @@ pub(crate) fn common_type(left: &DataType, right: &DataType) -> Option<DataType>
     })
 }
 
-pub(crate) fn check_nesting(data_type: &DataType, depth: usize) -> Result<()> {
+/// The types directly inside one that Parquet can hold.
+pub(crate) fn inner_types(data_type: &DataType) -> impl Iterator<Item = &DataType> {
     use DataType::*;
-    match data_type {
-        _ if depth > MAX_NESTING => Err(too_deep()),
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => {
-            check_nesting(item.data_type(), depth + 1)
-        }
-        FixedSizeList(item, _) | Map(item, _) => check_nesting(item.data_type(), depth + 1),
-        Struct(fields) => fields.iter().try_for_each(|f| check_nesting(f.data_type(), depth + 1)),
-        _ => Ok(()),
+    let fields = match data_type {
+        List(item)
+        | LargeList(item)
+        | ListView(item)
+        | LargeListView(item)
+        | FixedSizeList(item, _)
+        | Map(item, _) => std::slice::from_ref(item),
+        Struct(fields) => fields,
+        _ => &[],
+    };
+    fields.iter().map(|field| field.data_type())
+}
+
+pub(crate) fn check_nesting(data_type: &DataType, depth: usize) -> Result<()> {
+    if depth > MAX_NESTING {
+        return Err(too_deep());
     }
+    inner_types(data_type).try_for_each(|inner| check_nesting(inner, depth + 1))
 }

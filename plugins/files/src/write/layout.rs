@@ -1,19 +1,17 @@
-//! How a table's definition becomes files: its properties, and the types that can be stored.
+//! How a table's definition becomes files.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use mortise_spi::arrow_schema::{Field, Schema, SchemaRef};
-use mortise_spi::{
-    Error, PropertyScope, PropertySpec, PropertyType, Result, TableDefinition, types,
-};
+use mortise_spi::{Error, PropertyScope, PropertySpec, PropertyType, Result, TableDefinition};
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
+use super::checks::check_columns;
 use crate::catalog::partitions;
-use crate::columnar::{check_nesting, stored_type};
-use crate::names::{check_column_count, fold};
+use crate::columnar::stored_type;
+use crate::names::fold;
 
 const COMPRESSION: &str = "compression";
 const PARTITIONED_BY: &str = "partitioned_by";
@@ -21,14 +19,6 @@ const ROW_GROUP_ROWS: &str = "row_group_rows";
 
 const DEFAULT_ROW_GROUP_ROWS: usize = 256 * 1024;
 const MAX_ROW_GROUP_BYTES: usize = 128 << 20;
-
-/// Parquet cannot hold these, or not without loss.
-const UNSTORABLE: &[&str] =
-    &["union", "run-end-encoded", "interval-month-day-nano", "list-view", "large-list-view"];
-
-pub(crate) fn storable_types() -> impl Iterator<Item = &'static str> {
-    types::all().filter(|name| !UNSTORABLE.contains(name))
-}
 
 pub(crate) fn table_properties() -> [PropertySpec; 3] {
     [
@@ -89,26 +79,6 @@ impl Layout {
             .build();
         Ok(Self { partition_columns, stored, writer })
     }
-}
-
-fn check_columns(columns: &Schema) -> Result<()> {
-    let of_table = |error: Error| error.context("cannot store the table");
-    check_column_count(columns.fields().len()).map_err(of_table)?;
-    let mut names = HashSet::new();
-    for field in columns.fields() {
-        let name = field.name();
-        check_nesting(field.data_type(), 0).map_err(of_table)?;
-        let used = types::names_in(field.data_type());
-        if let Some(unstorable) = UNSTORABLE.iter().find(|name| used.contains(*name)) {
-            return Err(Error::unsupported(format_args!("storing {unstorable} (column {name:?})")));
-        }
-        if !names.insert(name) {
-            return Err(Error::invalid_input(format!(
-                "two columns are named {name:?}; rename one"
-            )));
-        }
-    }
-    Ok(())
 }
 
 fn partition_columns(columns: &Schema, listed: Option<&str>) -> Result<Vec<String>> {

@@ -9,6 +9,7 @@
 //! This needs no atomic step larger than one object. Where folders can be renamed, a new table
 //! is also put together out of sight, so that other programs never see half of it.
 
+mod checks;
 mod commit;
 mod ddl;
 mod layout;
@@ -17,9 +18,10 @@ mod naming;
 mod stage;
 mod visible;
 
+pub(crate) use checks::storable_types;
 pub(crate) use commit::{abort, begin, commit};
 pub(crate) use ddl::{create_schema, drop_schema, drop_table};
-pub(crate) use layout::{storable_types, table_properties};
+pub(crate) use layout::table_properties;
 pub(crate) use manifest::Manifest;
 pub(crate) use naming::{WriteId, is_ours};
 pub(crate) use stage::stage;

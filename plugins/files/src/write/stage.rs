@@ -5,11 +5,12 @@ use std::collections::{BTreeMap, HashMap};
 use arrow_select::take::take_record_batch;
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::{ArrayRef, RecordBatch, UInt64Array};
-use mortise_spi::arrow_schema::{DataType, FieldRef};
-use mortise_spi::{BatchStream, Context, Error, ErrorKind, Fragment, Result, sqlstate};
+use mortise_spi::arrow_schema::DataType;
+use mortise_spi::{BatchStream, Context, Error, ErrorKind, Fragment, Result};
 use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
 
+use super::checks::check_batch;
 use super::layout::Layout;
 use super::naming::WriteId;
 use crate::catalog::partitions::folder_name;
@@ -66,24 +67,6 @@ pub(super) fn stage_empty(
     let mut files = Files::new(ctx, storage, handle, layout);
     files.append(String::new(), &RecordBatch::new_empty(layout.stored.clone()))?;
     files.finish()
-}
-
-fn check_batch(handle: &WriteHandle, batch: &RecordBatch) -> Result<()> {
-    let (table, fields) = (&handle.name, handle.definition.columns.fields());
-    let fits = |(field, array): (&FieldRef, &ArrayRef)| {
-        field.data_type().equals_datatype(array.data_type())
-    };
-    if batch.num_columns() != fields.len() || !fields.iter().zip(batch.columns()).all(fits) {
-        let message = format!("the rows do not have the columns of '{table}'");
-        return Err(Error::invalid_input(message).with_sqlstate(sqlstate::TYPE_MISMATCH));
-    }
-    for (field, array) in fields.iter().zip(batch.columns()) {
-        if !field.is_nullable() && array.logical_null_count() > 0 {
-            let message = format!("column {:?} of '{table}' cannot be NULL", field.name());
-            return Err(Error::invalid_data(message).with_sqlstate(sqlstate::NOT_NULL_VIOLATION));
-        }
-    }
-    Ok(())
 }
 
 fn by_partition(

@@ -4,7 +4,7 @@ use std::fs;
 use std::sync::Arc;
 
 use mortise_plugin_files::FilesData;
-use mortise_spi::arrow_array::{Int64Array, RecordBatch, StringArray};
+use mortise_spi::arrow_array::{Decimal128Array, Int64Array, RecordBatch, StringArray};
 use mortise_spi::*;
 use mortise_test_support::batches::{assert_same_rows, batch_of_types};
 use mortise_test_support::seeded;
@@ -213,6 +213,13 @@ fn rows_that_do_not_fit_the_table_are_refused() {
     );
 }
 
+#[test]
+fn a_decimal_beyond_its_precision_is_refused_rather_than_cut() {
+    let long = Decimal128Array::from(vec![1 << 40]).with_precision_and_scale(5, 2).unwrap();
+    let long = batch([("d", Arc::new(long))]);
+    fails(Files::new().write(&create("t", &long, &[]), &[long]), &["too many digits"]);
+}
+
 fn storable_batch() -> impl Strategy<Value = RecordBatch> {
     let declared = FilesData::describe().types.unwrap();
     let names: Vec<_> =
@@ -221,12 +228,19 @@ fn storable_batch() -> impl Strategy<Value = RecordBatch> {
 }
 
 proptest! {
-    #![proptest_config(seeded(200))]
+    #![proptest_config(ProptestConfig { max_global_rejects: 100, ..seeded(200) })]
 
     #[test]
     fn every_declared_type_is_read_as_it_was_written(written in storable_batch()) {
         let files = Files::new();
-        files.write(&create("t", &written, &[]), std::slice::from_ref(&written))?;
+        let outcome = files.write(&create("t", &written, &[]), std::slice::from_ref(&written));
+        // Empty structs, negative scales and seconds that overflow as milliseconds are refused.
+        // Proptest fails if that happens too often.
+        let is_refusal = |error: &Error| {
+            error.kind() == ErrorKind::Unsupported || error.sqlstate() == sqlstate::INVALID_CAST || error.sqlstate() == sqlstate::OUT_OF_RANGE
+        };
+        prop_assume!(!outcome.as_ref().is_err_and(is_refusal));
+        outcome?;
         assert_same_rows(&[vec![written.slice(0, 0)], files.scan("t")?].concat(), &[written]);
     }
 }
