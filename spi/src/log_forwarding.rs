@@ -23,22 +23,42 @@ macro_rules! at_level {
     };
 }
 
-pub(crate) fn enabled(level: LogLevel) -> bool {
+/// Whether this side's `tracing` wants plugins' records of `level`.
+pub fn enabled(level: LogLevel) -> bool {
     at_level!(level, event_enabled,)
 }
 
-pub(crate) fn emit(level: LogLevel, plugin: Option<&str>, module: &str, ctx: &Context, text: &str) {
+/// Gives a plugin's record to this side's `tracing`.
+pub fn emit(level: LogLevel, plugin: Option<&str>, module: &str, ctx: &Context, text: &str) {
     let module = Some(module).filter(|module| !module.is_empty());
     let query_id = Some(ctx.session().query_id.as_str()).filter(|id| !id.is_empty());
     at_level!(level, event, , plugin, module, query_id, "{text}");
 }
 
-/// Sends this library's `tracing` events to `host`, unless the plugin has set a subscriber.
-pub(crate) fn install(host: Context) {
-    let _ = tracing::subscriber::set_global_default(Forwarder(host));
+/// Where forwarded records go.
+pub trait LogSink: Send + Sync + 'static {
+    /// Whether records of `level` are wanted.
+    fn wants(&self, level: LogLevel) -> bool;
+    /// Takes one record.
+    fn record(&self, level: LogLevel, module: &str, text: &str);
 }
 
-struct Forwarder(Context);
+impl LogSink for Context {
+    fn wants(&self, level: LogLevel) -> bool {
+        self.logs(level)
+    }
+
+    fn record(&self, level: LogLevel, module: &str, text: &str) {
+        self.log_from(level, module, text);
+    }
+}
+
+/// Sends the events of this copy of `tracing` to `sink`, unless it has a subscriber already.
+pub fn install(sink: impl LogSink) {
+    let _ = tracing::subscriber::set_global_default(Forwarder(sink));
+}
+
+struct Forwarder<S>(S);
 
 fn level_of(metadata: &Metadata<'_>) -> LogLevel {
     match *metadata.level() {
@@ -50,14 +70,14 @@ fn level_of(metadata: &Metadata<'_>) -> LogLevel {
     }
 }
 
-impl Subscriber for Forwarder {
+impl<S: LogSink> Subscriber for Forwarder<S> {
     fn register_callsite(&self, metadata: &'static Metadata<'static>) -> Interest {
         // The host may change its filter at any time.
         if metadata.is_span() { Interest::never() } else { Interest::sometimes() }
     }
 
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
-        !metadata.is_span() && self.0.logs(level_of(metadata))
+        !metadata.is_span() && self.0.wants(level_of(metadata))
     }
 
     fn event(&self, event: &Event<'_>) {
@@ -65,11 +85,13 @@ impl Subscriber for Forwarder {
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
             let _ = match field.name() {
                 "message" => write!(message, "{value:?}"),
+                // The receiver names the plugin itself.
+                "plugin" if event.metadata().target() == TARGET => Ok(()),
                 name => write!(fields, " {name}={value:?}"),
             };
         });
         let metadata = event.metadata();
-        self.0.log_from(level_of(metadata), metadata.target(), (message + &fields).trim_start());
+        self.0.record(level_of(metadata), metadata.target(), (message + &fields).trim_start());
     }
 
     fn new_span(&self, _: &span::Attributes<'_>) -> span::Id {

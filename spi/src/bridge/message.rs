@@ -23,7 +23,8 @@ fn lacks(part: &str) -> Error {
 }
 
 impl Message {
-    pub(crate) fn of(value: &impl Serialize) -> Result<Self> {
+    /// A message of JSON alone.
+    pub fn of(value: &impl Serialize) -> Result<Self> {
         let json = serde_json::to_vec(value).map_err(|error| Error::internal(error.to_string()))?;
         Ok(Self { json: Some(json.into()), ..Self::default() })
     }
@@ -41,7 +42,7 @@ impl Message {
     }
 
     /// The JSON part. If it is absent it reads as `null`.
-    pub(crate) fn parse<T: DeserializeOwned>(&self) -> Result<T> {
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         match &self.json {
             Some(json) => serde_json::from_slice(json)
                 .map_err(|error| Error::internal(format!("malformed JSON: {error}"))),

@@ -38,6 +38,11 @@ pub trait Endpoint: Send + Sync {
     fn plugin(&self) -> Option<&str> {
         None
     }
+
+    /// Whether the process that it lives in still runs.
+    fn is_alive(&self) -> bool {
+        true
+    }
 }
 
 /// A shared [`Endpoint`].

@@ -1,0 +1,62 @@
+use std::path::PathBuf;
+
+use mortise_host::{Host, HostBuilder};
+
+use crate::failure::{Outcome, note};
+
+pub const HEADING: &str = "Options of every command";
+
+/// Where the plugins and the configuration are.
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = HEADING)]
+pub struct HostOptions {
+    /// A folder of plugin libraries; may be repeated [default: those in MORTISE_PLUGIN_PATH]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub plugin_dir: Vec<PathBuf>,
+
+    /// The folder with config.properties and catalog/ [default: the catalogs tpch and memory]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub etc: Option<PathBuf>,
+
+    /// Leave out the plugins that are built into this program
+    #[arg(long, global = true)]
+    pub no_builtins: bool,
+
+    /// Set a property of config.properties; may be repeated
+    #[arg(short = 'D', long, global = true, value_name = "NAME=VALUE", value_parser = name_and_value)]
+    pub property: Vec<(String, String)>,
+}
+
+pub fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+impl HostOptions {
+    pub fn plugin_dirs(&self) -> Vec<PathBuf> {
+        if !self.plugin_dir.is_empty() {
+            return self.plugin_dir.clone();
+        }
+        let path = std::env::var_os("MORTISE_PLUGIN_PATH").unwrap_or_default();
+        // An empty entry must not mean the current folder.
+        std::env::split_paths(&path).filter(|dir| !dir.as_os_str().is_empty()).collect()
+    }
+
+    /// A builder with the configuration, and with no library yet.
+    pub fn configured(&self) -> HostBuilder {
+        let builder = Host::builder().linked_plugins(!self.no_builtins);
+        let builder = self.etc.iter().fold(builder, HostBuilder::etc);
+        self.property.iter().fold(builder, |builder, (name, value)| builder.property(name, value))
+    }
+
+    pub fn builder(&self) -> HostBuilder {
+        self.plugin_dirs().into_iter().fold(self.configured(), HostBuilder::plugin_dir)
+    }
+
+    /// Starts a host, and shows its warnings.
+    pub fn start(&self) -> Outcome<Host> {
+        let host = self.builder().start()?;
+        host.report().findings.iter().for_each(note);
+        Ok(host)
+    }
+}

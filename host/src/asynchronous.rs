@@ -1,0 +1,104 @@
+//! The host from `async` code. The work runs on threads of its own, so no runtime thread blocks,
+//! and any executor will do.
+
+use std::pin::Pin;
+use std::task::{self, Poll};
+
+use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::internal::guard;
+use mortise_spi::{BatchStream, Context, Error, QualifiedName, Result};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::sync::spawn;
+use crate::{Host, ScanOptions, Segment, SegmentOptions};
+
+/// Runs any blocking call of the host or of a plugin. A panic becomes an error.
+///
+/// Dropping the future does not stop `work`: cancel its context for that.
+pub async fn unblock<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let (sender, outcome) = oneshot::channel();
+    spawn("unblock", move || drop(sender.send(guard("a blocking call", work))))?;
+    outcome.await.unwrap_or_else(|_| Err(Error::internal("a blocking call ended without a result")))
+}
+
+/// Any of the host's blocking iterators, as a `Stream` that stays one item ahead of its reader.
+pub struct AsyncStream<T> {
+    items: mpsc::Receiver<Result<T>>,
+    cancel: Option<Box<dyn FnOnce() + Send + Sync>>,
+}
+
+impl<T> Drop for AsyncStream<T> {
+    fn drop(&mut self) {
+        self.cancel.take().into_iter().for_each(|cancel| cancel());
+    }
+}
+
+impl<T: Send + 'static> AsyncStream<T> {
+    /// Calls `open` and reads its iterator, on another thread. `open` gets a child of `ctx`,
+    /// which dropping the stream cancels. If it fails, that is the stream's only item.
+    pub fn new<I>(ctx: &Context, open: impl FnOnce(&Context) -> Result<I> + Send + 'static) -> Self
+    where
+        I: IntoIterator<Item = Result<T>>,
+    {
+        let (scope, (sender, items)) = (ctx.child(), mpsc::channel(1));
+        let (ctx, failure) = (scope.clone(), sender.clone());
+        let started = spawn("stream", move || {
+            let pumped = guard("a blocking stream", || {
+                for item in open(&ctx)? {
+                    if sender.blocking_send(Ok(item?)).is_err() {
+                        break;
+                    }
+                }
+                Ok(())
+            });
+            let _ = pumped.map_err(|error| sender.blocking_send(Err(error)));
+        });
+        let _ = started.map_err(|error| failure.try_send(Err(error)));
+        Self { items, cancel: Some(Box::new(move || scope.cancel())) }
+    }
+
+    /// For work that has a context of its own already.
+    pub(crate) fn on_drop(mut self, cancel: impl FnOnce() + Send + Sync + 'static) -> Self {
+        self.cancel = Some(Box::new(cancel));
+        self
+    }
+
+    /// The next item. Dropping the future loses none.
+    pub async fn next(&mut self) -> Option<Result<T>> {
+        self.items.recv().await
+    }
+}
+
+impl<T> futures_core::Stream for AsyncStream<T> {
+    type Item = Result<T>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Result<T>>> {
+        self.items.poll_recv(cx)
+    }
+}
+
+impl Host {
+    /// [`scan`](Self::scan) for `async` code.
+    pub fn scan_async(
+        &self,
+        ctx: &Context,
+        table: QualifiedName,
+        options: ScanOptions,
+    ) -> AsyncStream<RecordBatch> {
+        let host = self.clone();
+        AsyncStream::new(ctx, move |ctx| host.scan(ctx, &table, &options))
+    }
+
+    /// [`segments`](Self::segments) for `async` code.
+    pub fn segments_async(
+        &self,
+        ctx: &Context,
+        batches: BatchStream,
+        options: SegmentOptions,
+    ) -> AsyncStream<Segment> {
+        let host = self.clone();
+        AsyncStream::new(ctx, move |ctx| host.segments(ctx, batches, &options))
+    }
+}

@@ -1,0 +1,182 @@
+//! Opens what a blueprint calls for.
+
+use std::sync::Arc;
+
+use mortise_spi::internal::{Endpoint, Interface, Remote};
+use mortise_spi::{Config, Context, Properties, PropertyScope};
+
+use crate::catalog::CatalogParts;
+use crate::config::{Settings, keys};
+use crate::finding::Subject;
+use crate::host::{HostParts, Opened, Scratch, Spooling};
+use crate::instance::Instance;
+use crate::runner::Runner;
+use crate::validation::{Blueprint, CatalogPlan, Half, Part, SpoolingPlan};
+use crate::{Code, Finding, Host, Report};
+
+pub(super) struct Assembler {
+    runners: Vec<Arc<Runner>>,
+    /// Those of an earlier host or an earlier round, which are used again where they fit.
+    known: Vec<Arc<Instance>>,
+    used: Vec<Arc<Instance>>,
+    scratch: Arc<Scratch>,
+}
+
+impl Assembler {
+    pub(super) fn new(mut runners: Vec<Arc<Runner>>, previous: Option<&Host>) -> Self {
+        let Some(Host(previous)) = previous else {
+            return Self { runners, known: Vec::new(), used: Vec::new(), scratch: Arc::default() };
+        };
+        for runner in &mut runners {
+            if let Some(same) = previous.runners.iter().find(|old| old.is_same(runner)) {
+                *runner = same.clone();
+            }
+        }
+        Self {
+            runners,
+            known: previous.instances.clone(),
+            used: Vec::new(),
+            scratch: previous.scratch.clone(),
+        }
+    }
+
+    pub(super) fn assemble(
+        &mut self,
+        blueprint: &Blueprint<'_>,
+        settings: &Settings,
+        findings: &mut Vec<Finding>,
+    ) -> HostParts {
+        self.known.append(&mut self.used);
+        let mut open_all = |parts: &[Part<'_>]| {
+            let open = |part: &Part<'_>| {
+                let config = Config::new(part.name(), part.config(&blueprint.config));
+                (
+                    part.name().to_owned(),
+                    self.open(*part, config, Some(&part.plugin.subject()), findings),
+                )
+            };
+            parts.iter().map(open).collect::<std::collections::BTreeMap<_, _>>()
+        };
+        let engine = open_all(blueprint.engine.as_slice()).pop_first();
+        let (namespaces, encodings) =
+            (open_all(&blueprint.namespaces), open_all(&blueprint.encodings));
+        let catalogs = blueprint
+            .catalogs
+            .iter()
+            .map(|plan| (plan.name.clone(), Arc::new(self.catalog(plan, findings))))
+            .collect();
+        let spooling = blueprint.spooling.as_ref().map(|plan| self.spooling(plan, findings));
+
+        let mut session_properties = keys::session(&blueprint.config);
+        session_properties.extend(
+            settings.declared.iter().filter(|spec| spec.scope == PropertyScope::Session).cloned(),
+        );
+        HostParts {
+            report: Report::default(),
+            config: blueprint.config.clone(),
+            session_properties,
+            catalogs,
+            engine,
+            namespaces,
+            encodings,
+            spooling,
+            runners: self.runners.clone(),
+            instances: self.used.clone(),
+            scratch: self.scratch.clone(),
+        }
+    }
+
+    /// With a `subject` to report a failure on, it opens now, and otherwise on first use.
+    fn open(
+        &mut self,
+        part: Part<'_>,
+        config: Config,
+        subject: Option<&Subject>,
+        findings: &mut Vec<Finding>,
+    ) -> Opened {
+        let runs_it = |runner: &&Arc<Runner>| runner.plugin.label == part.plugin.label;
+        let runner = self.runners.iter().find(runs_it).expect("each plugin has a runner");
+        let earlier = self
+            .used
+            .iter()
+            .chain(&self.known)
+            .find(|instance| instance.is(runner, part.info, &config));
+        let instance = earlier.cloned().unwrap_or_else(|| {
+            Arc::new(Instance::new(runner.clone(), part.info.clone(), config.clone()))
+        });
+        if let Some((subject, Err(error))) =
+            subject.map(|subject| (subject, instance.opened(&Context::default())))
+        {
+            // A plugin's message may quote a value that it was given.
+            let secrets = part.info.descriptor.properties.iter().filter(|spec| spec.secret);
+            let secrets = secrets
+                .filter_map(|spec| config.properties.get(&spec.name))
+                .filter(|secret| !secret.is_empty());
+            let cause =
+                secrets.fold(error.to_string(), |text, secret| text.replace(secret, "[secret]"));
+            findings.push(subject.error(
+                Code::OpenFailed,
+                format!(
+                    "The {} '{}' cannot be opened: {cause}.",
+                    part.info.label.kind,
+                    part.name()
+                ),
+                "Correct the properties that it names, or what they point to.",
+            ));
+        }
+        self.used.push(instance.clone());
+        Opened {
+            remote: Remote(instance as Arc<dyn Endpoint>),
+            descriptor: part.info.descriptor.clone(),
+            config: config.properties,
+        }
+    }
+
+    fn catalog(&mut self, plan: &CatalogPlan<'_>, findings: &mut Vec<Finding>) -> CatalogParts {
+        let mut open = |half: &Half<'_>| {
+            let config = Config::new(&half.catalog, half.part.config(&half.values));
+            self.open(half.part, config, Some(&plan.subject), findings)
+        };
+        let metadata = plan.metadata.as_ref().map(&mut open);
+        let data = plan.data.as_ref().map(|data| {
+            let is_own = |own: &Half<'_>| {
+                own.catalog == data.catalog && std::ptr::eq(own.part.plugin, data.part.plugin)
+            };
+            let is_both = |half: &&Opened| {
+                plan.metadata.as_ref().is_some_and(is_own)
+                    && half.remote.0.offers(Interface::Data) == Ok(true)
+            };
+            match metadata.as_ref().filter(is_both) {
+                Some(both) => {
+                    Opened { descriptor: data.part.info.descriptor.clone(), ..both.clone() }
+                }
+                None => open(data),
+            }
+        });
+        let connector =
+            plan.metadata.iter().chain(&plan.data).map(|half| half.part.name().to_owned()).next();
+        CatalogParts {
+            name: plan.name.clone(),
+            connector: connector.unwrap_or_default(),
+            metadata,
+            data,
+            agreements: plan.agreements.clone(),
+        }
+    }
+
+    fn spooling(&mut self, plan: &SpoolingPlan<'_>, findings: &mut Vec<Finding>) -> Spooling {
+        let temporary =
+            || Properties::from_iter([("fs.location", self.scratch.spool_dir.to_string_lossy())]);
+        let values = plan.values.clone().unwrap_or_else(temporary);
+        let config = Config::new(plan.manager.name(), plan.manager.config(&values));
+        // Most runs never spool, and need no temporary folder.
+        let subject = plan.values.as_ref().map(|_| &plan.subject);
+        let manager = Arc::new(self.open(plan.manager, config, subject, findings).remote);
+        Spooling {
+            manager,
+            retrieval_mode: plan.mode,
+            secret_key: plan.key.unwrap_or(self.scratch.key),
+            properties: values,
+        }
+    }
+}

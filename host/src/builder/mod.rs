@@ -1,0 +1,228 @@
+mod assembly;
+mod facts;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use mortise_spi::{Connector, Properties, PropertySpec};
+
+use crate::catalog::CatalogParts;
+use crate::config::{Section, Settings, keys};
+use crate::finding::Culprit;
+use crate::library::{Places, discover};
+use crate::process::this_program;
+use crate::validation::validate;
+use crate::{Finding, Host, Report};
+use assembly::Assembler;
+use facts::{Facts, Purpose};
+
+/// Says where a host's plugins and configuration are.
+///
+/// Without [`etc`](Self::etc) and without any catalog, there are the catalogs `tpch` and
+/// `memory`, as far as their plugins are there.
+#[derive(Clone)]
+#[must_use]
+pub struct HostBuilder {
+    places: Places,
+    etc: Option<PathBuf>,
+    settings: Settings,
+    own_catalogs: Vec<Arc<CatalogParts>>,
+    child_program: Option<PathBuf>,
+    skip_refused: bool,
+}
+
+fn properties<K: Into<String>, V: Into<String>>(
+    pairs: impl IntoIterator<Item = (K, V)>,
+) -> Properties {
+    pairs.into_iter().collect()
+}
+
+impl HostBuilder {
+    pub(crate) fn new() -> Self {
+        Self {
+            places: Places { dirs: Vec::new(), files: Vec::new(), linked: true },
+            etc: None,
+            settings: Settings::default(),
+            own_catalogs: Vec::new(),
+            child_program: this_program(),
+            skip_refused: false,
+        }
+    }
+
+    /// Adds every shared library directly in `dir`.
+    pub fn plugin_dir(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.places.dirs.push(dir.into());
+        self
+    }
+
+    /// Adds one library.
+    pub fn plugin_file(mut self, file: impl Into<PathBuf>) -> Self {
+        self.places.files.push(file.into());
+        self
+    }
+
+    /// Whether the plugins that are linked into this program take part. By default they do,
+    /// except where a library has the same name.
+    pub fn linked_plugins(mut self, included: bool) -> Self {
+        self.places.linked = included;
+        self
+    }
+
+    /// Reads `config.properties`, `spooling-manager.properties` and `catalog/*.properties`
+    /// from `dir`. What is set in code wins over them.
+    pub fn etc(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.etc = Some(dir.into());
+        self
+    }
+
+    /// Sets a property of `config.properties`.
+    pub fn property(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.settings.config.values.set(name, value);
+        self
+    }
+
+    /// Adds a catalog, with the properties of its file: at least `connector.name`.
+    pub fn catalog<K: Into<String>, V: Into<String>>(
+        mut self,
+        name: &str,
+        values: impl IntoIterator<Item = (K, V)>,
+    ) -> Self {
+        self.settings.catalogs.insert(name.to_owned(), Section::catalog(name, properties(values)));
+        self
+    }
+
+    /// Adds a catalog whose connector the application has made itself, and which is therefore
+    /// neither configured nor checked against the engine.
+    pub fn connector(mut self, catalog: &str, connector: impl Connector) -> Self {
+        self.own_catalogs.push(Arc::new(CatalogParts::of_connector(catalog, catalog, connector)));
+        self
+    }
+
+    /// Gives the properties of `spooling-manager.properties`.
+    pub fn spooling_manager<K: Into<String>, V: Into<String>>(
+        mut self,
+        values: impl IntoIterator<Item = (K, V)>,
+    ) -> Self {
+        self.settings.spooling =
+            Some(Section { values: properties(values), ..Section::named("spooling manager") });
+        self
+    }
+
+    /// Declares the application's own properties: configuration in `config.properties`, which
+    /// [`Host::properties`] then holds, and session properties.
+    pub fn declare(mut self, specs: impl IntoIterator<Item = PropertySpec>) -> Self {
+        self.settings.declared.extend(specs);
+        self
+    }
+
+    /// Declares the application's own properties in `spooling-manager.properties`.
+    pub fn declare_for_spooling(mut self, specs: impl IntoIterator<Item = PropertySpec>) -> Self {
+        self.settings.declared_for_spooling.extend(specs);
+        self
+    }
+
+    /// Names the program for child processes: the `mortise` binary of this crate's version.
+    /// One that calls [`run_child_if_requested`](crate::run_child_if_requested) needs none.
+    ///
+    /// Without child processes, a library that crashes or hangs while loading does so here.
+    pub fn child_program(mut self, program: impl Into<PathBuf>) -> Self {
+        self.child_program = Some(program.into());
+        self
+    }
+
+    /// Runs a plugin in a child process, as `plugin.isolated` does.
+    pub fn isolate(self, plugin: &str) -> Self {
+        let earlier = self.settings.config.values.get(keys::ISOLATED).unwrap_or_default();
+        let all = format!("{earlier},{plugin}");
+        self.property(keys::ISOLATED, all)
+    }
+
+    /// Whether to start without the plugins and catalogs that are refused. [`Host::report`]
+    /// then has the findings. An error in the host's own configuration still stops the start.
+    pub fn skip_refused(mut self, skip: bool) -> Self {
+        self.skip_refused = skip;
+        self
+    }
+
+    /// Reads the label of every plugin. No plugin code runs.
+    pub fn list(&self) -> Report {
+        discover(&self.places)
+    }
+
+    /// Loads each library, in a child process if it can, and says what it declares.
+    /// Only the rules about single files are applied.
+    pub fn describe(&self) -> Report {
+        self.gather(Purpose::Validate).report
+    }
+
+    /// Reports all that would keep [`start`](Self::start) from succeeding.
+    ///
+    /// If the rules pass, each configured component is opened once. Libraries run only in child
+    /// processes, if there is a way to start them.
+    pub fn validate(&self) -> Report {
+        let strict = self.clone().skip_refused(false);
+        strict
+            .build(Purpose::Validate, None)
+            .map_or_else(|report| report, |host| host.report().clone())
+    }
+
+    /// Validates, loads and opens everything.
+    pub fn start(&self) -> Result<Host, Report> {
+        self.build(Purpose::Run, None)
+    }
+
+    /// Starts a successor of `running`, which goes on working whether or not this succeeds.
+    ///
+    /// The two share each component whose library and configuration have not changed, the
+    /// generated spooling folder and key, and the list of queries.
+    pub fn reload(&self, running: &Host) -> Result<Host, Report> {
+        self.build(Purpose::Run, Some(running))
+    }
+
+    fn build(&self, purpose: Purpose, previous: Option<&Host>) -> Result<Host, Report> {
+        let Facts { mut settings, runners, mut report } = self.gather(purpose);
+        let Some(runners) = runners else {
+            return Err(report);
+        };
+        let blocks = |finding: &Finding| {
+            finding.is_error() && (!self.skip_refused || finding.culprit == Culprit::Configuration)
+        };
+        let is_blocked = report.findings.iter().any(blocks);
+        let (mut plugins, mut assembler) =
+            (report.plugins.clone(), Assembler::new(runners, previous));
+        // Leaving one thing out can take the ground from under another, so this repeats.
+        loop {
+            let (blueprint, mut findings) = validate(&plugins, &settings);
+            if !is_blocked && !findings.iter().any(Finding::is_error) {
+                let mut parts = assembler.assemble(&blueprint, &settings, &mut findings);
+                if !findings.iter().any(Finding::is_error) {
+                    parts.catalogs.extend(
+                        self.own_catalogs.iter().map(|own| (own.name.clone(), own.clone())),
+                    );
+                    report.findings.extend(findings);
+                    parts.report = report;
+                    return Ok(Host(Arc::new(parts)));
+                }
+            }
+            let before = (plugins.len(), settings.catalogs.len());
+            for refusal in findings.iter().filter(|finding| self.skip_refused && finding.is_error())
+            {
+                plugins
+                    .retain(|plugin| refusal.culprit != Culprit::Plugin(plugin.label.name.clone()));
+                settings
+                    .catalogs
+                    .retain(|name, _| refusal.culprit != Culprit::Catalog(name.clone()));
+            }
+            if before == (plugins.len(), settings.catalogs.len()) {
+                report.findings.extend(findings);
+                return Err(report);
+            }
+            // The next round finds again whatever still holds of the rest.
+            report.findings.extend(
+                findings
+                    .into_iter()
+                    .filter(|f| f.is_error() && f.culprit != Culprit::Configuration),
+            );
+        }
+    }
+}

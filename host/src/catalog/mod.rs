@@ -1,0 +1,212 @@
+mod checked;
+mod information_schema;
+mod jdbc;
+mod like;
+mod rows;
+mod scan;
+mod system;
+mod write;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use mortise_spi::internal::{Remote, serve_connector};
+use mortise_spi::{
+    ComponentKind, Config, Connector, Context, Descriptor, Error, MetadataConnector, PayloadRole,
+    Properties, Result, Table, TableName,
+};
+
+use crate::host::Opened;
+use crate::text::suggestion;
+use crate::validation::Agreements;
+use crate::{Agreement, ComponentLabel, Host, SchemaLabel};
+pub(crate) use information_schema::INFORMATION_SCHEMA;
+pub use like::LikePattern;
+pub(crate) use rows::{Cell, batch_of_rows, columns, row};
+pub use scan::ScanOptions;
+pub(crate) use system::system_catalog;
+
+/// A catalog, as both [`MetadataConnector`] and [`DataConnector`](mortise_spi::DataConnector).
+///
+/// Through it the connector gets the negotiated versions and its own session properties, and
+/// every envelope is checked. It adds `information_schema`, makes system tables scan like any
+/// other, and finds a name in another case if there is no exact match.
+#[derive(Clone)]
+pub struct Catalog {
+    /// Keeps the plugins running.
+    _host: Host,
+    parts: Arc<CatalogParts>,
+    counters: Arc<ScanCounters>,
+}
+
+pub(crate) struct CatalogParts {
+    pub(crate) name: String,
+    pub(crate) connector: String,
+    pub(crate) metadata: Option<Opened>,
+    pub(crate) data: Option<Opened>,
+    pub(crate) agreements: Agreements,
+}
+
+/// What the scans of one query have done.
+#[derive(Default)]
+pub(crate) struct ScanCounters {
+    pub(crate) listed_splits: AtomicU64,
+    pub(crate) started_splits: AtomicU64,
+    pub(crate) ended_splits: AtomicU64,
+    pub(crate) rows: AtomicU64,
+    pub(crate) bytes: AtomicU64,
+    pub(crate) written_rows: AtomicU64,
+    pub(crate) written_bytes: AtomicU64,
+}
+
+impl CatalogParts {
+    /// A catalog of a connector in this program, whose envelopes have the schema `schema_id`.
+    pub(crate) fn of_connector<C: Connector>(name: &str, schema_id: &str, connector: C) -> Self {
+        let remote = Remote(serve_connector(schema_id, connector));
+        remote
+            .open(&Context::default(), &Config::default())
+            .expect("the connector is open already");
+        let schema = |role| SchemaLabel {
+            role,
+            id: schema_id.to_owned(),
+            version: C::SCHEMA_VERSION.to_owned(),
+        };
+        let schemas = [PayloadRole::Split, PayloadRole::TableHandle, PayloadRole::WriteHandle]
+            .map(schema)
+            .into();
+        let label = ComponentLabel {
+            kind: ComponentKind::MetadataConnector,
+            name: name.to_owned(),
+            schemas,
+        };
+        let both = Opened { remote, descriptor: C::describe(), config: Properties::new() };
+        Self {
+            name: name.to_owned(),
+            connector: schema_id.to_owned(),
+            metadata: Some(both.clone()),
+            data: Some(both),
+            agreements: Agreements::with_itself(&label),
+        }
+    }
+}
+
+impl Catalog {
+    pub(crate) fn new(host: Host, parts: Arc<CatalogParts>) -> Self {
+        Self { _host: host, parts, counters: Arc::default() }
+    }
+
+    pub(crate) fn counting(self, counters: Arc<ScanCounters>) -> Self {
+        Self { counters, ..self }
+    }
+
+    /// The catalog's name.
+    pub fn name(&self) -> &str {
+        &self.parts.name
+    }
+
+    /// The name of its connector.
+    pub fn connector(&self) -> &str {
+        &self.parts.connector
+    }
+
+    /// The schema and version in which its splits or handles are written.
+    pub fn agreement(&self, role: PayloadRole) -> Option<&Agreement> {
+        self.parts.agreements.get(role)
+    }
+
+    /// What its halves declare, the metadata half first.
+    pub(crate) fn descriptors(&self) -> impl Iterator<Item = &Descriptor> {
+        self.parts.metadata.iter().chain(&self.parts.data).map(|half| &half.descriptor)
+    }
+
+    pub(crate) fn metadata_half(&self) -> Result<&Opened> {
+        self.half(&self.parts.metadata, "metadata", "worker")
+    }
+
+    fn data_half(&self) -> Result<&Opened> {
+        self.half(&self.parts.data, "data", "coordinator")
+    }
+
+    fn half<'a>(&self, half: &'a Option<Opened>, which: &str, role: &str) -> Result<&'a Opened> {
+        let absent = || {
+            Error::configuration(format!(
+                "the {which} half of catalog {} does not run on a {role}",
+                self.name()
+            ))
+        };
+        half.as_ref().ok_or_else(absent)
+    }
+
+    /// Calls the metadata half with its own session properties.
+    fn with_metadata<T>(
+        &self,
+        ctx: &Context,
+        call: impl FnOnce(&Remote, &Context) -> Result<T>,
+    ) -> Result<T> {
+        let half = self.metadata_half()?;
+        call(&half.remote, &half.narrow(ctx, self.name()))
+    }
+
+    /// A schema's name as the connector spells it, if there is such a schema.
+    pub fn find_schema(&self, ctx: &Context, schema: &str) -> Result<Option<String>> {
+        if let Some(listed) = pick(schema, self.list_schemas(ctx)?) {
+            return Ok(Some(listed));
+        }
+        // A connector may have more schemas than it lists.
+        match self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, schema)) {
+            Err(error) if error.kind() == mortise_spi::ErrorKind::NotFound => Ok(None),
+            listing => Ok((!listing?.is_empty()).then(|| schema.to_owned())),
+        }
+    }
+
+    /// A table with its name as the connector spells it, if there is such a table.
+    pub fn find_table(
+        &self,
+        ctx: &Context,
+        name: &TableName,
+    ) -> Result<Option<(TableName, Table)>> {
+        if name.schema.eq_ignore_ascii_case(INFORMATION_SCHEMA) {
+            return Ok(information_schema::table(name));
+        }
+        let look_up = |name: TableName| {
+            let table = self.with_metadata(ctx, |half, ctx| half.table(ctx, &name))?;
+            Ok(table.map(|table| (name, table)))
+        };
+        if let Some(exact) = look_up(name.clone())? {
+            return Ok(Some(exact));
+        }
+        let Some(schema) = self.find_schema(ctx, &name.schema)? else {
+            return Ok(None);
+        };
+        let tables = self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, &schema))?;
+        let respelled = pick(&name.table, tables).map(|table| TableName::new(schema, table));
+        respelled.filter(|respelled| respelled != name).map_or(Ok(None), look_up)
+    }
+
+    /// Like [`find_table`](Self::find_table), with an error that says which part of the name is
+    /// wrong.
+    pub fn require_table(&self, ctx: &Context, name: &TableName) -> Result<(TableName, Table)> {
+        if let Some(found) = self.find_table(ctx, name)? {
+            return Ok(found);
+        }
+        let tables = self.list_tables(ctx, &name.schema)?;
+        let near = suggestion(&name.table, tables.iter().map(String::as_str));
+        let message = format!("table '{}.{name}' does not exist{near}", self.name());
+        Err(Error::new(mortise_spi::ErrorKind::NotFound, message)
+            .with_sqlstate(mortise_spi::sqlstate::TABLE_NOT_FOUND))
+    }
+
+    pub(crate) fn require_schema(&self, ctx: &Context, schema: &str) -> Result<String> {
+        self.find_schema(ctx, schema)?
+            .ok_or_else(|| Error::schema_not_found(&format!("{}.{schema}", self.name())))
+    }
+}
+
+/// `wanted` itself, or else the only name that differs from it in case alone.
+pub(crate) fn pick(wanted: &str, mut names: Vec<String>) -> Option<String> {
+    if names.iter().any(|name| name == wanted) {
+        return Some(wanted.to_owned());
+    }
+    names.retain(|name| name.to_lowercase() == wanted.to_lowercase());
+    names.pop().filter(|_| names.is_empty())
+}

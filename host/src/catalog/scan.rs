@@ -1,0 +1,99 @@
+use std::sync::Arc;
+
+use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::arrow_schema::Schema;
+use mortise_spi::{
+    BatchStream, Context, DataConnector, Error, ErrorKind, MetadataConnector, QualifiedName,
+    ReadRequest, Result, ScanRequest, Split, SplitRequest, sqlstate,
+};
+
+use super::pick;
+use crate::text::suggestion;
+use crate::{Host, parallel};
+
+/// How far a split that is not yet due may run ahead.
+const BATCHES_AHEAD: usize = 8;
+
+/// Which part of a table to scan. The default is all of it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ScanOptions {
+    /// The columns, in order.
+    pub columns: Option<Vec<String>>,
+    /// The most rows.
+    pub limit: Option<u64>,
+}
+
+impl ScanOptions {
+    /// Reads only these columns.
+    pub fn with_columns<S: Into<String>>(self, columns: impl IntoIterator<Item = S>) -> Self {
+        Self { columns: Some(columns.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Reads only the first rows.
+    pub fn with_limit(self, limit: u64) -> Self {
+        Self { limit: Some(limit), ..self }
+    }
+}
+
+impl Host {
+    /// Reads a table without an engine: several splits at once, and the rows in split order.
+    pub fn scan(
+        &self,
+        ctx: &Context,
+        table: &QualifiedName,
+        options: &ScanOptions,
+    ) -> Result<BatchStream> {
+        let catalog = self.catalog(&table.catalog)?;
+        let (name, found) = catalog.require_table(ctx, &table.name)?;
+        let all: Vec<String> =
+            found.columns.fields().iter().map(|field| field.name().clone()).collect();
+        let spell = |wanted: &String| {
+            pick(wanted, all.clone()).ok_or_else(|| {
+                let near = suggestion(wanted, all.iter().map(String::as_str));
+                Error::new(
+                    ErrorKind::NotFound,
+                    format!("table '{table}' has no column '{wanted}'{near}"),
+                )
+                .with_sqlstate(sqlstate::COLUMN_NOT_FOUND)
+            })
+        };
+        let columns = options
+            .columns
+            .as_ref()
+            .unwrap_or(&all)
+            .iter()
+            .map(spell)
+            .collect::<Result<Vec<_>>>()?;
+        let fields = columns.iter().map(|column| found.columns.field_with_name(column).cloned());
+        let schema = Arc::new(Schema::new(fields.collect::<Result<Vec<_>, _>>()?));
+
+        let mut request = ScanRequest::new(name, columns);
+        request.limit = options.limit;
+        let handle = catalog.plan_scan(ctx, &request)?.handle;
+        let pages = catalog.splits(ctx, &SplitRequest::new(handle.clone()))?;
+        let splits = pages.flat_map(|page| match page {
+            Ok(splits) => splits.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        });
+        let read = move |ctx: &Context, split: Split| {
+            catalog.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))
+        };
+        let batches = parallel::ordered(ctx, splits, self.concurrency(), BATCHES_AHEAD, read);
+        Ok(BatchStream::new(schema, limited(batches, options.limit.unwrap_or(u64::MAX))))
+    }
+}
+
+fn limited(
+    mut batches: impl Iterator<Item = Result<RecordBatch>>,
+    mut rows_left: u64,
+) -> impl Iterator<Item = Result<RecordBatch>> {
+    std::iter::from_fn(move || {
+        let batch = (rows_left > 0).then(|| batches.next())??;
+        Some(batch.map(|batch| {
+            let rows = rows_left.min(batch.num_rows() as u64);
+            rows_left -= rows;
+            if rows == batch.num_rows() as u64 { batch } else { batch.slice(0, rows as usize) }
+        }))
+    })
+}

@@ -1,0 +1,129 @@
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+
+use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::arrow_schema::SchemaRef;
+use mortise_spi::{
+    BatchStream, Context, DataConnector, Envelope, Error, ErrorKind, Fragment, LogLevel,
+    MetadataConnector, Result, WriteRequest, sqlstate,
+};
+
+use super::{Catalog, ScanCounters};
+use crate::parallel;
+use crate::results::batch_size;
+
+impl Catalog {
+    /// Creates or appends to a table, all or nothing, and returns the number of rows.
+    ///
+    /// The streams have the table's column types, and are written at once.
+    pub fn write_table(
+        &self,
+        ctx: &Context,
+        request: &WriteRequest,
+        streams: Vec<BatchStream>,
+    ) -> Result<u64> {
+        let columns = match &request.create {
+            Some(definition) => definition.columns.clone(),
+            None => self.require_table(ctx, &request.table)?.1.columns,
+        };
+        let handle = self.begin_write(ctx, request)?;
+        let written =
+            self.write_streams(ctx, &handle, &columns, streams).and_then(|(rows, fragments)| {
+                ctx.check()?;
+                self.commit_write(ctx, &handle, &fragments).map(|()| rows)
+            });
+        if written.is_err() {
+            // The clean-up must run even though the query may be cancelled.
+            if let Err(error) = self.abort_write(&Context::new(ctx.session().clone()), &handle) {
+                ctx.log(
+                    LogLevel::Warn,
+                    &format!("a failed write to {} was not cleaned up: {error}", request.table),
+                );
+            }
+        }
+        written
+    }
+
+    /// Waits for every writer, so that none is still at work when the write is aborted.
+    fn write_streams(
+        &self,
+        ctx: &Context,
+        handle: &Envelope,
+        columns: &SchemaRef,
+        streams: Vec<BatchStream>,
+    ) -> Result<(u64, Vec<Fragment>)> {
+        let (writers, first_error) = (ctx.child(), Arc::new(OnceLock::new()));
+        let writer = |stream: BatchStream| {
+            let (catalog, ctx, first_error) = (self.clone(), writers.clone(), first_error.clone());
+            let (handle, columns) = (handle.clone(), columns.clone());
+            std::iter::once_with(move || {
+                let written = catalog.write_stream(&ctx, &handle, columns, stream);
+                Ok(written
+                    .map_err(|error| drop(first_error.set(error)))
+                    .inspect_err(|()| ctx.cancel())
+                    .ok())
+            })
+        };
+        let outcomes =
+            parallel::merged(&Context::default(), streams.into_iter().map(writer).collect())?;
+        let (mut rows, mut fragments) = (0, Vec::new());
+        for (more_rows, more_fragments) in
+            outcomes.collect::<Result<Vec<_>>>()?.into_iter().flatten()
+        {
+            rows += more_rows;
+            fragments.extend(more_fragments);
+        }
+        first_error.get().cloned().map_or(Ok((rows, fragments)), Err)
+    }
+
+    /// A connector that swallows an error of its input, or stops reading it, must not get a
+    /// commit, so the host notes for itself how the input ended.
+    fn write_stream(
+        &self,
+        ctx: &Context,
+        handle: &Envelope,
+        columns: SchemaRef,
+        mut stream: BatchStream,
+    ) -> Result<(u64, Vec<Fragment>)> {
+        let end = Arc::new(OnceLock::<Result<u64>>::new());
+        let (noted, counters, reader, declared, mut rows) =
+            (end.clone(), self.counters.clone(), ctx.clone(), columns.clone(), 0);
+        let input = std::iter::from_fn(move || {
+            let batch = stream
+                .next()
+                .map(|batch| conform(reader.check().and(batch)?, &declared, &counters));
+            match &batch {
+                Some(Ok(batch)) => rows += batch.num_rows() as u64,
+                Some(Err(error)) => drop(noted.set(Err(error.clone()))),
+                None => drop(noted.set(Ok(rows))),
+            }
+            batch
+        });
+        match (self.write(ctx, handle, BatchStream::new(columns, input)), end.get().cloned()) {
+            (_, Some(Err(error))) | (Err(error), _) => Err(error),
+            (Ok(fragments), Some(Ok(rows))) => Ok((rows, fragments)),
+            (Ok(_), None) => Err(Error::internal(format!(
+                "catalog {} did not read all the rows to write",
+                self.name()
+            ))),
+        }
+    }
+}
+
+fn conform(
+    batch: RecordBatch,
+    columns: &SchemaRef,
+    counters: &ScanCounters,
+) -> Result<RecordBatch> {
+    let mut required =
+        columns.fields().iter().zip(batch.columns()).filter(|(field, _)| !field.is_nullable());
+    if let Some((field, _)) = required.find(|(_, values)| values.logical_null_count() > 0) {
+        let message = format!("column '{}' does not take NULL", field.name());
+        return Err(
+            Error::new(ErrorKind::InvalidData, message).with_sqlstate(sqlstate::NOT_NULL_VIOLATION)
+        );
+    }
+    counters.written_rows.fetch_add(batch.num_rows() as u64, Relaxed);
+    counters.written_bytes.fetch_add(batch_size(&batch) as u64, Relaxed);
+    BatchStream::from_batches(columns.clone(), vec![batch]).next().expect("one batch went in")
+}

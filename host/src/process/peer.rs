@@ -1,0 +1,233 @@
+//! One end of the channel. Both ends serve calls and make them.
+
+use std::collections::HashMap;
+use std::io::BufReader;
+use std::net::Shutdown;
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use mortise_spi::internal::{Method, Object, emit_log, guard};
+use mortise_spi::{BatchStream, Context, Error, LogLevel, Result};
+
+use super::frame::{Frame, Kind};
+use super::workers::Workers;
+use super::{batches, proxy};
+use crate::sync::{lock, spawn};
+
+/// How often cancellation and limits are looked at.
+pub(super) const TICK: Duration = Duration::from_millis(20);
+
+/// Something of this side that the other side holds.
+#[derive(Clone)]
+pub(super) enum Handle {
+    Object(Object),
+    Stream(Arc<Mutex<BatchStream>>),
+}
+
+struct Waiter {
+    reply: Sender<Frame>,
+    ctx: Context,
+    since: Instant,
+    cancelled_since: Option<Instant>,
+}
+
+#[derive(Default)]
+struct Tables {
+    waiting: HashMap<u64, Waiter>,
+    handles: HashMap<u64, Handle>,
+    /// Contexts of our calls, whose cancellation the other side must hear of.
+    lent: HashMap<u64, Context>,
+    /// Contexts of the other side's calls.
+    borrowed: HashMap<u64, Context>,
+}
+
+pub(super) struct Peer {
+    socket: UnixStream,
+    writing: Mutex<()>,
+    next_id: AtomicU64,
+    tables: Mutex<Tables>,
+    workers: Workers,
+    /// Why the channel closed.
+    closed: OnceLock<Error>,
+    /// The plugin at the other end, if this is the host's end.
+    pub(super) plugin: Option<String>,
+}
+
+impl Peer {
+    pub(super) fn new(socket: UnixStream, plugin: Option<String>) -> Result<Arc<Self>> {
+        let peer = Arc::new(Self {
+            socket,
+            writing: Mutex::default(),
+            next_id: AtomicU64::new(super::BOOTSTRAP + 1),
+            tables: Mutex::default(),
+            workers: Workers::default(),
+            closed: OnceLock::new(),
+            plugin,
+        });
+        let weak = Arc::downgrade(&peer);
+        spawn("cancel", move || {
+            while let Some(peer) = weak.upgrade().filter(|peer| peer.is_open()) {
+                let cancelled = |_: &u64, ctx: &mut Context| ctx.is_cancelled();
+                let ids: Vec<u64> =
+                    lock(&peer.tables).lent.extract_if(cancelled).map(|(id, _)| id).collect();
+                ids.into_iter().for_each(|id| peer.send(&Frame::new(Kind::Cancel, id)));
+                std::thread::sleep(TICK);
+            }
+        })?;
+        Ok(peer)
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        self.closed.get().is_none()
+    }
+
+    pub(super) fn new_id(&self) -> u64 {
+        self.next_id.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub(super) fn hold(&self, id: u64, handle: Handle) {
+        lock(&self.tables).handles.insert(id, handle);
+    }
+
+    pub(super) fn lend(&self, id: u64, ctx: &Context) {
+        lock(&self.tables).lent.insert(id, ctx.clone());
+    }
+
+    pub(super) fn take_back(&self, id: u64) {
+        if lock(&self.tables).lent.remove(&id).is_some() {
+            self.send(&Frame::new(Kind::Forget, id));
+        }
+    }
+
+    /// A failure to write ends the channel, which the reader then reports to every caller.
+    pub(super) fn send(&self, frame: &Frame) {
+        let _one_at_a_time = lock(&self.writing);
+        if frame.write(&mut &self.socket).is_err() {
+            self.hang_up();
+        }
+    }
+
+    pub(super) fn hang_up(&self) {
+        let _ = self.socket.shutdown(Shutdown::Both);
+    }
+
+    /// Sends a request, whose answer goes to [`wait`](Self::wait).
+    pub(super) fn request(&self, frame: &Frame, ctx: &Context) -> Receiver<Frame> {
+        let (reply, answer) = channel();
+        {
+            let mut tables = lock(&self.tables);
+            if self.is_open() {
+                let waiter = Waiter {
+                    reply,
+                    ctx: ctx.clone(),
+                    since: Instant::now(),
+                    cancelled_since: None,
+                };
+                tables.waiting.insert(frame.id, waiter);
+            }
+        }
+        self.send(frame);
+        answer
+    }
+
+    pub(super) fn wait(&self, answer: &Receiver<Frame>) -> Result<Frame> {
+        let frame = answer.recv().map_err(|_| self.closed.wait().clone())?;
+        if frame.kind == Kind::Reply {
+            return Ok(frame);
+        }
+        Err(serde_json::from_slice(&frame.json.unwrap_or_default())
+            .unwrap_or_else(|_| proxy::garbled()))
+    }
+
+    /// How long the oldest call has waited, and how long the one that was cancelled first has.
+    pub(super) fn longest_waits(&self) -> (Duration, Duration) {
+        let (mut any, mut cancelled) = (Duration::ZERO, Duration::ZERO);
+        for waiter in lock(&self.tables).waiting.values_mut() {
+            any = any.max(waiter.since.elapsed());
+            if waiter.ctx.is_cancelled() {
+                cancelled = cancelled
+                    .max(waiter.cancelled_since.get_or_insert_with(Instant::now).elapsed());
+            }
+        }
+        (any, cancelled)
+    }
+
+    /// Serves frames until the channel ends. This thread never writes, so it cannot be held up
+    /// by a full socket.
+    pub(super) fn listen(self: &Arc<Self>) {
+        let mut reader = BufReader::new(&self.socket);
+        while Frame::read(&mut reader).is_ok_and(|frame| self.receive(frame).is_ok()) {}
+        self.hang_up();
+    }
+
+    /// Fails every call with `why`, and frees all that the other side held.
+    pub(super) fn close(&self, why: Error) {
+        let _ = self.closed.set(why);
+        let tables = std::mem::take(&mut *lock(&self.tables));
+        tables.borrowed.values().for_each(Context::cancel);
+    }
+
+    fn receive(self: &Arc<Self>, frame: Frame) -> Result<()> {
+        let mut tables = lock(&self.tables);
+        match frame.kind {
+            Kind::Reply | Kind::Failure => {
+                let waiter = tables.waiting.remove(&frame.id).ok_or_else(proxy::garbled)?;
+                let _ = waiter.reply.send(frame);
+            }
+            Kind::Call | Kind::NextBatch => {
+                let handle =
+                    tables.handles.get(&frame.target).cloned().ok_or_else(proxy::garbled)?;
+                let ctx = Context::default();
+                if frame.kind == Kind::Call {
+                    tables.borrowed.insert(frame.id, ctx.clone());
+                }
+                let peer = self.clone();
+                self.workers.run(move || peer.answer(&handle, &ctx, frame))?;
+            }
+            Kind::Release => {
+                let handle = tables.handles.remove(&frame.target);
+                self.workers.run(move || drop(handle))?;
+            }
+            Kind::Cancel => tables.borrowed.remove(&frame.id).iter().for_each(Context::cancel),
+            Kind::Forget => drop(tables.borrowed.remove(&frame.id)),
+            Kind::Log => {
+                drop(tables);
+                let record = serde_json::from_slice::<(LogLevel, String, String)>(
+                    &frame.json.unwrap_or_default(),
+                );
+                let (level, module, text) = record.map_err(|_| proxy::garbled())?;
+                emit_log(level, self.plugin.as_deref(), &module, &Context::default(), &text);
+            }
+        }
+        Ok(())
+    }
+
+    fn answer(self: &Arc<Self>, handle: &Handle, ctx: &Context, request: Frame) {
+        let id = request.id;
+        let reply = guard("a call from another process", || match handle {
+            Handle::Object(object) => {
+                let method =
+                    *Method::ALL.get(request.method as usize).ok_or_else(proxy::garbled)?;
+                let session =
+                    serde_json::from_slice(request.session.as_deref().unwrap_or_default());
+                let ctx = ctx.with_session(session.map_err(|_| proxy::garbled())?);
+                let request = proxy::unpack(self, request, &ctx, None)?;
+                proxy::pack(self, Frame::new(Kind::Reply, id), object.call(method, &ctx, request)?)
+            }
+            Handle::Stream(stream) => {
+                let batch = lock(stream).next().transpose()?;
+                let bytes = batch
+                    .map(|batch| batches::write(batch.schema_ref(), Some(&batch)))
+                    .transpose()?;
+                Ok(Frame { bytes: bytes.map(Into::into), ..Frame::new(Kind::Reply, id) })
+            }
+        });
+        self.send(&reply.unwrap_or_else(|error| Frame {
+            json: serde_json::to_vec(&error).ok().map(Into::into),
+            ..Frame::new(Kind::Failure, id)
+        }));
+    }
+}

@@ -1,0 +1,158 @@
+//! Messages as frames: their streams and objects stay where they are, and proxies stand for them.
+
+use std::sync::{Arc, Mutex};
+
+use mortise_spi::bytes::Bytes;
+use mortise_spi::internal::{Endpoint, Interface, Message, Method, Object};
+use mortise_spi::{BatchStream, Context, Error, Result};
+
+use super::batches;
+use super::frame::{Frame, Kind};
+use super::peer::{Handle, Peer};
+
+pub(super) fn garbled() -> Error {
+    Error::internal("the channel to another process is garbled")
+}
+
+/// One bit for each of `Interface::ALL`, or why they could not be asked for.
+type Offered = Result<u64>;
+
+fn bit(interface: Interface) -> u64 {
+    1 << interface as u64
+}
+
+fn offered_by(object: &Object) -> Offered {
+    Interface::ALL
+        .iter()
+        .try_fold(0, |bits, one| Ok(if object.offers(*one)? { bits | bit(*one) } else { bits }))
+}
+
+pub(super) fn pack(peer: &Peer, frame: Frame, message: Message) -> Result<Frame> {
+    let hold = |handle: Handle, description: Vec<u8>| {
+        let id = peer.new_id();
+        peer.hold(id, handle);
+        Bytes::from([&id.to_le_bytes(), description.as_slice()].concat())
+    };
+    let schema =
+        message.stream.as_ref().map(|stream| batches::write(stream.schema(), None)).transpose()?;
+    let stream = message.stream.map(|stream| Handle::Stream(Arc::new(Mutex::new(stream))));
+    Ok(Frame {
+        json: message.json,
+        bytes: message.bytes,
+        stream: stream.zip(schema).map(|(stream, schema)| hold(stream, schema)),
+        object: message.object.map(|object| {
+            let offered = serde_json::to_vec(&offered_by(&object)).unwrap_or_default();
+            hold(Handle::Object(object), offered)
+        }),
+        ..frame
+    })
+}
+
+/// `loan` is kept by the proxies, because a stream or object goes on using its call's context.
+pub(super) fn unpack(
+    peer: &Arc<Peer>,
+    frame: Frame,
+    ctx: &Context,
+    loan: Option<Arc<Loan>>,
+) -> Result<Message> {
+    let split = |part: Bytes| {
+        let id = u64::from_le_bytes(*part.first_chunk().ok_or_else(garbled)?);
+        Ok::<_, Error>((Held { peer: peer.clone(), id, _loan: loan.clone() }, part.slice(8..)))
+    };
+    let (stream, object) =
+        (frame.stream.map(split).transpose()?, frame.object.map(split).transpose()?);
+    let object = object.map(|(held, offered)| {
+        let offered = serde_json::from_slice(&offered).unwrap_or_else(|_| Err(garbled()));
+        Arc::new(ObjectProxy { held, offered }) as Object
+    });
+    let stream =
+        stream.map(|(held, schema)| stream_proxy(held, schema, ctx.clone())).transpose()?;
+    Ok(Message { json: frame.json, bytes: frame.bytes, stream, object })
+}
+
+/// While this lives, the other side hears if the context of the call `id` is cancelled.
+pub(super) struct Loan {
+    peer: Arc<Peer>,
+    id: u64,
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        self.peer.take_back(self.id);
+    }
+}
+
+/// A hold on a stream or object of the other side.
+struct Held {
+    peer: Arc<Peer>,
+    id: u64,
+    _loan: Option<Arc<Loan>>,
+}
+
+impl Held {
+    fn frame(&self, kind: Kind) -> Frame {
+        Frame { target: self.id, ..Frame::new(kind, self.peer.new_id()) }
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        self.peer.send(&self.frame(Kind::Release));
+    }
+}
+
+fn stream_proxy(held: Held, schema: Bytes, ctx: Context) -> Result<BatchStream> {
+    let mut asked = None;
+    let mut next = move || {
+        let ask = || held.peer.request(&held.frame(Kind::NextBatch), &ctx);
+        let Some(bytes) = held.peer.wait(&asked.take().unwrap_or_else(ask))?.bytes else {
+            return Ok(None);
+        };
+        // The other side makes the next batch while this side works on this one.
+        asked = Some(ask());
+        batches::read(bytes)?.1.map(Some).ok_or_else(garbled)
+    };
+    Ok(BatchStream::new(batches::read(schema)?.0, std::iter::from_fn(move || next().transpose())))
+}
+
+struct ObjectProxy {
+    held: Held,
+    offered: Offered,
+}
+
+/// The first object of a child.
+pub(super) fn bootstrap(peer: &Arc<Peer>) -> Object {
+    Arc::new(ObjectProxy {
+        held: Held { peer: peer.clone(), id: super::BOOTSTRAP, _loan: None },
+        offered: Ok(0),
+    })
+}
+
+impl Endpoint for ObjectProxy {
+    fn offers(&self, interface: Interface) -> Result<bool> {
+        Ok(self.offered.clone()? & bit(interface) != 0)
+    }
+
+    fn call(&self, method: Method, ctx: &Context, request: Message) -> Result<Message> {
+        let peer = &self.held.peer;
+        let session = serde_json::to_vec(ctx.session()).ok().map(Bytes::from);
+        let frame = pack(
+            peer,
+            Frame { method: method as u64, session, ..self.held.frame(Kind::Call) },
+            request,
+        )?;
+        let answer = peer.request(&frame, ctx);
+        // Lent only now, so that no cancellation can arrive before its call.
+        peer.lend(frame.id, ctx);
+        let loan = Arc::new(Loan { peer: peer.clone(), id: frame.id });
+        unpack(peer, peer.wait(&answer)?, ctx, Some(loan))
+    }
+
+    fn plugin(&self) -> Option<&str> {
+        self.held.peer.plugin.as_deref()
+    }
+
+    fn is_alive(&self) -> bool {
+        self.held.peer.is_open()
+    }
+}

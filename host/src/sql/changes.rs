@@ -1,0 +1,208 @@
+//! DDL, writes and procedures: checked when they are planned, and made by the host.
+
+use std::collections::BTreeSet;
+
+use mortise_spi::{
+    Action, Capability, Error, ErrorKind, MetadataConnector, Plan, ProcedureCall, Properties,
+    PropertyScope, QualifiedName, Result, TableDefinition, TableKind, WriteRequest, sqlstate,
+};
+
+use super::checks::check_properties;
+use super::grammar::Name;
+use super::planner::{Planner, execute};
+use super::result::{COUNT_COLUMN, Outcome, Work};
+use crate::Catalog;
+use crate::catalog::columns;
+use crate::text::listed;
+
+/// Makes "it exists" or "it is gone" a success, where the statement says so. This is decided at
+/// the change itself, because another query may get there first.
+fn tolerating<T>(tolerate: bool, kind: ErrorKind, fallback: T, outcome: Result<T>) -> Result<T> {
+    outcome
+        .or_else(|error| if tolerate && error.kind() == kind { Ok(fallback) } else { Err(error) })
+}
+
+fn scoped(catalog: &Catalog, scope: PropertyScope, given: &Properties) -> Result<Properties> {
+    let specs: Vec<_> = catalog.metadata_half()?.descriptor.properties_in(scope).collect();
+    check_properties(&format!("{scope} properties of catalog {}", catalog.name()), &specs, given)
+}
+
+impl Planner {
+    fn refuse_in_transaction(&self) -> Result<()> {
+        if self.session.transaction_id.is_none() {
+            return Ok(());
+        }
+        let message = "a change inside a transaction is not supported, because it could not be rolled back: use autocommit";
+        Err(Error::new(ErrorKind::Unsupported, message).with_sqlstate("25006"))
+    }
+
+    fn target(&self, catalog: String, schema: &str, capability: &str) -> Result<Catalog> {
+        let catalog = self.catalog(Some(catalog))?;
+        catalog.require_capability(capability, schema).map(|()| catalog)
+    }
+
+    pub(super) fn plan_change(&self, plan: Box<dyn Plan>) -> Result<Work> {
+        self.refuse_in_transaction()?;
+        let ctx = self.ctx.clone();
+        let done = |outcome: Result<()>| outcome.map(|()| Outcome::Changed(None));
+        Ok(match plan.info().action.clone() {
+            Action::Insert { table: QualifiedName { catalog, name } } => {
+                let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
+                if catalog.require_table(&ctx, &name)?.1.kind == TableKind::System {
+                    return Err(Error::unsupported("writing to a system table"));
+                }
+                self.write("INSERT", catalog, WriteRequest::insert(name), Some(plan), false)
+            }
+            Action::CreateTable {
+                table: QualifiedName { catalog, name },
+                definition,
+                if_not_exists,
+                with_rows,
+            } => {
+                let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
+                let definition = check_definition(&catalog, definition)?;
+                catalog.require_schema(&ctx, &name.schema)?;
+                match catalog.find_table(&ctx, &name)? {
+                    None => self.write(
+                        "CREATE TABLE",
+                        catalog,
+                        WriteRequest::create(name, definition),
+                        with_rows.then_some(plan),
+                        if_not_exists,
+                    ),
+                    Some(_) if if_not_exists => Work::update("CREATE TABLE", move || {
+                        Ok(Outcome::Changed(with_rows.then_some(0)))
+                    }),
+                    Some((taken, _)) => return Err(Error::table_exists(&taken)),
+                }
+            }
+            Action::DropTable { table: QualifiedName { catalog, name }, if_exists } => {
+                let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
+                Work::update("DROP TABLE", move || {
+                    done(tolerating(
+                        if_exists,
+                        ErrorKind::NotFound,
+                        (),
+                        catalog.drop_table(&ctx, &name),
+                    ))
+                })
+            }
+            Action::CreateSchema { catalog, schema, properties, if_not_exists } => {
+                let catalog = self.target(catalog, &schema, Capability::SCHEMA_DDL)?;
+                let properties = scoped(&catalog, PropertyScope::Schema, &properties)?;
+                let create = move || match catalog.find_schema(&ctx, &schema)? {
+                    Some(taken) => Err(Error::schema_exists(&taken)),
+                    None => catalog.create_schema(&ctx, &schema, &properties),
+                };
+                Work::update("CREATE SCHEMA", move || {
+                    done(tolerating(if_not_exists, ErrorKind::AlreadyExists, (), create()))
+                })
+            }
+            Action::DropSchema { catalog, schema, if_exists } => {
+                let catalog = self.target(catalog, &schema, Capability::SCHEMA_DDL)?;
+                Work::update("DROP SCHEMA", move || {
+                    done(tolerating(
+                        if_exists,
+                        ErrorKind::NotFound,
+                        (),
+                        catalog.drop_schema(&ctx, &schema),
+                    ))
+                })
+            }
+            _ => {
+                return Err(Error::new(
+                    ErrorKind::Unsupported,
+                    "this host cannot run what the engine has planned: upgrade it",
+                ));
+            }
+        })
+    }
+
+    fn write(
+        &self,
+        update_type: &'static str,
+        catalog: Catalog,
+        request: WriteRequest,
+        rows: Option<Box<dyn Plan>>,
+        if_not_exists: bool,
+    ) -> Work {
+        let (ctx, query, has_rows) = (self.ctx.clone(), self.query.clone(), rows.is_some());
+        let work = Work::update(update_type, move || {
+            let streams = rows
+                .map(|plan| execute(&ctx, &query, plan.as_ref()))
+                .transpose()?
+                .unwrap_or_default();
+            let written = tolerating(
+                if_not_exists,
+                ErrorKind::AlreadyExists,
+                0,
+                catalog.write_table(&ctx, &request, streams),
+            )?;
+            Ok(Outcome::Changed(has_rows.then_some(written)))
+        });
+        if has_rows { Work { columns: columns(COUNT_COLUMN), ..work } } else { work }
+    }
+
+    pub(super) fn plan_call(
+        &self,
+        name: Name,
+        arguments: Vec<(Option<String>, Option<String>)>,
+    ) -> Result<Work> {
+        let (catalog, full_name) = self.qualify(name)?;
+        // The host's own procedures only read. A connector's may change anything.
+        if catalog.name() != crate::validation::SYSTEM_CATALOG {
+            self.refuse_in_transaction()?;
+        }
+        let procedures = &catalog.metadata_half()?.descriptor.procedures;
+        let wanted = (&full_name.name.schema, &full_name.name.table);
+        let procedure =
+            procedures.iter().find(|p| (&p.schema, &p.name) == wanted).ok_or_else(|| {
+                let known = listed(procedures.iter().map(|p| format!("{}.{}", p.schema, p.name)));
+                Error::new(
+                    ErrorKind::NotFound,
+                    format!("there is no procedure {full_name}; the catalog has: {known}"),
+                )
+                .with_sqlstate(sqlstate::FUNCTION_NOT_FOUND)
+            })?;
+        let (mut given, mut named) = (Properties::new(), BTreeSet::new());
+        for (position, (name, value)) in arguments.into_iter().enumerate() {
+            let name =
+                name.or_else(|| procedure.arguments.get(position).map(|spec| spec.name.clone()));
+            let name = name.ok_or_else(|| {
+                Error::invalid_input(format!(
+                    "{full_name} takes {} arguments",
+                    procedure.arguments.len()
+                ))
+            })?;
+            if !named.insert(name.clone()) {
+                return Err(Error::invalid_input(format!("the argument {name} is given twice")));
+            }
+            value.into_iter().for_each(|value| given.set(&name, value));
+        }
+        let specs: Vec<_> = procedure.arguments.iter().collect();
+        let arguments = check_properties(&format!("arguments of {full_name}"), &specs, &given)?;
+        let (ctx, call) =
+            (self.ctx.clone(), ProcedureCall::new(&procedure.schema, &procedure.name, arguments));
+        Ok(Work::update("CALL", move || {
+            Ok(catalog.call_procedure(&ctx, &call)?.map_or(Outcome::Changed(None), Outcome::Rows))
+        }))
+    }
+}
+
+fn check_definition(catalog: &Catalog, mut definition: TableDefinition) -> Result<TableDefinition> {
+    definition.properties = scoped(catalog, PropertyScope::Table, &definition.properties)?;
+    let (mut given, mut seen) =
+        (std::mem::take(&mut definition.column_properties), BTreeSet::new());
+    for name in definition.columns.fields().iter().map(|field| field.name()) {
+        if !seen.insert(name.to_lowercase()) {
+            return Err(Error::invalid_input(format!("the column '{name}' is named twice"))
+                .with_sqlstate(sqlstate::AMBIGUOUS_NAME));
+        }
+        let checked =
+            scoped(catalog, PropertyScope::Column, &given.remove(name).unwrap_or_default())?;
+        if !checked.is_empty() {
+            definition.column_properties.insert(name.clone(), checked);
+        }
+    }
+    Ok(definition)
+}

@@ -1,0 +1,136 @@
+//! Every value that is set is declared, of its type, in its range and for this role.
+
+use mortise_spi::{Properties, PropertySpec, sqlstate};
+
+use super::Review;
+use crate::Code;
+use crate::config::{Section, keys};
+use crate::text::{listed, nearest};
+
+/// The values of `specs`: the one in `values`, or else the default.
+pub(crate) fn with_defaults<'s>(
+    specs: impl IntoIterator<Item = &'s PropertySpec>,
+    values: &Properties,
+) -> Properties {
+    let value_of = |spec: &'s PropertySpec| {
+        Some((spec.name.as_str(), values.get(&spec.name).or(spec.default.as_deref())?))
+    };
+    specs.into_iter().filter_map(value_of).collect()
+}
+
+/// The host's own configuration, for the steps before validation. A bad value counts as unset
+/// here, and is reported later.
+pub(crate) fn lenient(values: &Properties) -> Properties {
+    let specs = keys::config();
+    let checked =
+        |spec: &PropertySpec| Some((spec.name.clone(), spec.check(values.get(&spec.name)?).ok()?));
+    with_defaults(&specs, &specs.iter().filter_map(checked).collect())
+}
+
+impl Review<'_> {
+    pub(super) fn check_defaults(&mut self) {
+        for part in self.parts.values() {
+            let descriptor = &part.info.descriptor;
+            let arguments = descriptor.procedures.iter().flat_map(|procedure| &procedure.arguments);
+            for spec in descriptor.properties.iter().chain(arguments) {
+                let Some(Err(error)) = spec.default.as_ref().map(|default| spec.check(default))
+                else {
+                    continue;
+                };
+                let finding = part.plugin.subject().error(
+                    Code::InvalidDefault,
+                    format!(
+                        "It declares a default that fails its own property: {}.",
+                        error.message()
+                    ),
+                    "Have the plugin's author correct the default.",
+                );
+                // Both halves of a connector may declare the property.
+                if !self.findings.contains(&finding) {
+                    self.findings.push(finding);
+                }
+            }
+        }
+    }
+
+    /// Returns the good values in their usual spelling. Several specs may share a name.
+    pub(super) fn check_section(
+        &mut self,
+        section: &Section,
+        specs: &[PropertySpec],
+    ) -> Properties {
+        let (subject, role, mut good) = (&section.subject, self.role, Properties::new());
+        for (name, value) in section.values.iter() {
+            let declared = || specs.iter().filter(|spec| spec.name == name);
+            let Some(first) = declared().next() else {
+                self.findings.push(subject.error(
+                    Code::UnknownProperty,
+                    format!("Nothing uses the property {name}."),
+                    remedy_for_unknown(name, specs),
+                ));
+                continue;
+            };
+            let is_secret = declared().any(|spec| spec.secret);
+            let check = |spec: &PropertySpec| {
+                if is_secret { spec.clone().secret().check(value) } else { spec.check(value) }
+            };
+            let used_here = declared().filter(|spec| spec.role.overlaps(role));
+            match used_here
+                .map(check)
+                .collect::<Result<Vec<_>, _>>()
+                .map(|mut spellings| spellings.pop())
+            {
+                Ok(Some(spelling)) => good.set(name, spelling),
+                Ok(None) => self.findings.push(subject.error(
+                    Code::WrongRole,
+                    format!("Only a {} uses {name}, and this process is a {role}.", first.role),
+                    format!("Move it to the {}'s configuration.", first.role),
+                )),
+                Err(error) => self.findings.push(subject.error(
+                    if error.sqlstate() == sqlstate::OUT_OF_RANGE {
+                        Code::PropertyOutOfRange
+                    } else {
+                        Code::InvalidProperty
+                    },
+                    format!("{}.", error.message()),
+                    match first.default.as_ref().filter(|_| !is_secret) {
+                        Some(default) => format!(
+                            "Correct the value, or remove it to get the default, {default}."
+                        ),
+                        None => "Correct the value.".to_owned(),
+                    },
+                )),
+            }
+        }
+        let mut missing: Vec<&PropertySpec> = specs
+            .iter()
+            .filter(|spec| spec.required && spec.default.is_none() && spec.role.overlaps(role))
+            .filter(|spec| section.values.get(&spec.name).is_none())
+            .collect();
+        missing.sort_by_key(|spec| &spec.name);
+        missing.dedup_by_key(|spec| &spec.name);
+        for spec in missing {
+            let help = format!("Add {}=... ({})", spec.name, spec.description);
+            self.findings.push(subject.error(
+                Code::MissingProperty,
+                format!("The property {} must be set.", spec.name),
+                help,
+            ));
+        }
+        good
+    }
+}
+
+fn remedy_for_unknown(name: &str, specs: &[PropertySpec]) -> String {
+    let mut known: Vec<&str> =
+        specs.iter().filter(|spec| !spec.hidden).map(|spec| spec.name.as_str()).collect();
+    known.sort_unstable();
+    known.dedup();
+    match nearest(name, known.iter().copied()) {
+        Some(near) => format!("Did you mean {near}? If not, remove it."),
+        None if known.len() <= 8 => {
+            format!("Remove it. The properties here are: {}.", listed(known))
+        }
+        None => "Remove it, or install the plugin that declares it.".to_owned(),
+    }
+}

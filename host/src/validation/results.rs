@@ -1,0 +1,172 @@
+//! Every result can be encoded, and spooling has all that it needs.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use mortise_spi::{Capability, ComponentKind, Properties, PropertyScope, types};
+
+use super::{Part, Review, with_defaults};
+use crate::Code;
+use crate::config::{Section, Settings, keys};
+use crate::finding::Subject;
+use crate::text::listed;
+
+/// How clients get spooled segments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RetrievalMode {
+    /// From the store, at its direct location.
+    Storage,
+    /// From the store, after a redirect by the coordinator.
+    CoordinatorStorageRedirect,
+    /// Through the coordinator.
+    CoordinatorProxy,
+}
+
+pub(crate) struct SpoolingPlan<'a> {
+    pub(crate) manager: Part<'a>,
+    pub(crate) subject: Subject,
+    /// `spooling-manager.properties` with every default, or `None` for a temporary folder.
+    pub(crate) values: Option<Properties>,
+    /// `None` if one is to be generated.
+    pub(crate) key: Option<[u8; 32]>,
+    pub(crate) mode: RetrievalMode,
+}
+
+/// The manager that spools to a temporary folder when none is configured.
+const DEFAULT_MANAGER: &str = "filesystem";
+
+impl<'a> Review<'a> {
+    pub(super) fn enabled_encodings(
+        &mut self,
+        mut encoders: Vec<Part<'a>>,
+        config: &Properties,
+        engine: Option<Part<'_>>,
+    ) -> Vec<Part<'a>> {
+        encoders.retain(|encoder| {
+            config.boolean(&keys::encoding_switch(encoder.name()).name).unwrap_or(true)
+        });
+        let Some(engine) = engine else {
+            return encoders;
+        };
+        let can_return = |name: &&str| {
+            engine.info.descriptor.types.as_ref().is_none_or(|own| own.iter().any(|t| t == name))
+        };
+        for encoder in &encoders {
+            let Some(carried) = &encoder.info.descriptor.types else { continue };
+            let lacking: Vec<&str> = types::all()
+                .filter(can_return)
+                .filter(|name| !carried.iter().any(|t| t == name))
+                .collect();
+            if !lacking.is_empty() {
+                self.findings.push(encoder.plugin.subject().error(
+                    Code::EncodingLacksType,
+                    format!(
+                        "The encoding {} cannot carry types that the engine '{}' can return: {}.",
+                        encoder.name(),
+                        engine.name(),
+                        listed(lacking)
+                    ),
+                    format!(
+                        "Upgrade the plugin, or set {}=false.",
+                        keys::encoding_switch(encoder.name()).name
+                    ),
+                ));
+            }
+        }
+        encoders
+    }
+
+    pub(super) fn check_spooling(
+        &mut self,
+        settings: &Settings,
+        config: &Properties,
+    ) -> Option<SpoolingPlan<'a>> {
+        let subject = &settings.config.subject;
+        let demanded = config.boolean(keys::SPOOLING).ok();
+        let key = config.get(keys::SECRET_KEY).and_then(|text| self.check_key(text, subject));
+        if demanded == Some(true) && config.get(keys::SECRET_KEY).is_none() {
+            self.findings.push(subject.error(
+                Code::SpoolingKeyMissing,
+                format!("{} is true, and there is no secret key.", keys::SPOOLING),
+                format!("Set {} to the output of `openssl rand -base64 32`.", keys::SECRET_KEY),
+            ));
+        }
+        let (manager, values) = match &settings.spooling {
+            Some(section) => self
+                .check_manager(section, settings)
+                .map(|(manager, values)| (manager, Some(values)))?,
+            None if demanded == Some(true) => {
+                self.findings.push(subject.error(
+                    Code::SpoolingManagerMissing,
+                    format!("{} is true, and no spooling manager is configured.", keys::SPOOLING),
+                    format!("Add spooling-manager.properties with {}={DEFAULT_MANAGER} and fs.location.", keys::MANAGER),
+                ));
+                return None;
+            }
+            None => (self.part(ComponentKind::SpoolingManager, DEFAULT_MANAGER)?, None),
+        };
+        if demanded == Some(false) {
+            return None;
+        }
+        let is_direct = manager
+            .info
+            .descriptor
+            .enables(Capability::DIRECT_LOCATION, values.as_ref().unwrap_or(&Properties::new()));
+        let mode = match config.get(keys::RETRIEVAL_MODE) {
+            Some("STORAGE") => RetrievalMode::Storage,
+            Some("COORDINATOR_STORAGE_REDIRECT") => RetrievalMode::CoordinatorStorageRedirect,
+            None if is_direct => RetrievalMode::Storage,
+            _ => RetrievalMode::CoordinatorProxy,
+        };
+        if mode != RetrievalMode::CoordinatorProxy && !is_direct {
+            self.findings.push(subject.error(
+                Code::RetrievalModeUnsupported,
+                format!("The retrieval mode sends clients to the store, but as configured, {} gives no direct locations.", manager.described()),
+                format!("Set {}=COORDINATOR_PROXY, or spool to an object store.", keys::RETRIEVAL_MODE),
+            ));
+        }
+        let subject =
+            settings.spooling.as_ref().map_or(subject, |section| &section.subject).clone();
+        Some(SpoolingPlan { manager, subject, values, key, mode })
+    }
+
+    fn check_key(&mut self, text: &str, subject: &Subject) -> Option<[u8; 32]> {
+        let key = BASE64_STANDARD.decode(text.trim()).ok().and_then(|bytes| bytes.try_into().ok());
+        if key.is_none() {
+            let message =
+                format!("{} must be 32 bytes in base64, and its value is not.", keys::SECRET_KEY);
+            self.findings.push(subject.error(
+                Code::InvalidProperty,
+                message,
+                "Use the output of `openssl rand -base64 32`.",
+            ));
+        }
+        key
+    }
+
+    fn check_manager(
+        &mut self,
+        section: &Section,
+        settings: &Settings,
+    ) -> Option<(Part<'a>, Properties)> {
+        let mut specs = vec![keys::spooling_manager()];
+        let Some(name) = section.values.get(keys::MANAGER).map(str::to_lowercase) else {
+            self.check_section(
+                &Section { subject: section.subject.clone(), values: Properties::new() },
+                &specs,
+            );
+            return None;
+        };
+        let manager =
+            self.require(ComponentKind::SpoolingManager, &name, &section.subject, keys::MANAGER)?;
+        specs.extend(
+            manager
+                .info
+                .descriptor
+                .properties_in(PropertyScope::Config)
+                .chain(&settings.declared_for_spooling)
+                .cloned(),
+        );
+        Some((manager, with_defaults(&specs, &self.check_section(section, &specs))))
+    }
+}
