@@ -29,7 +29,7 @@ pub(crate) struct Digits {
     float_only: bool,
     /// Is made of digits, unlike `Nan`, who may be a person.
     finite: bool,
-    /// Could be a code, such as `12E3` or `555 123 456`, unless others have a decimal mark.
+    /// Could be a code, such as `12E3`, `(1)` or `555 123 456`, unless one has a decimal mark.
     pub(super) code_like: bool,
     beyond_int64: bool,
     /// Is an integer that a double would change.
@@ -74,6 +74,32 @@ fn all_digits(text: &str) -> bool {
 
 /// `007` and `+4755501234` are codes, not numbers.
 pub(super) fn parse(text: &str, style: Style) -> Option<Number<'_>> {
+    parse_usual(text, style).or_else(|| {
+        // Accounts write a loss as (5.00) or 5.00-.
+        let loss =
+            text.strip_prefix('(').map_or(text.strip_suffix('-'), |rest| rest.strip_suffix(')'));
+        let respelled = match loss {
+            Some(amount) => format!("-{amount}"),
+            None if text.contains(|c| matches!(c, '０'..='９')) => {
+                text.chars().map(half_width).collect()
+            }
+            None => return None,
+        };
+        let Number { plain, mut digits } = parse_usual(&respelled, style)?;
+        digits.code_like |= loss.is_some();
+        Some(Number { plain: plain.into_owned().into(), digits })
+    })
+}
+
+/// East Asian keyboards type a wide copy of ASCII.
+fn half_width(wide: char) -> char {
+    match wide {
+        '！'..='～' => char::from(b'!' + (wide as u32 - '！' as u32) as u8),
+        other => other,
+    }
+}
+
+fn parse_usual(text: &str, style: Style) -> Option<Number<'_>> {
     let unsigned = text.strip_prefix(['-', '\u{2212}']).unwrap_or(text);
     let sign = if unsigned.len() < text.len() { "-" } else { "" };
     let (mark, separator) = match style {
@@ -118,7 +144,7 @@ pub(super) fn parse(text: &str, style: Style) -> Option<Number<'_>> {
         float_only: power.is_some(),
         finite: true,
         code_like: power.is_some_and(|power| power.len() + 1 == exponent.len())
-            || whole.len() < grouped.len() && !grouped.contains(separator),
+            || grouped.contains(' '),
         ..Digits::default()
     };
     if power.is_some() {

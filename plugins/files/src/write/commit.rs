@@ -4,7 +4,7 @@
 
 use mortise_spi::{Context, Error, ErrorKind, Fragment, Result, TableName, WriteRequest};
 
-use super::ddl::{own_table, remove_table};
+use super::ddl::{is_tables_own, own_table, remove_table};
 use super::layout::Layout;
 use super::manifest::Manifest;
 use super::naming::{DataFile, MANIFEST, OPEN, WriteId};
@@ -37,10 +37,19 @@ pub(crate) fn begin(
 fn free_folder(ctx: &Context, catalog: &Catalog, name: &TableName) -> Result<String> {
     let folder = new_folder("table", &name.table)?;
     let schema = catalog.existing_schema(ctx, &name.schema)?;
-    match catalog.table_files(ctx, name)? {
-        Some(_) => Err(Error::table_exists(name)),
-        None => Ok(join(&schema.path, &folder)),
+    if catalog.table_files(ctx, name)?.is_some() {
+        return Err(Error::table_exists(name));
     }
+    let folder = join(&schema.path, &folder);
+    match catalog.storage().walk(ctx, &folder)?.iter().find(|file| !is_tables_own(file.name())) {
+        Some(file) => Err(in_the_way(name, &file.path)),
+        None => Ok(folder),
+    }
+}
+
+fn in_the_way(name: &TableName, path: &str) -> Error {
+    let message = format!("cannot create '{name}': {path:?} is in the way; move or delete it");
+    Error::new(ErrorKind::AlreadyExists, message)
 }
 
 /// Deletes what killed writes and drops have left in and beside a table.
@@ -121,13 +130,9 @@ fn create(
         assemble(&handle.folder)
     };
     created.map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => {
-            free_folder(ctx, catalog, &handle.name).err().unwrap_or_else(|| {
-                let (name, folder) = (&handle.name, &handle.folder);
-                let message = format!("cannot create '{name}': {folder:?} is in the way; move it");
-                Error::new(ErrorKind::AlreadyExists, message)
-            })
-        }
+        ErrorKind::AlreadyExists => free_folder(ctx, catalog, &handle.name)
+            .err()
+            .unwrap_or_else(|| in_the_way(&handle.name, &handle.folder)),
         _ => error,
     })
 }

@@ -91,18 +91,21 @@ pub(crate) fn drop_table(ctx: &Context, catalog: &Catalog, name: &TableName) -> 
     remove_table(storage, &folder)
 }
 
-fn is_tables_own(name: &str) -> bool {
+pub(super) fn is_tables_own(name: &str) -> bool {
     is_ours(name)
         || [MANIFEST, DROPPED].contains(&name)
         || WriteId::of_pending_marker(name).is_some()
 }
 
-/// Deletes data before the markers that hide it.
+/// Deletes the manifest while the name cannot have a new one, and data before the markers
+/// that hide it.
 pub(super) fn remove_table(storage: &dyn Storage, folder: &str) -> Result<()> {
     let ctx = &Context::default();
     let mut files = storage.walk(ctx, folder)?;
     files.retain(|file| is_tables_own(file.name()));
-    files.sort_by_key(|file| (file.name() == DROPPED, !is_ours(file.name())));
+    files.sort_by_key(|file| {
+        (file.name() != MANIFEST, file.name() == DROPPED, !is_ours(file.name()))
+    });
     files.iter().try_for_each(|file| storage.remove(ctx, &file.path))?;
     storage.prune(folder);
     Ok(())

@@ -99,6 +99,7 @@ fn no_row_is_taken_for_a_title_or_a_header() {
         ("price\n1,5\n2,25\n", "price Float64", &["1.5", "2.25"]),
         ("note\na;b\nc\nd\n", "note Utf8View", &["a;b", "c", "d"]),
         ("#,name\n1,x\n", "# Int64, name Utf8View", &["1|x"]),
+        ("land,2024-01-31\nx,5\n", "land Utf8View, 2024-01-31 Int64", &["x|5"]),
         ("a,b\n", "a Utf8View, b Utf8View", &[]),
         (
             "A,a,a,,a_2\n1,2,3,4,5\n",
@@ -139,7 +140,7 @@ fn a_bad_file_is_refused_with_its_name_and_line() {
         (b"a,b\r\n1,2\r\n\r\n3\r\n".to_vec(), &["line 4", "1 field,", "line 1 has 2"][..]),
         (b"a,b\r\"x\ry\",2\r3,4,5\r".to_vec(), &["line 4", "3 fields"]),
         (b"a,b\nx,y,z\nu,v,w\n".to_vec(), &["line 2", "3 fields"]),
-        (b"name\nNg, Al\nWu, Bo\n".to_vec(), &["line 2", "quotes"]),
+        (b"full name\nNg, Al\nWu, Bo\n".to_vec(), &["line 2", "quotes"]),
         (b"a,b\n1,\"x\n2,y\n".to_vec(), &["line 2", "not closed"]),
         (b"a,b\n1,\"x\n2,\"y\"\n".to_vec(), &["line 2", "not closed"]),
         (encoded("a\nx\nМосква\n", encoding_rs::WINDOWS_1251), &["line 3", "files.encoding"]),

@@ -21,6 +21,12 @@ fn values_get_the_narrowest_type_that_loses_nothing() {
     assert_column("1|12345678901234567890123", &decimal(0), "1|12345678901234567890123");
     assert_column("9007199254740993|-.5", &decimal(1), "9007199254740993.0|-0.5");
     assert_column("99999999999999.99|1", &decimal(2), "99999999999999.99|1.00");
+    assert_column(
+        "(19.99)|1,234.50-|－１２．５|1\u{a0}500",
+        "Float64",
+        "-19.99|-1234.5|-12.5|1500.0",
+    );
+    assert_column("1\u{202f}500|1'000", "Int64", "1500|1000");
     assert_column("TRUE|false", "Boolean", "true|false");
     assert_column("2024/3/5|05-Mar-2024", "Date32", "2024-03-05|2024-03-05");
     assert_column(
@@ -48,6 +54,8 @@ fn codes_and_mixtures_stay_text() {
         "12E3|1234",
         "555 123 456",
         "Nan",
+        "(1)|(2)",
+        "(-1.5)",
         "1,2|3,4",
         "192.168.100.200",
         "1|n/a",

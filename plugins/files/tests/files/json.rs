@@ -45,6 +45,15 @@ fn types_widen_over_the_whole_file() {
 }
 
 #[test]
+fn pythons_nan_and_infinity_are_floats() {
+    let files = Files::new();
+    files
+        .put("t.jsonl", "{\"x\":NaN,\"y\":[Infinity]}\n{\"x\":-Infinity,\"y\":\"NaN\"}\n{\"x\":1}");
+    assert_eq!(files.columns("t"), "x Float64, y Utf8View");
+    assert_eq!(files.rows("t"), ["NaN|[Infinity]", "-inf|NaN", "1.0|NULL"]);
+}
+
+#[test]
 fn keys_that_differ_in_case_keep_their_own_values() {
     let files = Files::new();
     files.put("t.jsonl", "{\"ID\":1,\"id\":2}\n{\"id\":3}\n");

@@ -152,7 +152,7 @@ fn a_users_own_files_are_never_changed() {
     fails(files.metadata.drop_schema(&files.ctx, "default"), &["location itself"]);
     assert_eq!(files.entries(), before);
     assert_eq!(files.rows("t"), ["1", "7"]);
-    fails(files.write(&create("pictures", &numbers([]), &[]), &[]), &["in the way"]);
+    fails(files.write(&create("pictures", &numbers([]), &[]), &[]), &["x.png", "in the way"]);
 }
 
 #[test]

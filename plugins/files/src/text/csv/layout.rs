@@ -139,7 +139,8 @@ fn is_below_title(rows: &[Row], top: usize) -> bool {
     let is_set_apart = header.follows_blank
         || header.filled() > 2
         || has_typed_column(&rows[top..])
-        || above.iter().any(|row| row.first_cell().contains([' ', '#']));
+        || above.iter().any(|row| row.first_cell().contains([' ', '#']))
+            && !header.record.is_padded();
     let is_widest =
         rows.get(top + 1).is_none_or(|next| next.record.extent() <= header.record.len());
     header.filled() > 1
@@ -161,17 +162,21 @@ fn starts_notes(rows: &[Row], top: usize) -> bool {
     wider.is_some_and(|wider| wider.follows_blank && rows[top].filled() == 2)
 }
 
+/// The number or date in a cell, under either style.
+fn value(cell: &str) -> Option<Cell<'_>> {
+    let mut values = [Style::American, Style::European].into_iter().map(|s| Cell::parse(cell, s));
+    values.find(|value| *value != Cell::Text).filter(|_| cell.contains(char::is_numeric))
+}
+
 fn is_typed(cell: &str) -> bool {
-    let is_value = |style| Cell::parse(cell, style) != Cell::Text;
-    cell.contains(|c: char| c.is_ascii_digit())
-        && (is_value(Style::American) || is_value(Style::European))
+    value(cell).is_some()
 }
 
 fn is_year(cell: &str) -> bool {
     cell.parse::<u16>().is_ok_and(|year| (1800..2200).contains(&year))
 }
 
-fn below<'a>(rows: &'a [Row], at: usize) -> impl Iterator<Item = &'a str> {
+fn below(rows: &[Row], at: usize) -> impl Iterator<Item = &str> {
     let cells = rows.iter().skip(1).filter_map(move |row| row.record.field(at));
     cells.map(|(text, _)| text.trim()).filter(|text| !text.is_empty())
 }
@@ -186,10 +191,11 @@ fn has_typed_column(rows: &[Row]) -> bool {
 
 /// The first row is data only if it has values that look like those beneath them.
 fn is_header(rows: &[Row]) -> bool {
-    let is_like_rest = |(at, cell): (usize, &str)| {
+    let sort_of = |cell| value(cell).as_ref().map(std::mem::discriminant);
+    let is_like_rest = |(at, cell)| {
         is_typed(cell)
             && match below(rows, at).next() {
-                Some(next) => is_typed(next) && (!is_year(cell) || is_year(next)),
+                Some(next) => sort_of(next) == sort_of(cell) && (!is_year(cell) || is_year(next)),
                 None => !is_year(cell),
             }
     };

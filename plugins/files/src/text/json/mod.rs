@@ -19,7 +19,7 @@ use super::survey::Sections;
 use super::{BATCH_BYTES, Kind, Style, Syntax, arrays, at_line, dates, excerpt, numbers};
 use crate::data::{BATCH_ROWS, Chunk, Chunks, StoredColumn};
 use crate::names::check_column_count;
-use objects::{Members, Objects, Text};
+use objects::{Members, Objects, Text, as_written};
 
 fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T> {
     serde_json::from_str(json).map_err(|error| {
@@ -92,10 +92,12 @@ fn kind_of(json: &str) -> Result<Kind> {
             object.merge(Kind::Object(fields.collect::<Result<_>>()?));
             object
         }
-        Some(_) => numbers::parse(json, Style::American).map_or(Kind::Text, |mut number| {
-            number.digits.code_like = false;
-            Kind::Number(number.digits)
-        }),
+        Some(_) => {
+            numbers::parse(&as_written(json), Style::American).map_or(Kind::Text, |mut number| {
+                number.digits.code_like = false;
+                Kind::Number(number.digits)
+            })
+        }
     })
 }
 
@@ -170,7 +172,7 @@ fn array(values: &[Option<&str>], data_type: &DataType) -> Result<ArrayRef> {
                     Some(json) if json.starts_with('"') => {
                         texts.append_value(parse::<Text>(json)?.0)
                     }
-                    other => texts.append_option(*other),
+                    other => texts.append_option(other.map(as_written)),
                 }
             }
             arrays::typed(texts.finish(), data_type, Style::American)

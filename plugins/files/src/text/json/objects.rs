@@ -11,6 +11,16 @@ use crate::names::{MAX_NESTING, too_deep};
 use crate::text::lines::{Lines, MAX_RECORD_BYTES, too_long};
 use crate::text::{at_line, excerpt};
 
+/// Python writes these words, which JSON lacks. The parser gets numbers that nobody writes.
+const NON_FINITE: [(&str, &str); 2] = [("NaN", "0E+0987654321"), ("Infinity", "1E+0987654321")];
+
+/// A part of an object as the file has it.
+pub(super) fn as_written(json: &str) -> Cow<'_, str> {
+    NON_FINITE.iter().fold(json.into(), |json, (word, stand_in)| {
+        if json.contains(stand_in) { json.replace(stand_in, word).into() } else { json }
+    })
+}
+
 #[derive(Default)]
 pub(super) struct Objects {
     line: String,
@@ -47,9 +57,7 @@ impl Objects {
         }
         let (first_line, start, mut depth) = (lines.number(), text.len(), 0);
         loop {
-            let from = self.at;
-            self.scan(&mut depth).map_err(|error| at_line(lines.number(), error))?;
-            text.push_str(&self.line[from..self.at]);
+            self.copy(text, &mut depth).map_err(|error| at_line(lines.number(), error))?;
             if depth == 0 {
                 return Ok(Some(first_line));
             }
@@ -69,9 +77,9 @@ impl Objects {
         Ok(line.is_some())
     }
 
-    /// Moves to the end of the object or of the line. The parser checks the rest of the syntax.
-    fn scan(&mut self, depth: &mut usize) -> Result<()> {
-        let bytes = self.line.as_bytes();
+    /// Copies to the end of the object or of the line. The parser checks the rest of the syntax.
+    fn copy(&mut self, text: &mut String, depth: &mut usize) -> Result<()> {
+        let (bytes, mut from) = (self.line.as_bytes(), self.at);
         while let Some(&byte) = bytes.get(self.at) {
             self.at += 1;
             match byte {
@@ -93,9 +101,20 @@ impl Objects {
                     }
                     self.at += 1;
                 },
+                b'N' | b'I' => {
+                    let (before, rest) = self.line[from..].split_at(self.at - 1 - from);
+                    if let Some((word, stand_in)) =
+                        NON_FINITE.iter().find(|(word, _)| rest.starts_with(word))
+                    {
+                        text.extend([before, stand_in]);
+                        self.at += word.len() - 1;
+                        from = self.at;
+                    }
+                }
                 _ => {}
             }
         }
+        text.push_str(&self.line[from..self.at]);
         Ok(())
     }
 }
