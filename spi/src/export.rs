@@ -25,8 +25,6 @@ use crate::{
 #[macro_export]
 macro_rules! export_plugin {
     (name: $name:literal, components: [$($export:expr),+ $(,)?] $(, $setting:ident: $value:expr)* $(,)?) => {
-        // `inventory` names operating systems that the compiler may not know.
-        #[allow(unexpected_cfgs)]
         const _: () = {
             use $crate::internal as __mortise;
 

@@ -1,2 +1,44 @@
-//! Build tasks of the Mortise workspace
-fn main() {}
+//! Build tasks: `cargo xtask TASK`.
+
+mod bench;
+mod cargo;
+mod demo;
+mod dist;
+mod header;
+
+use std::process::ExitCode;
+
+use cargo::Profile;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const USAGE: &str = "\
+usage: cargo xtask TASK
+
+  demo             build everything unoptimized, and show it at work
+  dist [--debug]   lay out target/dist, and pack it as an archive unless --debug
+  header [--check] write spi/include/mortise.h, or fail if it is stale
+  bench [NAME...]  run benchmarks, optimized";
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let outcome = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["demo"] => demo::run(),
+        ["dist"] => dist::lay_out(Profile::Release).and_then(|dist| dist::pack(&dist)),
+        ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
+        ["header"] => header::write(),
+        ["header", "--check"] => header::check(),
+        ["bench", ref names @ ..] => bench::run(names),
+        _ => {
+            eprintln!("{USAGE}");
+            return ExitCode::from(2);
+        }
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}

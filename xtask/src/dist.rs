@@ -1,0 +1,66 @@
+use std::collections::BTreeMap;
+use std::env::consts::{ARCH, OS};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::Result;
+use crate::cargo::{self, Profile, root};
+
+pub struct Dist {
+    pub dir: PathBuf,
+    /// All that was built, by target name.
+    pub artifacts: BTreeMap<String, PathBuf>,
+}
+
+/// Builds the whole workspace, as `cargo test` does, so that the two share their work.
+pub fn lay_out(profile: Profile) -> Result<Dist> {
+    let (artifacts, dir) = (cargo::build(profile, &["--workspace"])?, root().join("target/dist"));
+    let plugins = artifacts
+        .iter()
+        .filter(|(name, _)| name.starts_with("mortise_plugin_"))
+        .map(|(_, file)| file);
+    install(&dir.join("plugins"), plugins)?;
+    install(&dir.join("bin"), [&artifacts["mortise"]])?;
+    install(&dir.join("include"), [&root().join("spi/include/mortise.h")])?;
+    fs::copy(root().join("LICENSE"), dir.join("LICENSE"))?;
+    eprintln!("Laid out {}", dir.display());
+    Ok(Dist { dir, artifacts })
+}
+
+/// Makes `dir` hold exactly `files`. Each is replaced in one step, as it may be in use.
+pub fn install<'a>(dir: &Path, files: impl IntoIterator<Item = &'a PathBuf>) -> Result {
+    fs::create_dir_all(dir)?;
+    let mut installed = Vec::new();
+    for file in files {
+        let (target, unfinished) = (
+            dir.join(file.file_name().ok_or("a file has no name")?),
+            dir.join(format!(".{}", std::process::id())),
+        );
+        fs::copy(file, &unfinished).map_err(|error| format!("{}: {error}", file.display()))?;
+        fs::rename(unfinished, &target)?;
+        installed.push(target);
+    }
+    for entry in dir.read_dir()? {
+        let path = entry?.path();
+        if !installed.contains(&path) {
+            fs::remove_file(path)?;
+        }
+    }
+    Ok(())
+}
+
+pub fn pack(dist: &Dist) -> Result {
+    let archive =
+        root().join(format!("target/mortise-{}-{ARCH}-{OS}.tar.gz", env!("CARGO_PKG_VERSION")));
+    cargo::run(
+        Command::new("tar")
+            .arg("-czf")
+            .arg(&archive)
+            .arg("-C")
+            .arg(&dist.dir)
+            .args(["bin", "plugins", "include", "LICENSE"]),
+    )?;
+    eprintln!("Packed {}", archive.display());
+    Ok(())
+}
