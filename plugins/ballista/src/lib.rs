@@ -1,0 +1,1 @@
+//! A cluster on Apache DataFusion Ballista as a Mortise engine

@@ -1,0 +1,1 @@
+//! Any Arrow Flight service as a catalog
