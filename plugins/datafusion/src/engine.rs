@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::temporal_conversions::timestamp_us_to_datetime;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
-use datafusion::execution::memory_pool::GreedyMemoryPool;
+
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionState};
@@ -17,11 +17,15 @@ use mortise_spi::{
 use tempfile::TempDir;
 
 use crate::errors::{ToSpi, too_complex};
+use crate::memory::TieredPool;
 use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
 use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
 use crate::threads::Threads;
 use crate::{interchange, registry, rules, sql};
+
+/// To sort at all, a partition needs room for several batches, so a small limit means fewer.
+const PARTITION_MEMORY: usize = 32 << 20;
 
 pub(crate) struct Engine(Arc<Shared>);
 
@@ -56,11 +60,13 @@ impl Component for Engine {
         }
         let workers = options.execution.target_partitions;
         let memory = usize::try_from(properties.data_size(MEMORY_LIMIT)?).unwrap_or(usize::MAX);
+        let partitions = workers.min(memory / PARTITION_MEMORY).max(1);
+        options.execution.target_partitions = partitions;
         // Each partition of a sort sets this aside, which must leave most of a small limit.
         let reservation = &mut options.execution.sort_spill_reservation_bytes;
-        *reservation = (memory / workers / 4).min(*reservation);
+        *reservation = (memory / partitions / 10).min(*reservation);
 
-        let (runtime, spill_folder) = runtime(properties, memory)?;
+        let (runtime, spill_folder) = runtime(properties, TieredPool::new(memory, partitions))?;
         let builder = registry::builder().with_config(options.into()).with_runtime_env(runtime);
         let base = rules::add_to(builder).build();
         let is_zoned = |(name, function): &(&String, &Arc<ScalarUDF>)| {
@@ -78,7 +84,10 @@ impl Component for Engine {
     }
 }
 
-fn runtime(properties: &Properties, memory: usize) -> Result<(Arc<RuntimeEnv>, Option<TempDir>)> {
+fn runtime(
+    properties: &Properties,
+    memory: TieredPool,
+) -> Result<(Arc<RuntimeEnv>, Option<TempDir>)> {
     let spill_limit = properties.data_size(SPILL_LIMIT)?;
     let folder = (spill_limit > 0).then(|| spill_folder(properties)).transpose()?;
     let disk = match &folder {
@@ -88,7 +97,7 @@ fn runtime(properties: &Properties, memory: usize) -> Result<(Arc<RuntimeEnv>, O
         None => DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled),
     };
     let runtime = RuntimeEnvBuilder::new()
-        .with_memory_pool(Arc::new(GreedyMemoryPool::new(memory)))
+        .with_memory_pool(Arc::new(memory))
         .with_disk_manager_builder(disk)
         .build_arc()
         .to_spi()?;

@@ -74,7 +74,11 @@ fn from_root(root: &DataFusionError) -> Error {
         DataFusionError::SQL(error, _) => from_parser(error),
         DataFusionError::ArrowError(error, _) => from_arrow(error),
         DataFusionError::SchemaError(error, _) => match **error {
-            SchemaError::FieldNotFound { .. } => not_found(sqlstate::COLUMN_NOT_FOUND, message),
+            SchemaError::FieldNotFound { .. } => {
+                // One line advises on DataFusion's own rules for case, which do not apply here.
+                let lines = message.lines().filter(|line| !line.contains("are case sensitive"));
+                not_found(sqlstate::COLUMN_NOT_FOUND, lines.collect::<Vec<_>>().join(" "))
+            }
             _ => Error::invalid_input(message).with_sqlstate(sqlstate::AMBIGUOUS_NAME),
         },
         DataFusionError::NotImplemented(_) => Error::new(ErrorKind::Unsupported, message),

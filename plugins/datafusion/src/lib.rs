@@ -9,6 +9,7 @@ mod errors;
 mod execution;
 mod functions;
 mod interchange;
+mod memory;
 mod plan;
 mod registry;
 mod rules;

@@ -9,7 +9,8 @@ use std::ops::ControlFlow;
 
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::{
-    Expr, Ident, Query, Select, SelectItem, SetExpr, Statement, Value, VisitMut, VisitorMut,
+    Distinct, Expr, Ident, OrderByKind, Query, Select, SelectItem, SetExpr, Statement, Value,
+    VisitMut, VisitorMut,
 };
 
 use super::parse::{Change, NewTable, Parsed};
@@ -125,6 +126,28 @@ fn column(expr: &Expr) -> Option<(Option<&Ident>, &Ident)> {
 
 impl VisitorMut for Names<'_> {
     type Break = Infallible;
+
+    /// DataFusion cannot sort a `SELECT DISTINCT` by an expression that has an alias, so that
+    /// becomes its position.
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Infallible> {
+        if let SetExpr::Select(select) = &*query.body
+            && select.distinct == Some(Distinct::Distinct)
+            && let Some(OrderByKind::Expressions(keys)) =
+                query.order_by.as_mut().map(|by| &mut by.kind)
+        {
+            let is_computed = |key: &Expr| column(key).is_none() && !matches!(key, Expr::Value(_));
+            for key in keys.iter_mut().map(|key| &mut key.expr).filter(|key| is_computed(key)) {
+                let mut items = select.projection.iter().take_while(|item| !is_wildcard(item));
+                let position = items.position(|item| {
+                matches!(item, SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } if expr == key)
+            });
+                if let Some(position) = position {
+                    *key = Expr::value(Value::Number((position + 1).to_string(), false));
+                }
+            }
+        }
+        ControlFlow::Continue(())
+    }
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Infallible> {
         // A wildcard selects every name that it covers, whichever they turn out to be.

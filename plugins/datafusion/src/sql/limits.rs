@@ -1,24 +1,27 @@
 //! Refuses a statement whose tree would be too deep to walk or too large to plan.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 
 use datafusion::common::TableReference;
 use datafusion::sql::planner::object_name_to_table_reference;
-use datafusion::sql::sqlparser::ast::{Query, Select, TableFactor, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
-use mortise_spi::Result;
+use mortise_spi::{Error, Result};
 
 use super::parse::{Change, Parsed};
+use super::syntax::arguments_of;
 use crate::errors::{located, too_complex};
 
 /// Brackets, `CASE` and nested types, one inside another.
 pub(super) const MAX_NESTING: usize = 100;
 /// Operators and keywords that could be one inside another, as those of `a + b + c` are.
-pub(super) const MAX_CHAIN: usize = 2000;
+const MAX_CHAIN: usize = 2000;
 /// Tables and `SELECT`s, with each use of a `WITH` query written out.
 const MAX_RELATIONS: usize = 2000;
+/// Operands that DataFusion plans twice, one inside another: each level doubles the work.
+const MAX_DOUBLINGS: usize = 10;
 
 /// The inside of one pair of brackets.
 #[derive(Default)]
@@ -49,7 +52,7 @@ impl Level {
 /// even dropping that tree would recurse once for each link.
 pub(super) fn check_nesting(tokens: &[TokenWithSpan]) -> Result<()> {
     let (mut level, mut outer) = (Level::default(), Vec::new());
-    let mut previous = &Token::EOF;
+    let (mut previous, mut follows_link) = (&Token::EOF, false);
     for TokenWithSpan { token, span } in tokens {
         let (word, before) = (keyword(token), keyword(previous));
         let is_name = *previous == Token::Period;
@@ -57,7 +60,7 @@ pub(super) fn check_nesting(tokens: &[TokenWithSpan]) -> Result<()> {
             && matches!(before, Keyword::ARRAY | Keyword::STRUCT | Keyword::MAP);
         let is_case = word == Keyword::CASE && !is_name;
         previous = token;
-        let mut closed = 0;
+        let (mut closed, mut is_link) = (0, false);
         match token {
             _ if is_type || is_case => {
                 outer.push(std::mem::replace(
@@ -85,10 +88,13 @@ pub(super) fn check_nesting(tokens: &[TokenWithSpan]) -> Result<()> {
                     level.next_item();
                     level.lasting_links += 1;
                 }
-                _ => level.links += 1,
+                // After an operator comes an operand, and many names are also keywords.
+                _ => is_link = !follows_link,
             },
-            _ => level.links += 1,
+            _ => is_link = true,
         }
+        level.links += usize::from(is_link);
+        follows_link = is_link;
         for _ in 0..closed {
             if let Some(mut enclosing) = outer.pop() {
                 enclosing.inner = enclosing.inner.max(level.depth() + 1);
@@ -114,19 +120,32 @@ fn keyword(token: &Token) -> Keyword {
     }
 }
 
-/// The tables whose columns the statement may name, unless it has too many relations.
+/// The tables whose columns the statement may name, unless it is too large to plan.
 pub(super) fn tables_of(parsed: &mut Parsed) -> Result<Vec<TableReference>> {
     let mut relations = Relations::default();
-    if parsed.visit(&mut relations).is_break() {
-        return Err(too_complex(format!(
-            "the statement has more than {MAX_RELATIONS} tables and SELECTs, counting each use \
-             of a WITH query: store a part of it in a table"
-        )));
+    if let ControlFlow::Break(error) = parsed.visit(&mut relations) {
+        return Err(error);
     }
     if let Parsed::Change(Change::Insert { table, .. }) = parsed {
         relations.tables.extend(object_name_to_table_reference(table.clone(), false));
     }
     Ok(relations.tables)
+}
+
+fn doubled_operands(expr: &Expr) -> Vec<&Expr> {
+    if let Expr::Between { expr: tested, .. } = expr {
+        return vec![tested];
+    }
+    if let Expr::Case { conditions, .. } = expr {
+        return conditions.iter().map(|when| &when.condition).collect();
+    }
+    if let Some(arguments) = arguments_of(expr, &["if"]) {
+        return arguments.into_iter().take(1).collect();
+    }
+    // All but the last argument are first tested and then returned.
+    let mut tested = arguments_of(expr, &["coalesce", "nvl", "ifnull"]).unwrap_or_default();
+    tested.pop();
+    arguments_of(expr, &["map"]).unwrap_or(tested)
 }
 
 #[derive(Default)]
@@ -137,22 +156,48 @@ struct Relations {
     /// The names of `WITH` queries, by where their bodies are.
     names: HashMap<*const Query, String>,
     sizes: HashMap<String, usize>,
+    /// Where the operands are that are planned twice, and how many of them are being visited.
+    doubled: HashSet<*const Expr>,
+    doublings: usize,
 }
 
 impl Relations {
-    fn add(&mut self, size: usize) -> ControlFlow<()> {
+    fn add(&mut self, size: usize) -> ControlFlow<Error> {
         let Some(total) = self.open.last_mut() else {
             return ControlFlow::Continue(());
         };
         *total += size;
-        if *total > MAX_RELATIONS { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if *total <= MAX_RELATIONS {
+            return ControlFlow::Continue(());
+        }
+        ControlFlow::Break(too_complex(format!(
+            "the statement has more than {MAX_RELATIONS} tables and SELECTs, counting each use \
+             of a WITH query: store a part of it in a table"
+        )))
     }
 }
 
 impl VisitorMut for Relations {
-    type Break = ();
+    type Break = Error;
 
-    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
+        self.doubled.extend(doubled_operands(expr).into_iter().map(std::ptr::from_ref));
+        self.doublings += usize::from(self.doubled.contains(&(&raw const *expr)));
+        if self.doublings <= MAX_DOUBLINGS {
+            return ControlFlow::Continue(());
+        }
+        ControlFlow::Break(too_complex(format!(
+            "the statement nests conditions, COALESCE or MAP more than {MAX_DOUBLINGS} deep: name \
+             its parts with WITH"
+        )))
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
+        self.doublings -= usize::from(self.doubled.remove(&(&raw const *expr)));
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
         for named in query.with.iter().flat_map(|with| &with.cte_tables) {
             self.names.insert(&raw const *named.query, named.alias.name.value.clone());
         }
@@ -160,7 +205,7 @@ impl VisitorMut for Relations {
         ControlFlow::Continue(())
     }
 
-    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
         let size = self.open.pop().unwrap_or(0).max(1);
         let Some(name) = self.names.remove(&(&raw const *query)) else {
             return self.add(size);
@@ -171,11 +216,11 @@ impl VisitorMut for Relations {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_select(&mut self, _: &mut Select) -> ControlFlow<()> {
+    fn pre_visit_select(&mut self, _: &mut Select) -> ControlFlow<Error> {
         self.add(1)
     }
 
-    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<()> {
+    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Error> {
         let TableFactor::Table { name, args: None, .. } = factor else {
             return self.add(1);
         };

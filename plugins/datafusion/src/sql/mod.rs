@@ -8,15 +8,17 @@ mod literals;
 mod parse;
 mod planner;
 mod rewrite;
+mod syntax;
 mod tokens;
 mod types;
 mod writes;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
-use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::arrow::datatypes::{Field, Schema};
+use datafusion::common::{DFSchema, ScalarValue, TableReference};
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
@@ -30,7 +32,7 @@ use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
 pub(crate) use literals::dialect_functions;
 use parse::Parsed;
-use planner::Planner;
+
 use rewrite::Rewriter;
 use tokens::{Spellings, Tokens};
 
@@ -38,14 +40,7 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     let tokens = Tokens::read(text)?;
     let placeholders = tokens.placeholders();
     let values = values.map(|values| parameter_values(values, placeholders)).transpose()?;
-    let (mut parsed, tables) = parse_within_limits(scope, &tokens, &Spellings::default())?;
-
-    // A table that cannot be found is reported by the planner, which knows where it is named.
-    let tables: Vec<_> = tables.iter().filter_map(|table| scope.table(table).ok()).collect();
-    let spellings = Spellings::of(&tables);
-    if spellings.has_mixed_case() {
-        parsed = parse_within_limits(scope, &tokens, &spellings)?.0;
-    }
+    let Reading { mut parsed, spellings, table_names } = read(scope, &tokens)?;
 
     let mut rewriter = Rewriter::new(scope, values.clone().unwrap_or_default());
     let mut names = columns::Names::new(&tokens, &spellings);
@@ -55,6 +50,7 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     if !refused.is_empty() {
         return Draft::refused(refused);
     }
+    planner.table_names = table_names;
     let mut draft = match parsed {
         Parsed::Rows(statement) => {
             let rows = planner.rows(*statement, &mut PlannerContext::new())?;
@@ -65,26 +61,47 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
         Parsed::Refused(item) => return Draft::refused(vec![item]),
     };
     draft.is_bound = placeholders == 0 || values.is_some();
-    draft.parameters = match values {
+    let types = match values {
         Some(values) => values.iter().map(|value| value.get_type(&DFSchema::empty())).collect(),
         None => planner.parameter_types(&draft.rows, placeholders),
-    }
-    .to_spi()?
-    .into_iter()
-    .enumerate()
-    .map(|(position, data_type)| Field::new(format!("${}", position + 1), data_type, true))
-    .collect();
+    };
+    let fields =
+        (1..).zip(types.to_spi()?).map(|(number, of)| Field::new(format!("${number}"), of, true));
+    draft.parameters = fields.collect();
     Ok(draft)
 }
 
-fn parse_within_limits(
-    scope: &Scope,
-    tokens: &Tokens,
-    spellings: &Spellings,
-) -> Result<(Parsed, Vec<datafusion::common::TableReference>)> {
-    let mut parsed = parse::statement(&scope.ctx, tokens, spellings)?;
-    let tables = limits::tables_of(&mut parsed)?;
-    Ok((parsed, tables))
+struct Reading {
+    parsed: Parsed,
+    spellings: Spellings,
+    /// What each table was called before names took on the spellings of columns.
+    table_names: HashMap<TableReference, TableReference>,
+}
+
+/// Parses once to find the tables, and again if their columns change the spelling of a name.
+fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
+    let parse = |spelled| {
+        let mut parsed = parse::statement(&scope.ctx, spelled)?;
+        limits::tables_of(&mut parsed).map(|tables| (parsed, tables))
+    };
+    let plain = tokens.spelled(&Spellings::default());
+    let (parsed, tables) = parse(plain.clone())?;
+    // A table that cannot be found is reported by the planner, which knows where it is named.
+    let found: Vec<_> = tables.iter().filter_map(|table| scope.table(table).ok()).collect();
+    let (spellings, mut table_names) = (Spellings::of(&found), HashMap::new());
+    let spelled = tokens.spelled(&spellings);
+    if spelled == plain {
+        return Ok(Reading { parsed, spellings, table_names });
+    }
+    let (parsed, respelled) = parse(spelled)?;
+    for (respelled, table) in respelled.into_iter().zip(tables) {
+        if let Some(other) = table_names.insert(respelled, table.clone()).filter(|t| *t != table) {
+            let message =
+                format!("tables {table} and {other} differ only in case: use one spelling");
+            return Err(Error::invalid_input(message).with_sqlstate(sqlstate::AMBIGUOUS_NAME));
+        }
+    }
+    Ok(Reading { parsed, spellings, table_names })
 }
 
 fn literal_at(batch: &RecordBatch, column: usize) -> Result<Expr> {
@@ -122,9 +139,9 @@ pub(crate) fn evaluate(
         1 => Ok(rewriter.constant(literal_at(&rows, position)?)),
         _ => Ok(ast::Expr::Identifier(Ident::new(columns.field(position).name()))),
     });
-    let mut call = rewrite::call(&function.to_lowercase(), operands.collect::<Result<_>>()?);
+    let mut call = syntax::call(&function.to_lowercase(), operands.collect::<Result<_>>()?);
     rewriter.rewrite(&mut call)?;
-    let (planner, refused): (Planner, _) = rewriter.finish()?;
+    let (planner, refused) = rewriter.finish()?;
     if let Some(item) = refused.first() {
         return Err(Error::unsupported(item));
     }
@@ -140,7 +157,7 @@ pub(crate) fn evaluate(
         Ok((field, call.evaluate(&rows)?.into_array(rows.num_rows())?))
     };
     let (field, values) = computed().to_spi()?;
-    let data_type: DataType = values.data_type().clone();
+    let data_type = values.data_type().clone();
     let field = (*field).clone().with_name(function).with_data_type(data_type).with_nullable(true);
     Ok(RecordBatch::try_new(Arc::new(Schema::new(vec![field])), vec![values])?)
 }

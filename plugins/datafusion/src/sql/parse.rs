@@ -8,12 +8,13 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::Token;
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 use mortise_spi::{Context, ErrorKind, Properties, Result, Unsupported};
 
 use super::dialect::{EngineDialect, Parse, data_type};
 use super::limits::MAX_NESTING;
-use super::tokens::{Spellings, Tokens};
+use super::syntax::cast;
+
 use crate::errors::{from_parser, located};
 
 pub(super) enum Parsed {
@@ -58,7 +59,7 @@ impl VisitMut for Parsed {
             Self::Change(Change::CreateTable(table)) => {
                 // As casts, the types of new columns are checked like any others.
                 for data_type in table.columns.iter().filter_map(|c| c.data_type.clone()) {
-                    super::rewrite::cast(Expr::value(Value::Null), data_type).visit(visitor)?;
+                    cast(Expr::value(Value::Null), data_type).visit(visitor)?;
                 }
                 table.rows.visit(visitor)
             }
@@ -67,17 +68,17 @@ impl VisitMut for Parsed {
     }
 }
 
-pub(super) fn statement(ctx: &Context, tokens: &Tokens, spellings: &Spellings) -> Result<Parsed> {
-    let spelled = tokens.spelled(spellings);
-    let dialect = EngineDialect::new(ctx, spelled.len());
+pub(super) fn statement(ctx: &Context, tokens: Vec<TokenWithSpan>) -> Result<Parsed> {
+    let end = tokens.last().map_or(Location::new(1, 1), |token| token.span.end);
+    let dialect = EngineDialect::new(ctx, tokens.len());
     let mut parser = Parser::new(&dialect)
         .with_recursion_limit(4 * MAX_NESTING)
-        .with_tokens_with_locations(spelled);
+        .with_tokens_with_locations(tokens);
     let parsed = whole(&mut parser);
     ctx.check()?;
     parsed.map_err(|error| match from_parser(&error) {
         error if error.kind() == ErrorKind::Syntax && error.location().is_none() => {
-            located(error, tokens.end())
+            located(error, end)
         }
         error => error,
     })
@@ -113,6 +114,12 @@ fn whole(parser: &mut Parser) -> Parse<Parsed> {
                 if !matches!(**statement, Statement::Query(_)) =>
             {
                 return Ok(refused("this form of EXPLAIN", "it takes only a query"));
+            }
+            Statement::Explain { options: Some(_), .. } => {
+                return Ok(refused(
+                    "EXPLAIN (...)",
+                    "write EXPLAIN [ANALYZE] [VERBOSE] [FORMAT tree]",
+                ));
             }
             explain @ Statement::Explain { .. } => Parsed::Rows(Box::new(explain)),
             other => {

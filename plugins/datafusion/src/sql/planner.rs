@@ -23,9 +23,11 @@ use super::simplify_context;
 use super::types::KnownTypes;
 use crate::errors::{EngineResult, ToSpi, external};
 use crate::scope::Scope;
+use crate::table::HostTable;
 
 pub(super) struct Planner<'a> {
     pub(super) scope: &'a Scope,
+    pub(super) table_names: HashMap<TableReference, TableReference>,
     pub(super) types: KnownTypes,
     pub(super) plugin_functions: HashMap<String, Arc<ScalarUDF>>,
     /// The types of placeholders whose place says more than DataFusion infers.
@@ -37,6 +39,7 @@ impl<'a> Planner<'a> {
     pub(super) fn new(scope: &'a Scope) -> Self {
         Self {
             scope,
+            table_names: HashMap::new(),
             types: KnownTypes::default(),
             plugin_functions: HashMap::new(),
             placeholder_types: HashMap::new(),
@@ -47,6 +50,10 @@ impl<'a> Planner<'a> {
     pub(super) fn with_constants(mut self, constants: Constants) -> Self {
         self.expr_planners.insert(0, Arc::new(constants));
         self
+    }
+
+    pub(super) fn table(&self, name: &TableReference) -> Result<Arc<HostTable>> {
+        self.scope.table(self.table_names.get(name).unwrap_or(name))
     }
 
     pub(super) fn rows(
@@ -116,7 +123,7 @@ impl ExprPlanner for Constants {
 
 impl ContextProvider for Planner<'_> {
     fn get_table_source(&self, name: TableReference) -> EngineResult<Arc<dyn TableSource>> {
-        Ok(provider_as_source(self.scope.table(&name).map_err(external)?))
+        Ok(provider_as_source(self.table(&name).map_err(external)?))
     }
 
     fn get_table_function_source(

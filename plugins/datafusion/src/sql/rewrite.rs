@@ -7,16 +7,16 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::logical_expr::{self, lit};
-use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
+
 use datafusion::sql::sqlparser::ast::{
-    self, CaseWhen, CastKind, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
-    FunctionArguments, Ident, ObjectName, Query, Select, Spanned, TableFactor, Value, VisitMut,
-    VisitorMut,
+    self, CastKind, Expr, Function, Ident, ObjectName, Query, Select, Spanned, TableFactor, Value,
+    VisitMut, VisitorMut,
 };
 use datafusion::sql::sqlparser::tokenizer::Location;
-use mortise_spi::{Error, Result, Unsupported, sqlstate};
+use mortise_spi::{Error, ErrorKind, Result, Unsupported, sqlstate};
 
 use super::planner::{Constants, Planner};
+use super::syntax::{conditional, name_row, quote_fields, take_arguments};
 use super::{clauses, literals, types};
 use crate::errors::{located, not_found};
 use crate::scope::Scope;
@@ -100,20 +100,20 @@ impl<'a> Rewriter<'a> {
             }
             Expr::Cast { kind, expr: operand, data_type, .. } => {
                 self.resolve_type(data_type, Location::empty())?;
-                match (&**operand, &*data_type, kind) {
-                    // Arrow cannot cast text to a UUID.
-                    (
-                        Expr::Value(literal),
-                        ast::DataType::Uuid,
-                        CastKind::Cast | CastKind::DoubleColon,
-                    ) => match &literal.value {
-                        Value::SingleQuotedString(text) => {
-                            self.typed_literal(data_type, text, literal.span.start)?
-                        }
-                        _ => None,
-                    },
-                    _ => None,
+                name_row(operand, data_type);
+                // Arrow cannot cast text to a UUID.
+                if let (ast::DataType::Uuid, Expr::Value(literal)) = (&*data_type, &**operand)
+                    && let Value::SingleQuotedString(text) = &literal.value
+                    && *kind != CastKind::TryCast
+                {
+                    self.typed_literal(data_type, text, literal.span.start)?
+                } else {
+                    None
                 }
+            }
+            Expr::CompoundFieldAccess { root, access_chain } => {
+                quote_fields(root, access_chain);
+                None
             }
             _ => None,
         };
@@ -178,7 +178,7 @@ impl<'a> Rewriter<'a> {
         };
         let field = match own.map_or_else(|| self.planner.field(sql), Ok) {
             Ok(field) => field,
-            Err(error) if error.kind() != mortise_spi::ErrorKind::Unsupported => return Err(error),
+            Err(error) if error.kind() != ErrorKind::Unsupported => return Err(error),
             Err(_) => match scope.offer()?.named_types.iter().find(|named| named.name == name) {
                 Some(named) => named.field(""),
                 None => {
@@ -246,61 +246,4 @@ pub(super) fn placeholder(expr: &Expr) -> Option<&str> {
         Expr::Value(ast::ValueWithSpan { value: Value::Placeholder(name), .. }) => Some(name),
         _ => None,
     }
-}
-
-/// The arguments of a call that has nothing else, such as a window or `DISTINCT`.
-fn take_arguments(call: &mut Function) -> Option<Vec<Expr>> {
-    if call.over.is_some() || call.filter.is_some() || !call.within_group.is_empty() {
-        return None;
-    }
-    let positional = |argument| match argument {
-        FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Some(expr),
-        _ => None,
-    };
-    match std::mem::replace(&mut call.args, FunctionArguments::None) {
-        FunctionArguments::None => Some(Vec::new()),
-        FunctionArguments::List(list) if list.duplicate_treatment.is_none() => {
-            list.args.into_iter().map(positional).collect()
-        }
-        _ => None,
-    }
-}
-
-/// `IF` as a `CASE`, which computes only the branch that it takes.
-fn conditional(arguments: Vec<Expr>) -> Option<Expr> {
-    let mut arguments = arguments.into_iter();
-    let (condition, result) = arguments.next().zip(arguments.next())?;
-    let case = Expr::Case {
-        case_token: AttachedToken::empty(),
-        end_token: AttachedToken::empty(),
-        operand: None,
-        conditions: vec![CaseWhen { condition, result }],
-        else_result: arguments.next().map(Box::new),
-    };
-    arguments.next().is_none().then_some(case)
-}
-
-pub(super) fn cast(operand: Expr, data_type: ast::DataType) -> Expr {
-    Expr::Cast {
-        kind: CastKind::Cast,
-        expr: Box::new(operand),
-        data_type,
-        array: false,
-        format: None,
-    }
-}
-
-pub(super) fn call(function: &str, arguments: Vec<Expr>) -> Expr {
-    let args = arguments.into_iter().map(|expr| FunctionArg::Unnamed(expr.into())).collect();
-    let list = FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };
-    Expr::Function(Function {
-        name: ObjectName::from(vec![Ident::new(function)]),
-        uses_odbc_syntax: false,
-        parameters: FunctionArguments::None,
-        args: FunctionArguments::List(list),
-        filter: None,
-        null_treatment: None,
-        over: None,
-        within_group: Vec::new(),
-    })
 }

@@ -10,7 +10,7 @@ use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::catalog::TableProvider;
 use datafusion::sql::sqlparser::ast::Ident;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer, Word};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
 use mortise_spi::{Error, ErrorKind, Result};
 
 use super::limits;
@@ -46,10 +46,6 @@ impl Tokens {
 
     pub(super) fn placeholders(&self) -> usize {
         self.placeholders
-    }
-
-    pub(super) fn end(&self) -> Location {
-        self.tokens.last().map_or(Location::new(1, 1), |token| token.span.end)
     }
 
     pub(super) fn spelled(&self, spellings: &Spellings) -> Vec<TokenWithSpan> {
@@ -90,10 +86,6 @@ impl Spellings {
         if let DataType::Struct(fields) = field.data_type() {
             fields.iter().for_each(|field| self.add(field));
         }
-    }
-
-    pub(super) fn has_mixed_case(&self) -> bool {
-        self.0.iter().any(|(lower, spellings)| spellings.iter().any(|name| name != lower))
     }
 
     pub(super) fn is_column(&self, name: &str) -> bool {

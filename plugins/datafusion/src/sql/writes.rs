@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::compute::can_cast_types;
 use datafusion::arrow::datatypes::{Field, Schema};
 use datafusion::catalog::TableProvider;
 use datafusion::common::{DFSchema, ScalarValue, TableReference};
@@ -67,7 +68,7 @@ fn insert(
     listed: &[Ident],
     rows: Box<Query>,
 ) -> Result<Draft> {
-    let table = resolve(name, |table| planner.scope.table(table))?;
+    let table = resolve(name, |table| planner.table(table))?;
     let columns = table.schema();
     let mut filled = Vec::new();
     for Ident { value, span, .. } in listed {
@@ -130,7 +131,7 @@ fn rows_for(
     let mut values = vec![lit(ScalarValue::Null); columns.fields().len()];
     for ((source, from), &position) in sources.into_iter().zip(rows.schema().fields()).zip(filled) {
         let (from, to) = (from.data_type(), columns.field(position));
-        if !datafusion::arrow::compute::can_cast_types(from, to.data_type()) {
+        if !can_cast_types(from, to.data_type()) {
             let message =
                 format!("column '{}' is {} and cannot take {from}", to.name(), to.data_type());
             return Err(Error::invalid_input(message).with_sqlstate(sqlstate::TYPE_MISMATCH));
@@ -163,15 +164,17 @@ fn create_table(planner: &mut Planner, names: &Names, new: NewTable) -> Result<D
     }
     definition.columns = Arc::new(Schema::new(typed));
     let declared = definition.columns.clone();
+    let parts = new.name.0.iter().filter_map(|part| part.as_ident());
+    let name: Vec<_> = parts.map(|part| Ident::with_span(part.span, names.stored(part))).collect();
     let action = Action::CreateTable {
-        table: table_name(planner.scope, &new.name)?,
+        table: table_name(planner.scope, &name.into())?,
         definition,
         if_not_exists: new.if_not_exists,
         with_rows: new.with_data,
     };
     let Some(query) = new.rows else {
-        return Draft::without_rows(action)
-            .map(|draft| Draft { columns: Columns::Fixed(Arc::new(Schema::empty())), ..draft });
+        let columns = Columns::Fixed(Arc::new(Schema::empty()));
+        return Ok(Draft { columns, ..Draft::without_rows(action)? });
     };
     if !declared.fields().is_empty() {
         let rows = rows_for(planner, &declared, &Vec::from_iter(0..listed.len()), query)?;

@@ -17,13 +17,13 @@ use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableScan, Tab
 use datafusion::physical_plan::ExecutionPlan;
 use mortise_spi::{
     Context, Environment, Error, MetadataConnector, Predicate, Pushdown, QualifiedName, Result,
-    ScanPlan, ScanRequest, TableKind,
+    ScanPlan, ScanRequest,
 };
 
 use crate::errors::{EngineResult, external};
 use crate::settings::pushdown_enabled;
 use crate::threads::{lock, panicked};
-use reader::{Rows, Source};
+use reader::Source;
 use scan::ScanExec;
 
 /// A scan for no more rows than this, and for any rows, reads its splits one after another.
@@ -42,7 +42,7 @@ pub(crate) async fn off_runtime<T: Send + 'static>(
 pub(crate) struct HostTable {
     name: QualifiedName,
     columns: SchemaRef,
-    kind: TableKind,
+
     ctx: Context,
     host: Arc<dyn Environment>,
     metadata: Arc<dyn MetadataConnector>,
@@ -60,7 +60,7 @@ impl HostTable {
         Ok(metadata.table(ctx, &name.name)?.map(|table| Self {
             name: name.clone(),
             columns: table.columns,
-            kind: table.kind,
+
             ctx: ctx.clone(),
             host: host.clone(),
             metadata,
@@ -78,7 +78,7 @@ impl HostTable {
     }
 
     fn takes_pushdown(&self) -> bool {
-        self.kind != TableKind::System && pushdown_enabled(self.ctx.session())
+        pushdown_enabled(self.ctx.session())
     }
 
     fn predicates<'a>(
@@ -114,17 +114,14 @@ impl HostTable {
         Ok(())
     }
 
-    async fn plan_scan(&self, request: &ScanRequest) -> Result<(Rows, mortise_spi::Statistics)> {
-        if self.kind == TableKind::System {
-            return Ok((Rows::System, mortise_spi::Statistics::default()));
-        }
+    async fn plan_scan(&self, request: &ScanRequest) -> Result<ScanPlan> {
         let (ctx, metadata, asked) = (self.ctx.clone(), self.metadata.clone(), request.clone());
         let mut plan = off_runtime(move || metadata.plan_scan(&ctx, &asked)).await?;
         self.ensure_promises_kept(request, &plan)?;
         let exact_filters = plan.filters.iter().filter(|&&answer| answer == Pushdown::Exact);
         plan.statistics.rows_are_exact &=
             request.limit.is_none() && exact_filters.count() == request.filters.len();
-        Ok((Rows::Splits(plan.handle), plan.statistics))
+        Ok(plan)
     }
 }
 
@@ -177,7 +174,7 @@ impl TableProvider for HostTable {
         let mut request =
             self.request(&columns, self.predicates(filters)?.into_iter().flatten().collect());
         request.limit = limit.filter(|_| self.takes_pushdown()).map(|limit| limit as u64);
-        let (rows, figures) = self.plan_scan(&request).await.map_err(external)?;
+        let plan = self.plan_scan(&request).await.map_err(external)?;
 
         // Even a table of one split gets every partition. With fewer, DataFusion would deal its
         // batches out to more, and their order would be lost.
@@ -185,14 +182,14 @@ impl TableProvider for HostTable {
             request.filters.is_empty() && request.limit.is_some_and(|n| n <= SMALL_LIMIT);
         let partitions = if is_small { 1 } else { state.config().target_partitions() };
         let takes_hints = self.takes_pushdown() && limit.is_none();
-        let statistics = statistics(&figures, &columns);
+        let statistics = statistics(&plan.statistics, &columns);
         let source = Source {
             table: self.name.clone(),
             host: self.host.clone(),
             metadata: self.metadata.clone(),
             request,
             columns,
-            rows,
+            handle: plan.handle,
         };
         Ok(Arc::new(ScanExec::new(source, self.ctx.clone(), partitions, statistics, takes_hints)))
     }

@@ -24,15 +24,7 @@ pub(super) struct Source {
     pub(super) metadata: Arc<dyn MetadataConnector>,
     pub(super) request: ScanRequest,
     pub(super) columns: SchemaRef,
-    pub(super) rows: Rows,
-}
-
-/// Where the rows come from.
-pub(super) enum Rows {
-    /// The splits of this table handle.
-    Splits(Envelope),
-    /// The metadata half, all at once.
-    System,
+    pub(super) handle: Envelope,
 }
 
 /// The splits of one run of a scan, which all of its partitions take from, a page at a time.
@@ -55,14 +47,14 @@ impl Listing {
         &mut self,
         ctx: &Context,
         source: &Source,
-        handle: &Envelope,
     ) -> Result<Option<(Arc<dyn DataConnector>, Split)>> {
         loop {
             ctx.check()?;
             match self {
                 Self::NotStarted => {
                     let data = source.host.data(ctx, &source.table.catalog)?;
-                    let pages = source.metadata.splits(ctx, &SplitRequest::new(handle.clone()))?;
+                    let request = SplitRequest::new(source.handle.clone());
+                    let pages = source.metadata.splits(ctx, &request)?;
                     *self = Self::Open { data, pages, page: Vec::new().into_iter() };
                 }
                 Self::Open { data, pages, page } => match page.next() {
@@ -112,22 +104,14 @@ impl Reader {
 
     fn next_split(&self) -> Result<Option<BatchStream>> {
         let (source, mut listing) = (&*self.source, lock(&self.listing));
-        let Rows::Splits(handle) = &source.rows else {
-            if !matches!(std::mem::replace(&mut *listing, Listing::Ended), Listing::NotStarted) {
-                return Ok(None);
-            }
-            drop(listing);
-            let rows = source.metadata.read_system_table(&self.ctx, &source.table.name)?;
-            return rows.select(&source.request.columns).map(Some);
-        };
-        let next = listing.next(&self.query, source, handle);
+        let next = listing.next(&self.query, source);
         let next = next.inspect_err(|error| *listing = Listing::Failed(error.clone()))?;
         drop(listing);
         let Some((data, split)) = next else {
             return Ok(None);
         };
         self.ctx.check()?;
-        let mut request = ReadRequest::new(handle.clone(), split.envelope);
+        let mut request = ReadRequest::new(source.handle.clone(), split.envelope);
         request.hints = predicate::hints(&self.dynamic_filters, &source.columns);
         data.read(&self.ctx, &request).map(Some)
     }

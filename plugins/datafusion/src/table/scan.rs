@@ -138,7 +138,9 @@ impl ExecutionPlan for ScanExec {
         let answers = vec![PushedDown::No; offered.parent_filters.len()];
         let answer = FilterPushdownPropagation::with_parent_pushdown_result(answers);
         let filters = offered.parent_filters.into_iter().map(|offer| offer.filter);
-        let dynamic: Vec<_> = filters.filter(|filter| DynamicFilterTracking::classify(filter).contains_dynamic_filter()).collect();
+        let dynamic: Vec<_> = filters
+            .filter(|filter| DynamicFilterTracking::classify(filter).contains_dynamic_filter())
+            .collect();
         if !self.takes_hints || dynamic.is_empty() {
             return Ok(answer);
         }

@@ -1,1 +1,12 @@
-//! The engine, through the real host.
+//! The engine, through the real host and with its plugins loaded as libraries.
+
+mod dialect;
+mod errors;
+mod execution;
+mod fixture;
+mod functions;
+mod limits;
+mod plans;
+mod probe;
+mod pushdown;
+mod writes;

@@ -1,0 +1,111 @@
+//! Pieces of syntax tree, and forms that DataFusion plans only when they are written another way.
+
+use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
+use datafusion::sql::sqlparser::ast::{
+    self, AccessExpr, CaseWhen, CastKind, Expr, Function, FunctionArg, FunctionArgExpr,
+    FunctionArgumentList, FunctionArguments, Ident, ObjectName, Value,
+};
+
+/// The arguments of a call that has nothing else, such as a window or `DISTINCT`.
+pub(super) fn take_arguments(call: &mut Function) -> Option<Vec<Expr>> {
+    if call.over.is_some() || call.filter.is_some() || !call.within_group.is_empty() {
+        return None;
+    }
+    let positional = |argument| match argument {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Some(expr),
+        _ => None,
+    };
+    match std::mem::replace(&mut call.args, FunctionArguments::None) {
+        FunctionArguments::None => Some(Vec::new()),
+        FunctionArguments::List(list) if list.duplicate_treatment.is_none() => {
+            list.args.into_iter().map(positional).collect()
+        }
+        _ => None,
+    }
+}
+
+/// `IF` as a `CASE`, which computes only the branch that it takes.
+pub(super) fn conditional(arguments: Vec<Expr>) -> Option<Expr> {
+    let mut arguments = arguments.into_iter();
+    let (condition, result) = arguments.next().zip(arguments.next())?;
+    let case = Expr::Case {
+        case_token: AttachedToken::empty(),
+        end_token: AttachedToken::empty(),
+        operand: None,
+        conditions: vec![CaseWhen { condition, result }],
+        else_result: arguments.next().map(Box::new),
+    };
+    arguments.next().is_none().then_some(case)
+}
+
+pub(super) fn cast(operand: Expr, data_type: ast::DataType) -> Expr {
+    Expr::Cast {
+        kind: CastKind::Cast,
+        expr: Box::new(operand),
+        data_type,
+        array: false,
+        format: None,
+    }
+}
+
+pub(super) fn call(function: &str, arguments: Vec<Expr>) -> Expr {
+    let args = arguments.into_iter().map(|expr| FunctionArg::Unnamed(expr.into())).collect();
+    let list = FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };
+    Expr::Function(Function {
+        name: ObjectName::from(vec![Ident::new(function)]),
+        uses_odbc_syntax: false,
+        parameters: FunctionArguments::None,
+        args: FunctionArguments::List(list),
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group: Vec::new(),
+    })
+}
+
+/// The arguments of `expr`, if it calls one of these functions.
+pub(super) fn arguments_of<'a>(expr: &'a Expr, functions: &[&str]) -> Option<Vec<&'a Expr>> {
+    let Expr::Function(Function { name, args: FunctionArguments::List(list), .. }) = expr else {
+        return None;
+    };
+    let name = &name.0.first()?.as_ident()?.value;
+    functions.iter().find(|function| name.eq_ignore_ascii_case(function))?;
+    let positional = |argument: &'a FunctionArg| match argument {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Some(expr),
+        _ => None,
+    };
+    list.args.iter().map(positional).collect()
+}
+
+fn text(text: &str) -> Expr {
+    Expr::value(Value::SingleQuotedString(text.to_owned()))
+}
+
+/// DataFusion casts structs by name, so a `ROW(...)` is given the names of the type it is cast to.
+pub(super) fn name_row(row: &mut Expr, target: &ast::DataType) {
+    let (Some(values), ast::DataType::Struct(fields, _)) = (arguments_of(row, &["row"]), target)
+    else {
+        return;
+    };
+    let pairs = fields.iter().zip(&values).map(|(field, &value)| {
+        let (name, mut value) = (text(&field.field_name.as_ref()?.value), value.clone());
+        name_row(&mut value, &field.field_type);
+        Some([name, value])
+    });
+    if let Some(pairs) = pairs.collect::<Option<Vec<_>>>().filter(|_| fields.len() == values.len())
+    {
+        *row = call("named_struct", pairs.concat());
+    }
+}
+
+/// DataFusion takes `.name` after a call or a subscript only if the name is a string.
+pub(super) fn quote_fields(root: &Expr, accesses: &mut [AccessExpr]) {
+    let starts_with_name = matches!(root, Expr::Identifier(_));
+    let is_name =
+        |access: &&mut AccessExpr| starts_with_name && matches!(access, AccessExpr::Dot(_));
+    for access in accesses.iter_mut().skip_while(is_name) {
+        if let AccessExpr::Dot(Expr::Identifier(name)) = access {
+            *access = AccessExpr::Dot(text(&name.value));
+        }
+    }
+}

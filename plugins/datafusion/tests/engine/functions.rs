@@ -1,0 +1,90 @@
+//! A function plugin's functions and named type, and when they are folded.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
+use mortise_spi::{Context, ErrorKind, Statement, sqlstate};
+
+use crate::fixture::*;
+
+fn explain(sql: &str) -> String {
+    rows(&format!("EXPLAIN {sql}")).join("\n")
+}
+
+#[test]
+fn a_plugins_function_is_listed_and_runs_on_columns() {
+    assert!(rows("SHOW FUNCTIONS").iter().any(|row| row.starts_with("example.ipv4_text|")));
+    let sql = "SELECT Example.IPv4_Text(example.ipv4(a)) FROM (VALUES ('10.0.0.1'), (NULL)) t(a)";
+    assert_eq!(rows(sql), ["10.0.0.1", "NULL"]);
+    assert_eq!(failure("SELECT ipv4('10.0.0.1')").sqlstate(), sqlstate::FUNCTION_NOT_FOUND);
+    assert_eq!(failure("SELECT example.ipv4(true)").sqlstate(), sqlstate::TYPE_MISMATCH);
+    assert_eq!(failure("SELECT example.ipv4()").sqlstate(), sqlstate::TYPE_MISMATCH);
+    assert_eq!(failure("SELECT example.ipv4('x')").message(), "\"x\" is not an IPv4 address");
+    assert_eq!(rows("SELECT IF(true, 1, example.ipv4('x'))"), ["1"]);
+}
+
+#[test]
+fn folding_gives_the_value_and_type_of_running() {
+    let instant = "TIMESTAMP '2020-01-01 20:00:00 UTC'";
+    let select = |instant: &str, text: &str| {
+        format!("SELECT example.local_hour({instant}), example.ipv4({text})")
+    };
+    let folded = select(instant, "'0.0.1.2'");
+    let computed = format!("{} FROM (VALUES ({instant}, '0.0.1.2')) v(t, a)", select("t", "a"));
+    assert!(!explain(&folded).contains("example."), "{}", explain(&folded));
+    assert!(explain(&computed).contains("example.local_hour"));
+
+    let ctx = context(|session| {
+        session.time_zone = "Asia/Tokyo".into();
+        session.properties.set("example.day_starts_at", "2");
+    });
+    let run =
+        |sql: &str| execute(&*SHARED.plan(&ctx, &Statement::sql(sql)).unwrap(), &ctx).unwrap();
+    let folded = run(&folded);
+    assert_eq!(folded, run(&computed));
+    assert_eq!(lines(&folded), ["3|258"]);
+    assert_eq!(folded[0].schema().field(1).extension_type_name(), Some("ipv4"));
+}
+
+#[test]
+fn a_non_deterministic_function_is_never_folded() {
+    let sql = "SELECT example.ticket(), example.ticket() FROM tpch.tiny.nation";
+    assert!(explain(sql).contains("example.ticket()"));
+    let rows = rows(sql);
+    assert_eq!(rows.iter().flat_map(|row| row.split('|')).collect::<BTreeSet<_>>().len(), 50);
+}
+
+#[test]
+fn a_named_type_is_a_column_type() {
+    let stored = SHARED.run(&[
+        "CREATE TABLE memory.default.hosts (address IPv4)",
+        "INSERT INTO memory.default.hosts VALUES (example.ipv4('10.0.0.1')), (CAST(1 AS ipv4))",
+        "SELECT example.ipv4_text(address), address FROM memory.default.hosts ORDER BY 1",
+    ]);
+    let stored = stored.unwrap();
+    assert_eq!(lines(&stored), ["0.0.0.1|1", "10.0.0.1|167772161"]);
+    assert_eq!(stored[0].schema().field(1).extension_type_name(), Some("ipv4"));
+}
+
+#[test]
+fn evaluate_computes_a_function_outside_a_query() {
+    let evaluate = |function, columns: Vec<ArrayRef>| {
+        let arguments = RecordBatch::try_from_iter(columns.into_iter().map(|c| ("", c))).unwrap();
+        let result = SHARED.engine().evaluate(
+            &Context::default(),
+            function,
+            &arguments,
+            SHARED.environment(),
+        );
+        result.map(|batch| lines(&[batch]))
+    };
+    let numbers = |values: &[Option<i64>]| Arc::new(Int64Array::from(values.to_vec())) as ArrayRef;
+    let text = |value| Arc::new(StringArray::from(vec![value])) as ArrayRef;
+    assert_eq!(evaluate("ABS", vec![numbers(&[Some(-1), None])]).unwrap(), ["1", "NULL"]);
+    let both = vec![numbers(&[None, Some(1)]), numbers(&[Some(2), Some(3)])];
+    assert_eq!(evaluate("coalesce", both).unwrap(), ["2", "1"]);
+    assert_eq!(evaluate("date_part", vec![text("year"), text("2020-03-01")]).unwrap(), ["2020"]);
+    assert_eq!(evaluate("example.ipv4", vec![text("0.0.0.7")]).unwrap(), ["7"]);
+    assert_eq!(evaluate("nope", vec![text("")]).unwrap_err().kind(), ErrorKind::NotFound);
+}
