@@ -53,6 +53,8 @@ enum Command {
     Scan(commands::scan::Args),
     /// Run SQL statements
     Query(commands::query::Args),
+    /// Serve the plugins to Trino, Presto and Hive clients
+    Serve(commands::serve::Args),
     /// Say whether replacing one library by another is safe
     Diff(commands::diff::Args),
     /// Record each library's SHA-256, for plugin.lock-file
@@ -82,6 +84,7 @@ fn run(command: Command, host: &HostOptions) -> Outcome {
         Command::Validate(args) => args.run(host),
         Command::Scan(args) => args.run(host),
         Command::Query(args) => args.run(host),
+        Command::Serve(args) => args.run(host),
         Command::Diff(args) => args.run(host),
         Command::Lock(args) => args.run(host),
         Command::Completions { shell } => {

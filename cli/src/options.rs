@@ -44,7 +44,9 @@ impl HostOptions {
 
     /// A builder with the configuration, and with no library yet.
     pub fn configured(&self) -> HostBuilder {
-        let builder = Host::builder().linked_plugins(!self.no_builtins);
+        // Every command reads the same configuration as the server.
+        let builder =
+            mortise_server::declare_properties(Host::builder()).linked_plugins(!self.no_builtins);
         let builder = self.etc.iter().fold(builder, HostBuilder::etc);
         self.property.iter().fold(builder, |builder, (name, value)| builder.property(name, value))
     }

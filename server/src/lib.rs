@@ -1,1 +1,29 @@
-//! Trino, Presto and HiveServer2 protocols over a Mortise host
+//! Puts a Mortise host behind Trino's, Presto's and Hive's client protocols.
+//!
+//! ```no_run
+//! use mortise_host::Host;
+//! use mortise_server::Server;
+//!
+//! # async fn example() -> mortise_host::spi::Result<()> {
+//! let host = Host::builder().plugin_dir("plugins").etc("etc");
+//! let server = Server::builder(host).listen("127.0.0.1:0").start().await?;
+//! println!("{}", server.url());
+//! server.reload().await?;
+//! server.shutdown().await;
+//! # Ok(())
+//! # }
+//! ```
+
+mod http;
+mod lifecycle;
+mod listener;
+mod metrics;
+mod security;
+mod server;
+mod service;
+mod settings;
+mod spool;
+mod sync;
+
+pub use server::{Server, ServerBuilder};
+pub use settings::declare_properties;

@@ -5,4 +5,5 @@ pub mod list;
 pub mod lock;
 pub mod query;
 pub mod scan;
+pub mod serve;
 pub mod validate;

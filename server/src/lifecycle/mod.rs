@@ -1,0 +1,25 @@
+//! The life of a query, the same for every protocol.
+//!
+//! ```text
+//! submit -> Waiting -begin-> Planning -> Queued -> Running -> Finishing -> Finished
+//!                      any of these, by an error, a limit, a cancel or silence -> Failed
+//! ```
+//!
+//! [`Service::submit`](crate::service::Service::submit) takes a function that turns the result
+//! into the protocol's own items, and returns the [`Run`] that reads them.
+
+mod admission;
+mod query;
+mod registry;
+mod run;
+
+pub(crate) use query::{Header, Phase, Query};
+pub(crate) use registry::Queries;
+pub(crate) use run::Run;
+
+/// The SQLSTATE of a query that a limit on the number of queries has refused.
+pub(crate) const QUEUE_FULL: &str = "53300";
+/// The SQLSTATE of a query whose client fell silent.
+pub(crate) const ABANDONED: &str = "57P05";
+/// The SQLSTATE of a query that a shutdown has refused or ended.
+pub(crate) const SHUTTING_DOWN: &str = "57P01";

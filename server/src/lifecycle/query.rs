@@ -1,0 +1,206 @@
+//! A query as its client and the server see it, which outlasts the engine's part.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use mortise_host::{QueryHandle, SessionChange};
+use mortise_spi::arrow_schema::SchemaRef;
+use mortise_spi::{Error, ErrorKind, Result};
+use tokio::sync::watch;
+
+use crate::service::Generation;
+use crate::sync::lock;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Phase {
+    /// Submitted, and not yet begun.
+    Waiting,
+    Planning,
+    /// Planned, so it can run.
+    Queued,
+    Running,
+    /// Every item is made, and some are unread. It holds no turn.
+    Finishing,
+    /// Its reader has seen the end.
+    Finished,
+    Failed,
+}
+
+/// What is known of a result before its rows. For a change, it has been made.
+#[derive(Debug)]
+pub(crate) struct Header {
+    pub(crate) columns: SchemaRef,
+    pub(crate) update_type: Option<&'static str>,
+    pub(crate) update_count: Option<u64>,
+    pub(crate) change: Option<SessionChange>,
+}
+
+struct Status {
+    phase: Phase,
+    header: Option<Arc<Header>>,
+    error: Option<Error>,
+    /// While a change is being made, only its outcome may say whether it failed.
+    is_changing: bool,
+}
+
+struct Attention {
+    last_heard: Instant,
+    /// Requests that wait for this query now.
+    waiting: usize,
+    /// Parts of the result that the client has yet to collect.
+    owed: u64,
+}
+
+pub(crate) struct Query {
+    handle: QueryHandle,
+    generation: Arc<Generation>,
+    status: watch::Sender<Status>,
+    attention: Mutex<Attention>,
+}
+
+/// While this lives, the query's client is not idle.
+pub(crate) struct Attending<'a>(&'a Query);
+
+impl Drop for Attending<'_> {
+    fn drop(&mut self) {
+        let mut attention = lock(&self.0.attention);
+        attention.waiting -= 1;
+        attention.last_heard = Instant::now();
+    }
+}
+
+impl Query {
+    pub(super) fn new(handle: QueryHandle, generation: Arc<Generation>) -> Arc<Self> {
+        let status =
+            Status { phase: Phase::Waiting, header: None, error: None, is_changing: false };
+        let attention = Attention { last_heard: Instant::now(), waiting: 0, owed: 0 };
+        let (status, attention) = (watch::Sender::new(status), Mutex::new(attention));
+        Arc::new(Self { handle, generation, status, attention })
+    }
+
+    /// Its id, user, text, context and figures. Stop it through [`fail`](Self::fail), not there.
+    pub(crate) fn handle(&self) -> &QueryHandle {
+        &self.handle
+    }
+
+    /// The plugins and settings that it runs with.
+    pub(crate) fn generation(&self) -> &Arc<Generation> {
+        &self.generation
+    }
+
+    pub(crate) fn phase(&self) -> Phase {
+        self.status.borrow().phase
+    }
+
+    /// Why it failed.
+    pub(crate) fn error(&self) -> Option<Error> {
+        self.status.borrow().error.clone()
+    }
+
+    /// The header, once it has started.
+    pub(crate) fn header(&self) -> Option<Arc<Header>> {
+        self.status.borrow().header.clone()
+    }
+
+    /// Lets it be planned and run. Until then, a submission that arrived twice does no harm.
+    pub(crate) fn begin(&self) {
+        self.advance(Phase::Planning);
+    }
+
+    /// Begins it, and waits until it has come as far as `phase` or has failed.
+    pub(crate) async fn reach(&self, phase: Phase) -> Result<()> {
+        self.begin();
+        let _attending = self.attend();
+        self.wait(|status| status.phase >= phase).await;
+        self.error().map_or(Ok(()), Err)
+    }
+
+    /// Begins it, and waits for its header.
+    pub(crate) async fn started(&self) -> Result<Arc<Header>> {
+        self.begin();
+        let _attending = self.attend();
+        self.wait(|status| status.header.is_some() || status.error.is_some()).await;
+        self.error().map_or(Ok(()), Err)?;
+        self.header().ok_or_else(|| Error::internal("a query started without a header"))
+    }
+
+    pub(crate) fn cancel(&self) {
+        self.fail(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
+    }
+
+    /// Stops it with `error`, unless it has ended. A change that commits all the same succeeds.
+    pub(crate) fn fail(&self, error: Error) {
+        self.status.send_if_modified(|status| {
+            if status.phase >= Phase::Finished {
+                return false;
+            }
+            self.handle.fail(error.clone());
+            // The engine may be done while its rows are still being encoded.
+            self.handle.context().cancel();
+            if !status.is_changing {
+                (status.phase, status.error) = (Phase::Failed, self.handle.error().or(Some(error)));
+            }
+            !status.is_changing
+        });
+    }
+
+    /// Notes that its client is still there.
+    pub(crate) fn touch(&self) {
+        lock(&self.attention).last_heard = Instant::now();
+    }
+
+    pub(crate) fn attend(&self) -> Attending<'_> {
+        lock(&self.attention).waiting += 1;
+        Attending(self)
+    }
+
+    /// Notes that the client has more to collect, which a shutdown waits for.
+    pub(crate) fn owe(&self, parts: u64) {
+        lock(&self.attention).owed += parts;
+    }
+
+    /// Notes that it has collected one of those parts.
+    pub(crate) fn settle(&self) {
+        let mut attention = lock(&self.attention);
+        (attention.owed, attention.last_heard) = (attention.owed.saturating_sub(1), Instant::now());
+    }
+
+    pub(super) fn is_owed(&self) -> bool {
+        lock(&self.attention).owed > 0
+    }
+
+    pub(super) fn idle_time(&self) -> Duration {
+        let attention = lock(&self.attention);
+        if attention.waiting > 0 { Duration::ZERO } else { attention.last_heard.elapsed() }
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.phase() >= Phase::Finished
+    }
+
+    /// Waits for `phase` without counting as its client.
+    pub(super) async fn passed(&self, phase: Phase) {
+        self.wait(|status| status.phase >= phase).await;
+    }
+
+    pub(super) fn advance(&self, phase: Phase) {
+        self.status.send_if_modified(|status| {
+            let is_news = status.phase < phase;
+            status.phase = status.phase.max(phase);
+            is_news
+        });
+    }
+
+    pub(super) fn set_changing(&self, is_changing: bool) {
+        self.status.send_modify(|status| status.is_changing = is_changing);
+    }
+
+    pub(super) fn publish(&self, header: Header) {
+        self.status.send_modify(|status| status.header = Some(Arc::new(header)));
+    }
+
+    async fn wait(&self, until: impl FnMut(&Status) -> bool) {
+        // It fails only when the sender is gone, and that is ours.
+        let _ = self.status.subscribe().wait_for(until).await;
+    }
+}

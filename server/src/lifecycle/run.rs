@@ -1,0 +1,178 @@
+//! Takes a query from its submission to its last item.
+
+use std::sync::Arc;
+
+use mortise_host::{QueryResult, SqlSession, unblock};
+use mortise_spi::{Error, Result};
+use tokio::sync::{Mutex, Semaphore, mpsc};
+
+use super::{ABANDONED, Header, Phase, QUEUE_FULL, Query};
+use crate::service::Service;
+use crate::sync::discard;
+
+/// The reading end of a query. Dropping it cancels the query.
+pub(crate) struct Run<T> {
+    query: Arc<Query>,
+    items: Arc<Mutex<mpsc::Receiver<T>>>,
+}
+
+impl<T> Run<T> {
+    pub(crate) fn query(&self) -> &Arc<Query> {
+        &self.query
+    }
+
+    /// Begins the query, and waits for its next item. `None` means that the result is complete.
+    /// Dropping the future loses nothing, so it can be given a time limit.
+    pub(crate) async fn next(&self) -> Result<Option<T>> {
+        self.query.begin();
+        let _attending = self.query.attend();
+        let mut items = self.items.lock().await;
+        let item = tokio::select! {
+            biased;
+            () = self.query.passed(Phase::Failed) => None,
+            item = items.recv() => item,
+        };
+        if item.is_none() {
+            // The items also end when their producer fails, which is known a moment later.
+            self.query.passed(Phase::Finishing).await;
+            self.query.advance(Phase::Finished);
+            self.query.error().map_or(Ok(()), Err)?;
+        }
+        Ok(item)
+    }
+}
+
+impl<T> Drop for Run<T> {
+    fn drop(&mut self) {
+        self.query.cancel();
+    }
+}
+
+impl Service {
+    /// Registers a statement, to run on the current host whichever one `session` names.
+    /// Nothing happens until [`Query::begin`], or a call that waits for it.
+    ///
+    /// `produce` gets the result on a thread of its own, and may block. Its iterator is read at
+    /// most `ahead` items ahead of the [`Run`], and holds the query's turn until it ends.
+    /// Items that are never read are dropped off the runtime.
+    ///
+    /// A refusal by a limit or a shutdown is the run's error, like any other.
+    pub(crate) fn submit<T, I>(
+        self: &Arc<Self>,
+        session: &SqlSession,
+        sql: &str,
+        ahead: usize,
+        produce: impl FnOnce(&Arc<Query>, QueryResult) -> Result<I> + Send + 'static,
+    ) -> Run<T>
+    where
+        T: Send + 'static,
+        I: IntoIterator<Item = Result<T>>,
+    {
+        let (generation, mut session) = (self.current(), session.clone());
+        session.host = generation.host.clone();
+        let statement = session.query(sql);
+        let query = Query::new(statement.handle().clone(), generation);
+        self.metrics.submitted.add(1);
+        if let Err(refusal) = self.queries.register(&query) {
+            query.fail(refusal);
+        }
+        let (sender, items) = mpsc::channel(ahead.clamp(1, Semaphore::MAX_PERMITS));
+        let run = Run { query: query.clone(), items: Arc::new(Mutex::new(items)) };
+        let (service, items) = (self.clone(), run.items.clone());
+        self.tasks.spawn(async move {
+            let producer = query.clone();
+            let work = move |result| pump(&producer, result, produce, &sender);
+            let outcome = service.drive(&query, statement, work).await;
+            query.set_changing(false);
+            outcome.map_or_else(|error| query.fail(error), |()| query.advance(Phase::Finishing));
+            query.passed(Phase::Finished).await;
+            service.count_end(&query);
+            let mut items = items.lock().await;
+            let unread: Vec<T> = std::iter::from_fn(|| items.try_recv().ok()).collect();
+            drop(items);
+            if !unread.is_empty() {
+                discard(unread).await;
+            }
+        });
+        run
+    }
+
+    async fn drive(
+        &self,
+        query: &Query,
+        statement: mortise_host::Query,
+        work: impl FnOnce(QueryResult) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        query.passed(Phase::Planning).await;
+        let planner = unless_failed(query, self.queries.planner()).await?;
+        let planned = unblock(move || statement.plan()).await?;
+        drop(planner);
+        query.advance(Phase::Queued);
+        let turn = match planned.is_instant() {
+            true => Ok(None),
+            false => unless_failed(query, self.queries.admission.turn()).await.map(Some),
+        };
+        let _turn = match turn {
+            Ok(turn) => turn,
+            Err(error) => {
+                query.fail(error.clone());
+                discard(planned).await;
+                return Err(error);
+            }
+        };
+        query.set_changing(planned.update_type().is_some());
+        query.advance(Phase::Running);
+        unblock(move || work(planned.run()?)).await
+    }
+
+    fn count_end(&self, query: &Query) {
+        let (metrics, id) = (&self.metrics, query.handle().id());
+        let Some(error) = query.error() else {
+            tracing::info!("query {id} finished");
+            return metrics.finished.add(1);
+        };
+        // The message may quote the statement, which may hold a secret.
+        tracing::info!("query {id} failed with SQLSTATE {}", error.sqlstate());
+        metrics.failed.add(1);
+        match error.sqlstate() {
+            QUEUE_FULL => metrics.rejected.add(1),
+            ABANDONED => metrics.abandoned.add(1),
+            _ => {}
+        }
+    }
+}
+
+async fn unless_failed<T>(query: &Query, step: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::select! {
+        biased;
+        () = query.passed(Phase::Failed) => {
+            Err(query.error().unwrap_or_else(|| Error::internal("a query failed without a cause")))
+        }
+        outcome = step => outcome,
+    }
+}
+
+/// Blocks until every item is made.
+fn pump<T, I: IntoIterator<Item = Result<T>>>(
+    query: &Arc<Query>,
+    result: QueryResult,
+    produce: impl FnOnce(&Arc<Query>, QueryResult) -> Result<I>,
+    sender: &mpsc::Sender<T>,
+) -> Result<()> {
+    let header = Header {
+        columns: result.columns().clone(),
+        update_type: result.update_type(),
+        update_count: result.update_count(),
+        change: result.change().cloned(),
+    };
+    let items = produce(query, result)?;
+    query.publish(header);
+    for item in items {
+        let item = item.inspect_err(|error| query.fail(error.clone()))?;
+        let room = async {
+            sender.reserve().await.map_err(|_| Error::internal("a query has lost its reader"))
+        };
+        futures::executor::block_on(unless_failed(query, room))?.send(item);
+    }
+    Ok(())
+}

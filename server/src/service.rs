@@ -1,0 +1,77 @@
+//! What every protocol shares.
+
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use mortise_host::Host;
+use mortise_spi::Result;
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::lifecycle::Queries;
+use crate::metrics::Metrics;
+use crate::security::{PasswordFile, tls_acceptor};
+use crate::settings::Settings;
+use crate::spool::Spool;
+use crate::sync::lock;
+
+/// All that a reload replaces, as one value. A query keeps the one that it began with.
+pub(crate) struct Generation {
+    pub(crate) host: Host,
+    pub(crate) settings: Settings,
+    pub(crate) spool: Option<Spool>,
+    pub(crate) passwords: Option<Arc<PasswordFile>>,
+    pub(crate) tls: Option<TlsAcceptor>,
+}
+
+impl Generation {
+    /// Reads the files that the host's configuration names. This blocks.
+    pub(crate) fn new(host: Host) -> Result<Arc<Self>> {
+        let settings = Settings::read(host.properties())?;
+        let passwords = settings.password_file.as_deref().map(PasswordFile::read).transpose()?;
+        Ok(Arc::new(Self {
+            spool: host.spooling().map(Spool::new),
+            passwords: passwords.map(Arc::new),
+            tls: settings.keystore.as_deref().map(tls_acceptor).transpose()?,
+            settings,
+            host,
+        }))
+    }
+}
+
+/// The state of a running server.
+pub(crate) struct Service {
+    current: Mutex<Arc<Generation>>,
+    pub(crate) queries: Queries,
+    pub(crate) metrics: Metrics,
+    pub(crate) started: Instant,
+    /// Cancelled when listeners and connections must close: after a shutdown has waited for queries.
+    pub(crate) closing: CancellationToken,
+    /// The tasks that a shutdown gives a last moment to end.
+    pub(crate) tasks: TaskTracker,
+}
+
+impl Service {
+    pub(crate) fn new(first: Arc<Generation>) -> Arc<Self> {
+        Arc::new(Self {
+            queries: Queries::new(&first.settings),
+            current: Mutex::new(first),
+            metrics: Metrics::default(),
+            started: Instant::now(),
+            closing: CancellationToken::new(),
+            tasks: TaskTracker::new(),
+        })
+    }
+
+    /// The plugins and settings for whatever begins now.
+    pub(crate) fn current(&self) -> Arc<Generation> {
+        lock(&self.current).clone()
+    }
+
+    /// Returns the generation that it replaces.
+    pub(crate) fn switch_to(&self, next: Arc<Generation>) -> Arc<Generation> {
+        self.queries.set_limits(&next.settings);
+        std::mem::replace(&mut lock(&self.current), next)
+    }
+}

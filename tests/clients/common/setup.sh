@@ -1,0 +1,55 @@
+# shellcheck shell=bash
+# Sourced by each suite's `run`. It installs pinned clients outside the checkout.
+
+clients=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+export MORTISE_CACHE=${MORTISE_CACHE:-$HOME/.cache/mortise}
+export MORTISE_DIST=${MORTISE_DIST:-$clients/../../target/dist}
+export PYTHONPATH=$clients/common
+export PYTHONDONTWRITEBYTECODE=1
+export NO_PROXY=127.0.0.1,localhost no_proxy=127.0.0.1,localhost
+venv=$MORTISE_CACHE/venv
+mkdir -p "$MORTISE_CACHE"
+
+# install_python REQUIREMENTS: adds them to the virtual environment that all suites share.
+install_python() (
+    flock 9
+    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$1" >&2
+) 9>"$MORTISE_CACHE/venv.lock"
+
+# install_jar GROUP:ARTIFACT:VERSION[:jar:CLASSIFIER]: prints the path of that one jar.
+install_jar() {
+    local jar=$MORTISE_CACHE/jars/${1//:/-}.jar
+    if [[ ! -f $jar ]]; then
+        mkdir -p "$jar.new"
+        (cd "$jar.new" && mvn --batch-mode --quiet dependency:copy -Dartifact="$1" \
+            -DoutputDirectory=.) >&2 || return
+        mv "$jar.new"/*.jar "$jar"
+        rm -r "$jar.new"
+    fi
+    echo "$jar"
+}
+
+# install_npm PACKAGE@VERSION: prints the path of its node_modules.
+install_npm() {
+    local folder=$MORTISE_CACHE/${1//[@\/]/-}
+    if [[ ! -d $folder ]]; then
+        mkdir -p "$folder.new"
+        npm install --prefix "$folder.new" --ignore-scripts --no-audit --no-fund \
+            --loglevel=error "$1" >&2 || return
+        mv "$folder.new" "$folder"
+    fi
+    echo "$folder/node_modules"
+}
+
+require_dist() {
+    if [[ ! -x $MORTISE_DIST/bin/mortise ]]; then
+        echo "$MORTISE_DIST has no bin/mortise: run 'cargo xtask dist --debug'" >&2
+        exit 1
+    fi
+}
+
+# run_pytest FOLDER [ARGUMENT...]
+run_pytest() {
+    (cd "$1" && "$venv/bin/python" -m pytest -p no:cacheprovider --quiet "${@:2}")
+}
