@@ -41,6 +41,7 @@ struct Status {
     error: Option<Error>,
     /// While a change is being made, only its outcome may say whether it failed.
     is_changing: bool,
+    is_change: Option<bool>,
 }
 
 struct Attention {
@@ -71,8 +72,13 @@ impl Drop for Attending<'_> {
 
 impl Query {
     pub(super) fn new(handle: QueryHandle, generation: Arc<Generation>) -> Arc<Self> {
-        let status =
-            Status { phase: Phase::Waiting, header: None, error: None, is_changing: false };
+        let status = Status {
+            phase: Phase::Waiting,
+            header: None,
+            error: None,
+            is_changing: false,
+            is_change: None,
+        };
         let attention = Attention { last_heard: Instant::now(), waiting: 0, owed: 0 };
         let (status, attention) = (watch::Sender::new(status), Mutex::new(attention));
         Arc::new(Self { handle, generation, status, attention })
@@ -100,6 +106,11 @@ impl Query {
     /// The header, once it has started.
     pub(crate) fn header(&self) -> Option<Arc<Header>> {
         self.status.borrow().header.clone()
+    }
+
+    /// Whether it makes a change, once it is planned.
+    pub(crate) fn is_change(&self) -> Option<bool> {
+        self.status.borrow().is_change
     }
 
     /// Lets it be planned and run. Until then, a submission that arrived twice does no harm.
@@ -189,6 +200,11 @@ impl Query {
             status.phase = status.phase.max(phase);
             is_news
         });
+    }
+
+    pub(super) fn set_planned(&self, is_change: bool) {
+        self.status.send_modify(|status| status.is_change = Some(is_change));
+        self.advance(Phase::Queued);
     }
 
     pub(super) fn set_changing(&self, is_changing: bool) {

@@ -107,7 +107,7 @@ impl Service {
         let planner = unless_failed(query, self.queries.planner()).await?;
         let planned = unblock(move || statement.plan()).await?;
         drop(planner);
-        query.advance(Phase::Queued);
+        query.set_planned(planned.update_type().is_some());
         let turn = match planned.is_instant() {
             true => Ok(None),
             false => unless_failed(query, self.queries.admission.turn()).await.map(Some),
