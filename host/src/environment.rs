@@ -4,23 +4,30 @@ use std::sync::Arc;
 use mortise_spi::arrow_array::{ArrayRef, RecordBatch};
 use mortise_spi::types::NamedType;
 use mortise_spi::{
-    Capability, Context, DataConnector, Environment, Error, ErrorKind, FunctionNamespace,
-    MetadataConnector, NamespaceInfo, Offer, Result, sqlstate,
+    BatchStream, ByteStream, Capability, Context, DataConnector, Environment, Error, ErrorKind,
+    FunctionNamespace, MetadataConnector, NamespaceInfo, Offer, Result, sqlstate,
 };
 
-use crate::Host;
 use crate::catalog::ScanCounters;
+use crate::fleet::Leases;
 use crate::host::Opened;
+use crate::{Host, WorkerOptions};
 
 /// The host as the engine of one query sees it.
 pub(crate) struct HostEnvironment {
     host: Host,
     counters: Arc<ScanCounters>,
+    leases: Arc<Leases>,
+    worker: WorkerOptions,
 }
 
 impl HostEnvironment {
     pub(crate) fn new(host: Host, counters: Arc<ScanCounters>) -> Self {
-        Self { host, counters }
+        Self { host, counters, leases: Arc::default(), worker: WorkerOptions::default() }
+    }
+
+    pub(crate) fn of_worker(self, worker: WorkerOptions) -> Self {
+        Self { worker, ..self }
     }
 }
 
@@ -57,7 +64,8 @@ impl Environment for HostEnvironment {
     }
 
     fn metadata(&self, _: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
-        Ok(Arc::new(self.host.catalog(catalog)?.counting(self.counters.clone())))
+        let catalog = self.host.catalog(catalog)?.counting(self.counters.clone());
+        Ok(Arc::new(catalog.sharing(self.leases.clone())))
     }
 
     fn data(&self, _: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
@@ -70,6 +78,10 @@ impl Environment for HostEnvironment {
                 .with_sqlstate(sqlstate::FUNCTION_NOT_FOUND)
         })?;
         Ok(Arc::new(Namespace { name: namespace.to_owned(), opened: opened.clone() }))
+    }
+
+    fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
+        self.host.export(ctx, order, rows, &self.worker)
     }
 }
 

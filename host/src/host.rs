@@ -10,9 +10,11 @@ use mortise_spi::{
     Context, Descriptor, Environment, Error, ErrorKind, ExecutionPlugin, Properties, PropertyScope,
     PropertySpec, QueryDataEncoderFactory, Result, SpoolingManager, sqlstate,
 };
+use sha2::{Digest, Sha256};
 
 use crate::catalog::{self, CatalogParts};
 use crate::environment::HostEnvironment;
+use crate::fleet::{Declarations, Roster};
 use crate::instance::Instance;
 use crate::runner::Runner;
 use crate::sql::QueryLog;
@@ -39,6 +41,7 @@ pub(crate) struct HostParts {
     pub(crate) instances: Vec<Arc<Instance>>,
     pub(crate) runners: Vec<Arc<Runner>>,
     pub(crate) scratch: Arc<Scratch>,
+    pub(crate) declarations: Arc<Declarations>,
 }
 
 /// A component in use.
@@ -72,6 +75,7 @@ pub(crate) struct Scratch {
     pub(crate) spool_dir: PathBuf,
     pub(crate) key: [u8; 32],
     pub(crate) queries: QueryLog,
+    pub(crate) roster: Arc<Roster>,
 }
 
 impl Default for Scratch {
@@ -81,6 +85,7 @@ impl Default for Scratch {
             spool_dir: std::env::temp_dir().join(name),
             key: random::bytes(),
             queries: QueryLog::default(),
+            roster: Arc::default(),
         }
     }
 }
@@ -103,6 +108,18 @@ pub struct Spooling {
     pub secret_key: [u8; 32],
     /// `spooling-manager.properties`, with defaults. Without that file, only the location.
     pub properties: Properties,
+}
+
+impl Spooling {
+    /// Equal on two hosts if clients can be given the segments of either, and telling nothing.
+    pub(crate) fn fingerprint(&self) -> String {
+        let mut digest = Sha256::new_with_prefix(self.secret_key);
+        digest.update(format!("{:?}", self.retrieval_mode));
+        for (name, value) in self.properties.iter() {
+            digest.update(format!("\0{name}\0{value}"));
+        }
+        random::hex(&digest.finalize())
+    }
 }
 
 /// How much a plugin has been used, counting calls of its components but not their streams.

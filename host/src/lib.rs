@@ -25,6 +25,7 @@
 //! | Read or write a table without an engine | [`Host::scan`], [`Catalog::write_table`] |
 //! | Run SQL | [`Host::session`] |
 //! | Turn batches into inline or spooled segments | [`Host::segments`] |
+//! | Be a worker of a cluster | [`Host::work`] |
 //! | Do any of these from `async` code | [`unblock`], [`AsyncStream`] |
 
 mod asynchronous;
@@ -33,6 +34,7 @@ mod catalog;
 mod config;
 mod environment;
 mod finding;
+mod fleet;
 mod host;
 mod instance;
 mod label;
@@ -55,6 +57,7 @@ pub use asynchronous::{AsyncStream, unblock};
 pub use builder::HostBuilder;
 pub use catalog::{Catalog, LikePattern, ScanOptions};
 pub use finding::{Code, Finding, Report, Severity};
+pub use fleet::WorkerOptions;
 pub use host::{Host, PluginMetrics, Spooling};
 pub use label::{ComponentLabel, Label, Requirement, SchemaLabel};
 pub use library::{LockFile, LockedPlugin, inspect};

@@ -776,6 +776,106 @@ typedef struct MortiseEnvironmentV1 {
 } MortiseEnvironmentV1;
 
 /**
+ * `mortise.cluster`, version 1. An engine with the capability `cluster`.
+ */
+typedef struct MortiseClusterV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Starts to listen for workers, unless it does already. Request: object with `mortise.fleet`.
+   * Reply: json {address}.
+   *
+   * Threads: any, one call at a time. Ownership: the callee may take the fleet. Lifetime: on a
+   * coordinator, before the first `plan` of each host that uses the engine.
+   */
+  MortiseMethod coordinate;
+  /**
+   * Runs tasks until the context is cancelled. Request: bytes: the announcement; object with
+   * `mortise.environment` and `mortise.exporter`. Reply: nothing.
+   *
+   * Threads: any, one call at a time. Ownership: the callee may take the environment. Lifetime:
+   * on a worker, until the object is released.
+   */
+  MortiseMethod work;
+} MortiseClusterV1;
+
+/**
+ * `mortise.fleet`, version 1. A coordinator's host, as the engine of a cluster sees it.
+ */
+typedef struct MortiseFleetV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Has a worker judged. Request: json {id, address}; bytes: its announcement. Reply: nothing.
+   *
+   * Threads: any, at once. Ownership: none passes. Lifetime: once for each id.
+   */
+  MortiseMethod announce;
+  /**
+   * Says whether a worker may get tasks. Request: json {id}. Reply: json {kind: active, waiting
+   * or refused; findings}.
+   *
+   * Threads: any, at once. Ownership: the caller gets the reply. Lifetime: from `announce` until
+   * `remove`.
+   */
+  MortiseMethod standing;
+  /**
+   * Forgets a worker. Request: json {id}. Reply: nothing.
+   *
+   * Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+   */
+  MortiseMethod remove;
+  /**
+   * Says how workers read a scan. Request: json {catalog, handle}. Reply: json {catalog,
+   * session}, or nothing if only this process can read it.
+   *
+   * Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
+   * released.
+   */
+  MortiseMethod place;
+} MortiseFleetV1;
+
+/**
+ * `mortise.export`, version 1. A running plan whose rows may lie on workers.
+ */
+typedef struct MortiseExportV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Gives the rows to the `mortise.exporter` of the workers that hold them. Request: json
+   * {more_than}; bytes: the order. Reply: object with `mortise.pages` that gives their replies,
+   * or nothing if the rows are to be read.
+   *
+   * Threads: any, alone. Ownership: the caller gets the object. Lifetime: at most once, before
+   * any batch is read.
+   */
+  MortiseMethod start;
+} MortiseExportV1;
+
+/**
+ * `mortise.exporter`, version 1. A worker's host, as a place for rows of a result.
+ */
+typedef struct MortiseExporterV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Takes a run of rows. Request: bytes: the order; stream. Reply: object with `mortise.pages`.
+   *
+   * Threads: any, at once. Ownership: the callee takes the stream; the caller gets the object.
+   * Lifetime: until the object is released.
+   */
+  MortiseMethod take;
+} MortiseExporterV1;
+
+/**
  * The one function that a library exports, under the name in its label. It puts an object that
  * offers `mortise.plugin` in `reply->object`, and fails like a `MortiseMethod`.
  *

@@ -160,6 +160,8 @@ impl Capability {
     pub const PRUNING: &str = "pruning";
     /// Engine: it accepts and writes Substrait.
     pub const SUBSTRAIT: &str = "substrait";
+    /// Engine: it runs as a coordinator and workers, and not in one process.
+    pub const CLUSTER: &str = "cluster";
     /// Function namespace: its functions are called without the namespace's name.
     pub const DEFAULT_NAMESPACE: &str = "default-namespace";
 

@@ -82,8 +82,9 @@ pub use encoder::{EncodedSegment, QueryDataDecoder, QueryDataEncoder, QueryDataE
 pub use envelope::{Envelope, Payload, PayloadRole, PayloadSchema};
 pub use error::{Error, ErrorKind, Location, Result};
 pub use execution::{
-    Action, Environment, Execution, ExecutionPlugin, NamespaceInfo, Offer, Plan, PlanFormat,
-    PlanInfo, Progress, QualifiedName, Source, Statement, Unsupported,
+    Action, Environment, Execution, ExecutionPlugin, Fleet, NamespaceInfo, Offer, Placement, Plan,
+    PlanFormat, PlanInfo, Progress, QualifiedName, Source, Standing, Statement, Unsupported,
+    Worker,
 };
 pub use export::{Export, Plugin};
 pub use function::{FunctionKind, FunctionNamespace, FunctionSpec, Signature, SignatureType};

@@ -8,6 +8,7 @@ use mortise_spi::{Config, Context, Properties, PropertyScope};
 use crate::catalog::CatalogParts;
 use crate::config::{Settings, keys};
 use crate::finding::Subject;
+use crate::fleet::Declarations;
 use crate::host::{HostParts, Opened, Scratch, Spooling};
 use crate::instance::Instance;
 use crate::runner::Runner;
@@ -71,7 +72,10 @@ impl Assembler {
         session_properties.extend(
             settings.declared.iter().filter(|spec| spec.scope == PropertyScope::Session).cloned(),
         );
+        let declarations =
+            Declarations::of(blueprint, spooling.as_ref().map(Spooling::fingerprint));
         HostParts {
+            declarations: Arc::new(declarations),
             report: Report::default(),
             config: blueprint.config.clone(),
             session_properties,

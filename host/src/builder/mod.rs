@@ -166,9 +166,9 @@ impl HostBuilder {
             .map_or_else(|report| report, |host| host.report().clone())
     }
 
-    /// Validates, loads and opens everything.
+    /// Validates, loads and opens everything. The coordinator of a cluster starts to listen.
     pub fn start(&self) -> Result<Host, Report> {
-        self.build(Purpose::Run, None)
+        self.run(None)
     }
 
     /// Starts a successor of `running`, which goes on working whether or not this succeeds.
@@ -176,7 +176,17 @@ impl HostBuilder {
     /// The two share each component whose library and configuration have not changed, the
     /// generated spooling folder and key, and the list of queries.
     pub fn reload(&self, running: &Host) -> Result<Host, Report> {
-        self.build(Purpose::Run, Some(running))
+        self.run(Some(running))
+    }
+
+    fn run(&self, previous: Option<&Host>) -> Result<Host, Report> {
+        let host = self.build(Purpose::Run, previous)?;
+        let Some(refusal) = host.coordinate() else {
+            return Ok(host);
+        };
+        let mut report = host.report().clone();
+        report.findings.push(refusal);
+        Err(report)
     }
 
     fn build(&self, purpose: Purpose, previous: Option<&Host>) -> Result<Host, Report> {

@@ -82,7 +82,7 @@ impl MetadataConnector for Catalog {
         request.table = name;
         let scanner = match table.kind {
             TableKind::System => information_schema::catalog_of(self),
-            _ => self.clone(),
+            _ => self.leased(ctx)?,
         };
         let half = scanner.metadata_half()?;
         request.handle_version = scanner.agreed_version(PayloadRole::TableHandle)?;
@@ -106,9 +106,8 @@ impl MetadataConnector for Catalog {
         if let Some(host_tables) = self.host_tables_for(&request.handle) {
             return host_tables.splits(ctx, request);
         }
-        let mut request = request.clone();
-        request.split_version = self.agreed_version(PayloadRole::Split)?;
-        let catalog = self.clone();
+        let (catalog, mut request) = (self.leased(ctx)?, request.clone());
+        request.split_version = catalog.agreed_version(PayloadRole::Split)?;
         Ok(self.with_metadata(ctx, |half, ctx| half.splits(ctx, &request))?.try_map(move |split| {
             catalog.counters.listed_splits.fetch_add(1, Relaxed);
             catalog.check_written(PayloadRole::Split, &split.envelope).map(|()| split)

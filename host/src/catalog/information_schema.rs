@@ -15,7 +15,7 @@ use crate::SqlType;
 pub(crate) const INFORMATION_SCHEMA: &str = "information_schema";
 
 /// No component has this name, because names have no colon.
-pub(super) const SCHEMA_ID: &str = "mortise:host-table";
+pub(crate) const SCHEMA_ID: &str = "mortise:host-table";
 
 const TABLES: [(&str, &str); 4] = [
     (

@@ -16,11 +16,12 @@ use mortise_spi::{
     Properties, Result, Table, TableName,
 };
 
+use crate::fleet::Leases;
 use crate::host::Opened;
 use crate::text::suggestion;
 use crate::validation::Agreements;
 use crate::{Agreement, ComponentLabel, Host, SchemaLabel};
-pub(crate) use information_schema::INFORMATION_SCHEMA;
+pub(crate) use information_schema::{INFORMATION_SCHEMA, SCHEMA_ID as HOST_TABLE_SCHEMA};
 pub use like::LikePattern;
 pub(crate) use rows::{Cell, batch_of_rows, columns, row};
 pub use scan::ScanOptions;
@@ -33,12 +34,13 @@ pub(crate) use system::system_catalog;
 /// other, and finds a name in another case if there is no exact match.
 #[derive(Clone)]
 pub struct Catalog {
-    /// Keeps the plugins running.
-    _host: Host,
+    host: Host,
     parts: Arc<CatalogParts>,
     counters: Arc<ScanCounters>,
+    leases: Arc<Leases>,
 }
 
+#[derive(Clone)]
 pub(crate) struct CatalogParts {
     pub(crate) name: String,
     pub(crate) connector: String,
@@ -92,11 +94,34 @@ impl CatalogParts {
 
 impl Catalog {
     pub(crate) fn new(host: Host, parts: Arc<CatalogParts>) -> Self {
-        Self { _host: host, parts, counters: Arc::default() }
+        Self { host, parts, counters: Arc::default(), leases: Arc::default() }
     }
 
     pub(crate) fn counting(self, counters: Arc<ScanCounters>) -> Self {
         Self { counters, ..self }
+    }
+
+    pub(crate) fn sharing(self, leases: Arc<Leases>) -> Self {
+        Self { leases, ..self }
+    }
+
+    /// The catalog with the versions that its scans use, which in a cluster the workers decide.
+    fn leased(&self, ctx: &Context) -> Result<Self> {
+        Ok(Self { parts: self.host.lease(ctx, &self.parts, &self.leases)?, ..self.clone() })
+    }
+
+    /// Rows are written through the data half of the process that commits them.
+    pub(crate) fn require_writer(&self) -> Result<()> {
+        if self.host.read_by_workers(&self.parts).is_none() {
+            return Ok(());
+        }
+        Err(Error::new(
+            mortise_spi::ErrorKind::Unsupported,
+            format!(
+                "a cluster cannot write rows to catalog {}: run the statement in a single process",
+                self.name()
+            ),
+        ))
     }
 
     /// The catalog's name.
@@ -112,6 +137,17 @@ impl Catalog {
     /// The schema and version in which its splits or handles are written.
     pub fn agreement(&self, role: PayloadRole) -> Option<&Agreement> {
         self.parts.agreements.get(role)
+    }
+
+    /// The metadata half itself, for tools that test it. It gets each call as it is made: no
+    /// version is set, no session property is picked out, and no answer is checked.
+    pub fn unchecked_metadata(&self) -> Result<Arc<dyn MetadataConnector>> {
+        Ok(Arc::new(self.metadata_half()?.remote.clone()))
+    }
+
+    /// The data half itself, like [`unchecked_metadata`](Self::unchecked_metadata).
+    pub fn unchecked_data(&self) -> Result<Arc<dyn mortise_spi::DataConnector>> {
+        Ok(Arc::new(self.data_half()?.remote.clone()))
     }
 
     /// What its halves declare, the metadata half first.

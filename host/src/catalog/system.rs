@@ -27,6 +27,12 @@ const TABLES: &[SystemTable] = &[
         "name, version, path, isolated:boolean, components, description",
         plugins,
     ),
+    (
+        "runtime",
+        "nodes",
+        "node_id, address, node_version, coordinator:boolean, state, split_versions, findings",
+        |host, _, _| Ok(host.0.scratch.roster.nodes()),
+    ),
     ("runtime", "findings", "code, severity, subject, message, help", findings),
     (
         "runtime",
@@ -204,7 +210,9 @@ fn queries(host: &Host, ctx: &Context, _: &ScanRequest) -> Rows {
 
 fn catalogs(host: &Host, _: &Context, _: &ScanRequest) -> Rows {
     per_catalog(host, None, |catalog| {
-        let split = catalog.agreement(PayloadRole::Split);
+        let declared = host.read_by_workers(&catalog.parts);
+        let of_fleet = declared.map(|declared| host.0.scratch.roster.agreements(declared));
+        let split = of_fleet.as_ref().unwrap_or(&catalog.parts.agreements).get(PayloadRole::Split);
         Ok(vec![row![
             catalog.name(),
             catalog.connector(),

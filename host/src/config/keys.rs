@@ -4,6 +4,7 @@ use mortise_spi::PropertyType::{Boolean, DataSize, Duration, Integer, String as 
 use mortise_spi::{PropertyScope, PropertySpec, Role};
 
 pub(crate) const ROLE: &str = "node.role";
+pub(crate) const WORKER_WAIT: &str = "node.worker-wait-timeout";
 pub(crate) const ENGINE: &str = "engine.name";
 pub(crate) const NO_ENGINE: &str = "none";
 pub(crate) const CONCURRENCY: &str = "task.concurrency";
@@ -55,6 +56,9 @@ pub(crate) fn config() -> Vec<PropertySpec> {
         spec(ROLE, Text, "Which halves of each catalog this process runs.")
             .with_choices(&["both", "coordinator", "worker"])
             .with_default("both"),
+        coordinator(spec(WORKER_WAIT, Duration, "How long a query waits for a first worker."))
+            .with_default("1m")
+            .with_range("0s", "1d"),
         spec(ENGINE, Text, "The engine to use if there are several, or `none`."),
         spec(CONCURRENCY, Integer, "The threads of one scan, and of one result's encoding.")
             .with_default(cores.min(1024))

@@ -2,6 +2,7 @@
 
 mod cutter;
 mod size;
+mod workers;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -56,6 +57,8 @@ pub struct Segment {
     pub attributes: Properties,
     /// The bytes, or where they are.
     pub data: SegmentData,
+    /// The [URI](crate::WorkerOptions::uri) of the worker that spooled it, if one did.
+    pub worker: Option<String>,
 }
 
 /// Where the bytes of a [`Segment`] are.
@@ -187,7 +190,15 @@ fn make_segment(
         }
     };
     Ok(Undelivered {
-        segment: Segment { row_offset, rows, size, uncompressed_size, attributes, data },
+        segment: Segment {
+            row_offset,
+            rows,
+            size,
+            uncompressed_size,
+            attributes,
+            data,
+            worker: None,
+        },
         owner,
     })
 }

@@ -51,6 +51,7 @@ impl Planner {
                 if catalog.require_table(&ctx, &name)?.1.kind == TableKind::System {
                     return Err(Error::unsupported("writing to a system table"));
                 }
+                catalog.require_writer()?;
                 self.write("INSERT", catalog, WriteRequest::insert(name), Some(plan), false)
             }
             Action::CreateTable {
@@ -61,6 +62,9 @@ impl Planner {
             } => {
                 let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
                 let definition = check_definition(&catalog, definition)?;
+                if with_rows {
+                    catalog.require_writer()?;
+                }
                 catalog.require_schema(&ctx, &name.schema)?;
                 match catalog.find_table(&ctx, &name)? {
                     None => self.write(

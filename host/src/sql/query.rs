@@ -159,7 +159,7 @@ impl QueryHandle {
     }
 
     /// Fails it, and returns the first cause: a cancellation hides why it was cancelled.
-    pub(super) fn failed(&self, error: Error) -> Error {
+    pub(crate) fn failed(&self, error: Error) -> Error {
         self.fail(error.clone());
         self.error().unwrap_or(error)
     }
@@ -176,7 +176,7 @@ impl QueryHandle {
         is_first
     }
 
-    pub(super) fn finish(&self) {
+    pub(crate) fn finish(&self) {
         self.end(None);
     }
 
@@ -201,6 +201,10 @@ impl QueryHandle {
 
     pub(super) fn attach(&self, execution: Arc<dyn Execution>) {
         lock(&self.0.status).execution = Some(execution);
+    }
+
+    pub(crate) fn execution(&self) -> Option<Arc<dyn Execution>> {
+        lock(&self.0.status).execution.clone()
     }
 
     fn limit_run_time(&self, limit: Duration) -> Result<()> {

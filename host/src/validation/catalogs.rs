@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use mortise_spi::ComponentKind::{DataConnector, MetadataConnector};
-use mortise_spi::{Properties, PropertyScope, Role};
+use mortise_spi::{Capability, Properties, PropertyScope, Role};
 
 use super::{Agreements, Part, Review};
 use crate::Code;
@@ -23,6 +23,17 @@ pub(crate) struct Half<'a> {
     pub(crate) part: Part<'a>,
     pub(crate) catalog: String,
     pub(crate) values: Properties,
+}
+
+impl Half<'_> {
+    pub(crate) fn is_single_process(&self) -> bool {
+        let config = self.part.config(&self.values);
+        self.part.info.descriptor.enables(Capability::SINGLE_PROCESS, &config)
+    }
+
+    pub(crate) fn data_catalog(&self) -> Option<String> {
+        self.values.get(keys::DATA_CATALOG).map(str::to_lowercase)
+    }
 }
 
 /// A catalog. A coordinator may lack the data half, and a worker has no metadata half.
@@ -183,7 +194,7 @@ impl<'a> Review<'a> {
         }
         let agreements =
             self.check_pair(&subject, metadata.part, data.as_ref().map(|half| half.part));
-        let data = data.filter(|_| self.role != Role::Coordinator);
+        let data = data.filter(|data| self.role != Role::Coordinator || data.is_single_process());
         CatalogPlan { name: name.to_owned(), subject, metadata: Some(metadata), data, agreements }
     }
 }

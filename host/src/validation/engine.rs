@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mortise_spi::{Capability, ComponentKind, SignatureType, types};
+use mortise_spi::{Capability, ComponentKind, Role, SignatureType, types};
 
 use super::{CatalogPlan, Part, Review};
 use crate::Code;
@@ -16,11 +16,25 @@ fn is_default(namespace: &Part<'_>) -> bool {
 
 impl<'a> Review<'a> {
     pub(super) fn choose_engine(&mut self, config: &Section) -> Option<Part<'a>> {
-        let engines = self.of_kind(ComponentKind::ExecutionPlugin);
+        let forms_cluster =
+            |engine: &Part<'_>| engine.info.descriptor.declares(Capability::CLUSTER);
+        let mut engines = self.of_kind(ComponentKind::ExecutionPlugin);
+        // The role says which kind is wanted, so installing a cluster's engine changes nothing.
+        let in_cluster = self.role != Role::Both && engines.iter().any(forms_cluster);
+        engines.retain(|engine| forms_cluster(engine) == in_cluster);
         match config.values.get(keys::ENGINE).map(str::to_lowercase).as_deref() {
             Some(keys::NO_ENGINE) => None,
             Some(name) => {
-                self.require(ComponentKind::ExecutionPlugin, name, &config.subject, keys::ENGINE)
+                let kind = ComponentKind::ExecutionPlugin;
+                let engine = self.require(kind, name, &config.subject, keys::ENGINE)?;
+                if forms_cluster(&engine) && !in_cluster {
+                    self.findings.push(config.subject.error(
+                        Code::WrongRole,
+                        format!("The engine '{name}' runs only as a coordinator and workers."),
+                        format!("Set {} to coordinator or worker.", keys::ROLE),
+                    ));
+                }
+                Some(engine)
             }
             None if engines.len() > 1 => {
                 self.findings.push(config.subject.error(

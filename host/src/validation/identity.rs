@@ -12,7 +12,7 @@ use crate::plugin_info::interface_name;
 use crate::text::suggestion;
 use crate::{Code, PluginInfo, VERSION};
 
-const KNOWN_CAPABILITIES: [&str; 11] = [
+const KNOWN_CAPABILITIES: [&str; 12] = [
     Capability::WRITES,
     Capability::FILTER_PUSHDOWN,
     Capability::LIMIT_PUSHDOWN,
@@ -23,6 +23,7 @@ const KNOWN_CAPABILITIES: [&str; 11] = [
     Capability::DIRECT_LOCATION,
     Capability::PRUNING,
     Capability::SUBSTRAIT,
+    Capability::CLUSTER,
     Capability::DEFAULT_NAMESPACE,
 ];
 

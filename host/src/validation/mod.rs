@@ -7,6 +7,7 @@ mod identity;
 mod pairing;
 mod properties;
 mod results;
+mod worker;
 
 use std::collections::BTreeMap;
 
@@ -22,6 +23,7 @@ pub(crate) use pairing::Agreements;
 pub(crate) use properties::{lenient, with_defaults};
 pub use results::RetrievalMode;
 pub(crate) use results::SpoolingPlan;
+pub(crate) use worker::check_worker;
 
 /// A component, with the plugin that it is part of.
 #[derive(Clone, Copy)]
@@ -72,16 +74,20 @@ struct Review<'a> {
     findings: Vec<Finding>,
 }
 
+pub(crate) fn role_in(config: &Properties) -> Role {
+    match config.get(keys::ROLE) {
+        Some("coordinator") => Role::Coordinator,
+        Some("worker") => Role::Worker,
+        _ => Role::Both,
+    }
+}
+
 /// Applies every rule. Plugins that were not loaded take part only with their labels.
 pub(crate) fn validate<'a>(
     plugins: &'a [PluginInfo],
     settings: &Settings,
 ) -> (Blueprint<'a>, Vec<Finding>) {
-    let role = match lenient(&settings.config.values).get(keys::ROLE) {
-        Some("coordinator") => Role::Coordinator,
-        Some("worker") => Role::Worker,
-        _ => Role::Both,
-    };
+    let role = role_in(&lenient(&settings.config.values));
     let mut review = Review { plugins, parts: BTreeMap::new(), role, findings: Vec::new() };
     review.check_identity();
     review.check_defaults();

@@ -13,6 +13,8 @@ use crate::{Code, ComponentLabel};
 const ROLES: [PayloadRole; 3] =
     [PayloadRole::Split, PayloadRole::TableHandle, PayloadRole::WriteHandle];
 
+const SCAN_ROLES: [PayloadRole; 2] = [PayloadRole::Split, PayloadRole::TableHandle];
+
 /// The schema and version that a catalog's writer uses for one kind of payload.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -78,6 +80,19 @@ impl Agreements {
             written: ROLES.into_iter().filter_map(agreed).collect(),
             reader: Some(label.clone()),
         }
+    }
+
+    /// The agreements under which all of `readers`, on other machines, can scan.
+    pub(crate) fn for_scans(writer: &ComponentLabel, readers: &[&ComponentLabel]) -> Self {
+        let agreed = |role| Some((role, Agreement::negotiate(role, writer, readers)?));
+        Self { written: SCAN_ROLES.into_iter().filter_map(agreed).collect(), reader: None }
+    }
+
+    /// Whether `reader` can scan under them.
+    pub(crate) fn suit(&self, reader: &ComponentLabel) -> bool {
+        SCAN_ROLES.into_iter().all(|role| {
+            self.get(role).is_some_and(|agreed| reads(reader, role, &agreed.id, &agreed.version))
+        })
     }
 
     pub(crate) fn get(&self, role: PayloadRole) -> Option<&Agreement> {
@@ -170,7 +185,12 @@ impl Review<'_> {
         }
     }
 
-    fn check_session_properties(&mut self, subject: &Subject, metadata: Part<'_>, data: Part<'_>) {
+    pub(super) fn check_session_properties(
+        &mut self,
+        subject: &Subject,
+        metadata: Part<'_>,
+        data: Part<'_>,
+    ) {
         let for_workers = metadata.info.descriptor.properties_in(PropertyScope::Session);
         for spec in for_workers.filter(|spec| spec.role.overlaps(Role::Worker)) {
             let mut on_worker = data.info.descriptor.properties_in(PropertyScope::Session);

@@ -144,6 +144,15 @@ interfaces! {
         GetData: data,
         GetFunctions: functions
     }
+    Cluster("mortise.cluster", 1, MortiseClusterV1) { Coordinate: coordinate, Work: work }
+    Fleet("mortise.fleet", 1, MortiseFleetV1) {
+        Announce: announce,
+        Standing: standing,
+        RemoveWorker: remove,
+        Place: place
+    }
+    Export("mortise.export", 1, MortiseExportV1) { ExportResult: start }
+    Exporter("mortise.exporter", 1, MortiseExporterV1) { ExportRows: take }
 }
 
 impl Interface {

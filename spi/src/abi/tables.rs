@@ -399,3 +399,79 @@ pub struct MortiseEnvironmentV1 {
     /// released.
     pub functions: MortiseMethod,
 }
+
+/// `mortise.cluster`, version 1. An engine with the capability `cluster`.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseClusterV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Starts to listen for workers, unless it does already. Request: object with `mortise.fleet`.
+    /// Reply: json {address}.
+    ///
+    /// Threads: any, one call at a time. Ownership: the callee may take the fleet. Lifetime: on a
+    /// coordinator, before the first `plan` of each host that uses the engine.
+    pub coordinate: MortiseMethod,
+    /// Runs tasks until the context is cancelled. Request: bytes: the announcement; object with
+    /// `mortise.environment` and `mortise.exporter`. Reply: nothing.
+    ///
+    /// Threads: any, one call at a time. Ownership: the callee may take the environment. Lifetime:
+    /// on a worker, until the object is released.
+    pub work: MortiseMethod,
+}
+
+/// `mortise.fleet`, version 1. A coordinator's host, as the engine of a cluster sees it.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseFleetV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Has a worker judged. Request: json {id, address}; bytes: its announcement. Reply: nothing.
+    ///
+    /// Threads: any, at once. Ownership: none passes. Lifetime: once for each id.
+    pub announce: MortiseMethod,
+    /// Says whether a worker may get tasks. Request: json {id}. Reply: json {kind: active, waiting
+    /// or refused; findings}.
+    ///
+    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: from `announce` until
+    /// `remove`.
+    pub standing: MortiseMethod,
+    /// Forgets a worker. Request: json {id}. Reply: nothing.
+    ///
+    /// Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+    pub remove: MortiseMethod,
+    /// Says how workers read a scan. Request: json {catalog, handle}. Reply: json {catalog,
+    /// session}, or nothing if only this process can read it.
+    ///
+    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
+    /// released.
+    pub place: MortiseMethod,
+}
+
+/// `mortise.export`, version 1. A running plan whose rows may lie on workers.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseExportV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Gives the rows to the `mortise.exporter` of the workers that hold them. Request: json
+    /// {more_than}; bytes: the order. Reply: object with `mortise.pages` that gives their replies,
+    /// or nothing if the rows are to be read.
+    ///
+    /// Threads: any, alone. Ownership: the caller gets the object. Lifetime: at most once, before
+    /// any batch is read.
+    pub start: MortiseMethod,
+}
+
+/// `mortise.exporter`, version 1. A worker's host, as a place for rows of a result.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseExporterV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Takes a run of rows. Request: bytes: the order; stream. Reply: object with `mortise.pages`.
+    ///
+    /// Threads: any, at once. Ownership: the callee takes the stream; the caller gets the object.
+    /// Lifetime: until the object is released.
+    pub take: MortiseMethod,
+}

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{Endpoint, Interface, Message, Method, Object, Remote};
-use super::{data, encoder, execution, function, metadata, not_offered, serve, spooling};
+use super::{cluster, data, encoder, execution, function, metadata, not_offered, serve, spooling};
 use crate::connector::Halves;
 use crate::{
     Capability, ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error,
@@ -61,6 +61,9 @@ impl Served {
             },
             Self::Encoding(factory) => encoder::dispatch(factory.as_ref(), method, ctx, request),
             Self::Spooling(manager) => spooling::dispatch(manager.as_ref(), method, ctx, request),
+            Self::Engine(engine) if method.interface() == Interface::Cluster => {
+                cluster::dispatch(engine.as_ref(), method, ctx, request)
+            }
             Self::Engine(engine) => execution::dispatch(engine.as_ref(), method, ctx, request),
             Self::Functions(namespace) => {
                 function::dispatch(namespace.as_ref(), method, ctx, request)
@@ -90,7 +93,9 @@ impl Interface {
                 (Self::DirectLocation, Some(Capability::DIRECT_LOCATION)),
                 (Self::Pruning, Some(Capability::PRUNING)),
             ],
-            ComponentKind::ExecutionPlugin => &[(Self::Engine, None)],
+            ComponentKind::ExecutionPlugin => {
+                &[(Self::Engine, None), (Self::Cluster, Some(Capability::CLUSTER))]
+            }
             ComponentKind::FunctionNamespace => &[(Self::Functions, None)],
             ComponentKind::Unknown => &[],
         }

@@ -1,12 +1,15 @@
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::pages::{read_bytes, serve_bytes};
 use super::{
     Interface, Message, Method, Object, Remote, data, function, metadata, not_offered, serve,
 };
 use crate::{
-    Context, DataConnector, Environment, FunctionNamespace, MetadataConnector, Offer, Result,
+    BatchStream, ByteStream, Context, DataConnector, Environment, FunctionNamespace,
+    MetadataConnector, Offer, Result,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -15,7 +18,11 @@ struct Named {
 }
 
 pub(super) fn serve_environment(host: Arc<dyn Environment>) -> Object {
-    serve(host, &[Interface::Environment], |host, method, ctx, request| {
+    serve(host, &[Interface::Environment, Interface::Exporter], |host, method, ctx, mut request| {
+        if method == Method::ExportRows {
+            let replies = host.export(ctx, &request.take_bytes()?, request.take_stream()?)?;
+            return Ok(serve_bytes(replies).into());
+        }
         let name = || request.parse::<Named>().map(|named| named.name);
         // An engine only reads: the host makes every change itself.
         let object = match method {
@@ -66,5 +73,10 @@ impl Environment for Remote {
 
     fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {
         Ok(self.ask_named(Method::GetFunctions, ctx, namespace)?)
+    }
+
+    fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
+        let request = Message::from(rows).with_bytes(Bytes::copy_from_slice(order));
+        self.ask(Method::ExportRows, ctx, request, |reply| read_bytes(ctx, reply))
     }
 }

@@ -4,12 +4,14 @@ use arrow_array::RecordBatch;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::cluster::{Listening, serve_fleet};
 use super::environment::serve_environment;
 use super::function::{call_message, read_call, read_result};
+use super::pages::{read_bytes, serve_bytes};
 use super::{Interface, Message, Method, Object, Remote, not_offered, serve};
 use crate::{
-    BatchStream, Context, Environment, Error, Execution, ExecutionPlugin, Plan, PlanFormat,
-    PlanInfo, Progress, Result, Source, Statement, Unsupported,
+    BatchStream, ByteStream, Context, Environment, Error, Execution, ExecutionPlugin, Fleet, Plan,
+    PlanFormat, PlanInfo, Progress, Result, Source, Statement, Unsupported,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -30,6 +32,11 @@ struct Partitions {
 #[derive(Serialize, Deserialize)]
 struct Partition {
     partition: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Threshold {
+    more_than: u64,
 }
 
 fn statement_message(statement: &Statement) -> Result<Message> {
@@ -90,13 +97,22 @@ fn serve_plan(plan: Box<dyn Plan>) -> Object {
 }
 
 fn serve_execution(execution: Box<dyn Execution>) -> Object {
-    serve(execution, &[Interface::Execution], |execution, method, ctx, request| match method {
-        Method::ReadPartition => {
-            Ok(execution.read(ctx, request.parse::<Partition>()?.partition)?.into())
-        }
-        Method::Progress => Message::of(&execution.progress(ctx)?),
-        other => Err(not_offered(other)),
-    })
+    serve(
+        execution,
+        &[Interface::Execution, Interface::Export],
+        |execution, method, ctx, mut request| match method {
+            Method::ReadPartition => {
+                Ok(execution.read(ctx, request.parse::<Partition>()?.partition)?.into())
+            }
+            Method::ExportResult => {
+                let Threshold { more_than } = request.parse()?;
+                let replies = execution.export(ctx, more_than, &request.take_bytes()?)?;
+                Ok(Message { object: replies.map(serve_bytes), ..Message::default() })
+            }
+            Method::Progress => Message::of(&execution.progress(ctx)?),
+            other => Err(not_offered(other)),
+        },
+    )
 }
 
 impl ExecutionPlugin for Remote {
@@ -123,6 +139,16 @@ impl ExecutionPlugin for Remote {
         self.ask(Method::Evaluate, ctx, request, |reply| {
             read_result(reply, function, arguments.num_rows())
         })
+    }
+
+    fn coordinate(&self, ctx: &Context, fleet: Arc<dyn Fleet>) -> Result<String> {
+        let reply = self.ask_json(Method::Coordinate, ctx, serve_fleet(fleet).into());
+        reply.map(|Listening { address }| address)
+    }
+
+    fn work(&self, ctx: &Context, announcement: &[u8], host: Arc<dyn Environment>) -> Result<()> {
+        let request = Message::from(serve_environment(host));
+        self.tell(Method::Work, ctx, request.with_bytes(Bytes::copy_from_slice(announcement)))
     }
 }
 
@@ -169,5 +195,16 @@ impl Execution for RemoteExecution {
 
     fn progress(&self, ctx: &Context) -> Result<Progress> {
         self.remote.ask_json(Method::Progress, ctx, Message::default())
+    }
+
+    fn export(&self, ctx: &Context, more_than: u64, order: &[u8]) -> Result<Option<ByteStream>> {
+        if !self.remote.0.offers(Interface::Export)? {
+            return Ok(None);
+        }
+        let request = Message::of(&Threshold { more_than })?;
+        let request = request.with_bytes(Bytes::copy_from_slice(order));
+        self.remote.ask(Method::ExportResult, ctx, request, |reply| {
+            reply.object.is_some().then(|| read_bytes(ctx, reply)).transpose()
+        })
     }
 }

@@ -4,6 +4,7 @@
 //! [`Endpoint`], and the trait implemented for [`Remote`]. Whatever carries an `Endpoint`, be
 //! it the C tables or a socket, carries every trait.
 
+mod cluster;
 mod component;
 mod data;
 mod encoder;

@@ -3,7 +3,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::types::NamedType;
-use crate::{Context, DataConnector, FunctionNamespace, FunctionSpec, MetadataConnector, Result};
+use crate::{
+    BatchStream, ByteStream, Context, DataConnector, Error, FunctionNamespace, FunctionSpec,
+    MetadataConnector, Result,
+};
 
 /// The host, as an engine sees it: its only way to tables and to other plugins' functions.
 ///
@@ -21,6 +24,11 @@ pub trait Environment: Send + Sync {
 
     /// The functions of a namespace.
     fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>>;
+
+    /// On a worker: takes a run of a result's rows for [`export`](crate::Execution::export).
+    fn export(&self, _ctx: &Context, _order: &[u8], _rows: BatchStream) -> Result<ByteStream> {
+        Err(Error::unsupported("exporting rows outside a worker"))
+    }
 }
 
 /// What a host has for its engine.

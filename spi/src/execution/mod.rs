@@ -1,4 +1,5 @@
 mod environment;
+mod fleet;
 mod plan;
 
 use std::sync::Arc;
@@ -7,8 +8,9 @@ use arrow_array::RecordBatch;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::{BatchStream, Context, Error, Result};
+use crate::{BatchStream, ByteStream, Context, Error, Result};
 pub use environment::{Environment, NamespaceInfo, Offer};
+pub use fleet::{Fleet, Placement, Standing, Worker};
 pub use plan::{Action, PlanFormat, PlanInfo, QualifiedName, Unsupported};
 
 /// A query engine. Its [`Descriptor`](crate::Descriptor) lists its types, functions, operators
@@ -32,6 +34,24 @@ pub trait ExecutionPlugin: Send + Sync {
         _host: Arc<dyn Environment>,
     ) -> Result<RecordBatch> {
         Err(Error::unsupported("evaluating a function outside a query"))
+    }
+
+    /// Starts to listen for workers, and says where. A host calls it when it starts as a
+    /// coordinator, and its successors call it again, with the same fleet.
+    /// Needs [`CLUSTER`](crate::Capability::CLUSTER), as does the next.
+    fn coordinate(&self, _ctx: &Context, _fleet: Arc<dyn Fleet>) -> Result<String> {
+        Err(Error::unsupported("coordinating a cluster"))
+    }
+
+    /// Takes `announcement` to the coordinator's [`Fleet`], and runs the tasks that it is given.
+    /// When `ctx` is cancelled, it finishes its part of the queries under way and returns.
+    fn work(
+        &self,
+        _ctx: &Context,
+        _announcement: &[u8],
+        _host: Arc<dyn Environment>,
+    ) -> Result<()> {
+        Err(Error::unsupported("working in a cluster"))
     }
 }
 
@@ -66,6 +86,15 @@ pub trait Execution: Send + Sync {
     /// What the work has cost so far.
     fn progress(&self, _ctx: &Context) -> Result<Progress> {
         Ok(Progress::default())
+    }
+
+    /// Gives the rows, with `order`, to [`Environment::export`] on the workers that hold them.
+    /// The replies come back chunk for chunk, in the order of the rows.
+    ///
+    /// The host may ask once, before it takes a batch from any partition. `None` tells it to read
+    /// them after all, because they are not on workers or not `more_than` so many.
+    fn export(&self, _ctx: &Context, _more_than: u64, _order: &[u8]) -> Result<Option<ByteStream>> {
+        Ok(None)
     }
 }
 

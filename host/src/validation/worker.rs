@@ -1,0 +1,111 @@
+//! The rules for pairs, functions and properties, between a coordinator and one worker.
+
+use std::collections::BTreeMap;
+
+use mortise_spi::{FunctionSpec, Role};
+
+use super::{Agreements, Review};
+use crate::config::keys;
+use crate::finding::{Culprit, Subject};
+use crate::fleet::{Declarations, Declared, DeclaredCatalog};
+use crate::text::listed;
+use crate::{Code, Finding};
+
+/// Why a worker cannot join `peers`. Any task may go to any worker, so it needs everything.
+pub(crate) fn check_worker(
+    address: &str,
+    coordinator: &Declarations,
+    worker: &Declarations,
+    peers: &[&Declarations],
+) -> Vec<Finding> {
+    let mut review =
+        Review { plugins: &[], parts: BTreeMap::new(), role: Role::Both, findings: Vec::new() };
+    let subject = |what: &str, name: &str| {
+        Subject::new(format!("{what} {name} of worker {address}"), Culprit::Configuration)
+    };
+    for name in worker.catalogs.keys() {
+        if !coordinator.catalogs.values().any(|catalog| catalog.data_catalog == *name) {
+            review.findings.push(subject("catalog", name).error(
+                Code::UnlistedDataCatalog,
+                format!("No catalog of the coordinator lists the data catalog {name}."),
+                format!(
+                    "Remove it from the worker, or give the coordinator a catalog of that name or with {}={name}.",
+                    keys::DATA_CATALOG
+                ),
+            ));
+        }
+    }
+    for catalog in coordinator.catalogs.values() {
+        review.check_reader(&subject("catalog", &catalog.data_catalog), catalog, worker, peers);
+    }
+    for (name, own) in &coordinator.namespaces {
+        review.check_twin(&subject("namespace", name), own, worker.namespaces.get(name));
+    }
+    if let Some(own) = &coordinator.engine {
+        let theirs = worker.engine.as_ref().filter(|engine| engine.label.name == own.label.name);
+        review.check_twin(&subject("engine", &own.label.name), own, theirs);
+    }
+    review.findings
+}
+
+impl Review<'_> {
+    fn check_reader(
+        &mut self,
+        subject: &Subject,
+        DeclaredCatalog { data_catalog: name, half }: &DeclaredCatalog,
+        worker: &Declarations,
+        peers: &[&Declarations],
+    ) {
+        let Some(DeclaredCatalog { half: data, .. }) = worker.catalogs.get(name) else {
+            let writer = half.with_part(|writer| writer.described());
+            return self.findings.push(subject.error(
+                Code::DataHalfMissing,
+                format!("Nothing on the worker reads the splits of {writer}."),
+                format!("Give the worker the catalog {name}, with a data connector."),
+            ));
+        };
+        let before = self.findings.len();
+        half.with_part(|writer| {
+            data.with_part(|data| self.check_pair(subject, writer, Some(data)))
+        });
+        let readers = peers.iter().filter_map(|peer| peer.reader(name)).chain([&data.label]);
+        let shared = Agreements::for_scans(&half.label, &readers.collect::<Vec<_>>());
+        if self.findings.len() == before && !shared.suit(&data.label) {
+            self.findings.push(subject.error(
+                Code::NoCommonVersion,
+                "It shares versions with the coordinator, but none that the other workers read too.",
+                "Use a data half that reads the old version too, until every worker reads the new one.",
+            ));
+        }
+    }
+
+    /// The worker's engine or namespace has all that the coordinator plans with.
+    fn check_twin(&mut self, subject: &Subject, own: &Declared, theirs: Option<&Declared>) {
+        let covers = |other: &FunctionSpec, needed: &FunctionSpec| {
+            (&other.name, &other.kind) == (&needed.name, &needed.kind)
+                && needed.signatures.iter().all(|overload| other.signatures.contains(overload))
+        };
+        let offered = theirs.map_or(&[][..], |theirs| &theirs.descriptor.functions);
+        let needed = own.descriptor.functions.iter();
+        let lacking: Vec<&String> = needed
+            .filter(|needed| !offered.iter().any(|other| covers(other, needed)))
+            .map(|needed| &needed.name)
+            .collect();
+        own.with_part(|own| {
+            if !lacking.is_empty() {
+                self.findings.push(subject.error(
+                    Code::EngineLacksFunction,
+                    format!(
+                        "The worker lacks functions or overloads of {}: {}.",
+                        own.described(),
+                        listed(lacking)
+                    ),
+                    "Install that version of the plugin on the worker.",
+                ));
+            }
+            if let Some(theirs) = theirs {
+                theirs.with_part(|theirs| self.check_session_properties(subject, own, theirs));
+            }
+        });
+    }
+}
