@@ -3,7 +3,8 @@
 use std::sync::{Arc, OnceLock};
 
 use mortise_spi::arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
-use mortise_spi::{Context, Result};
+use mortise_spi::bytes::Bytes;
+use mortise_spi::{Context, Error, Result};
 use parquet::DecodeResult;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, ParquetMetaDataPushDecoder};
@@ -11,7 +12,7 @@ use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, ParquetMetaDataP
 use super::source::ByteSource;
 use super::statistics::{self, Leaf};
 use super::types::{check_nesting, shown_type};
-use super::{damaged, decoding};
+use super::{damaged, decoding, outline};
 use crate::cache::Weigh;
 use crate::names::check_column_count;
 use crate::pruning::Bounds;
@@ -127,6 +128,30 @@ impl Weigh for Footer {
     }
 }
 
+/// The end of a file, with all of its footer.
+fn checked_tail(source: &ByteSource) -> Result<Bytes> {
+    let last = |bytes: u64| {
+        let range = source.size().saturating_sub(bytes)..source.size();
+        source.fetch(&[range]).map(|mut fetched| fetched.pop().unwrap_or_default())
+    };
+    let mut tail = last(TAIL_BYTES)?;
+    let length = match tail.last_chunk::<8>() {
+        Some(&[a, b, c, d, b'P', b'A', b'R', b'1']) => {
+            u64::from(u32::from_le_bytes([a, b, c, d])) + 8
+        }
+        Some([.., b'P', b'A', b'R', b'E']) => return Err(Error::unsupported("encrypted Parquet")),
+        _ => return Err(damaged("it does not end in PAR1")),
+    };
+    if length > source.size() {
+        return Err(damaged("its footer is longer than itself"));
+    }
+    if length > tail.len() as u64 {
+        tail = last(length)?;
+    }
+    outline::check(&tail[tail.len().saturating_sub(length as usize)..])?;
+    Ok(tail)
+}
+
 fn decode_metadata(source: &ByteSource, index: PageIndex) -> Result<ParquetMetaData> {
     let size = source.size();
     let mut decoder = decoding(|| ParquetMetaDataPushDecoder::try_new(size))?
@@ -134,12 +159,12 @@ fn decode_metadata(source: &ByteSource, index: PageIndex) -> Result<ParquetMetaD
             PageIndex::Skip => PageIndexPolicy::Skip,
             PageIndex::Load => PageIndexPolicy::Optional,
         });
-    let tail = size.saturating_sub(TAIL_BYTES)..size;
-    let mut ranges = vec![tail];
+    let tail = checked_tail(source)?;
+    let tail_range = size - tail.len() as u64..size;
+    let (mut ranges, mut bytes) = (vec![tail_range], vec![tail]);
     loop {
-        let bytes = source.fetch(&ranges)?;
         match decoding(|| decoder.push_ranges(ranges, bytes).and_then(|()| decoder.try_decode()))? {
-            DecodeResult::NeedsData(needed) => ranges = needed,
+            DecodeResult::NeedsData(needed) => (bytes, ranges) = (source.fetch(&needed)?, needed),
             DecodeResult::Data(metadata) => return Ok(metadata),
             DecodeResult::Finished => return Err(damaged("it has no footer")),
         }

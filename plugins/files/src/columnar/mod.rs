@@ -1,6 +1,7 @@
 //! Reading Parquet.
 
 mod footer;
+mod outline;
 mod read;
 mod source;
 mod statistics;

@@ -69,6 +69,30 @@ fn damage_anywhere_is_an_error_that_names_the_file_and_never_a_panic() {
 }
 
 #[test]
+fn a_footer_that_would_exhaust_the_stack_or_memory_is_refused() {
+    // In Thrift's compact protocol: version 1, and a schema list with the length that follows.
+    let schema =
+        |length: &[u8], groups: &[u8]| [b"\x15\x02\x19\xfc", length, groups, b"\0"].concat();
+    let group_of = |children: &[u8]| [b"\x35\x00\x18\x01g\x15", children, b"\0"].concat();
+    for (footer, expected) in [
+        (schema(b"\x80\x80\x04", &group_of(b"\x02").repeat(1 << 16)), "32 deep"),
+        (schema(b"\x01", &group_of(b"\xfe\xff\xff\xff\x0f")), "malformed"),
+        (schema(b"\xff\xff\xff\xff\x07", b""), "malformed"),
+    ] {
+        let file = [b"PAR1", &footer[..], &(footer.len() as u32).to_le_bytes(), b"PAR1"].concat();
+        fails(Files::new().put("t.parquet", file).table("t"), &["t.parquet", expected]);
+    }
+}
+
+#[test]
+fn a_footer_longer_than_the_first_read_is_fetched() {
+    let (files, content) = (Files::new(), parquet(&numbers(0..1000), 1, 1));
+    assert!(u32::from_le_bytes(*content[content.len() - 8..].first_chunk().unwrap()) > 64 << 10);
+    let request = files.put("t.parquet", content).request("t").unwrap();
+    assert_eq!(rows(&files.read(&files.plan(&request).unwrap().1[999..]).unwrap()), ["999"]);
+}
+
+#[test]
 fn statistics_describe_the_scan() {
     let files = Files::new();
     let values = Int64Array::from(vec![None, None, Some(7), Some(-3), Some(5)]);

@@ -1,0 +1,129 @@
+//! Looks over a footer before the `parquet` crate does.
+//!
+//! That crate recurses as deep as the schema goes, and allocates for the counts that the footer
+//! claims. Either can abort the process, which no caller can catch.
+
+use mortise_spi::{Error, Result};
+
+use super::damaged;
+use crate::names::{MAX_NESTING, too_deep};
+
+/// The root, and two groups for each list.
+const MAX_GROUPS: usize = 2 * MAX_NESTING + 1;
+const MAX_THRIFT_DEPTH: usize = 16;
+const SCHEMA_FIELD: i64 = 2;
+const CHILDREN_FIELD: i64 = 5;
+
+/// The type codes of Thrift's compact protocol.
+mod code {
+    pub(super) const TRUE: u8 = 1;
+    pub(super) const FALSE: u8 = 2;
+    pub(super) const BYTE: u8 = 3;
+    pub(super) const I16: u8 = 4;
+    pub(super) const I64: u8 = 6;
+    pub(super) const DOUBLE: u8 = 7;
+    pub(super) const BINARY: u8 = 8;
+    pub(super) const LIST: u8 = 9;
+    pub(super) const SET: u8 = 10;
+    pub(super) const STRUCT: u8 = 12;
+}
+
+pub(super) fn check(footer: &[u8]) -> Result<()> {
+    Thrift(footer).fields(|thrift, field, code| match field {
+        SCHEMA_FIELD => check_schema(thrift),
+        _ => thrift.skip(code, 0),
+    })
+}
+
+/// The schema is a tree in a flat list, where each group says how many children follow.
+fn check_schema(thrift: &mut Thrift) -> Result<()> {
+    let mut awaited: Vec<i64> = Vec::new();
+    for _ in 0..thrift.list()?.0 {
+        let mut children = 0;
+        thrift.fields(|thrift, field, code| match field {
+            CHILDREN_FIELD => thrift.signed().map(|count| children = count),
+            _ => thrift.skip(code, 0),
+        })?;
+        if let Some(siblings) = awaited.last_mut() {
+            *siblings -= 1;
+        }
+        awaited.push(children.max(0));
+        while awaited.pop_if(|left| *left == 0).is_some() {}
+        if awaited.len() > MAX_GROUPS {
+            return Err(too_deep());
+        }
+    }
+    if awaited.is_empty() { Ok(()) } else { Err(malformed()) }
+}
+
+fn malformed() -> Error {
+    damaged("its footer is malformed")
+}
+
+struct Thrift<'a>(&'a [u8]);
+
+impl Thrift<'_> {
+    fn byte(&mut self) -> Result<u8> {
+        self.0.split_off_first().copied().ok_or_else(malformed)
+    }
+
+    fn advance(&mut self, bytes: u64) -> Result<()> {
+        self.0 = usize::try_from(bytes).ok().and_then(|n| self.0.get(n..)).ok_or_else(malformed)?;
+        Ok(())
+    }
+
+    fn unsigned(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.byte()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(value);
+            }
+        }
+        Err(malformed())
+    }
+
+    fn signed(&mut self) -> Result<i64> {
+        self.unsigned().map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
+    }
+
+    /// The length of a list and the type of its items.
+    fn list(&mut self) -> Result<(u64, u8)> {
+        let head = self.byte()?;
+        Ok((if head >> 4 == 15 { self.unsigned()? } else { (head >> 4).into() }, head & 15))
+    }
+
+    /// Calls `read` with the number and the type of each field of a struct.
+    fn fields(&mut self, mut read: impl FnMut(&mut Self, i64, u8) -> Result<()>) -> Result<()> {
+        let mut field = 0_i64;
+        loop {
+            let head = self.byte()?;
+            if head & 15 == 0 {
+                return Ok(());
+            }
+            field = match head >> 4 {
+                0 => self.signed()?,
+                step => field.wrapping_add(step.into()),
+            };
+            read(self, field, head & 15)?;
+        }
+    }
+
+    fn skip(&mut self, code: u8, depth: usize) -> Result<()> {
+        match code {
+            _ if depth > MAX_THRIFT_DEPTH => Err(malformed()),
+            code::TRUE | code::FALSE => Ok(()),
+            code::BYTE => self.advance(1),
+            code::I16..=code::I64 => self.unsigned().map(drop),
+            code::DOUBLE => self.advance(8),
+            code::BINARY => self.unsigned().and_then(|length| self.advance(length)),
+            code::LIST | code::SET => match self.list()? {
+                (length, code::TRUE | code::FALSE) => self.advance(length),
+                (length, item) => (0..length).try_for_each(|_| self.skip(item, depth + 1)),
+            },
+            code::STRUCT => self.fields(|thrift, _, code| thrift.skip(code, depth + 1)),
+            _ => Err(malformed()),
+        }
+    }
+}
