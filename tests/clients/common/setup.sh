@@ -3,7 +3,8 @@
 
 clients=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export MORTISE_CACHE=${MORTISE_CACHE:-$HOME/.cache/mortise}
-export MORTISE_DIST=${MORTISE_DIST:-$clients/../../target/dist}
+MORTISE_DIST=$(realpath --canonicalize-missing "${MORTISE_DIST:-$clients/../../target/dist}")
+export MORTISE_DIST
 export PYTHONPATH=$clients/common
 export PYTHONDONTWRITEBYTECODE=1
 export NO_PROXY=127.0.0.1,localhost no_proxy=127.0.0.1,localhost
