@@ -1,0 +1,41 @@
+//! HiveServer2.
+//!
+//! `transport` takes messages off a connection, `calls` answers them, and `registry` holds the
+//! sessions and operations, which belong to their handles and to no connection.
+
+mod calls;
+mod messages;
+mod metadata;
+mod operation;
+mod registry;
+mod rowset;
+mod settings;
+mod sql;
+mod state;
+mod text;
+mod thrift;
+mod transport;
+mod types;
+
+use std::sync::Arc;
+
+use tokio::net::TcpListener;
+
+use crate::listener;
+use crate::service::Service;
+use registry::Registry;
+pub(crate) use settings::{Settings, specs};
+
+/// What the connections of the Hive listener share.
+struct Hive {
+    service: Arc<Service>,
+    registry: Registry,
+}
+
+pub(crate) fn serve(service: &Arc<Service>, socket: TcpListener) {
+    let hive = Arc::new(Hive { service: service.clone(), registry: Registry::default() });
+    service.tasks.spawn(hive.clone().expire());
+    listener::accept(service, socket, move |stream, peer| {
+        transport::converse(hive.clone(), stream, peer)
+    });
+}

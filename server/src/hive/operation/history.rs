@@ -1,0 +1,107 @@
+//! The rows that an operation has read, kept for `FETCH_FIRST`. Every method may block.
+
+use std::sync::Arc;
+
+use mortise_host::{Segment, SegmentData, SegmentOptions};
+use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::arrow_schema::SchemaRef;
+use mortise_spi::{BatchStream, Context, Error, ErrorKind, Result};
+
+use crate::hive::settings::{REWIND_MEMORY, REWIND_SIZE};
+use crate::lifecycle::Query;
+
+/// They give back exactly what they were given. The first is the cheaper to make.
+const ENCODINGS: [&str; 2] = ["arrow", "arrow+zstd"];
+
+/// Older rows are in segments, and the latest in memory.
+pub(super) struct History {
+    query: Arc<Query>,
+    spooled: Vec<Segment>,
+    /// Those that `spooled` was made with.
+    made_with: Option<(SchemaRef, SegmentOptions)>,
+    recent: Vec<RecordBatch>,
+    /// Why the rows are no longer kept. Reading on does not need them.
+    loss: Option<Error>,
+}
+
+impl History {
+    pub(super) fn new(query: Arc<Query>) -> Self {
+        Self { query, spooled: Vec::new(), made_with: None, recent: Vec::new(), loss: None }
+    }
+
+    pub(super) fn push(&mut self, batch: &RecordBatch) {
+        self.recent.extend(self.loss.is_none().then(|| batch.clone()));
+    }
+
+    pub(super) fn check_whole(&self) -> Result<()> {
+        let Some(cause) = &self.loss else { return Ok(()) };
+        let message = format!("this result cannot be rewound, so run the query again: {cause}");
+        Err(Error::new(ErrorKind::Unsupported, message).with_sqlstate("HY106"))
+    }
+
+    /// The batches of one part, and whether it is the last.
+    pub(super) fn part(&self, index: usize) -> Result<(Vec<RecordBatch>, bool)> {
+        let Some((segment, (columns, options))) =
+            self.spooled.get(index).zip(self.made_with.as_ref())
+        else {
+            return Ok((self.recent.clone(), true));
+        };
+        let (host, ctx) = (&self.query.generation().host, self.query.handle().context());
+        let batches = host.read_segment(ctx, segment, columns.clone(), options);
+        let batches = batches.and_then(Iterator::collect);
+        Ok((batches.map_err(|error| error.context("cannot read the result again"))?, false))
+    }
+
+    /// Brings the rows in memory back within their limit.
+    pub(super) fn trim(&mut self) {
+        let held: usize = self.recent.iter().map(RecordBatch::get_array_memory_size).sum();
+        if held > self.query.generation().hive.rewind_memory {
+            let batches = std::mem::take(&mut self.recent);
+            self.loss = self.spool(batches).err();
+            if self.loss.is_some() {
+                self.drop_segments();
+            }
+        }
+    }
+
+    fn spool(&mut self, batches: Vec<RecordBatch>) -> Result<()> {
+        let (generation, ctx) = (self.query.generation(), self.query.handle().context());
+        let (host, columns) = (&generation.host, batches[0].schema());
+        let lacking =
+            |what: &str| Error::configuration(format!("it is over {REWIND_MEMORY}, and {what}"));
+        let offered = host.encoding_ids();
+        let encoding = ENCODINGS.into_iter().find(|id| offered.iter().any(|other| other == id));
+        let encoding = encoding.ok_or_else(|| lacking("no arrow encoding is enabled"))?;
+        let mut options = host.segment_options(encoding, ctx.session())?;
+        let spool = generation.spool.as_ref().filter(|_| options.manager.is_some());
+        let spool = spool.filter(|_| generation.hive.rewind_size > 0);
+        options.manager = Some(spool.ok_or_else(|| lacking("spooling is off"))?.private.clone());
+        (options.inline_rows, options.threads) = (0, 1);
+        self.made_with = Some((columns.clone(), options.clone()));
+        for segment in host.segments(ctx, BatchStream::from_batches(columns, batches), &options)? {
+            self.spooled.push(segment?);
+        }
+        if self.spooled.iter().map(|segment| segment.size).sum::<u64>()
+            > generation.hive.rewind_size
+        {
+            return Err(Error::configuration(format!("it is over {REWIND_SIZE}")));
+        }
+        Ok(())
+    }
+
+    fn drop_segments(&mut self) {
+        let manager = self.made_with.as_ref().and_then(|(_, options)| options.manager.as_ref());
+        for segment in self.spooled.drain(..) {
+            if let (Some(manager), SegmentData::Spooled(handle)) = (manager, &segment.data) {
+                // If this fails, the segment is pruned when it expires.
+                let _ = manager.drop_segment(&Context::default(), handle);
+            }
+        }
+    }
+}
+
+impl Drop for History {
+    fn drop(&mut self) {
+        self.drop_segments();
+    }
+}

@@ -1,0 +1,134 @@
+//! Arrays, maps and structs in Hive's form, which is JSON but for bare map keys and NaN.
+
+use std::ops::Range;
+
+use mortise_host::SqlType;
+use mortise_spi::arrow_array::cast::AsArray;
+use mortise_spi::arrow_array::{Array, ArrayRef, OffsetSizeTrait, StructArray};
+use mortise_spi::arrow_buffer::OffsetBuffer;
+use mortise_spi::arrow_schema::{DataType, Field};
+use mortise_spi::{Error, Result};
+
+use super::{Writer, show, unpacked};
+
+pub(super) fn writer(array: &ArrayRef) -> Result<Writer> {
+    Ok(match array.data_type() {
+        DataType::List(item) => lists::<i32>(item, array)?,
+        DataType::LargeList(item) => lists::<i64>(item, array)?,
+        DataType::ListView(item) => list_views::<i32>(item, array)?,
+        DataType::LargeListView(item) => list_views::<i64>(item, array)?,
+        DataType::FixedSizeList(item, size) => {
+            let (items, size) =
+                (member(item, array.as_fixed_size_list().values())?, *size as usize);
+            joined("[]", items, move |row| row * size..(row + 1) * size)
+        }
+        DataType::Map(..) => {
+            let sides = members(array.as_map().entries())?;
+            let entries = Box::new(move |entry, out: &mut String| {
+                sides[0](entry, out)?;
+                out.push(':');
+                sides[1](entry, out)
+            });
+            joined("{}", entries, between(array.as_map().offsets()))
+        }
+        DataType::Struct(fields) => {
+            let members = members(array.as_struct())?;
+            let names = fields.iter().map(|field| json(field.name())).collect();
+            objects(names, move |row, index, out| members[index](row, out))
+        }
+        DataType::Union(fields, _) => {
+            let array = array.as_union().clone();
+            let members =
+                fields.iter().map(|(id, field)| Ok((id, member(field, array.child(id))?)));
+            let members = members.collect::<Result<Vec<_>>>()?;
+            let names = fields.iter().map(|(_, field)| json(field.name())).collect();
+            objects(names, move |row, index, out| match &members[index] {
+                (id, write) if *id == array.type_id(row) => write(array.value_offset(row), out),
+                _ => show(out, "null"),
+            })
+        }
+        other => return Err(Error::unsupported(format_args!("type {other}"))),
+    })
+}
+
+fn json(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// Writes values inside another: NULL too, and text in quotes.
+fn member(field: &Field, array: &ArrayRef) -> Result<Writer> {
+    let (field, array) = unpacked(field, array)?;
+    let (write, nulls) = (super::writer(&field, &array)?, array.logical_nulls());
+    let is_bare = array.data_type().is_numeric()
+        || array.data_type().is_nested()
+        || SqlType::of(&field) == SqlType::Boolean;
+    Ok(Box::new(move |row, out| {
+        if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+            return show(out, "null");
+        }
+        let start = out.len();
+        write(row, out)?;
+        if !is_bare {
+            out.replace_range(start.., &json(&out[start..]));
+        }
+        Ok(())
+    }))
+}
+
+fn members(array: &StructArray) -> Result<Vec<Writer>> {
+    array.fields().iter().zip(array.columns()).map(|(field, array)| member(field, array)).collect()
+}
+
+fn between<O: OffsetSizeTrait>(
+    offsets: &OffsetBuffer<O>,
+) -> impl Fn(usize) -> Range<usize> + use<O> {
+    let offsets = offsets.clone();
+    move |row| offsets[row].as_usize()..offsets[row + 1].as_usize()
+}
+
+fn lists<O: OffsetSizeTrait>(item: &Field, array: &ArrayRef) -> Result<Writer> {
+    let array = array.as_list::<O>();
+    Ok(joined("[]", member(item, array.values())?, between(array.offsets())))
+}
+
+fn list_views<O: OffsetSizeTrait>(item: &Field, array: &ArrayRef) -> Result<Writer> {
+    let array = array.as_list_view::<O>().clone();
+    Ok(joined("[]", member(item, array.values())?, move |row| {
+        let start = array.value_offset(row).as_usize();
+        start..start + array.value_size(row).as_usize()
+    }))
+}
+
+fn joined(
+    brackets: &'static str,
+    items: Writer,
+    range: impl Fn(usize) -> Range<usize> + 'static,
+) -> Writer {
+    Box::new(move |row, out| enclose(out, brackets, range(row), &items))
+}
+
+fn objects(
+    names: Vec<String>,
+    write: impl Fn(usize, usize, &mut String) -> Result<()> + 'static,
+) -> Writer {
+    Box::new(move |row, out| {
+        enclose(out, "{}", 0..names.len(), |index, out| {
+            show(out, format_args!("{}:", names[index]))?;
+            write(row, index, out)
+        })
+    })
+}
+
+fn enclose(
+    out: &mut String,
+    brackets: &str,
+    items: Range<usize>,
+    write: impl Fn(usize, &mut String) -> Result<()>,
+) -> Result<()> {
+    out.push_str(&brackets[..1]);
+    for item in items.clone() {
+        out.extend((item > items.start).then_some(','));
+        write(item, out)?;
+    }
+    show(out, &brackets[1..])
+}

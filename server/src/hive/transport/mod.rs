@@ -1,0 +1,97 @@
+//! SASL, bare Thrift and HTTP on one port, told apart by their first byte.
+
+mod http;
+mod sasl;
+mod socket;
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use mortise_spi::{Error, Result};
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::time::timeout;
+
+use super::Hive;
+use super::calls::Client;
+use crate::listener::{Peer, Stream};
+use socket::{Socket, broken};
+
+/// How long a message that has begun may go without a byte.
+const STALL: Duration = Duration::from_secs(5);
+/// How long a call goes on after its client has stopped sending, in case it still listens.
+const LINGER: Duration = Duration::from_secs(1);
+const LONGEST_USER: usize = 1024;
+
+impl Hive {
+    pub(super) async fn log_in(
+        &self,
+        user: &str,
+        password: Option<&str>,
+        is_private: bool,
+    ) -> Result<()> {
+        if user.len() > LONGEST_USER {
+            let message = format!("a user name may have at most {LONGEST_USER} bytes");
+            return Err(Error::invalid_input(message).with_sqlstate("28000"));
+        }
+        self.service.authenticate(user, password, is_private).await
+    }
+}
+
+pub(super) async fn converse(hive: Arc<Hive>, stream: Stream, peer: Peer) {
+    let (service, mut stream) = (hive.service.clone(), BufReader::new(stream));
+    let patience = service.current().settings.max_idle_time;
+    let first = service.closing.run_until_cancelled(timeout(patience, stream.fill_buf())).await;
+    let Some(Ok(Ok(&[first, ..]))) = first else { return };
+    if first.is_ascii_uppercase() {
+        return http::converse(hive, stream, peer).await;
+    }
+    let ended = exchange(hive, Socket::new(stream, patience), peer, first == sasl::START).await;
+    if let Err(error) = ended {
+        tracing::debug!("a Hive connection was closed: {error}");
+    }
+}
+
+async fn exchange(
+    hive: Arc<Hive>,
+    mut socket: Socket,
+    peer: Peer,
+    is_sasl: bool,
+) -> io::Result<()> {
+    let user = match is_sasl {
+        true => sasl::negotiate(&hive, &mut socket, peer).await?,
+        false => None,
+    };
+    let (service, client) = (&hive.service, Client::new(hive.clone(), peer.is_private, user));
+    loop {
+        // Clients do not reconnect, so a connection must last as long as its session may.
+        let patience = match client.has_session() {
+            true => service.current().hive.idle_timeout.max(socket.patience),
+            false => socket.patience,
+        };
+        let has_ended = timeout(patience, socket.has_ended());
+        let Some(Ok(false)) = service.closing.run_until_cancelled(has_ended).await else {
+            return Ok(());
+        };
+        let message = match is_sasl {
+            true => socket.read_frame(hive.limits().bytes).await?,
+            false => socket.read_bare(hive.limits()).await?,
+        };
+        let reply = tokio::select! {
+            biased;
+            reply = client.answer(&message) => reply.map_err(broken)?,
+            () = abandonment(&mut socket) => return Ok(()),
+        };
+        match is_sasl {
+            true => socket.write_frame(&[], &reply).await?,
+            false => socket.write(&reply).await?,
+        }
+    }
+}
+
+async fn abandonment(socket: &mut Socket) {
+    match socket.has_ended().await {
+        true => tokio::time::sleep(LINGER).await,
+        false => std::future::pending().await,
+    }
+}

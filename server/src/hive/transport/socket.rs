@@ -1,0 +1,92 @@
+//! Messages on a connection. Memory grows with the bytes that arrive, never with a claim.
+
+use std::io::{self, ErrorKind};
+use std::time::Duration;
+
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::time::{Instant, timeout, timeout_at};
+
+use super::STALL;
+use crate::hive::thrift::{self, Limits, Scanner};
+use crate::listener::Stream;
+
+pub(super) fn broken(error: thrift::Error) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, thrift::describe(&error))
+}
+
+pub(super) struct Socket {
+    stream: BufReader<Stream>,
+    /// How long one message may take.
+    pub(super) patience: Duration,
+}
+
+impl Socket {
+    pub(super) fn new(stream: BufReader<Stream>, patience: Duration) -> Self {
+        Self { stream, patience }
+    }
+
+    /// Waits for a byte or for the end, and takes nothing.
+    pub(super) async fn has_ended(&mut self) -> bool {
+        !matches!(self.stream.fill_buf().await, Ok([_, ..]))
+    }
+
+    /// Reads until `length_of` knows how long the message is, and that much has come.
+    async fn read(
+        &mut self,
+        mut length_of: impl FnMut(&[u8]) -> io::Result<Option<usize>>,
+    ) -> io::Result<Vec<u8>> {
+        let (mut message, deadline) = (Vec::new(), Instant::now() + self.patience);
+        loop {
+            let deadline = deadline.min(Instant::now() + STALL);
+            let arrived = timeout_at(deadline, self.stream.fill_buf()).await??;
+            if arrived.is_empty() {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+            let before = message.len();
+            message.extend_from_slice(arrived);
+            let whole = length_of(&message)?.filter(|length| *length <= message.len());
+            message.truncate(whole.unwrap_or(usize::MAX));
+            self.stream.consume(message.len() - before);
+            if whole.is_some() {
+                return Ok(message);
+            }
+        }
+    }
+
+    pub(super) async fn read_byte(&mut self) -> io::Result<u8> {
+        Ok(self.read(|_| Ok(Some(1))).await?[0])
+    }
+
+    pub(super) async fn read_bare(&mut self, limits: Limits) -> io::Result<Vec<u8>> {
+        let mut scanner = Scanner::new(limits);
+        self.read(|bytes| scanner.advance(bytes).map_err(broken)).await
+    }
+
+    /// The bytes after a length.
+    pub(super) async fn read_frame(&mut self, limit: usize) -> io::Result<Vec<u8>> {
+        let length_of = |bytes: &[u8]| match bytes.first_chunk().copied().map(u32::from_be_bytes) {
+            Some(length) if length as usize > limit => {
+                let message = format!("a frame claims {length} bytes; the limit is {limit}");
+                Err(io::Error::new(ErrorKind::InvalidData, message))
+            }
+            length => Ok(length.map(|length| 4 + length as usize)),
+        };
+        let mut frame = self.read(length_of).await?;
+        frame.drain(..4);
+        Ok(frame)
+    }
+
+    /// In one write, which some clients rely on.
+    pub(super) async fn write_frame(&mut self, head: &[u8], body: &[u8]) -> io::Result<()> {
+        let length = i32::try_from(body.len()).map_err(io::Error::other)?;
+        self.write(&[head, &length.to_be_bytes(), body].concat()).await
+    }
+
+    pub(super) async fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let written = async {
+            self.stream.write_all(bytes).await?;
+            self.stream.flush().await
+        };
+        timeout(self.patience, written).await?
+    }
+}

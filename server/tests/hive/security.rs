@@ -1,0 +1,63 @@
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use crate::client::*;
+use crate::fixture::{Fixture, SHARED};
+use crate::transport::{THRIFT, post};
+use crate::value::fields;
+
+/// `ann` and `bob` both have the password `open:sesame`.
+fn guarded() -> Fixture {
+    let (file, hash) =
+        (tempfile::NamedTempFile::new().unwrap(), bcrypt::hash("open:sesame", 8).unwrap());
+    std::fs::write(&file, format!("ann:{hash}\nbob:{hash}\n")).unwrap();
+    Fixture::with(&[
+        ("http-server.authentication.type", "PASSWORD"),
+        ("file.password-file", file.path().to_str().unwrap()),
+    ])
+}
+
+#[test]
+fn sasl_says_why_it_refuses() {
+    for (mechanism, response, words) in [
+        ("GSSAPI", "", "PLAIN"),
+        ("PLAIN", "ann", "a user name and a password"),
+        ("PLAIN", "root\0ann\0x", "another user"),
+        ("PLAIN", &format!("\0{}\0x", "a".repeat(2000)), "at most 1024"),
+    ] {
+        let refusal = Client::sasl(SHARED.address(), mechanism, response).err().unwrap();
+        assert!(refusal.contains(words), "{refusal}");
+    }
+    assert!(Client::sasl(SHARED.address(), "PLAIN", "ann\0ann\0").is_ok());
+}
+
+#[test]
+fn every_transport_checks_the_password() {
+    let fixture = guarded();
+    let open = message("OpenSession", &fields! {1: V10});
+    for (password, is_right) in [("open:sesame", true), ("open", false)] {
+        let sasl = Client::sasl(fixture.address(), "PLAIN", &format!("\0ann\0{password}"));
+        let bare = fixture.connect().call("OpenSession", fields! {1: V10, 2: "ann", 3: password});
+        let basic = BASE64_STANDARD.encode(format!("ann:{password}"));
+        let http = post(&fixture, &format!("{THRIFT}Authorization: Basic {basic}\r\n"), &open).0;
+        let expected = (is_right, is_right, if is_right { 200 } else { 401 });
+        assert_eq!((sasl.is_ok(), bare.is_ok(), http), expected);
+    }
+    assert_fails(fixture.connect().open_with(V10, &[]), "28000", "password");
+    assert_eq!(post(&fixture, THRIFT, &open).0, 401);
+}
+
+#[test]
+fn a_handle_is_of_no_use_to_another_user() {
+    let fixture = guarded();
+    let log_in = |user| Client::sasl(fixture.address(), "PLAIN", &format!("\0{user}\0open:sesame"));
+    let mut ann = log_in("ann").unwrap();
+    let session = ann.call("OpenSession", fields! {1: V10, 2: "bob"}).unwrap()[3].clone();
+    let operation = ann.execute(&session, "SELECT current_user").unwrap();
+    for mut other in [log_in("bob").unwrap(), fixture.connect()] {
+        assert_eq!(other.execute(&session, "SET").unwrap_err().code, INVALID_HANDLE);
+        let cancelled = other.call("CancelOperation", fields! {1: &operation});
+        assert_eq!(cancelled.unwrap_err().code, INVALID_HANDLE);
+    }
+    assert_eq!(log_in("ann").unwrap().drain(&operation, NEXT, 5).unwrap(), ["ann"]);
+}
