@@ -219,9 +219,9 @@ impl HostBuilder {
             {
                 plugins
                     .retain(|plugin| refusal.culprit != Culprit::Plugin(plugin.label.name.clone()));
-                settings
-                    .catalogs
-                    .retain(|name, _| refusal.culprit != Culprit::Catalog(name.clone()));
+                if let Culprit::Catalog(name) = &refusal.culprit {
+                    settings.refused_catalogs.extend(settings.catalogs.remove(name));
+                }
             }
             if before == (plugins.len(), settings.catalogs.len()) {
                 report.findings.extend(findings);

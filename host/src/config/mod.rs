@@ -40,6 +40,8 @@ impl Section {
 pub(crate) struct Settings {
     pub(crate) config: Section,
     pub(crate) catalogs: BTreeMap<String, Section>,
+    /// The catalogs that a start has left out.
+    pub(crate) refused_catalogs: Vec<Section>,
     pub(crate) spooling: Option<Section>,
     /// The properties of the application that embeds the host.
     pub(crate) declared: Vec<PropertySpec>,
@@ -52,6 +54,7 @@ impl Default for Settings {
         Self {
             config: Section::named("configuration"),
             catalogs: BTreeMap::new(),
+            refused_catalogs: Vec::new(),
             spooling: None,
             declared: Vec::new(),
             declared_for_spooling: Vec::new(),

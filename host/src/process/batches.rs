@@ -10,10 +10,12 @@ use mortise_spi::internal::guard;
 use mortise_spi::{Error, Result};
 
 pub(super) fn write(schema: &Schema, batch: Option<&RecordBatch>) -> Result<Vec<u8>> {
+    schema.fields().iter().try_for_each(|field| mortise_arrays::check_describable(field))?;
     let size = batch.map_or(0, crate::results::batch_size);
     let mut writer = StreamWriter::try_new(Vec::with_capacity(size + size / 2 + 4096), schema)?;
     if let Some(batch) = batch {
-        writer.write(batch)?;
+        let columns = batch.columns().iter().map(mortise_arrays::compact).collect::<Result<_>>()?;
+        writer.write(&mortise_arrays::batch_of(batch.schema_ref(), batch.num_rows(), columns)?)?;
     }
     Ok(writer.into_inner()?)
 }

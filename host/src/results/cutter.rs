@@ -16,8 +16,8 @@ pub(super) struct Cut {
 /// Groups small batches and splits large ones, without copying a value.
 pub(super) struct Cutter {
     batches: BatchStream,
-    /// What is left of a batch that was split, and its size.
-    rest: Option<(RecordBatch, usize)>,
+    /// What is left of a batch that was split.
+    rest: Option<RecordBatch>,
     row_offset: u64,
     /// The rows and bytes of the inline segment, until it is cut.
     inline: Option<(usize, usize)>,
@@ -47,15 +47,15 @@ impl Cutter {
         while row_room > 0
             && (batches.is_empty() || self.max_delay.is_none_or(|delay| started.elapsed() < delay))
         {
-            let Some((batch, size)) = self.next_batch()? else { break };
+            let Some(batch) = self.next_batch()? else { break };
             // A row that is too large for any segment gets one to itself, but never inline.
             let least = usize::from(batches.is_empty() && inline.is_none());
-            let (head, head_size) = head_within(&batch, size, room, least..=row_room);
+            let (head, head_size) = head_within(&batch, room, least, row_room);
             let (taken, left) = (head.num_rows(), batch.num_rows() - head.num_rows());
             (row_room, room) = (row_room - taken, room.saturating_sub(head_size));
             batches.extend((taken > 0).then_some(head));
             if left > 0 {
-                self.rest = Some((batch.slice(taken, left), size.saturating_sub(head_size)));
+                self.rest = Some(batch.slice(taken, left));
                 break;
             }
         }
@@ -71,41 +71,38 @@ impl Cutter {
         Ok(Some(Cut { batches, row_offset, rows, inline: inline.is_some() }))
     }
 
-    fn next_batch(&mut self) -> Result<Option<(RecordBatch, usize)>> {
-        if let Some(rest) = self.rest.take() {
-            return Ok(Some(rest));
-        }
-        let batch =
-            self.batches.find(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0));
-        Ok(batch.transpose()?.map(|batch| {
-            let size = batch_size(&batch);
-            (batch, size)
-        }))
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        let is_empty =
+            |batch: &Result<RecordBatch>| batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0);
+        self.rest.take().map(Ok).or_else(|| self.batches.find(|batch| !is_empty(batch))).transpose()
     }
 }
 
-/// The first rows of `batch` that fit in `room`, and their size. `size` need only be a guess.
+/// As many of the first rows as fit in `room`, but from `least` to `most`, and their size.
 fn head_within(
     batch: &RecordBatch,
-    size: usize,
     room: usize,
-    rows: std::ops::RangeInclusive<usize>,
+    least: usize,
+    most: usize,
 ) -> (RecordBatch, usize) {
-    let scaled = |count: usize, size: usize| {
-        (count as u128 * room as u128 / size.max(1) as u128).min(count as u128) as usize
-    };
-    let mut count = scaled(batch.num_rows(), size).clamp(*rows.start(), *rows.end());
-    loop {
-        let head = batch.slice(0, count);
-        let size = batch_size(&head);
-        if size <= room || count <= *rows.start() {
-            return (head, size);
+    /// Measuring takes time for each row, so the rest of a huge batch is not measured each time.
+    const FIRST_TRY: usize = 1 << 14;
+    let most = most.min(batch.num_rows());
+    let head = |rows| if rows == batch.num_rows() { batch.clone() } else { batch.slice(0, rows) };
+    let (mut fitting, mut too_many, mut size) = (least, most + 1, None);
+    while fitting + 1 < too_many {
+        let rows = match too_many > most {
+            true => (2 * fitting).max(FIRST_TRY).min(most),
+            false => fitting.midpoint(too_many),
+        };
+        match batch_size(&head(rows)) {
+            found if found <= room => (fitting, size) = (rows, Some(found)),
+            _ => too_many = rows,
         }
-        // Rows differ in size. Giving up a little more than the excess ends this quickly.
-        count = (scaled(count, size) / 16 * 15 + scaled(count, size) % 16)
-            .min(count - 1)
-            .max(*rows.start());
     }
+    let head = head(fitting);
+    let size = size.unwrap_or_else(|| batch_size(&head));
+    (head, size)
 }
 
 impl Iterator for Cutter {

@@ -151,7 +151,12 @@ impl<'a> Review<'a> {
     /// Holds each library's connectors to the rules before any catalog uses them, so that an
     /// admin learns of a misfit when installing it.
     pub(super) fn check_unused_connectors(&mut self, settings: &Settings) -> Vec<CatalogPlan<'a>> {
-        let used: BTreeSet<String> = settings.catalogs.values().filter_map(connector).collect();
+        let used: BTreeSet<String> = settings
+            .catalogs
+            .values()
+            .chain(&settings.refused_catalogs)
+            .filter_map(connector)
+            .collect();
         let mut unused = self.of_kind(MetadataConnector);
         unused.retain(|part| {
             self.role != Role::Worker && part.plugin.path.is_some() && !used.contains(part.name())

@@ -1,6 +1,5 @@
 //! The `arrow` and `arrow+zstd` encodings: each segment is one Arrow IPC stream.
 
-mod compact;
 mod framing;
 
 use arrow_ipc::CompressionType;
@@ -46,7 +45,7 @@ impl<const ZSTD: bool> Component for IpcStream<ZSTD> {
 
 impl<const ZSTD: bool> QueryDataEncoderFactory for IpcStream<ZSTD> {
     fn create_encoder(&self, _: &Context, columns: SchemaRef) -> Result<Box<dyn QueryDataEncoder>> {
-        columns.fields().iter().try_for_each(|field| compact::check_describable(field))?;
+        columns.fields().iter().try_for_each(|field| mortise_arrays::check_describable(field))?;
         Ok(Box::new(Encoder { columns, compression: ZSTD.then_some(CompressionType::ZSTD) }))
     }
 
@@ -68,7 +67,8 @@ impl QueryDataEncoder for Encoder {
             ctx.check()?;
             check_columns(&self.columns, batch.schema_ref())
                 .map_err(|error| error.context("encoding a batch"))?;
-            let arrays = batch.columns().iter().map(compact::compact).collect::<Result<_>>()?;
+            let arrays =
+                batch.columns().iter().map(mortise_arrays::compact).collect::<Result<_>>()?;
             writer.write(&batch_of(&self.columns, batch.num_rows(), arrays)?)?;
         }
         let mut stream = writer.into_inner()?;

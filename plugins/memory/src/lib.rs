@@ -2,7 +2,6 @@
 
 mod budget;
 mod catalog;
-mod compact;
 mod rows;
 
 use std::ops::Range;

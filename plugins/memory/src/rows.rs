@@ -9,7 +9,6 @@ use mortise_spi::arrow_schema::{Schema, SchemaRef};
 use mortise_spi::{BatchStream, Context, Error, Result, Statistics, sqlstate};
 
 use crate::budget::{Budget, Reservation};
-use crate::compact::compact;
 
 /// A batch of fewer rows is copied. It may be a slice, and the Arrow C interface does not tell
 /// how large the buffers are that a slice keeps alive.
@@ -99,7 +98,7 @@ fn for_storage(columns: &SchemaRef, batch: RecordBatch) -> Result<RecordBatch> {
                 .with_sqlstate(sqlstate::NOT_NULL_VIOLATION));
         }
         if rows < FEWEST_ROWS_KEPT {
-            *array = compact(array)?;
+            *array = mortise_arrays::copy(array)?;
         }
     }
     let options = RecordBatchOptions::new().with_row_count(Some(rows));

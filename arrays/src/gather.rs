@@ -61,6 +61,11 @@ pub fn gather(array: &ArrayRef, rows: &[Option<usize>]) -> Result<ArrayRef> {
     }
 }
 
+/// A copy that holds only what the array's rows use.
+pub fn copy(array: &ArrayRef) -> Result<ArrayRef> {
+    gather(array, &(0..array.len()).map(Some).collect::<Vec<_>>())
+}
+
 /// Each list's length and all their items in order, laid out for a list of type `target`.
 pub fn items_of(
     array: &ArrayRef,

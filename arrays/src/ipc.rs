@@ -1,22 +1,22 @@
-//! Keeps a slice from taking the rest of its batch into the segment.
+//! Prepares arrays for Arrow's IPC writer, which takes the rest of a batch along with some
+//! slices, and gets some sliced unions wrong.
 
 use std::sync::Arc;
 
-use mortise_arrays::{gather, item_field};
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::types::ByteViewType;
 use mortise_spi::arrow_array::{Array, ArrayRef, GenericByteViewArray};
 use mortise_spi::arrow_schema::{DataType, Field};
 use mortise_spi::{Error, Result};
 
+use crate::{copy, item_field};
+
 /// The same values, in an array that the IPC writer writes no more of than they need.
-pub(crate) fn compact(array: &ArrayRef) -> Result<ArrayRef> {
+pub fn compact(array: &ArrayRef) -> Result<ArrayRef> {
     match array.data_type() {
         DataType::Utf8View => Ok(compact_views(array.as_string_view())),
         DataType::BinaryView => Ok(compact_views(array.as_binary_view())),
-        other if contains(other, is_written_whole) => {
-            gather(array, &(0..array.len()).map(Some).collect::<Vec<_>>())
-        }
+        other if contains(other, is_written_whole) => copy(array),
         _ => Ok(array.clone()),
     }
 }
@@ -42,7 +42,7 @@ fn is_written_whole(data_type: &DataType) -> bool {
 }
 
 /// An IPC field has room for one key type.
-pub(crate) fn check_describable(field: &Field) -> Result<()> {
+pub fn check_describable(field: &Field) -> Result<()> {
     let doubled = |data_type: &DataType| match data_type {
         DataType::Dictionary(_, values) => matches!(**values, DataType::Dictionary(..)),
         _ => false,
@@ -52,7 +52,7 @@ pub(crate) fn check_describable(field: &Field) -> Result<()> {
         return Err(Error::unsupported(format_args!(
             "the dictionary of dictionaries in column {name:?}"
         ))
-        .context("cast the column to its value type for the Arrow encodings"));
+        .context("cast the column to its value type for Arrow IPC"));
     }
     Ok(())
 }
