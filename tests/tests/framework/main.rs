@@ -1,0 +1,17 @@
+//! The framework, with real libraries loaded into a real host.
+
+mod asynchronous;
+mod batches;
+mod configuration;
+mod failures;
+mod findings;
+mod goals;
+mod isolation;
+mod loading;
+mod parsers;
+mod pinning;
+mod results;
+mod sessions;
+mod setup;
+mod split_schemas;
+mod writes;
