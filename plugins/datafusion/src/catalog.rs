@@ -16,8 +16,8 @@ use crate::table::{HostTable, off_runtime};
 /// Scans get the same pushdown and statistics as in the engine. Connectors are called with `ctx`,
 /// so cancelling it stops every scan. A catalog of the same name is replaced.
 ///
-/// Rows are read on tokio's blocking threads. DataFusion lists schemas and tables and asks about
-/// filters through calls that are not `async`, so those wait for the connector where they are.
+/// Rows are read on tokio's blocking threads. Listing schemas and tables and planning a scan
+/// wait for the connector on the calling thread, mostly because those calls are not `async`.
 pub fn register_catalogs(
     session: &SessionContext,
     host: Arc<dyn Environment>,

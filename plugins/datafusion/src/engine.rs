@@ -27,6 +27,10 @@ use crate::{interchange, registry, rules, sql};
 /// To sort at all, a partition needs room for several batches, so a small limit means fewer.
 const PARTITION_MEMORY: usize = 32 << 20;
 
+/// A sort merges one spilled run at a time for each this much memory. Its batches point into those
+/// of every run, and the merge of all partitions must hold them.
+const RUN_MEMORY: usize = 8 << 20;
+
 pub(crate) struct Engine(Arc<Shared>);
 
 /// What plans and executions keep alive, even after the engine is dropped.
@@ -66,7 +70,7 @@ impl Component for Engine {
         let reservation = &mut options.execution.sort_spill_reservation_bytes;
         *reservation = (memory / partitions / 10).min(*reservation);
 
-        let (runtime, spill_folder) = runtime(properties, TieredPool::new(memory, partitions))?;
+        let (runtime, spill_folder) = runtime(properties, memory, partitions)?;
         let builder = registry::builder().with_config(options.into()).with_runtime_env(runtime);
         let base = rules::add_to(builder).build();
         let is_zoned = |(name, function): &(&String, &Arc<ScalarUDF>)| {
@@ -86,18 +90,20 @@ impl Component for Engine {
 
 fn runtime(
     properties: &Properties,
-    memory: TieredPool,
+    memory: usize,
+    partitions: usize,
 ) -> Result<(Arc<RuntimeEnv>, Option<TempDir>)> {
     let spill_limit = properties.data_size(SPILL_LIMIT)?;
     let folder = (spill_limit > 0).then(|| spill_folder(properties)).transpose()?;
     let disk = match &folder {
         Some(folder) => DiskManagerBuilder::default()
             .with_mode(DiskManagerMode::Directories(vec![folder.path().to_owned()]))
+            .with_max_spill_merge_fan_in((memory / partitions / RUN_MEMORY).max(2))
             .with_max_temp_directory_size(spill_limit),
         None => DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled),
     };
     let runtime = RuntimeEnvBuilder::new()
-        .with_memory_pool(Arc::new(memory))
+        .with_memory_pool(Arc::new(TieredPool::new(memory, partitions)))
         .with_disk_manager_builder(disk)
         .build_arc()
         .to_spi()?;

@@ -28,6 +28,11 @@ impl TieredPool {
     /// How full the pool may be once `reservation` has grown.
     fn ceiling(&self, reservation: &MemoryReservation, more: usize) -> usize {
         let consumer = reservation.consumer();
+        // The last merge of a sort holds a few batches of each partition, which exist already.
+        // Refusing it would free nothing and fail a sort that is all but done.
+        if consumer.name().starts_with("SortPreservingMergeExec") {
+            return usize::MAX;
+        }
         let is_large = reservation.size().saturating_add(more) > self.small;
         let tenths = match consumer.can_spill() {
             true if is_large && reservation.size() > 0 => 5,

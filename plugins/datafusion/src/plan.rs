@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::physical_plan::{ExecutionPlan, displayable};
@@ -14,12 +14,15 @@ use mortise_spi::{
 };
 
 use crate::engine::Shared;
-use crate::errors::ToSpi;
+use crate::errors::{ToSpi, too_complex};
 use crate::execution::Run;
 use crate::scope::Scope;
 use crate::table::HostTable;
 use crate::threads::{DropAside, block_on, lock};
 use crate::{check, interchange};
+
+/// Columns leave the engine's threads, and whoever gets them walks their types by recursion.
+const MAX_TYPE_DEPTH: usize = 32;
 
 /// A statement as it was read, before optimizing.
 pub(crate) struct Draft {
@@ -100,6 +103,12 @@ impl EnginePlan {
                 columns
             }
         };
+        ensure_shallow(columns.fields())?;
+        if let Action::CreateTable { definition, .. } = &action {
+            ensure_shallow(definition.columns.fields())?;
+        }
+        let parameters = Fields::from(parameters);
+        ensure_shallow(&parameters)?;
         let mut info = PlanInfo::new(action, columns);
         (info.parameters, info.tables) = (Arc::new(Schema::new(parameters)), tables);
         let planned =
@@ -123,6 +132,28 @@ fn result_column(field: &Field, name: String) -> Field {
     let mut metadata = field.metadata().clone();
     metadata.retain(|key, _| key.starts_with("ARROW:extension:"));
     Field::new(name, field.data_type().clone(), true).with_metadata(metadata)
+}
+
+fn ensure_shallow(columns: &Fields) -> Result<()> {
+    fn fits(data_type: &DataType, levels: usize) -> bool {
+        use DataType::*;
+        let inner = |field: &Field| levels > 0 && fits(field.data_type(), levels - 1);
+        match data_type {
+            List(item) | LargeList(item) | ListView(item) | LargeListView(item) => inner(item),
+            FixedSizeList(item, _) | Map(item, _) | RunEndEncoded(_, item) => inner(item),
+            Struct(fields) => fields.iter().all(|field| inner(field)),
+            Union(fields, _) => fields.iter().all(|(_, field)| inner(field)),
+            Dictionary(_, values) => levels > 0 && fits(values, levels - 1),
+            _ => true,
+        }
+    }
+    match columns.iter().find(|column| !fits(column.data_type(), MAX_TYPE_DEPTH)) {
+        Some(column) => Err(too_complex(format!(
+            "the type of column '{}' is nested more than {MAX_TYPE_DEPTH} deep: flatten it",
+            column.name()
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn tables_of(plan: &LogicalPlan) -> Result<Vec<QualifiedName>> {

@@ -114,9 +114,10 @@ impl HostTable {
         Ok(())
     }
 
-    async fn plan_scan(&self, request: &ScanRequest) -> Result<ScanPlan> {
-        let (ctx, metadata, asked) = (self.ctx.clone(), self.metadata.clone(), request.clone());
-        let mut plan = off_runtime(move || metadata.plan_scan(&ctx, &asked)).await?;
+    /// It runs where planning does. A planner that waited for a second blocking thread could wait
+    /// forever, once planners hold them all.
+    fn plan_scan(&self, request: &ScanRequest) -> Result<ScanPlan> {
+        let mut plan = self.metadata.plan_scan(&self.ctx, request)?;
         self.ensure_promises_kept(request, &plan)?;
         let exact_filters = plan.filters.iter().filter(|&&answer| answer == Pushdown::Exact);
         plan.statistics.rows_are_exact &=
@@ -174,7 +175,7 @@ impl TableProvider for HostTable {
         let mut request =
             self.request(&columns, self.predicates(filters)?.into_iter().flatten().collect());
         request.limit = limit.filter(|_| self.takes_pushdown()).map(|limit| limit as u64);
-        let plan = self.plan_scan(&request).await.map_err(external)?;
+        let plan = self.plan_scan(&request).map_err(external)?;
 
         // Even a table of one split gets every partition. With fewer, DataFusion would deal its
         // batches out to more, and their order would be lost.

@@ -85,7 +85,7 @@ fn a_sort_larger_than_the_memory_limit_spills() {
     let folder = tempfile::tempdir().unwrap();
     let spills = ("datafusion.spill-directory", folder.path().to_str().unwrap());
     let fixture = Fixture::with(&[("datafusion.memory-limit", "16MB"), spills]);
-    let ctx = Context::default();
+    let ctx = context(|session| session.properties.set("execution_target_partitions", "2"));
     let execution = fixture.plan(&ctx, &Statement::sql(LARGE_SORT)).unwrap().execute(&ctx).unwrap();
     let mut keys = Vec::new();
     for batch in execution.read(&ctx, 0).unwrap() {

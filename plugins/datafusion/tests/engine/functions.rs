@@ -4,7 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
-use mortise_spi::{Context, ErrorKind, Statement, sqlstate};
+use datafusion::arrow::datatypes::DataType;
+use mortise_spi::{
+    Context, DataConnector, Environment, Error, ErrorKind, FunctionNamespace, FunctionSpec,
+    MetadataConnector, NamespaceInfo, Offer, Result, Statement, sqlstate,
+};
 
 use crate::fixture::*;
 
@@ -87,4 +91,53 @@ fn evaluate_computes_a_function_outside_a_query() {
     assert_eq!(evaluate("date_part", vec![text("year"), text("2020-03-01")]).unwrap(), ["2020"]);
     assert_eq!(evaluate("example.ipv4", vec![text("0.0.0.7")]).unwrap(), ["7"]);
     assert_eq!(evaluate("nope", vec![text("")]).unwrap_err().kind(), ErrorKind::NotFound);
+}
+
+/// A host with only a default namespace, whose functions return their first argument.
+struct Echo;
+
+impl Environment for Echo {
+    fn offer(&self, _: &Context) -> Result<Offer> {
+        let (number, text) = (|| DataType::Int32.into(), || DataType::Utf8.into());
+        let mut first = FunctionSpec::new("first_of", "")
+            .with_signature(vec![text()], DataType::Utf8)
+            .with_signature(vec![number()], DataType::Int32);
+        first.signatures[1].variadic = true;
+        let liar = FunctionSpec::new("liar", "").with_signature(vec![number()], DataType::Utf8);
+        let (mut offer, mut namespace) = (Offer::default(), NamespaceInfo::default());
+        (namespace.name, namespace.is_default) = ("echo".to_owned(), true);
+        namespace.functions = vec![first, liar];
+        offer.namespaces.push(namespace);
+        Ok(offer)
+    }
+
+    fn metadata(&self, _: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
+        Err(Error::unsupported(catalog))
+    }
+
+    fn data(&self, _: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
+        Err(Error::unsupported(catalog))
+    }
+
+    fn functions(&self, _: &Context, _: &str) -> Result<Arc<dyn FunctionNamespace>> {
+        Ok(Arc::new(Self))
+    }
+}
+
+impl FunctionNamespace for Echo {
+    fn invoke(&self, _: &Context, _: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
+        Ok(arguments.column(0).clone())
+    }
+}
+
+#[test]
+fn overloads_of_the_default_namespace_are_chosen_and_their_results_checked() {
+    let run = |sql| {
+        let ctx = Context::default();
+        execute(&*SHARED.engine().plan(&ctx, &Statement::sql(sql), Arc::new(Echo))?, &ctx)
+    };
+    let sql = "SELECT first_of('a'), echo.first_of(1, 2, NULL), arrow_typeof(first_of(1))";
+    assert_eq!(lines(&run(sql).unwrap()), ["a|1|Int32"]);
+    let error = run("SELECT liar(1)").unwrap_err();
+    assert!(error.message().starts_with("echo.liar returned 1 values of Int32"), "{error}");
 }

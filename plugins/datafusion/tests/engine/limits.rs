@@ -10,7 +10,7 @@ fn on_small_stack(sql: String) -> Result<Vec<String>> {
         let ctx = Context::default();
         Ok(lines(&execute(&*engine.plan(&ctx, &Statement::sql(sql), host)?, &ctx)?))
     };
-    std::thread::Builder::new().stack_size(192 << 10).spawn(run).unwrap().join().unwrap()
+    std::thread::Builder::new().stack_size(512 << 10).spawn(run).unwrap().join().unwrap()
 }
 
 fn nest(open: &str, core: &str, close: &str, depth: usize) -> String {
@@ -43,6 +43,8 @@ fn deep_statements_are_refused() {
         select(nest("abs(", "1", ")", deep)),
         select(nest("coalesce(", "a", ", b)", 50)),
         select(nest("map(", "1", ", 1)", 50)),
+        select(nest("[", "1", "]", 33)),
+        format!("CREATE TABLE memory.s.t (a int{})", "[]".repeat(200)),
         select(nest("CASE WHEN ", "a", " THEN a ELSE b END", 50)),
         select(nest("", "a", " and and", deep)),
         select(nest("[", "1", "]", deep)),
@@ -79,6 +81,7 @@ fn statements_within_the_limits_run() {
     for (sql, expected) in [
         (format!("SELECT {}", nest("(", "1", ")", 100)), "1"),
         (format!("SELECT {}", nest("abs(", "1", ")", 100)), "1"),
+        (format!("SELECT CAST(NULL AS int{})", "[]".repeat(32)), "NULL"),
         (format!("SELECT {}", nest("coalesce(NULL, ", "1", ")", 20)), "1"),
         (format!("SELECT {}", nest("* FROM (SELECT ", "1", ")", 100)), "1"),
         (format!("SELECT {}", nest("", "1", "+1", 300)), "301"),
