@@ -310,21 +310,30 @@ impl Query {
         let Self { session, statement, owned } = self;
         let handle = owned.0.clone();
         let planned = handle.advance(QueryState::Planning).and_then(|()| {
-            let config = session
-                .host
-                .config_for(&session.settings)
-                .unwrap_or_else(|_| session.host.properties().clone());
-            config
-                .duration(keys::MAX_RUN_TIME)
-                .ok()
-                .map(|limit| handle.limit_run_time(limit))
-                .transpose()?;
+            start_clock(&session, &handle)?;
             let work = Planner::new(session, handle.clone()).plan(statement?)?;
             handle.advance(QueryState::Queued).map(|()| work)
         });
         let work = planned.map_err(|error| handle.failed(error))?;
         Ok(PlannedQuery::new(work, owned))
     }
+
+    /// Runs `work` as this query: under its id, time limit and cancellation. The statement's text
+    /// is then only what listings show.
+    pub fn perform<T>(self, work: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
+        let handle = self.handle();
+        let outcome = handle.advance(QueryState::Running).and_then(|()| {
+            start_clock(&self.session, handle)?;
+            work(handle.context())
+        });
+        outcome.inspect(|_| handle.committed()).map_err(|error| handle.failed(error))
+    }
+}
+
+fn start_clock(session: &SqlSession, handle: &QueryHandle) -> Result<()> {
+    let host = &session.host;
+    let config = host.config_for(&session.settings).unwrap_or_else(|_| host.properties().clone());
+    config.duration(keys::MAX_RUN_TIME).map_or(Ok(()), |limit| handle.limit_run_time(limit))
 }
 
 /// The queries that run, and the latest that have ended.
