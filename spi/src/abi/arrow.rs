@@ -99,6 +99,8 @@ unsafe extern "C" fn release(raw: *mut ArrowArrayStream) {
 pub(super) struct ForeignStream {
     raw: ArrowArrayStream,
     origin: Origin,
+    /// Whether to look at every offset, key and character, and not only at the buffers' sizes.
+    pub(super) checks_values: bool,
 }
 
 // SAFETY: the ABI lets a stream move to another thread between calls.
@@ -108,7 +110,7 @@ impl ForeignStream {
     /// # Safety
     /// `raw` is zeroed or valid, and is owned by no one else.
     pub(super) unsafe fn new(raw: ArrowArrayStream, origin: Origin) -> Self {
-        Self { raw, origin }
+        Self { raw, origin, checks_values: false }
     }
 
     pub(super) fn import(mut self) -> Result<Option<BatchStream>> {
@@ -150,7 +152,7 @@ impl ForeignStream {
             // SAFETY: a stream's arrays have its schema's type. This also realigns the buffers.
             let data = unsafe { from_ffi_and_data_type(array, row_type) }?;
             let data = if needs_rebasing(&data) { rebase(data)? } else { data };
-            data.validate()?;
+            if self.checks_values { data.validate_full() } else { data.validate() }?;
             let (_, rows, .., columns) = data.into_parts();
             let columns = columns.into_iter().map(make_array);
             let columns = columns

@@ -109,7 +109,7 @@ pub(super) fn export(message: Message) -> MortiseMessage {
 pub(super) struct OwnedMessage {
     json: ForeignBuffer,
     bytes: ForeignBuffer,
-    stream: arrow::ForeignStream,
+    pub(super) stream: arrow::ForeignStream,
     pub(super) object: Option<ForeignObject>,
 }
 

@@ -123,7 +123,11 @@ impl ForeignObject {
             let status = slot(self.raw.state, context.as_ptr(), &mut request, &mut reply);
             (status, OwnedMessage::new(reply, &self.origin), OwnedMessage::new(request, &None))
         };
-        reply.into_result(status)?.import()
+        let mut reply = reply.into_result(status)?;
+        // Arrow's arrays trust their values. Rust's types vouch for them, and nothing does in C,
+        // where text in the wrong encoding is an easy mistake.
+        reply.stream.checks_values = self.table((layout::ID, layout::VERSION), 0)?.is_none();
+        reply.import()
     }
 }
 
