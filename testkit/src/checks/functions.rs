@@ -1,0 +1,172 @@
+use std::sync::Arc;
+
+use mortise_spi::arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use mortise_spi::arrow_schema::{DataType, Field, Schema};
+use mortise_spi::{
+    Context, ErrorKind, FunctionNamespace, FunctionSpec, Result, Signature, SignatureType,
+};
+
+use super::{Check, check};
+use crate::bench::{Bench, THREADS, at_once};
+use crate::outcome::{Judge, Verdict, ensure, skip};
+use crate::rows::Rows;
+use crate::samples::{self, ROWS};
+
+pub(super) const CHECKS: &[Check] = &[
+    check(
+        "functions.signatures",
+        signatures,
+        "Every overload gives one value of its declared type for each row, even for NULL or no row.",
+    ),
+    check(
+        "functions.deterministic",
+        deterministic,
+        "A deterministic function gives a row the same value alone as in a batch.",
+    ),
+    check(
+        "functions.concurrency",
+        concurrency,
+        "Calls that run at once give the same values as one alone.",
+    ),
+];
+
+/// One overload, with arguments for it.
+struct Call<'a> {
+    ctx: &'a Context,
+    namespace: Arc<dyn FunctionNamespace>,
+    function: &'a FunctionSpec,
+    returns: &'a DataType,
+    arguments: RecordBatch,
+}
+
+fn exact(signature_type: &SignatureType) -> Option<&Field> {
+    match signature_type {
+        SignatureType::Exact(field) => Some(field),
+        _ => None,
+    }
+}
+
+fn arguments_of(signature: &Signature) -> Option<RecordBatch> {
+    let repeated = signature.arguments.last().filter(|_| signature.variadic);
+    let fields = signature
+        .arguments
+        .iter()
+        .chain(repeated)
+        .map(|argument| Some(exact(argument)?.clone().with_nullable(true)));
+    let fields = fields.collect::<Option<Vec<Field>>>()?;
+    let columns = fields
+        .iter()
+        .map(|field| samples::values(field.data_type()).ok())
+        .collect::<Option<_>>()?;
+    let options = RecordBatchOptions::new().with_row_count(Some(ROWS));
+    RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options).ok()
+}
+
+impl Call<'_> {
+    /// `None` if the function finds fault with the values, which the kit has only made up.
+    fn invoke(&self, arguments: &RecordBatch) -> Result<Option<ArrayRef>> {
+        match self.namespace.invoke(self.ctx, &self.function.name, arguments) {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::InvalidInput) =>
+            {
+                Ok(None)
+            }
+            other => other.map(Some),
+        }
+    }
+
+    fn values(&self, arguments: &RecordBatch) -> Verdict<Option<Rows>> {
+        let rows = |values| Rows::of([&RecordBatch::try_from_iter([("", values)])?]);
+        self.invoke(arguments)?.map(rows).transpose()
+    }
+
+    /// The rows that the function takes, one at a time, and their values.
+    fn accepted(&self) -> Verdict<Vec<(RecordBatch, Rows)>> {
+        let mut accepted = Vec::new();
+        for row in (0..ROWS).map(|row| self.arguments.slice(row, 1)) {
+            accepted.extend(self.values(&row)?.map(|value| (row, value)));
+        }
+        Ok(accepted)
+    }
+}
+
+fn each_call(
+    bench: &Bench<'_>,
+    wanted: fn(&FunctionSpec) -> bool,
+    examine: impl Fn(&Call<'_>) -> Verdict,
+) -> Verdict {
+    let (ctx, mut was_tried) = (&bench.ctx, false);
+    let namespace = bench.host.environment().functions(ctx, &bench.part.name)?;
+    for function in bench.descriptor().functions.iter().filter(|function| wanted(function)) {
+        for signature in &function.signatures {
+            let Some((arguments, returns)) = arguments_of(signature).zip(exact(&signature.returns))
+            else {
+                bench.note(format_args!("there are no sample arguments for {}", function.name));
+                continue;
+            };
+            let call = Call {
+                ctx,
+                namespace: namespace.clone(),
+                function,
+                returns: returns.data_type(),
+                arguments,
+            };
+            examine(&call).during(&function.name)?;
+            was_tried = true;
+        }
+    }
+    if was_tried { Ok(()) } else { skip("it has no function that this applies to") }
+}
+
+fn signatures(bench: &Bench<'_>) -> Verdict {
+    each_call(
+        bench,
+        |_| true,
+        |call| {
+            let single_rows = (0..ROWS).map(|row| call.arguments.slice(row, 1));
+            let mut results = Vec::new();
+            for arguments in single_rows.chain([call.arguments.clone(), call.arguments.slice(0, 0)])
+            {
+                results.extend(call.invoke(&arguments)?);
+            }
+            ensure!(!results.is_empty(), "it refuses every call, even one with no row");
+            for found in results.iter().map(|values| values.data_type()) {
+                ensure!(found == call.returns, "it returned {found}, not {}", call.returns);
+            }
+            Ok(())
+        },
+    )
+}
+
+fn deterministic(bench: &Bench<'_>) -> Verdict {
+    each_call(
+        bench,
+        |function| function.deterministic,
+        |call| {
+            let (rows, alone): (Vec<_>, Vec<_>) = call.accepted()?.into_iter().unzip();
+            let batch = arrow_select::concat::concat_batches(call.arguments.schema_ref(), &rows)?;
+            let together = call.values(&batch)?.unwrap_or_default();
+            together.equal_in_order(&alone.into_iter().collect()).during("in a batch")
+        },
+    )
+}
+
+fn concurrency(bench: &Bench<'_>) -> Verdict {
+    each_call(
+        bench,
+        |_| true,
+        |call| {
+            let accepted = call.accepted()?;
+            let repeat = |thread: usize| {
+                for (row, alone) in accepted.iter().cycle().skip(thread).take(2 * ROWS) {
+                    let again = call.values(row)?.unwrap_or_default();
+                    if call.function.deterministic {
+                        again.equal_in_order(alone)?;
+                    }
+                }
+                Ok(())
+            };
+            at_once(THREADS, repeat).map(drop)
+        },
+    )
+}

@@ -1,0 +1,66 @@
+mod connector;
+mod encoder;
+mod engine;
+mod functions;
+mod spooling;
+
+use std::fmt;
+
+use mortise_spi::ComponentKind;
+
+use crate::bench::Bench;
+use crate::outcome::Verdict;
+
+const BY_KIND: [(ComponentKind, &[Check]); 5] = [
+    (ComponentKind::MetadataConnector, connector::CHECKS),
+    (ComponentKind::QueryDataEncoder, encoder::CHECKS),
+    (ComponentKind::SpoolingManager, spooling::CHECKS),
+    (ComponentKind::ExecutionPlugin, engine::CHECKS),
+    (ComponentKind::FunctionNamespace, functions::CHECKS),
+];
+
+/// One rule of a trait, and a way to try it.
+pub struct Check {
+    name: &'static str,
+    description: &'static str,
+    run: fn(&Bench<'_>) -> Verdict,
+}
+
+const fn check(
+    name: &'static str,
+    run: fn(&Bench<'_>) -> Verdict,
+    description: &'static str,
+) -> Check {
+    Check { name, description, run }
+}
+
+impl Check {
+    /// Every check, in the order that they run.
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        BY_KIND.into_iter().flat_map(|(_, checks)| checks)
+    }
+
+    pub(crate) fn of_kind(kind: ComponentKind) -> &'static [Self] {
+        BY_KIND.into_iter().find(|(own, _)| *own == kind).map_or(&[], |(_, checks)| checks)
+    }
+
+    /// Its name, such as `connector.abort`, which stays the same in later releases.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// The rule, in one sentence.
+    pub fn description(&self) -> &'static str {
+        self.description
+    }
+
+    pub(crate) fn run(&self, bench: &Bench<'_>) -> Verdict {
+        (self.run)(bench)
+    }
+}
+
+impl fmt::Debug for Check {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}

@@ -1,0 +1,37 @@
+//! The behaviour checks that every Mortise plugin must pass.
+//!
+//! In a plugin's own crate, this is a whole test:
+//!
+//! ```no_run
+//! mortise_testkit::Suite::linked("my_plugin").assert_passes();
+//! ```
+//!
+//! The checks reach a plugin through the host, so they work on any library, in any language:
+//!
+//! ```no_run
+//! use mortise_testkit::Suite;
+//!
+//! let results = Suite::library("libshop.so")
+//!     .child_program("/usr/local/bin/mortise")
+//!     .property("shop.url", "http://localhost:8000")
+//!     .allow_writes("scratch")
+//!     .run()?;
+//! for result in results {
+//!     println!("{result}");
+//! }
+//! # Ok::<(), mortise_spi::Error>(())
+//! ```
+
+mod bench;
+mod checks;
+mod filters;
+mod outcome;
+mod probe;
+mod rows;
+mod samples;
+mod setup;
+mod suite;
+
+pub use checks::Check;
+pub use outcome::{CheckResult, Outcome};
+pub use suite::Suite;
