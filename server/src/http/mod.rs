@@ -1,10 +1,13 @@
 //! The HTTP listener and its routes.
 
+mod caller;
+mod download;
+mod operations;
+mod problem;
+
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::State;
-use axum::routing::get;
 use hyper::server::conn::http1;
 use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -14,13 +17,21 @@ use tokio::net::TcpListener;
 
 use crate::listener::{self, Peer};
 use crate::service::Service;
+use crate::{presto_v2, sidecar, trino};
+pub(crate) use caller::{Caller, text};
+pub(crate) use download::stream_segment;
+pub(crate) use problem::{Problem, Reply};
 
 /// Clients send a header line for each session property and prepared statement.
 const MAX_HEADER_LINES: usize = 2000;
 
 pub(crate) fn serve(service: &Arc<Service>, socket: TcpListener) {
-    let metrics = async |State(service): State<Arc<Service>>| service.exposition();
-    let routes = Router::new().route("/metrics", get(metrics)).with_state(service.clone());
+    let routes = operations::routes()
+        .merge(trino::routes())
+        .merge(presto_v2::routes())
+        .merge(sidecar::routes())
+        .fallback(async || Problem::not_found("there is no such route: POST SQL to /v1/statement"))
+        .with_state(service.clone());
     let shared = service.clone();
     listener::accept(service, socket, move |stream, peer| {
         converse(shared.clone(), routes.clone(), stream, peer)

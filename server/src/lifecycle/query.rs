@@ -145,13 +145,29 @@ impl Query {
             if status.phase >= Phase::Finished {
                 return false;
             }
+            let is_change = status.header.as_ref().is_some_and(|of| of.update_type.is_some());
+            if is_change && status.phase == Phase::Finishing {
+                status.phase = Phase::Finished;
+                return true;
+            }
             self.handle.fail(error.clone());
             // The engine may be done while its rows are still being encoded.
             self.handle.context().cancel();
             if !status.is_changing {
-                (status.phase, status.error) = (Phase::Failed, self.handle.error().or(Some(error)));
+                // Each side answers the other's failure with a cancellation, which hides the cause.
+                let earlier = self.handle.error().filter(|own| own.kind() != ErrorKind::Cancelled);
+                (status.phase, status.error) = (Phase::Failed, earlier.or(Some(error)));
             }
             !status.is_changing
+        });
+    }
+
+    /// Fails it even if it has finished: items that were read have not reached the client.
+    pub(crate) fn undelivered(&self, error: Error) {
+        self.fail(error.clone());
+        self.status.send_modify(|status| {
+            status.phase = Phase::Failed;
+            status.error.get_or_insert(error);
         });
     }
 

@@ -147,7 +147,8 @@ impl Queries {
         let is_idle = |query: &Query| query.idle_time() >= timeout(query);
         for query in self.all().iter().filter(|query| !query.has_ended()) {
             // The host's own time limit passes even while nothing reads from it.
-            if let Some(error) = query.handle().error() {
+            if let Some(error) = query.handle().error().filter(|e| e.kind() == ErrorKind::TimedOut)
+            {
                 query.fail(error);
             } else if is_idle(query) {
                 let message = format!(

@@ -20,7 +20,9 @@ pub(crate) fn tls_acceptor(path: &str) -> Result<TlsAcceptor> {
     })?;
     let key = PrivateKeyDer::from_pem_slice(pem)
         .map_err(|_| refused("it has no unencrypted private key; put one in the same file"))?;
-    let config = ServerConfig::builder_with_provider(Arc::new(crypto::ring::default_provider()))
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, which the docs say")]
+    let provider = Arc::new(crypto::ring::default_provider());
+    let config = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
         .map_err(|error| refused(&format!("its key and first certificate do not work: {error}")))?;

@@ -1,0 +1,104 @@
+//! Routes about the server and its queries.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, State};
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use axum::routing::get;
+use axum::{Json, Router};
+use chrono::{DateTime, SecondsFormat, Utc};
+use mortise_host::{PluginInfo, unblock};
+use serde_json::{Value, json};
+
+use super::caller::require_owner;
+use super::{Caller, Problem, Reply};
+use crate::service::Service;
+use crate::trino::status;
+
+pub(super) fn routes() -> Router<Arc<Service>> {
+    Router::new()
+        .route("/health", get(health))
+        .route("/metrics", get(metrics))
+        .route("/v1/info", get(info))
+        .route("/v1/plugins", get(plugins))
+        .route("/v1/query/{id}", get(query).delete(cancel))
+}
+
+async fn health(State(service): State<Arc<Service>>) -> (StatusCode, Json<Value>) {
+    match service.queries.is_draining() {
+        false => (StatusCode::OK, Json(json!({ "state": "ACTIVE" }))),
+        true => (StatusCode::SERVICE_UNAVAILABLE, Json(json!({ "state": "SHUTTING_DOWN" }))),
+    }
+}
+
+async fn metrics(caller: Caller) -> Reply {
+    caller.log_in().await?;
+    let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    Ok((kind, caller.service.exposition()).into_response())
+}
+
+async fn info(State(service): State<Arc<Service>>) -> Json<Value> {
+    Json(json!({
+        "nodeVersion": { "version": mortise_host::VERSION },
+        "environment": service.current().settings.environment,
+        "coordinator": true,
+        "starting": false,
+        "uptime": format!("{:.2}s", service.started.elapsed().as_secs_f64()),
+    }))
+}
+
+async fn plugins(caller: Caller) -> Reply<Json<Value>> {
+    caller.log_in().await?;
+    let host = &caller.service.current().host;
+    let report = host.report();
+    // Descriptors are left out: the default of a secret property is in there.
+    let describe = |plugin: &PluginInfo| {
+        let mut entry = json!(plugin.label);
+        entry["path"] = json!(plugin.path.as_ref().map(|path| path.to_string_lossy()));
+        entry["accepted"] = json!(report.accepts(plugin));
+        entry
+    };
+    Ok(Json(json!({
+        "accepted": report.is_accepted(),
+        "plugins": report.plugins.iter().map(describe).collect::<Vec<_>>(),
+        "findings": report.findings,
+        "catalogs": host.catalog_names(),
+        "encodings": host.encoding_ids(),
+    })))
+}
+
+async fn query(caller: Caller, Path(id): Path<String>) -> Reply<Json<Value>> {
+    let user = caller.user(None).await?;
+    let query = caller.service.queries.find(&id);
+    let query = query.ok_or_else(|| Problem::gone("there is no such query, or it has expired"))?;
+    require_owner(&query, &user)?;
+    let describe = move || {
+        let (handle, session) = (query.handle(), query.handle().context().session());
+        let created = DateTime::<Utc>::from(handle.created());
+        let stats = status::stats(&query);
+        let mut info = json!({
+            "queryId": id,
+            "self": format!("{}/v1/query/{id}", caller.base),
+            "state": stats["state"],
+            "query": handle.sql(),
+            "createTime": created.to_rfc3339_opts(SecondsFormat::Millis, true),
+            "session": { "user": user, "catalog": session.catalog, "schema": session.schema },
+            "stats": stats,
+        });
+        if let Some(error) = query.error() {
+            info["failureInfo"] = status::failure(&error);
+        }
+        Ok(Json(info))
+    };
+    Ok(unblock(describe).await?)
+}
+
+async fn cancel(caller: Caller, Path(id): Path<String>) -> Reply<StatusCode> {
+    let user = caller.user(None).await?;
+    if let Some(query) = caller.service.queries.find(&id) {
+        require_owner(&query, &user)?;
+        query.cancel();
+    }
+    Ok(StatusCode::NO_CONTENT)
+}

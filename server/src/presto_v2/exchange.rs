@@ -1,0 +1,173 @@
+//! One query's status pages, and the parts of its result. Each part has a data URI.
+
+use std::sync::{Arc, Mutex};
+
+use axum::body::{Body, Bytes};
+use axum::http::header;
+use axum::response::IntoResponse;
+use mortise_host::{QueryResult, SegmentData, SqlSession, unblock};
+use mortise_spi::{Error, Result};
+use serde_json::{Value, json};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, timeout_at};
+
+use super::session::actions;
+use crate::http::{Problem, Reply, stream_segment};
+use crate::lifecycle::{Query, Run};
+use crate::service::Service;
+use crate::sync::{discard, lock};
+use crate::trino::pager::{Conversation, LINGER, MAX_WAIT, Page, Pager};
+use crate::trino::parts::{self, Delivery, JSON, Part, spool_for};
+use crate::trino::status;
+
+const NEXT_URI: &str = "x-presto-data-next-uri";
+const ENVELOPE: (&str, &str) = ("{\"data\":", "}");
+/// Without a spool, the query waits while this many parts are unread.
+const MAX_IN_MEMORY: usize = 8;
+
+struct Listed {
+    part: Part,
+    _room: Option<OwnedSemaphorePermit>,
+}
+
+pub(super) struct Exchange {
+    pager: Pager,
+    run: Run<Part>,
+    /// In the order of the rows. `None` once it was read.
+    listed: Mutex<Vec<Option<Listed>>>,
+    room: Arc<Semaphore>,
+}
+
+impl Exchange {
+    pub(super) fn submit(service: &Arc<Service>, session: &SqlSession, sql: &str) -> Self {
+        let is_spooled = spool_for(&service.current(), &session.settings).is_some();
+        let counted = service.clone();
+        let produce = move |query: &Arc<Query>, result: QueryResult| {
+            let spool = query.generation().spool.as_ref().filter(|_| is_spooled);
+            let delivery = spool.map_or(Delivery::Direct, |spool| Delivery::Spooled {
+                encoding: JSON.to_owned(),
+                manager: spool.private.clone(),
+            });
+            parts::of(counted, query, result, delivery, true)
+        };
+        let run = service.submit(session, sql, parts::ahead(is_spooled), produce);
+        let room = Arc::new(Semaphore::new(MAX_IN_MEMORY));
+        Self { pager: Pager::new(run.query()), run, listed: Mutex::default(), room }
+    }
+
+    /// The parts of a complete result stay, because their downloads may not have begun.
+    pub(super) fn close(&self) {
+        self.pager.close();
+        if self.pager.query.error().is_some() {
+            lock(&self.listed).drain(..).flatten().for_each(|_| self.pager.query.settle());
+        }
+    }
+
+    pub(super) async fn download(&self, base: &str, index: usize) -> Reply {
+        let query = self.run.query();
+        if let Some(error) = query.error() {
+            return Err(Problem::gone(format!("the query has failed: {error}")));
+        }
+        let data = self.with_slot(index, |slot| Some(slot.as_ref()?.part.segment.data.clone()))?;
+        let body = match (data, &query.generation().spool) {
+            (Some(SegmentData::Inline(rows)), _) => {
+                let pieces = [Bytes::from(ENVELOPE.0), rows, Bytes::from(ENVELOPE.1)];
+                Body::from_stream(futures::stream::iter(pieces.map(Ok::<_, Error>)))
+            }
+            (Some(SegmentData::Spooled(handle)), Some(spool)) => {
+                stream_segment(spool.private.clone(), handle, ENVELOPE).await?
+            }
+            _ => return Err(Problem::gone("this data was read to its end, and is deleted")),
+        };
+        let kind =
+            [(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")];
+        let next = [(NEXT_URI, format!("{}/close", self.data_uri(base, index)))];
+        Ok((kind, next, body).into_response())
+    }
+
+    pub(super) async fn release(&self, index: usize) -> Reply {
+        if let Some(read) = self.with_slot(index, Option::take)? {
+            discard(read).await;
+            self.pager.query.settle();
+        }
+        Ok(Page::new(&json!({ "data": [] })).into_response())
+    }
+
+    fn with_slot<T>(&self, index: usize, visit: impl FnOnce(&mut Option<Listed>) -> T) -> Reply<T> {
+        let visited = lock(&self.listed).get_mut(index).map(visit);
+        visited.ok_or_else(|| Problem::not_found("the query has no such data"))
+    }
+
+    fn data_uri(&self, base: &str, index: usize) -> String {
+        format!("{base}/v2/data/{}/{index}", self.pager.path())
+    }
+
+    fn status_uri(&self, base: &str, token: u64) -> Value {
+        json!(format!("{base}/v2/statement/{}/{token}", self.pager.path()))
+    }
+
+    /// Lists the parts that come soon, and returns whether they are the last.
+    async fn gather(&self) -> Result<bool> {
+        let mut deadline = Instant::now() + MAX_WAIT;
+        let next = async || {
+            let room = self.room.clone().acquire_owned().await.ok();
+            let part = self.run.next().await?;
+            Ok::<_, Error>(part.map(|part| Listed { _room: part.inline().and(room), part }))
+        };
+        while let Ok(next) = timeout_at(deadline, next()).await {
+            let Some(listed) = next? else { return Ok(true) };
+            self.pager.query.owe(1);
+            lock(&self.listed).push(Some(listed));
+            deadline = deadline.min(Instant::now() + LINGER);
+        }
+        self.pager.query.error().map_or(Ok(false), Err)
+    }
+
+    fn render(&self, base: &str, token: u64, is_complete: bool) -> Result<Value> {
+        let mut document = status::document(self.run.query(), base);
+        if !is_complete {
+            document["nextUri"] = self.status_uri(base, token + 1);
+        }
+        if let Some(header) = self.run.query().header() {
+            status::describe(&mut document, &header, true);
+            let count = lock(&self.listed).len();
+            document["dataUris"] = (0..count).map(|index| self.data_uri(base, index)).collect();
+            if let Some(change) = header.change.as_ref().filter(|_| is_complete) {
+                document["actions"] = actions(change)?;
+            }
+        }
+        Ok(document)
+    }
+
+    fn finish(&self, mut document: Value, base: &str, token: u64) -> Page {
+        document["nextUriDone"] = json!(document.get("nextUri").is_none());
+        document["finalUri"] = self.status_uri(base, token);
+        Page::new(&document)
+    }
+}
+
+impl Conversation for Exchange {
+    fn pager(&self) -> &Pager {
+        &self.pager
+    }
+
+    fn greeting(&self, base: &str) -> Page {
+        let mut document = status::document(self.run.query(), base);
+        document["nextUri"] = self.status_uri(base, 0);
+        self.finish(document, base, 0)
+    }
+
+    async fn page(self: Arc<Self>, base: String, token: u64) -> Result<Page> {
+        let gathered = self.gather().await;
+        unblock(move || {
+            let document = gathered.and_then(|is_complete| self.render(&base, token, is_complete));
+            let document = document.unwrap_or_else(|error| {
+                let document = status::failed(self.run.query(), &base, error);
+                self.close();
+                document
+            });
+            Ok(self.finish(document, &base, token))
+        })
+        .await
+    }
+}

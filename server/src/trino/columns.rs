@@ -1,0 +1,58 @@
+//! Columns and their types, as pages describe them.
+
+use mortise_host::SqlType;
+use mortise_spi::arrow_schema::{FieldRef, Schema};
+use serde_json::{Value, json};
+
+/// Without `with_precision`, the types of times have no parameter.
+pub(crate) fn describe(columns: &Schema, with_precision: bool) -> Value {
+    let column = |field: &FieldRef| {
+        let (name, signature) = present(&SqlType::of(field), with_precision);
+        json!({ "name": field.name(), "type": name, "typeSignature": signature })
+    };
+    columns.fields().iter().map(column).collect()
+}
+
+/// A type's text and its signature.
+fn present(of: &SqlType, with_precision: bool) -> (String, Value) {
+    let number = |value: i32| (value.to_string(), json!({ "kind": "LONG", "value": value }));
+    let nested = |inner: &SqlType| {
+        let (name, signature) = present(inner, with_precision);
+        (name, json!({ "kind": "TYPE", "value": signature }))
+    };
+    let member = |(field, inner): &(String, SqlType)| {
+        let (name, signature) = present(inner, with_precision);
+        let value = json!({ "fieldName": { "name": field }, "typeSignature": signature });
+        (format!("{} {name}", identifier(field)), json!({ "kind": "NAMED_TYPE", "value": value }))
+    };
+    let arguments = match of {
+        SqlType::Varchar => vec![number(i32::MAX)],
+        SqlType::Decimal(precision, scale) => {
+            vec![number((*precision).into()), number((*scale).into())]
+        }
+        SqlType::Time(digits) | SqlType::Timestamp(digits) | SqlType::TimestampWithZone(digits)
+            if with_precision =>
+        {
+            vec![number((*digits).into())]
+        }
+        SqlType::Array(item) => vec![nested(item)],
+        SqlType::Map(key, value) => vec![nested(key), nested(value)],
+        SqlType::Row(fields) => fields.iter().map(member).collect(),
+        _ => Vec::new(),
+    };
+    let (texts, arguments): (Vec<_>, Vec<_>) = arguments.into_iter().unzip();
+    let name = match of {
+        _ if texts.is_empty() => of.base_name().to_owned(),
+        SqlType::Varchar | SqlType::TimestampWithZone(_) => of.to_string(),
+        _ => format!("{}({})", of.base_name(), texts.join(", ")),
+    };
+    (name, json!({ "rawType": of.base_name(), "arguments": arguments }))
+}
+
+fn identifier(name: &str) -> String {
+    let is_word = |byte: u8| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_');
+    match name.bytes().next() {
+        Some(b'a'..=b'z' | b'_') if name.bytes().all(is_word) => name.to_owned(),
+        _ => format!("\"{}\"", name.replace('"', "\"\"")),
+    }
+}

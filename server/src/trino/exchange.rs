@@ -1,0 +1,155 @@
+//! One query's pages.
+
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use mortise_host::{QueryResult, SessionChange, SqlSession, unblock};
+use mortise_spi::{Error, Result};
+use serde_json::json;
+use tokio::time::{Instant, timeout_at};
+
+use super::error_codes::INCOMPATIBLE_CLIENT;
+use super::headers::Client;
+use super::pager::{Conversation, LINGER, MAX_WAIT, Page, Pager};
+use super::parts::{self, Delivery, Part};
+use super::{segments, status};
+use crate::lifecycle::{Header, Query, Run};
+use crate::service::Service;
+
+/// A pre-signed URL starts to expire with its page, so a page holds few.
+const MAX_PARTS: usize = 16;
+
+pub(super) struct Exchange {
+    pager: Pager,
+    run: Run<Part>,
+    client: Client,
+}
+
+/// What has become known for one page.
+#[derive(Default)]
+struct News {
+    header: Option<Arc<Header>>,
+    parts: Vec<Part>,
+    is_complete: bool,
+}
+
+impl Exchange {
+    pub(super) fn submit(
+        service: &Arc<Service>,
+        session: &SqlSession,
+        sql: &str,
+        client: Client,
+    ) -> Self {
+        let (asked, counted) = (client.clone(), service.clone());
+        let produce = move |query: &Arc<Query>, result: QueryResult| {
+            if matches!(result.change(), Some(SessionChange::StartTransaction(_)))
+                && !asked.carries_transactions
+            {
+                let refusal = Error::invalid_input("this client does not support transactions");
+                return Err(refusal.with_sqlstate(INCOMPATIBLE_CLIENT));
+            }
+            let delivery = asked.delivery(query, result.update_type());
+            parts::of(counted, query, result, delivery, asked.reads_precision)
+        };
+        let ahead = parts::ahead(client.encoding.is_some());
+        let run = service.submit(session, sql, ahead, produce);
+        Self { pager: Pager::new(run.query()), run, client }
+    }
+
+    async fn gather(&self, news: &mut News) -> Result<()> {
+        let (query, mut deadline) = (self.run.query(), Instant::now() + MAX_WAIT);
+        let Ok(header) = timeout_at(deadline, query.started()).await else {
+            return Ok(());
+        };
+        news.header = Some(header?);
+        let (mut inline, enough) = (0, query.generation().settings.page_size / 2);
+        while inline < enough
+            && news.parts.len() < MAX_PARTS
+            && let Ok(next) = timeout_at(deadline, self.run.next()).await
+        {
+            let Some(part) = next? else {
+                news.is_complete = true;
+                break;
+            };
+            inline += part.inline().map_or(0, |bytes| bytes.len() as u64);
+            news.parts.push(part);
+            deadline = deadline.min(Instant::now() + LINGER);
+        }
+        Ok(())
+    }
+
+    /// This blocks.
+    fn render(&self, base: &str, token: u64, news: News) -> Result<Page> {
+        let (query, mut parts) = (self.run.query(), news.parts);
+        let mut document = status::document(query, base);
+        // Asking for the page after the last rows is how a client confirms them.
+        let is_last = news.is_complete && parts.is_empty();
+        if !is_last {
+            let path = self.pager.path();
+            document["nextUri"] =
+                json!(format!("{base}/v1/statement/executing/{path}/{}", token + 1));
+        }
+        let Some(header) = news.header else {
+            return Ok(Page::new(&document));
+        };
+        status::describe(&mut document, &header, self.client.reads_precision);
+        if let Some(count) = header.update_count {
+            document["updateCount"] = json!(count);
+        }
+        let delivery = self.client.delivery(query, header.update_type);
+        let encoding = match &delivery {
+            Delivery::Spooled { encoding, .. } => Some(encoding.as_str()),
+            Delivery::Direct => None,
+        };
+        if encoding.is_some() && !parts.is_empty() {
+            let listed =
+                segments::hand_over(query, base, &self.client, std::mem::take(&mut parts))?;
+            document["data"] = json!({ "encoding": encoding, "segments": listed });
+        }
+        let mut page = Page::new(&document);
+        // Some clients keep only what the last page says, and others add up what each says.
+        page.headers = self.client.answer(encoding, header.change.as_ref().filter(|_| is_last))?;
+        add_rows(&mut page, &parts)?;
+        Ok(page)
+    }
+}
+
+impl Conversation for Exchange {
+    fn pager(&self) -> &Pager {
+        &self.pager
+    }
+
+    fn greeting(&self, base: &str) -> Page {
+        let mut document = status::document(self.run.query(), base);
+        document["nextUri"] = json!(format!("{base}/v1/statement/queued/{}/0", self.pager.path()));
+        Page::new(&document)
+    }
+
+    async fn page(self: Arc<Self>, base: String, token: u64) -> Result<Page> {
+        let mut news = News::default();
+        let gathered = self.gather(&mut news).await;
+        unblock(move || {
+            let page = gathered.and_then(|()| self.render(&base, token, news));
+            Ok(page
+                .unwrap_or_else(|error| Page::new(&status::failed(self.run.query(), &base, error))))
+        })
+        .await
+    }
+}
+
+/// Adds `data` to the page's object, joining the JSON arrays of `parts` into one.
+fn add_rows(page: &mut Page, parts: &[Part]) -> Result<()> {
+    if parts.is_empty() {
+        return Ok(());
+    }
+    page.pieces[0] = page.pieces[0].slice(..page.pieces[0].len() - "}".len());
+    for (index, part) in parts.iter().enumerate() {
+        let rows = part.inline().and_then(|array| {
+            Some(array.slice_ref(array.trim_ascii().strip_prefix(b"[")?.strip_suffix(b"]")?))
+        });
+        let rows = rows.ok_or_else(|| Error::internal("the json encoding wrote no JSON array"))?;
+        page.pieces.extend([Bytes::from(if index == 0 { ",\"data\":[" } else { "," }), rows]);
+    }
+    page.pieces.push(Bytes::from("]}"));
+    Ok(())
+}

@@ -1,0 +1,52 @@
+//! Trino's client protocol, direct and spooled, which is also Presto's first.
+
+pub(crate) mod columns;
+mod error_codes;
+mod exchange;
+pub(crate) mod headers;
+mod milliseconds;
+pub(crate) mod pager;
+pub(crate) mod parts;
+mod segments;
+pub(crate) mod status;
+pub(crate) mod zone;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::Path;
+use axum::http::StatusCode;
+use axum::routing::{get, post};
+
+use crate::http::{Caller, Reply};
+use crate::service::Service;
+use exchange::Exchange;
+use pager::{Conversation, Place};
+
+pub(crate) fn routes() -> Router<Arc<Service>> {
+    let pages = || get(pager::page::<Exchange>).head(pager::heartbeat::<Exchange>).delete(cancel);
+    Router::new()
+        .route("/v1/statement", post(submit).head(validate_connection))
+        .route("/v1/statement/queued/{id}/{slug}/{token}", pages())
+        .route("/v1/statement/executing/{id}/{slug}/{token}", pages())
+        .route("/v1/spooled/download/{id}", get(segments::download))
+        .route("/v1/spooled/ack/{id}", get(segments::acknowledge))
+}
+
+async fn submit(caller: Caller, body: Body) -> Reply {
+    let user = caller.user(None).await?;
+    let sql = caller.read_sql(body).await?;
+    let (session, client) = headers::read(&caller, user)?;
+    pager::open(&caller, Exchange::submit(&caller.service, &session, &sql, client))
+}
+
+/// The JDBC driver names no user here unless it has a password.
+async fn validate_connection(caller: Caller) -> Reply<()> {
+    caller.log_in().await
+}
+
+async fn cancel(caller: Caller, Path(place): Path<Place>) -> Reply<StatusCode> {
+    pager::find::<Exchange>(&caller, &place.id, &place.slug)?.pager().close();
+    Ok(StatusCode::NO_CONTENT)
+}

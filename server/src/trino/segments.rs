@@ -1,0 +1,152 @@
+//! Spooled segments: how pages list them, and their download and acknowledgement.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use axum::extract::Path;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use mortise_host::{RetrievalMode, Segment, SegmentData, unblock};
+use mortise_spi::{Context, DirectLocation, Error, Result, SegmentHandle};
+use serde_json::{Value, json};
+
+use super::headers::Client;
+use super::parts::Part;
+use crate::http::{Caller, Problem, Reply, stream_segment};
+use crate::lifecycle::Query;
+use crate::service::Generation;
+use crate::spool::{SegmentIds, Spool};
+
+/// Carries a segment's key to the client, and back with each download.
+const KEY_HEADER: &str = "x-mortise-segment-key";
+
+/// The page's entry for each part. Deleting them is then up to the client. This blocks.
+pub(super) fn hand_over(
+    query: &Query,
+    base: &str,
+    client: &Client,
+    parts: Vec<Part>,
+) -> Result<Vec<Value>> {
+    let listed = parts.iter().map(|part| entry(query, base, client, &part.segment));
+    let listed = listed.collect::<Result<_>>()?;
+    query.owe(parts.iter().filter(|part| part.inline().is_none()).count() as u64);
+    parts.into_iter().for_each(Part::hand_over);
+    Ok(listed)
+}
+
+fn entry(query: &Query, base: &str, client: &Client, segment: &Segment) -> Result<Value> {
+    let mut metadata = json!(segment.attributes);
+    metadata["rowOffset"] = json!(segment.row_offset);
+    metadata["rowsCount"] = json!(segment.rows);
+    metadata["segmentSize"] = json!(segment.size);
+    if let Some(size) = segment.uncompressed_size {
+        metadata["uncompressedSize"] = json!(size);
+    }
+    let handle = match &segment.data {
+        SegmentData::Spooled(handle) => handle,
+        SegmentData::Inline(bytes) => {
+            let data = BASE64_STANDARD.encode(bytes);
+            return Ok(json!({ "type": "inline", "data": data, "metadata": metadata }));
+        }
+    };
+    metadata["expiresAt"] = json!(client.zone.wall_time(handle.expires_at()));
+    let spool = spool_of(query.generation())?;
+    let id = spool.ids.seal(query.handle().id(), handle, segment.size)?;
+    let (mut uri, mut headers) = (format!("{base}/v1/spooled/download/{id}"), BTreeMap::new());
+    if spool.mode != RetrievalMode::CoordinatorProxy {
+        let location = locate(spool, handle)?;
+        headers = location.headers;
+        if spool.mode == RetrievalMode::Storage {
+            uri = location.uri;
+        }
+    }
+    if let Some(key) = handle.key.as_ref().filter(|_| spool.mode != RetrievalMode::Storage) {
+        headers.insert(KEY_HEADER.to_owned(), key.clone());
+    }
+    let ack = format!("{base}/v1/spooled/ack/{id}");
+    let mut entry = json!({ "type": "spooled", "uri": uri, "ackUri": ack, "metadata": metadata });
+    if !headers.is_empty() {
+        entry["headers"] =
+            headers.into_iter().map(|(name, value)| (name, json!([value]))).collect();
+    }
+    Ok(entry)
+}
+
+fn spool_of(generation: &Generation) -> Result<&Spool> {
+    generation.spool.as_ref().ok_or_else(|| Error::internal("a segment has no spool"))
+}
+
+fn locate(spool: &Spool, handle: &SegmentHandle) -> Result<DirectLocation> {
+    spool.for_clients.direct_location(&Context::default(), handle)?.ok_or_else(|| {
+        Error::configuration(
+            "the spooling manager gave no direct location: \
+             set protocol.spooling.retrieval-mode=COORDINATOR_PROXY",
+        )
+    })
+}
+
+/// A segment that a request has proved to know of.
+struct Claim {
+    /// It may have expired, or belong to another server with the same key.
+    query: Option<Arc<Query>>,
+    generation: Arc<Generation>,
+    handle: SegmentHandle,
+    size: u64,
+}
+
+impl Claim {
+    fn of(caller: &Caller, id: &str) -> Reply<Self> {
+        let query = caller.service.queries.find(SegmentIds::query_of(id));
+        let generation =
+            query.as_ref().map_or_else(|| caller.service.current(), |own| own.generation().clone());
+        let opened = generation.spool.as_ref().and_then(|spool| spool.ids.open(id));
+        let (mut handle, size) = opened.ok_or_else(|| {
+            Problem::not_found("there is no such segment: its id is altered, or from another key")
+        })?;
+        if let Some(query) = &query {
+            caller.refuse_strangers(query)?;
+            query.touch();
+        }
+        handle.key = caller.header(KEY_HEADER);
+        Ok(Self { query, generation, handle, size })
+    }
+}
+
+pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
+    let Claim { generation, handle, size, .. } = Claim::of(&caller, &id)?;
+    if handle.expires_at() <= SystemTime::now() {
+        return Err(Problem::gone("the segment has expired (fs.segment.ttl): run the query again"));
+    }
+    let spool = spool_of(&generation)?;
+    match spool.mode {
+        RetrievalMode::CoordinatorProxy => {
+            let body = stream_segment(spool.private.clone(), handle, ("", "")).await?;
+            let kind = [(header::CONTENT_TYPE, "application/octet-stream")];
+            let caching = [(header::CACHE_CONTROL, "no-store")];
+            Ok((kind, caching, [(header::CONTENT_LENGTH, size)], body).into_response())
+        }
+        RetrievalMode::CoordinatorStorageRedirect => {
+            let location = unblock(move || locate(spool_of(&generation)?, &handle)).await?;
+            Ok((StatusCode::SEE_OTHER, [(header::LOCATION, location.uri)]).into_response())
+        }
+        _ => Err(Problem::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "segments are downloaded from the store (protocol.spooling.retrieval-mode)",
+        )),
+    }
+}
+
+pub(super) async fn acknowledge(caller: Caller, Path(id): Path<String>) -> Reply<()> {
+    let Claim { query, generation, handle, .. } = Claim::of(&caller, &id)?;
+    let dropped = unblock(move || match spool_of(&generation)? {
+        spool if spool.drops_on_ack => spool.for_clients.drop_segment(&Context::default(), &handle),
+        _ => Ok(()),
+    });
+    let dropped = dropped.await;
+    query.inspect(|query| query.settle());
+    caller.service.metrics.acknowledged_segments.add(1);
+    Ok(dropped?)
+}

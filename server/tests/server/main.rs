@@ -1,0 +1,12 @@
+//! The HTTP protocols, on loopback, with plugins loaded from their libraries.
+
+mod direct;
+mod faults;
+mod fixture;
+mod limits;
+mod operations;
+mod security;
+mod sidecar;
+mod source;
+mod spooling;
+mod v2;
