@@ -59,6 +59,9 @@ impl<'a> Scratch<'a> {
         if columns.is_empty() {
             return skip("it stores none of int64, int32 and utf8");
         }
+        if !exists && !bench.can(Capability::SCHEMA_DDL) {
+            return skip(format_args!("there is no schema '{schema}', and it creates none"));
+        }
         if !exists {
             halves.metadata.create_schema(halves.ctx, schema, &Properties::new()).during(
                 format_args!("creating the schema '{schema}', in which writes are allowed"),
