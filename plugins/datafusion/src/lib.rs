@@ -2,28 +2,11 @@
 //!
 //! An application that has a `SessionContext` of its own calls [`register_catalogs`] instead.
 
-mod catalog;
-mod check;
-mod engine;
-mod errors;
-mod execution;
-mod functions;
-mod interchange;
-mod memory;
-mod plan;
-mod registry;
-mod rules;
-mod scope;
-mod settings;
-mod sql;
-mod table;
-mod threads;
-
-pub use catalog::register_catalogs;
 /// The release of DataFusion that this crate is built on.
-pub use datafusion;
+pub use mortise_datafusion_engine::datafusion;
+pub use mortise_datafusion_engine::register_catalogs;
 
 mortise_spi::export_plugin! {
     name: "datafusion",
-    components: [mortise_spi::Export::engine::<engine::Engine>("datafusion")],
+    components: [mortise_spi::Export::engine::<mortise_datafusion_engine::Engine>("datafusion")],
 }

@@ -34,7 +34,7 @@ use crate::threads::{CancelOnDrop, DropAside, lock};
 
 #[derive(Clone)]
 pub(super) struct ScanExec {
-    source: Arc<Source>,
+    pub(super) source: Arc<Source>,
     /// For a task that carries no context: one in an application's own session.
     ctx: Context,
     properties: Arc<PlanProperties>,
@@ -76,6 +76,12 @@ impl ScanExec {
             metrics: ExecutionPlanMetricsSet::new(),
             round: Arc::default(),
         }
+    }
+
+    /// Makes its first run take its splits from `listing`.
+    pub(super) fn with_listing(self, listing: Listing) -> Self {
+        lock(&self.round).listing = Arc::new(Mutex::new(listing));
+        self
     }
 
     fn partitions(&self) -> usize {

@@ -22,7 +22,7 @@ use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
 use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
 use crate::threads::Threads;
-use crate::{interchange, registry, rules, sql};
+use crate::{Dispatcher, interchange, registry, rules, sql};
 
 /// To sort at all, a partition needs room for several batches, so a small limit means fewer.
 const PARTITION_MEMORY: usize = 32 << 20;
@@ -31,11 +31,13 @@ const PARTITION_MEMORY: usize = 32 << 20;
 /// of every run, and the merge of all partitions must hold them.
 const RUN_MEMORY: usize = 8 << 20;
 
-pub(crate) struct Engine(Arc<Shared>);
+/// The engine, for a plugin to export or to build on.
+pub struct Engine(Arc<Shared>);
 
 /// What plans and executions keep alive, even after the engine is dropped.
 pub(crate) struct Shared {
     pub(crate) threads: Arc<Threads>,
+    pub(crate) dispatcher: Option<Arc<dyn Dispatcher>>,
     base: SessionState,
     /// The functions that are made for one time zone.
     zoned_functions: Vec<Arc<ScalarUDF>>,
@@ -57,6 +59,32 @@ impl Component for Engine {
     }
 
     fn open(_: &Context, config: &Config) -> Result<Self> {
+        Self::start(config, None)
+    }
+}
+
+impl Engine {
+    /// An engine that offers each plan to `dispatcher` before it runs it itself.
+    pub fn with_dispatcher(config: &Config, dispatcher: Arc<dyn Dispatcher>) -> Result<Self> {
+        Self::start(config, Some(dispatcher))
+    }
+
+    /// The threads that compute.
+    pub fn threads(&self) -> &Arc<Threads> {
+        &self.0.threads
+    }
+
+    /// The memory and the disk that all queries share.
+    pub fn runtime(&self) -> Arc<RuntimeEnv> {
+        self.0.base.runtime_env().clone()
+    }
+
+    /// What names refer to in the session of `ctx`.
+    pub fn scope(&self, ctx: Context, host: Arc<dyn Environment>) -> Result<Arc<Scope>> {
+        self.0.scope(ctx, host)
+    }
+
+    fn start(config: &Config, dispatcher: Option<Arc<dyn Dispatcher>>) -> Result<Self> {
         let properties = &config.properties;
         let mut options = settings::default_options();
         if properties.get(settings::THREADS).is_some() {
@@ -72,7 +100,10 @@ impl Component for Engine {
 
         let (runtime, spill_folder) = runtime(properties, memory, partitions)?;
         let builder = registry::builder().with_config(options.into()).with_runtime_env(runtime);
-        let base = rules::add_to(builder).build();
+        let base = match &dispatcher {
+            Some(dispatcher) => dispatcher.extend(rules::add_to(builder)).build(),
+            None => rules::add_to(builder).build(),
+        };
         let is_zoned = |(name, function): &(&String, &Arc<ScalarUDF>)| {
             *name == function.name()
                 && function.inner().with_updated_config(base.config_options()).is_some()
@@ -81,6 +112,7 @@ impl Component for Engine {
         Ok(Self(Arc::new(Shared {
             threads: Threads::start(workers)?,
             zoned_functions: zoned.map(|(_, function)| function.clone()).collect(),
+            dispatcher,
             base,
             max_statement_length: properties.data_size(MAX_STATEMENT_LENGTH)?,
             _spill_folder: spill_folder,
@@ -130,6 +162,9 @@ impl Shared {
     fn scope(&self, ctx: Context, host: Arc<dyn Environment>) -> Result<Arc<Scope>> {
         let mut state = self.base.clone();
         settings::apply(ctx.session(), state.config_mut().options_mut())?;
+        if let Some(dispatcher) = &self.dispatcher {
+            *state.config_mut() = dispatcher.configure(ctx.session(), state.config().clone());
+        }
         for function in &self.zoned_functions {
             if let Some(zoned) = function.inner().with_updated_config(state.config_options()) {
                 state.register_udf(Arc::new(zoned)).to_spi()?;

@@ -10,8 +10,8 @@ use datafusion::common::scalar::copy_array_data;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::metrics::Count;
 use mortise_spi::{
-    BatchStream, Context, DataConnector, Envelope, Environment, Error, MetadataConnector,
-    QualifiedName, ReadRequest, Result, ScanRequest, Split, SplitRequest, SplitSource,
+    BatchStream, Context, DataConnector, Envelope, Environment, Error, QualifiedName, ReadRequest,
+    Result, ScanRequest, Split, SplitRequest, SplitSource,
 };
 
 use super::predicate;
@@ -21,7 +21,6 @@ use crate::threads::lock;
 pub(super) struct Source {
     pub(super) table: QualifiedName,
     pub(super) host: Arc<dyn Environment>,
-    pub(super) metadata: Arc<dyn MetadataConnector>,
     pub(super) request: ScanRequest,
     pub(super) columns: SchemaRef,
     pub(super) handle: Envelope,
@@ -54,7 +53,8 @@ impl Listing {
                 Self::NotStarted => {
                     let data = source.host.data(ctx, &source.table.catalog)?;
                     let request = SplitRequest::new(source.handle.clone());
-                    let pages = source.metadata.splits(ctx, &request)?;
+                    let metadata = source.host.metadata(ctx, &source.table.catalog)?;
+                    let pages = metadata.splits(ctx, &request)?;
                     *self = Self::Open { data, pages, page: Vec::new().into_iter() };
                 }
                 Self::Open { data, pages, page } => match page.next() {

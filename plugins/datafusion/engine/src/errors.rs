@@ -11,18 +11,19 @@ use crate::settings::MEMORY_LIMIT;
 pub(crate) type EngineResult<T> = datafusion::common::Result<T>;
 
 /// Carries an error through DataFusion unchanged.
-pub(crate) fn external(error: Error) -> DataFusionError {
+pub fn external(error: Error) -> DataFusionError {
     DataFusionError::External(Box::new(error))
 }
 
-pub(crate) trait ToSpi<T> {
+/// From DataFusion's results to the SPI's.
+pub trait ToSpi<T> {
     /// Gives the error its kind, SQLSTATE and location.
     fn to_spi(self) -> Result<T>;
 }
 
 impl<T> ToSpi<T> for EngineResult<T> {
     fn to_spi(self) -> Result<T> {
-        self.map_err(|error| convert(&error))
+        self.map_err(|error| from_datafusion(&error))
     }
 }
 
@@ -55,7 +56,8 @@ pub(crate) fn from_parser(error: &ParserError) -> Error {
     placed.unwrap_or_else(|| Error::new(ErrorKind::Syntax, text))
 }
 
-fn convert(error: &DataFusionError) -> Error {
+/// The error with its kind, SQLSTATE and location.
+pub fn from_datafusion(error: &DataFusionError) -> Error {
     let error = error.iter().next().unwrap_or(error);
     let mut causes =
         std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());

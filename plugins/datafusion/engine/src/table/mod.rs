@@ -1,5 +1,6 @@
 //! A connector's table as a DataFusion table.
 
+mod planned;
 mod predicate;
 mod reader;
 mod scan;
@@ -23,6 +24,7 @@ use mortise_spi::{
 use crate::errors::{EngineResult, external};
 use crate::settings::pushdown_enabled;
 use crate::threads::{lock, panicked};
+pub use planned::PlannedScan;
 use reader::Source;
 use scan::ScanExec;
 
@@ -30,7 +32,7 @@ use scan::ScanExec;
 const SMALL_LIMIT: u64 = 65_536;
 
 /// Runs a call to a connector where it may block.
-pub(crate) async fn off_runtime<T: Send + 'static>(
+pub async fn off_runtime<T: Send + 'static>(
     call: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     tokio::task::spawn_blocking(call).await.map_err(|error| match error.try_into_panic() {
@@ -187,7 +189,6 @@ impl TableProvider for HostTable {
         let source = Source {
             table: self.name.clone(),
             host: self.host.clone(),
-            metadata: self.metadata.clone(),
             request,
             columns,
             handle: plan.handle,

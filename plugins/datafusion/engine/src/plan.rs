@@ -19,7 +19,7 @@ use crate::execution::Run;
 use crate::scope::Scope;
 use crate::table::HostTable;
 use crate::threads::{DropAside, block_on, lock};
-use crate::{check, interchange};
+use crate::{Dispatcher, check, interchange};
 
 /// Columns leave the engine's threads, and whoever gets them walks their types by recursion.
 const MAX_TYPE_DEPTH: usize = 32;
@@ -69,6 +69,7 @@ pub(crate) struct EnginePlan {
 
 struct Planned {
     scope: Arc<Scope>,
+    dispatcher: Option<Arc<dyn Dispatcher>>,
     logical: LogicalPlan,
     is_bound: bool,
     unsupported: Vec<Unsupported>,
@@ -111,8 +112,14 @@ impl EnginePlan {
         ensure_shallow(&parameters)?;
         let mut info = PlanInfo::new(action, columns);
         (info.parameters, info.tables) = (Arc::new(Schema::new(parameters)), tables);
-        let planned =
-            Planned { scope, logical, is_bound, unsupported, unused_physical: Mutex::default() };
+        let planned = Planned {
+            scope,
+            dispatcher: shared.dispatcher.clone(),
+            logical,
+            is_bound,
+            unsupported,
+            unused_physical: Mutex::default(),
+        };
         let planned = DropAside::new(Arc::new(planned), shared.threads.handle().clone());
         Ok(Self { planned, info, shared })
     }
@@ -193,7 +200,12 @@ impl Planned {
             return Ok(physical);
         }
         let state = &self.scope.state;
-        block_on(state.query_planner().create_physical_plan(&self.logical, state)).to_spi()
+        let physical =
+            block_on(state.query_planner().create_physical_plan(&self.logical, state)).to_spi()?;
+        if let Some(dispatcher) = &self.dispatcher {
+            dispatcher.check(&self.scope, &physical)?;
+        }
+        Ok(physical)
     }
 
     fn check(&self) -> Result<Vec<Unsupported>> {
@@ -267,6 +279,12 @@ impl Plan for EnginePlan {
             (self.shared.clone(), self.info.columns.clone(), ctx.child());
         self.with_planned(ctx, move |planned| {
             let physical = planned.take_physical()?;
+            if let Some(dispatcher) = &planned.dispatcher
+                && let Some(elsewhere) =
+                    dispatcher.dispatch(&query, &planned.scope, &physical, &columns)?
+            {
+                return Ok(elsewhere);
+            }
             let run = Run::start(shared, query, &planned.scope.state, physical, columns);
             Ok(Box::new(run) as Box<dyn Execution>)
         })

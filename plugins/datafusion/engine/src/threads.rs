@@ -12,29 +12,36 @@ use mortise_spi::{Context, Error, ErrorKind, Result};
 use tokio::runtime::{Builder, Handle, Runtime};
 
 /// How often a wait looks for cancellation.
-pub(crate) const TICK: Duration = Duration::from_millis(20);
+pub const TICK: Duration = Duration::from_millis(20);
 
 /// Enough for the deepest statement allowed, unoptimized. Only the pages in use take memory.
 const STACK_BYTES: usize = 128 << 20;
 
 /// A runtime that may be used and dropped on any thread, also one of another runtime.
-pub(crate) struct Threads {
+pub struct Threads {
     handle: Handle,
     runtime: Option<Runtime>,
 }
 
 impl Threads {
-    pub(crate) fn start(workers: usize) -> Result<Arc<Self>> {
+    /// Starts so many threads that compute.
+    pub fn start(workers: usize) -> Result<Arc<Self>> {
         let runtime = Builder::new_multi_thread()
             .worker_threads(workers)
             .thread_name("datafusion")
             .thread_stack_size(STACK_BYTES)
-            .enable_time()
+            .enable_all()
             .build()?;
         Ok(Arc::new(Self { handle: runtime.handle().clone(), runtime: Some(runtime) }))
     }
 
-    pub(crate) fn handle(&self) -> &Handle {
+    /// How many of them compute.
+    pub fn count(&self) -> usize {
+        self.handle.metrics().num_workers()
+    }
+
+    /// Their runtime.
+    pub fn handle(&self) -> &Handle {
         &self.handle
     }
 
@@ -90,17 +97,19 @@ pub(crate) fn panicked(panic: &(dyn Any + Send)) -> Error {
 }
 
 /// A value that is dropped on a blocking thread, because that may block or recurse deeply.
-pub(crate) struct DropAside<T: Send + 'static> {
+pub struct DropAside<T: Send + 'static> {
     value: Option<T>,
     runtime: Handle,
 }
 
 impl<T: Send + 'static> DropAside<T> {
-    pub(crate) fn new(value: T, runtime: Handle) -> Self {
+    /// Holds `value`, to drop it on `runtime`.
+    pub fn new(value: T, runtime: Handle) -> Self {
         Self { value: Some(value), runtime }
     }
 
-    pub(crate) fn into_inner(mut self) -> T {
+    /// Takes the value back.
+    pub fn into_inner(mut self) -> T {
         self.value.take().expect("the value is there until it is taken or dropped")
     }
 }
@@ -122,12 +131,12 @@ impl<T: Send + 'static> Drop for DropAside<T> {
 }
 
 /// Locks a mutex whose contents stay valid if a holder panics.
-pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
 /// A child context that is cancelled when this is dropped.
-pub(crate) struct CancelOnDrop(pub(crate) Context);
+pub struct CancelOnDrop(pub Context);
 
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {

@@ -114,7 +114,7 @@ async fn pump(
 }
 
 /// Gives a batch the names and types that the plan announced.
-pub(crate) fn conform(batch: RecordBatch, columns: &SchemaRef) -> Result<RecordBatch> {
+pub fn conform(batch: RecordBatch, columns: &SchemaRef) -> Result<RecordBatch> {
     let (_, mut arrays, rows) = batch.into_parts();
     for (array, field) in arrays.iter_mut().zip(columns.fields()) {
         if array.data_type() != field.data_type() {

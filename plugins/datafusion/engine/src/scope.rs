@@ -14,7 +14,8 @@ use crate::functions::PluginFunction;
 use crate::table::HostTable;
 use crate::threads::lock;
 
-pub(crate) struct Scope {
+/// What the names in one statement refer to.
+pub struct Scope {
     pub(crate) ctx: Context,
     pub(crate) state: SessionState,
     host: Arc<dyn Environment>,
@@ -25,6 +26,33 @@ pub(crate) struct Scope {
 impl Scope {
     pub(crate) fn new(ctx: Context, host: Arc<dyn Environment>, state: SessionState) -> Self {
         Self { ctx, state, host, offer: OnceLock::new(), tables: Mutex::default() }
+    }
+
+    /// The statement's context.
+    pub fn context(&self) -> &Context {
+        &self.ctx
+    }
+
+    /// DataFusion, as the statement's session has set it up.
+    pub fn state(&self) -> &SessionState {
+        &self.state
+    }
+
+    /// The host.
+    pub fn host(&self) -> &Arc<dyn Environment> {
+        &self.host
+    }
+
+    /// DataFusion's scalar functions and those of plugins, by the names that plans use.
+    pub fn scalar_functions(&self) -> Result<HashMap<String, Arc<ScalarUDF>>> {
+        let mut functions = self.state.scalar_functions().clone();
+        for namespace in &self.offer()?.namespaces {
+            for spec in &namespace.functions {
+                let name = format!("{}.{}", namespace.name, spec.name);
+                functions.extend(self.plugin_function(&name)?.map(|function| (name, function)));
+            }
+        }
+        Ok(functions)
     }
 
     /// Asks the host on first use, which a statement without names never makes.

@@ -1,0 +1,30 @@
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionConfig;
+use mortise_spi::{Context, Execution, Result, Session};
+
+use crate::Scope;
+
+/// Runs the engine's plans somewhere else. Its methods may block.
+pub trait Dispatcher: Send + Sync {
+    /// Adds the rules and functions that such plans need.
+    fn extend(&self, builder: SessionStateBuilder) -> SessionStateBuilder;
+
+    /// Has the last word on the options of a statement.
+    fn configure(&self, session: &Session, config: SessionConfig) -> SessionConfig;
+
+    /// Fails with `Unsupported` if the plan can run neither there nor here.
+    fn check(&self, scope: &Scope, plan: &Arc<dyn ExecutionPlan>) -> Result<()>;
+
+    /// Starts the plan, or leaves it to the engine.
+    fn dispatch(
+        &self,
+        query: &Context,
+        scope: &Scope,
+        plan: &Arc<dyn ExecutionPlan>,
+        columns: &SchemaRef,
+    ) -> Result<Option<Box<dyn Execution>>>;
+}

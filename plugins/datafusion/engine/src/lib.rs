@@ -1,0 +1,30 @@
+//! The code that the `datafusion` and `ballista` plugins share. It exports no plugin, because a
+//! library holds only one. What is public here is for those two, and is not a stable interface.
+
+mod catalog;
+mod check;
+mod dispatcher;
+mod engine;
+mod errors;
+mod execution;
+mod functions;
+mod interchange;
+mod memory;
+mod plan;
+mod registry;
+mod rules;
+mod scope;
+mod settings;
+mod sql;
+mod table;
+mod threads;
+
+pub use catalog::register_catalogs;
+pub use datafusion;
+pub use dispatcher::Dispatcher;
+pub use engine::Engine;
+pub use errors::{ToSpi, external, from_datafusion};
+pub use execution::conform;
+pub use scope::Scope;
+pub use table::{PlannedScan, off_runtime};
+pub use threads::{CancelOnDrop, DropAside, TICK, Threads, lock};
