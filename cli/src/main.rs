@@ -13,13 +13,15 @@ use failure::Outcome;
 use options::HostOptions;
 
 // Naming a plugin's crate is what links it in.
+#[cfg(feature = "cluster")]
+use mortise_plugin_ballista as _;
 #[cfg(feature = "datafusion")]
 use mortise_plugin_datafusion as _;
 #[cfg(feature = "core-plugins")]
 use {
     mortise_plugin_arrow as _, mortise_plugin_files as _, mortise_plugin_filesystem as _,
-    mortise_plugin_json as _, mortise_plugin_memory as _, mortise_plugin_parquet as _,
-    mortise_plugin_tpch as _,
+    mortise_plugin_flight as _, mortise_plugin_json as _, mortise_plugin_memory as _,
+    mortise_plugin_parquet as _, mortise_plugin_thrift as _, mortise_plugin_tpch as _,
 };
 
 /// Lists, validates and runs plugins for SQL query engines.
@@ -55,6 +57,13 @@ enum Command {
     Query(commands::query::Args),
     /// Serve the plugins to Trino, Presto and Hive clients
     Serve(commands::serve::Args),
+    /// Join a cluster, and run its tasks
+    #[cfg(feature = "cluster")]
+    Worker(commands::worker::Args),
+    /// Write a new plugin's project
+    New(commands::new::Args),
+    /// Check that a library behaves as its traits promise
+    Test(commands::test::Args),
     /// Say whether replacing one library by another is safe
     Diff(commands::diff::Args),
     /// Record each library's SHA-256, for plugin.lock-file
@@ -85,6 +94,10 @@ fn run(command: Command, host: &HostOptions) -> Outcome {
         Command::Scan(args) => args.run(host),
         Command::Query(args) => args.run(host),
         Command::Serve(args) => args.run(host),
+        #[cfg(feature = "cluster")]
+        Command::Worker(args) => args.run(host),
+        Command::New(args) => args.run(),
+        Command::Test(args) => args.run(host),
         Command::Diff(args) => args.run(host),
         Command::Lock(args) => args.run(host),
         Command::Completions { shell } => {

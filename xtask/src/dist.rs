@@ -4,6 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use object::Object;
+
 use crate::Result;
 use crate::cargo::{self, Profile, root};
 
@@ -19,13 +21,23 @@ pub fn lay_out(profile: Profile) -> Result<Dist> {
     let plugins = artifacts
         .iter()
         .filter(|(name, _)| name.starts_with("mortise_plugin_"))
-        .map(|(_, file)| file);
+        .map(|(_, file)| file)
+        .filter(|file| !lacks_label(file));
     install(&dir.join("plugins"), plugins)?;
     install(&dir.join("bin"), [&artifacts["mortise"]])?;
-    install(&dir.join("include"), [&root().join("spi/include/mortise.h")])?;
+    let headers = ["mortise.h", "mortise_helpers.h"].map(|h| root().join("spi/include").join(h));
+    install(&dir.join("include"), &headers)?;
     fs::copy(root().join("LICENSE"), dir.join("LICENSE"))?;
     eprintln!("Laid out {}", dir.display());
     Ok(Dist { dir, artifacts })
+}
+
+/// A plugin's crate whose feature is off builds to a library that is no plugin.
+fn lacks_label(library: &Path) -> bool {
+    let bytes = fs::read(library).unwrap_or_default();
+    object::File::parse(&*bytes).is_ok_and(|file| {
+        [".mortise", "__mortise"].iter().all(|section| file.section_by_name(section).is_none())
+    })
 }
 
 /// Makes `dir` hold exactly `files`. Each is replaced in one step, as it may be in use.

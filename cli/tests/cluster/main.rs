@@ -1,0 +1,8 @@
+//! A coordinator and `mortise worker` processes, on loopback.
+
+mod admission;
+mod failures;
+mod harness;
+mod queries;
+mod results;
+mod upgrade;

@@ -1,0 +1,93 @@
+//! The top of a task's computation.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
+use futures::TryStreamExt;
+use mortise_datafusion_engine::{Threads, external};
+use mortise_spi::Context;
+
+use crate::errors::for_scheduler;
+use crate::waiting::cancelled;
+
+/// Runs its input on the engine's threads, whose stacks take deep expressions. It stops when the
+/// job is cancelled, and packs errors for their way to the coordinator.
+#[derive(Clone)]
+pub(super) struct SupervisedExec {
+    pub(super) input: Arc<dyn ExecutionPlan>,
+    pub(super) job: Context,
+    pub(super) threads: Arc<Threads>,
+}
+
+impl ExecutionPlan for SupervisedExec {
+    fn name(&self) -> &str {
+        "SupervisedExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        self.input.properties()
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(Self { input: children[0].clone(), ..(*self).clone() }))
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        task: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let mut output = RecordBatchReceiverStream::builder(self.schema(), 2);
+        let (input, job, sender) = (self.input.clone(), self.job.clone(), output.tx());
+        let compute = async move {
+            let mut batches = input.execute(partition, task)?;
+            while let Some(batch) = batches.try_next().await? {
+                if sender.send(Ok(batch)).await.is_err() {
+                    break;
+                }
+            }
+            Ok(())
+        };
+        let supervise = async move {
+            let outcome = tokio::select! {
+                error = cancelled(&job) => Err(external(error)),
+                outcome = compute => outcome,
+            };
+            outcome.map_err(for_scheduler)
+        };
+        output.spawn_on(supervise, self.threads.handle());
+        Ok(output.build())
+    }
+}
+
+impl DisplayAs for SupervisedExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl fmt::Debug for SupervisedExec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
