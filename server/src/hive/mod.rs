@@ -13,12 +13,12 @@ mod settings;
 mod sql;
 mod state;
 mod text;
-mod thrift;
 mod transport;
 mod types;
 
 use std::sync::Arc;
 
+use mortise_thrift as thrift;
 use tokio::net::TcpListener;
 
 use crate::listener;

@@ -76,6 +76,8 @@ fn a_search_is_in_the_sessions_catalog_unless_it_names_another() {
     assert_eq!(schemas("TPCH", "sf1_"), ["sf10|tpch"]);
     assert_eq!(schemas("", "tpch.t%"), ["tiny|tpch"]);
     assert_eq!(schemas("tpch", "sf7"), ["sf7|tpch"]);
+    assert_eq!(schemas("", "tiny"), ["tiny|tpch"]);
+    assert_eq!([schemas("", "tin%"), schemas("", "memory.tiny")], [[""; 0]; 2]);
     assert_eq!(schemas("nowhere", "%"), [""; 0]);
 }
 

@@ -149,6 +149,8 @@ fn a_shutdown_lets_a_client_read_to_the_end() {
             std::thread::sleep(std::time::Duration::from_millis(60));
             assert_eq!(lines(&client.fetch(&operation, NEXT, 1).unwrap()[3]).len(), 1);
         }
+        std::thread::sleep(std::time::Duration::from_millis(300));
         assert_eq!(client.drain(&operation, NEXT, 1).unwrap(), [""; 0]);
+        client.call("CloseOperation", fields! {1: &operation}).unwrap();
     });
 }

@@ -23,12 +23,13 @@ fn sasl_says_why_it_refuses() {
         ("GSSAPI", "", "PLAIN"),
         ("PLAIN", "ann", "a user name and a password"),
         ("PLAIN", "root\0ann\0x", "another user"),
-        ("PLAIN", &format!("\0{}\0x", "a".repeat(2000)), "at most 1024"),
     ] {
         let refusal = Client::sasl(SHARED.address(), mechanism, response).err().unwrap();
         assert!(refusal.contains(words), "{refusal}");
     }
     assert!(Client::sasl(SHARED.address(), "PLAIN", "ann\0ann\0").is_ok());
+    let long = fields! {1: V10, 2: "a".repeat(2000).as_str()};
+    assert_fails(SHARED.connect().call("OpenSession", long), "28000", "at most 1024");
 }
 
 #[test]

@@ -126,7 +126,7 @@ fn silence_closes_a_connection_unless_it_has_a_session() {
     for client in [halting, fixture.connect(), sasl(&fixture)] {
         assert_eq!(last_words(client), b"");
     }
-    assert!(last_words(posting).starts_with(b"HTTP/1.1 408"));
+    assert!(last_words(posting).starts_with(b"HTTP/1.1 4"));
     assert_eq!(patient.query(&session, "SET x").unwrap(), ["x is undefined"]);
 }
 

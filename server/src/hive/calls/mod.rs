@@ -19,12 +19,15 @@ use crate::sync::lock;
 /// The other end of a connection, or of one HTTP request.
 pub(super) struct Client {
     hive: Arc<Hive>,
-    is_private: bool,
-    /// The user that SASL or HTTP has authenticated.
-    transport_user: Option<String>,
-    /// Without one, the user of its latest OpenSession.
-    session_user: Mutex<Option<String>>,
+    identity: Identity,
     has_session: AtomicBool,
+}
+
+pub(super) enum Identity {
+    /// The user that SASL or HTTP has accepted. Without passwords, it may be empty.
+    Checked(String),
+    /// Each OpenSession brings its own credentials. `user` is that of the latest.
+    Unchecked { is_private: bool, user: Mutex<Option<String>> },
 }
 
 impl Hive {
@@ -34,9 +37,8 @@ impl Hive {
 }
 
 impl Client {
-    pub(super) fn new(hive: Arc<Hive>, is_private: bool, transport_user: Option<String>) -> Self {
-        let (session_user, has_session) = Default::default();
-        Self { hive, is_private, transport_user, session_user, has_session }
+    pub(super) fn new(hive: Arc<Hive>, identity: Identity) -> Self {
+        Self { hive, identity, has_session: AtomicBool::new(false) }
     }
 
     /// Whether it has opened a session or shown a valid handle.
@@ -86,9 +88,11 @@ impl Client {
 
     /// Where users have passwords, a handle is of use only to its owner.
     fn may_use(&self, session: &Session) -> bool {
-        let of_session = lock(&self.session_user);
-        let may = self.transport_user.as_ref().or(of_session.as_ref()) == Some(&session.user)
-            || self.hive.service.current().passwords.is_none();
+        let is_owner = match &self.identity {
+            Identity::Checked(user) => *user == session.user,
+            Identity::Unchecked { user, .. } => lock(user).as_ref() == Some(&session.user),
+        };
+        let may = is_owner || self.hive.service.current().passwords.is_none();
         self.has_session.fetch_or(may, Ordering::Relaxed);
         may
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use mortise_host::unblock;
 use mortise_spi::{Error, ErrorKind, Result};
 
-use super::Client;
+use super::{Client, Identity};
 use crate::hive::messages::*;
 use crate::hive::registry::Session;
 use crate::hive::state::{DEFAULT_SCHEMA, Saved, State};
@@ -15,6 +15,7 @@ use crate::sync::lock;
 /// JDBC does not connect unless the reply has this.
 const FETCH_SIZE: &str = "hive.server2.thrift.resultset.default.fetch.size";
 pub(super) const DEFAULT_FETCH_SIZE: usize = 1000;
+const LONGEST_USER: usize = 1024;
 
 impl Client {
     pub(super) async fn open_session(&self, request: OpenSession) -> Result<SessionReply> {
@@ -48,14 +49,26 @@ impl Client {
     }
 
     async fn identify(&self, request: &OpenSession) -> Result<String> {
-        if let Some(user) = &self.transport_user {
-            return Ok(user.clone());
+        let named = request.username.as_deref().filter(|user| !user.is_empty());
+        let name = match &self.identity {
+            Identity::Checked(user) if !user.is_empty() => user,
+            _ => named.unwrap_or("anonymous"),
+        };
+        if name.len() > LONGEST_USER {
+            let message = format!("a user name may have at most {LONGEST_USER} bytes");
+            return Err(Error::invalid_input(message).with_sqlstate("28000"));
         }
-        let user = request.username.as_deref().filter(|user| !user.is_empty());
-        let (user, password) = (user.unwrap_or("anonymous"), request.password.as_deref());
-        self.hive.log_in(user, password, self.is_private).await?;
-        *lock(&self.session_user) = Some(user.to_owned());
-        Ok(user.to_owned())
+        match &self.identity {
+            Identity::Checked(user) if !user.is_empty() => {}
+            // A reload may have brought passwords since this nameless client was accepted.
+            Identity::Checked(_) => self.hive.service.authenticate(name, None, true).await?,
+            Identity::Unchecked { is_private, user } => {
+                let password = request.password.as_deref();
+                self.hive.service.authenticate(name, password, *is_private).await?;
+                *lock(user) = Some(name.to_owned());
+            }
+        }
+        Ok(name.to_owned())
     }
 
     pub(super) async fn close_session(&self, request: OfSession) -> Result<StatusReply> {

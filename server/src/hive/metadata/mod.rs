@@ -204,16 +204,25 @@ impl Metadata {
 
     fn find_schemas(&self, search: &Search) -> Result<Vec<(Catalog, String)>> {
         let schema = search.schema.as_deref().unwrap_or_default();
-        let (catalogs, schema) = match search.catalog.as_deref() {
-            None | Some("") => {
-                let (catalog, schema) = self.state.split_catalog(schema);
-                (vec![catalog.to_owned()], schema)
-            }
-            pattern => {
-                (Pattern::of_call(pattern)?.select(self.state.sql.host.catalog_names()), schema)
-            }
-        };
-        let (pattern, mut found) = (Pattern::of_call(Some(schema))?, Vec::new());
+        let all = self.state.sql.host.catalog_names();
+        if let Some(catalogs) = search.catalog.as_deref().filter(|name| !name.is_empty()) {
+            let catalogs = Pattern::of_call(Some(catalogs))?.select(all);
+            return self.schemas_in(catalogs, &Pattern::of_call(Some(schema))?);
+        }
+        let (catalog, bare) = self.state.split_catalog(schema);
+        let pattern = Pattern::of_call(Some(bare))?;
+        let found = self.schemas_in(vec![catalog.to_owned()], &pattern)?;
+        // JDBC's getTables leaves out the catalog that its caller gave.
+        let is_plain_name = pattern.name.is_some() && bare == schema && bare != DEFAULT_SCHEMA;
+        if found.is_empty() && is_plain_name { self.schemas_in(all, &pattern) } else { Ok(found) }
+    }
+
+    fn schemas_in(
+        &self,
+        catalogs: Vec<String>,
+        pattern: &Pattern,
+    ) -> Result<Vec<(Catalog, String)>> {
+        let mut found = Vec::new();
         for catalog in catalogs {
             let catalog = self.catalog(&catalog)?;
             let mut names = pattern.select(catalog.list_schemas(&self.ctx)?);

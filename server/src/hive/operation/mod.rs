@@ -72,6 +72,8 @@ impl Operation {
 
     pub(super) fn of_query(session: Arc<Session>, run: Arc<Run<RecordBatch>>, plan: &str) -> Self {
         let (query, kind) = (run.query().clone(), OperationType::ExecuteStatement);
+        // Clients fetch once more after the last row, and a shutdown must wait for that too.
+        query.owe(1);
         let first = format!("Query ID = {}", query.handle().id());
         let lines = [first].into_iter().chain(plan.lines().map(String::from)).collect();
         let log = Mutex::new(Log { lines, ..Log::default() });
@@ -131,6 +133,7 @@ impl Operation {
     /// Drops its rows and segments. It must have been cancelled.
     pub(super) async fn free(self: Arc<Self>) {
         let cursor = std::mem::replace(&mut *self.cursor.lock().await, Cursor::closed());
+        self.query().inspect(|query| query.settle());
         discard((cursor, self)).await;
     }
 

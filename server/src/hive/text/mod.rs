@@ -8,6 +8,7 @@ use std::fmt::{Display, Write as _};
 use arrow_cast::cast;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use mortise_arrays::{Indirect, gather};
 use mortise_host::SqlType;
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::types::*;
@@ -20,12 +21,15 @@ pub(super) type Writer = Box<dyn Fn(usize, &mut String) -> Result<()>>;
 
 /// An array without its dictionary or runs, and the field of its values.
 pub(super) fn unpacked(field: &Field, array: &ArrayRef) -> Result<(Field, ArrayRef)> {
-    let values = match array.data_type() {
-        DataType::Dictionary(_, values) => Field::new("", (**values).clone(), true),
-        DataType::RunEndEncoded(_, values) => (**values).clone(),
-        _ => return Ok((field.clone(), array.clone())),
+    let Some(indirect) = Indirect::of(array) else {
+        return Ok((field.clone(), array.clone()));
     };
-    unpacked(&values, &cast(array, values.data_type())?)
+    let positions: Vec<_> = (0..array.len()).map(|row| indirect.position(row)).collect();
+    let values = gather(&indirect.values, &positions)?;
+    match array.data_type() {
+        DataType::RunEndEncoded(_, field) => unpacked(field, &values),
+        _ => unpacked(&Field::new("", values.data_type().clone(), true), &values),
+    }
 }
 
 /// For an array that is [`unpacked`].

@@ -2,41 +2,34 @@
 
 use std::ops::Range;
 
+use mortise_arrays::{Lists, item_field};
 use mortise_host::SqlType;
 use mortise_spi::arrow_array::cast::AsArray;
-use mortise_spi::arrow_array::{Array, ArrayRef, OffsetSizeTrait, StructArray};
-use mortise_spi::arrow_buffer::OffsetBuffer;
+use mortise_spi::arrow_array::{Array, ArrayRef, StructArray};
 use mortise_spi::arrow_schema::{DataType, Field};
 use mortise_spi::{Error, Result};
 
 use super::{Writer, show, unpacked};
 
 pub(super) fn writer(array: &ArrayRef) -> Result<Writer> {
-    Ok(match array.data_type() {
-        DataType::List(item) => lists::<i32>(item, array)?,
-        DataType::LargeList(item) => lists::<i64>(item, array)?,
-        DataType::ListView(item) => list_views::<i32>(item, array)?,
-        DataType::LargeListView(item) => list_views::<i64>(item, array)?,
-        DataType::FixedSizeList(item, size) => {
-            let (items, size) =
-                (member(item, array.as_fixed_size_list().values())?, *size as usize);
-            joined("[]", items, move |row| row * size..(row + 1) * size)
-        }
-        DataType::Map(..) => {
+    let lists = item_field(array.data_type()).zip(Lists::of(array));
+    Ok(match (array.data_type(), lists) {
+        (DataType::Map(..), Some((_, lists))) => {
             let sides = members(array.as_map().entries())?;
             let entries = Box::new(move |entry, out: &mut String| {
                 sides[0](entry, out)?;
                 out.push(':');
                 sides[1](entry, out)
             });
-            joined("{}", entries, between(array.as_map().offsets()))
+            joined("{}", entries, lists)
         }
-        DataType::Struct(fields) => {
+        (_, Some((item, lists))) => joined("[]", member(item, &lists.items)?, lists),
+        (DataType::Struct(fields), _) => {
             let members = members(array.as_struct())?;
             let names = fields.iter().map(|field| json(field.name())).collect();
             objects(names, move |row, index, out| members[index](row, out))
         }
-        DataType::Union(fields, _) => {
+        (DataType::Union(fields, _), _) => {
             let array = array.as_union().clone();
             let members =
                 fields.iter().map(|(id, field)| Ok((id, member(field, array.child(id))?)));
@@ -47,7 +40,7 @@ pub(super) fn writer(array: &ArrayRef) -> Result<Writer> {
                 _ => show(out, "null"),
             })
         }
-        other => return Err(Error::unsupported(format_args!("type {other}"))),
+        (other, _) => return Err(Error::unsupported(format_args!("type {other}"))),
     })
 }
 
@@ -79,32 +72,8 @@ fn members(array: &StructArray) -> Result<Vec<Writer>> {
     array.fields().iter().zip(array.columns()).map(|(field, array)| member(field, array)).collect()
 }
 
-fn between<O: OffsetSizeTrait>(
-    offsets: &OffsetBuffer<O>,
-) -> impl Fn(usize) -> Range<usize> + use<O> {
-    let offsets = offsets.clone();
-    move |row| offsets[row].as_usize()..offsets[row + 1].as_usize()
-}
-
-fn lists<O: OffsetSizeTrait>(item: &Field, array: &ArrayRef) -> Result<Writer> {
-    let array = array.as_list::<O>();
-    Ok(joined("[]", member(item, array.values())?, between(array.offsets())))
-}
-
-fn list_views<O: OffsetSizeTrait>(item: &Field, array: &ArrayRef) -> Result<Writer> {
-    let array = array.as_list_view::<O>().clone();
-    Ok(joined("[]", member(item, array.values())?, move |row| {
-        let start = array.value_offset(row).as_usize();
-        start..start + array.value_size(row).as_usize()
-    }))
-}
-
-fn joined(
-    brackets: &'static str,
-    items: Writer,
-    range: impl Fn(usize) -> Range<usize> + 'static,
-) -> Writer {
-    Box::new(move |row, out| enclose(out, brackets, range(row), &items))
+fn joined(brackets: &'static str, items: Writer, lists: Lists) -> Writer {
+    Box::new(move |row, out| enclose(out, brackets, lists.range(row), &items))
 }
 
 fn objects(

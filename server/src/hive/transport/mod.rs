@@ -8,12 +8,11 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mortise_spi::{Error, Result};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::time::timeout;
 
 use super::Hive;
-use super::calls::Client;
+use super::calls::{Client, Identity};
 use crate::listener::{Peer, Stream};
 use socket::{Socket, broken};
 
@@ -21,22 +20,6 @@ use socket::{Socket, broken};
 const STALL: Duration = Duration::from_secs(5);
 /// How long a call goes on after its client has stopped sending, in case it still listens.
 const LINGER: Duration = Duration::from_secs(1);
-const LONGEST_USER: usize = 1024;
-
-impl Hive {
-    pub(super) async fn log_in(
-        &self,
-        user: &str,
-        password: Option<&str>,
-        is_private: bool,
-    ) -> Result<()> {
-        if user.len() > LONGEST_USER {
-            let message = format!("a user name may have at most {LONGEST_USER} bytes");
-            return Err(Error::invalid_input(message).with_sqlstate("28000"));
-        }
-        self.service.authenticate(user, password, is_private).await
-    }
-}
 
 pub(super) async fn converse(hive: Arc<Hive>, stream: Stream, peer: Peer) {
     let (service, mut stream) = (hive.service.clone(), BufReader::new(stream));
@@ -58,11 +41,11 @@ async fn exchange(
     peer: Peer,
     is_sasl: bool,
 ) -> io::Result<()> {
-    let user = match is_sasl {
-        true => sasl::negotiate(&hive, &mut socket, peer).await?,
-        false => None,
+    let identity = match is_sasl {
+        true => Identity::Checked(sasl::negotiate(&hive, &mut socket, peer).await?),
+        false => Identity::Unchecked { is_private: peer.is_private, user: Default::default() },
     };
-    let (service, client) = (&hive.service, Client::new(hive.clone(), peer.is_private, user));
+    let (service, client) = (&hive.service, Client::new(hive.clone(), identity));
     loop {
         // Clients do not reconnect, so a connection must last as long as its session may.
         let patience = match client.has_session() {

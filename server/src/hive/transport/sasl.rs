@@ -14,12 +14,8 @@ const COMPLETE: u8 = 5;
 /// A Kerberos ticket fits, so that its sender can be told why it is refused.
 const LONGEST: usize = 64 * 1024;
 
-/// The user, if the client names one.
-pub(super) async fn negotiate(
-    hive: &Hive,
-    socket: &mut Socket,
-    peer: Peer,
-) -> io::Result<Option<String>> {
+/// Returns the user's name.
+pub(super) async fn negotiate(hive: &Hive, socket: &mut Socket, peer: Peer) -> io::Result<String> {
     socket.read_byte().await?;
     let mechanism = socket.read_frame(20).await?;
     let verdict = match socket.read_byte().await? {
@@ -40,7 +36,7 @@ async fn check(
     mechanism: &[u8],
     response: &[u8],
     peer: Peer,
-) -> Result<Option<String>, String> {
+) -> Result<String, String> {
     if mechanism != b"PLAIN" {
         return Err("the only SASL mechanism here is PLAIN".into());
     }
@@ -51,7 +47,7 @@ async fn check(
     if !acts_as.is_empty() && acts_as != user {
         return Err("acting as another user is not supported: connect as that user".into());
     }
-    let accepted = hive.log_in(user, Some(password), peer.is_private).await;
+    let accepted = hive.service.authenticate(user, Some(password), peer.is_private).await;
     accepted.map_err(|error| error.to_string())?;
-    Ok((!user.is_empty()).then(|| user.to_owned()))
+    Ok(user.to_owned())
 }
