@@ -14,16 +14,21 @@
 //! # }
 //! ```
 
+mod flight;
+mod hive;
 mod http;
 mod lifecycle;
 mod listener;
 mod metrics;
+mod presto_v2;
 mod security;
 mod server;
 mod service;
 mod settings;
+mod sidecar;
 mod spool;
 mod sync;
+mod trino;
 
 pub use server::{Server, ServerBuilder};
 pub use settings::declare_properties;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use mortise_spi::{Error, Result};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
+use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tokio_util::either::Either;
 
@@ -45,6 +46,18 @@ pub(crate) fn accept<F>(
 ) where
     F: Future<Output = ()> + Send + 'static,
 {
+    accept_as(service, socket, None, converse);
+}
+
+/// [`accept`] for a protocol whose clients demand that TLS names it.
+pub(crate) fn accept_as<F>(
+    service: &Arc<Service>,
+    socket: TcpListener,
+    protocol: Option<&'static str>,
+    converse: impl Fn(Stream, Peer) -> F + Clone + Send + 'static,
+) where
+    F: Future<Output = ()> + Send + 'static,
+{
     let (tasks, service) = (service.tasks.clone(), service.clone());
     tasks.spawn(async move {
         let mut open = JoinSet::new();
@@ -59,6 +72,7 @@ pub(crate) fn accept<F>(
             match accepted {
                 Ok((stream, remote)) => {
                     let (tls, converse) = (service.current().tls.clone(), converse.clone());
+                    let tls = tls.map(|tls| naming(tls, protocol));
                     open.spawn(async move {
                         match greet(stream, remote, tls).await {
                             Ok((stream, peer)) => converse(stream, peer).await,
@@ -79,10 +93,17 @@ pub(crate) fn accept<F>(
     });
 }
 
+fn naming(tls: TlsAcceptor, protocol: Option<&str>) -> TlsAcceptor {
+    let Some(protocol) = protocol else { return tls };
+    let mut config = tls.config().as_ref().clone();
+    config.alpn_protocols = vec![protocol.into()];
+    TlsAcceptor::from(Arc::new(config))
+}
+
 async fn greet(
     stream: TcpStream,
     remote: SocketAddr,
-    tls: Option<tokio_rustls::TlsAcceptor>,
+    tls: Option<TlsAcceptor>,
 ) -> std::io::Result<(Stream, Peer)> {
     stream.set_nodelay(true)?;
     let is_private = tls.is_some() || remote.ip().to_canonical().is_loopback();

@@ -11,7 +11,7 @@ use tokio::sync::Mutex;
 
 use crate::service::{Generation, Service};
 use crate::sync::discard;
-use crate::{declare_properties, http, listener, settings};
+use crate::{declare_properties, hive, http, listener, settings};
 
 /// How long responses under way and cancelled work get to end, once the listeners have closed.
 const LAST_MOMENT: Duration = Duration::from_secs(5);
@@ -21,6 +21,8 @@ const LAST_MOMENT: Duration = Duration::from_secs(5);
 pub struct ServerBuilder {
     host: HostBuilder,
     listen: Option<String>,
+    hive_listen: Option<String>,
+    flight_listen: Option<String>,
 }
 
 impl ServerBuilder {
@@ -30,21 +32,46 @@ impl ServerBuilder {
         self
     }
 
+    /// Also listens for HiveServer2 clients on `HOST:PORT`, whatever the configuration says.
+    pub fn hive_listen(mut self, address: impl Into<String>) -> Self {
+        self.hive_listen = Some(address.into());
+        self
+    }
+
+    /// Also offers every catalog as an Arrow Flight service on `HOST:PORT`.
+    pub fn flight_listen(mut self, address: impl Into<String>) -> Self {
+        self.flight_listen = Some(address.into());
+        self
+    }
+
     /// Starts the host, binds the listeners, and serves on the current tokio runtime.
     pub async fn start(self) -> Result<Server> {
         let builder = self.host.clone();
         let first = unblock(move || Generation::new(builder.start()?)).await?;
         let (ip, port) = &first.settings.listen;
-        let configured = || match ip.contains(':') {
+        let configured = |port: u16| match ip.contains(':') {
             true => format!("[{ip}]:{port}"),
             false => format!("{ip}:{port}"),
         };
         let (socket, address) =
-            listener::bind(&self.listen.unwrap_or_else(configured), &first).await?;
+            listener::bind(&self.listen.unwrap_or_else(|| configured(*port)), &first).await?;
+        let (hive_socket, hive_address) =
+            match self.hive_listen.or(first.hive.port.map(configured)) {
+                Some(address) => Some(listener::bind(&address, &first).await?),
+                None => None,
+            }
+            .unzip();
+        let flight = match &self.flight_listen {
+            Some(address) => Some(listener::bind(address, &first).await?),
+            None => None,
+        };
+        let flight_address = flight.as_ref().map(|(_, address)| *address);
         let service = Service::new(first);
         service.tasks.spawn(service.clone().expire_queries());
         http::serve(&service, socket);
-        Ok(Server { service, host: Mutex::new(self.host), address })
+        hive_socket.into_iter().for_each(|socket| hive::serve(&service, socket));
+        flight.into_iter().for_each(|(socket, _)| crate::flight::serve(&service, socket));
+        Ok(Server { service, host: Mutex::new(self.host), address, hive_address, flight_address })
     }
 }
 
@@ -54,12 +81,15 @@ pub struct Server {
     /// Locked for the length of a reload.
     host: Mutex<HostBuilder>,
     address: SocketAddr,
+    hive_address: Option<SocketAddr>,
+    flight_address: Option<SocketAddr>,
 }
 
 impl Server {
     /// The way to a server. It starts `host`, and does so again at each reload.
     pub fn builder(host: HostBuilder) -> ServerBuilder {
-        ServerBuilder { host: declare_properties(host), listen: None }
+        let host = declare_properties(host);
+        ServerBuilder { host, listen: None, hive_listen: None, flight_listen: None }
     }
 
     /// The address that the HTTP listener is bound to.
@@ -71,6 +101,17 @@ impl Server {
     pub fn url(&self) -> String {
         let scheme = if self.service.current().tls.is_some() { "https" } else { "http" };
         format!("{scheme}://{}", self.address)
+    }
+
+    /// The address that the HiveServer2 listener is bound to, if there is one.
+    pub fn hive_address(&self) -> Option<SocketAddr> {
+        self.hive_address
+    }
+
+    /// Where the Flight listener is, if there is one, such as `grpc://127.0.0.1:8815`.
+    pub fn flight_url(&self) -> Option<String> {
+        let scheme = if self.service.current().tls.is_some() { "grpc+tls" } else { "grpc" };
+        self.flight_address.map(|address| format!("{scheme}://{address}"))
     }
 
     /// The host that runs new queries.

@@ -20,6 +20,7 @@ use crate::sync::lock;
 pub(crate) struct Generation {
     pub(crate) host: Host,
     pub(crate) settings: Settings,
+    pub(crate) hive: crate::hive::Settings,
     pub(crate) spool: Option<Spool>,
     pub(crate) passwords: Option<Arc<PasswordFile>>,
     pub(crate) tls: Option<TlsAcceptor>,
@@ -34,6 +35,7 @@ impl Generation {
             spool: host.spooling().map(Spool::new),
             passwords: passwords.map(Arc::new),
             tls: settings.keystore.as_deref().map(tls_acceptor).transpose()?,
+            hive: crate::hive::Settings::read(&host)?,
             settings,
             host,
         }))

@@ -25,6 +25,7 @@ pub(crate) const MAX_OPEN: &str = "query.max-open-queries";
 pub(crate) const CLIENT_TIMEOUT: &str = "query.client.timeout";
 const GRACE_PERIOD: &str = "shutdown.grace-period";
 const PAGE_SIZE: &str = "protocol.direct.max-page-size";
+pub(crate) const FLIGHT_MESSAGE_SIZE: &str = "flight-server.max-message-size";
 pub(crate) const V2: &str = "experimental.enable-client-protocol-v2";
 pub(crate) const EXPLICIT_ACK: &str = "fs.segment.explicit-ack";
 
@@ -34,7 +35,7 @@ pub(crate) const EXPLICIT_ACK: &str = "fs.segment.explicit-ack";
 /// shares a server's configuration.
 pub fn declare_properties(host: HostBuilder) -> HostBuilder {
     let ack = PropertySpec::new(EXPLICIT_ACK, Boolean, "Whether an acknowledgement deletes.");
-    host.declare(specs()).declare_for_spooling([ack.with_default(true)])
+    host.declare(specs()).declare(crate::hive::specs()).declare_for_spooling([ack.with_default(true)])
 }
 
 fn specs() -> Vec<PropertySpec> {
@@ -81,6 +82,9 @@ fn specs() -> Vec<PropertySpec> {
         spec(PAGE_SIZE, DataSize, "The size of a direct page, as measured in memory.")
             .with_default("1MB")
             .with_range("1kB", "128MB"),
+        spec(FLIGHT_MESSAGE_SIZE, DataSize, "The most that one message of a DoPut may take.")
+            .with_default("128MB")
+            .with_range("1kB", "2GB"),
         switch(V2, "Whether /v2/statement is served."),
     ]
 }
@@ -104,6 +108,7 @@ pub(crate) struct Settings {
     pub(crate) client_timeout: Duration,
     pub(crate) grace_period: Duration,
     pub(crate) page_size: u64,
+    pub(crate) flight_message_size: usize,
     pub(crate) serves_v2: bool,
 }
 
@@ -135,6 +140,7 @@ impl Settings {
             client_timeout: config.duration(CLIENT_TIMEOUT)?,
             grace_period: config.duration(GRACE_PERIOD)?,
             page_size: config.data_size(PAGE_SIZE)?,
+            flight_message_size: size(FLIGHT_MESSAGE_SIZE)?,
             serves_v2: config.boolean(V2)?,
         })
     }

@@ -12,6 +12,14 @@ pub struct Args {
     /// Where to listen for Trino and Presto clients; port 0 takes a free one [default: 127.0.0.1:8080]
     #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
     listen: Option<String>,
+
+    /// Where to listen for HiveServer2 clients as well; port 0 takes a free one
+    #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
+    hive_listen: Option<String>,
+
+    /// Where to offer every catalog as an Arrow Flight service as well; port 0 takes a free one
+    #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
+    flight_listen: Option<String>,
 }
 
 fn host_and_port(text: &str) -> Result<String, &'static str> {
@@ -36,10 +44,22 @@ impl Args {
         if let Some(address) = self.listen {
             builder = builder.listen(address);
         }
+        if let Some(address) = self.hive_listen {
+            builder = builder.hive_listen(address);
+        }
+        if let Some(address) = self.flight_listen {
+            builder = builder.flight_listen(address);
+        }
         let server = builder.start().await?;
         server.host().report().findings.iter().for_each(note);
         // A server outlives whoever reads its output.
         let _ = print(format_args!("Listening on {}", server.url()));
+        if let Some(address) = server.hive_address() {
+            let _ = print(format_args!("Listening for HiveServer2 on {address}"));
+        }
+        if let Some(url) = server.flight_url() {
+            let _ = print(format_args!("Listening for Arrow Flight on {url}"));
+        }
 
         tokio::select! {
             () = stops.next() => {}

@@ -12,10 +12,12 @@ mod admission;
 mod query;
 mod registry;
 mod run;
+mod task;
 
 pub(crate) use query::{Header, Phase, Query};
 pub(crate) use registry::Queries;
 pub(crate) use run::Run;
+pub(crate) use task::Task;
 
 /// The SQLSTATE of a query that a limit on the number of queries has refused.
 pub(crate) const QUEUE_FULL: &str = "53300";

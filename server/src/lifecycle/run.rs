@@ -68,6 +68,25 @@ impl Service {
         T: Send + 'static,
         I: IntoIterator<Item = Result<T>>,
     {
+        self.launch(session, sql, ahead, |service, query, statement, sender| async move {
+            let producer = query.clone();
+            let work = move |result| pump(&producer, result, produce, &sender);
+            service.drive(&query, statement, work).await
+        })
+    }
+
+    /// Registers a query, and sees to its end once `drive` has made its items.
+    pub(super) fn launch<T, F>(
+        self: &Arc<Self>,
+        session: &SqlSession,
+        sql: &str,
+        ahead: usize,
+        drive: impl FnOnce(Arc<Self>, Arc<Query>, mortise_host::Query, mpsc::Sender<T>) -> F,
+    ) -> Run<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<()>> + Send + 'static,
+    {
         let (generation, mut session) = (self.current(), session.clone());
         session.host = generation.host.clone();
         let statement = session.query(sql);
@@ -79,14 +98,17 @@ impl Service {
         let (sender, items) = mpsc::channel(ahead.clamp(1, Semaphore::MAX_PERMITS));
         let run = Run { query: query.clone(), items: Arc::new(Mutex::new(items)) };
         let (service, items) = (self.clone(), run.items.clone());
+        let driving = drive(self.clone(), query.clone(), statement, sender);
         self.tasks.spawn(async move {
-            let producer = query.clone();
-            let work = move |result| pump(&producer, result, produce, &sender);
-            let outcome = service.drive(&query, statement, work).await;
+            let outcome = driving.await;
+            let outcome = outcome.map(|()| query.advance(Phase::Finishing));
             query.set_changing(false);
-            outcome.map_or_else(|error| query.fail(error), |()| query.advance(Phase::Finishing));
+            outcome.unwrap_or_else(|error| query.fail(error));
             query.passed(Phase::Finished).await;
             service.count_end(&query);
+            if query.error().is_none() {
+                return;
+            }
             let mut items = items.lock().await;
             let unread: Vec<T> = std::iter::from_fn(|| items.try_recv().ok()).collect();
             drop(items);
@@ -142,7 +164,10 @@ impl Service {
     }
 }
 
-async fn unless_failed<T>(query: &Query, step: impl Future<Output = Result<T>>) -> Result<T> {
+pub(super) async fn unless_failed<T>(
+    query: &Query,
+    step: impl Future<Output = Result<T>>,
+) -> Result<T> {
     tokio::select! {
         biased;
         () = query.passed(Phase::Failed) => {
@@ -168,11 +193,16 @@ fn pump<T, I: IntoIterator<Item = Result<T>>>(
     let items = produce(query, result)?;
     query.publish(header);
     for item in items {
-        let item = item.inspect_err(|error| query.fail(error.clone()))?;
-        let room = async {
-            sender.reserve().await.map_err(|_| Error::internal("a query has lost its reader"))
-        };
-        futures::executor::block_on(unless_failed(query, room))?.send(item);
+        deliver(query, sender, item.inspect_err(|error| query.fail(error.clone()))?)?;
     }
+    Ok(())
+}
+
+/// Blocks until the reader has room.
+pub(super) fn deliver<T>(query: &Query, sender: &mpsc::Sender<T>, item: T) -> Result<()> {
+    let room = async {
+        sender.reserve().await.map_err(|_| Error::internal("a query has lost its reader"))
+    };
+    futures::executor::block_on(unless_failed(query, room))?.send(item);
     Ok(())
 }

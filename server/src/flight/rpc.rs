@@ -1,0 +1,192 @@
+//! Flight's methods.
+
+use std::fmt::Display;
+
+use arrow_flight::flight_service_server::FlightService;
+use arrow_flight::{
+    Action, ActionType, BasicAuth, Criteria, Empty, FlightData, FlightDescriptor, FlightInfo,
+    HandshakeRequest, HandshakeResponse, PollInfo, PutResult, SchemaResult, Ticket,
+};
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+use mortise_flight_wire::extensions::{COLUMNS, DROP_TABLE, PREFIX, read_names};
+use mortise_flight_wire::{from_status, to_status, write_schema};
+use mortise_host::Host;
+use mortise_spi::{Context, Error, ErrorKind, MetadataConnector, Result};
+use prost::Message;
+use tonic::metadata::MetadataMap;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::Caller;
+use super::login::{Credentials, unreadable};
+use super::paths::{list, table_at};
+use crate::lifecycle::{Run, Task};
+use crate::listener::Peer;
+use crate::settings::MAX_IDLE;
+
+type Answer<T> = Result<Response<T>, Status>;
+type Items<T> = BoxStream<'static, Result<T, Status>>;
+
+fn items<T: Send + 'static>(items: Vec<T>) -> Response<Items<T>> {
+    Response::new(stream::iter(items).map(Ok).boxed())
+}
+
+fn names_in(headers: &MetadataMap, name: &str) -> Result<Option<Vec<String>>> {
+    headers.get(name).map(|value| read_names(value.as_bytes(), name)).transpose()
+}
+
+impl Caller {
+    /// Runs a call as a query of its user.
+    pub(super) fn submit<T: Send + 'static>(
+        &self,
+        call: impl Display,
+        task: Task,
+        work: impl FnOnce(&Host, &Context, &dyn Fn(T) -> Result<()>) -> Result<()> + Send + 'static,
+    ) -> Run<T> {
+        let (host, text) = (self.service.current().host.clone(), format!("Flight {call}"));
+        self.service.submit_task(&self.user, &text, task, move |ctx, send| work(&host, ctx, send))
+    }
+
+    /// Waits for a message that no query is waiting for yet.
+    pub(super) async fn patiently<T>(&self, message: impl Future<Output = T>) -> Result<T> {
+        let limit = self.service.current().settings.max_idle_time;
+        tokio::time::timeout(limit, message).await.map_err(|_| {
+            Error::new(
+                ErrorKind::TimedOut,
+                format!("no message came within {limit:?} ({MAX_IDLE})"),
+            )
+        })
+    }
+
+    /// Credentials come in a header or as the first message, and the token goes back likewise.
+    async fn shake_hands(
+        &self,
+        request: Request<Streaming<HandshakeRequest>>,
+    ) -> Result<Response<Items<HandshakeResponse>>> {
+        let (headers, extensions, mut messages) = request.into_parts();
+        let peer =
+            *extensions.get::<Peer>().ok_or_else(|| Error::internal("a call has no peer"))?;
+        // Some clients fail if they are answered before they have written or closed.
+        let first = self.patiently(messages.message()).await?;
+        let first = first.map_err(|status| from_status(&status, &[]))?;
+        let credentials = match (self.logins.presented(&headers.into_headers())?, &first) {
+            (Some(credentials), _) => credentials,
+            (None, Some(first)) => {
+                let sent = BasicAuth::decode(first.payload.clone()).map_err(|_| unreadable())?;
+                Credentials { user: sent.username, password: Some(sent.password) }
+            }
+            (None, None) => Credentials::default(),
+        };
+        let token = self.logins.log_in(credentials, peer).await?;
+        let header = format!("Bearer {token}").parse().map_err(|_| unreadable())?;
+        let reply = first.map(|_| HandshakeResponse { protocol_version: 0, payload: token.into() });
+        let mut response = items(reply.into_iter().collect());
+        response.metadata_mut().insert("authorization", header);
+        Ok(response)
+    }
+
+    async fn list(&self, request: Request<Criteria>) -> Result<Vec<FlightInfo>> {
+        let (prefix, with_schemas) =
+            match (names_in(request.metadata(), PREFIX)?, &request.get_ref().expression[..]) {
+                (Some(prefix), _) => (prefix, false),
+                (None, []) => (Vec::new(), true),
+                (None, criteria) => (read_names(criteria, "the criteria")?, true),
+            };
+        let run = self.submit("ListFlights", Task::Lookup, move |host, ctx, send| {
+            send(list(host, ctx, &prefix, with_schemas)?)
+        });
+        run.only().await
+    }
+
+    async fn schema(&self, descriptor: FlightDescriptor) -> Result<SchemaResult> {
+        let table = table_at(&descriptor.path)?;
+        let run =
+            self.submit(format!("GetSchema {table}"), Task::Lookup, move |host, ctx, send| {
+                let (_, found) = host.catalog(&table.catalog)?.require_table(ctx, &table.name)?;
+                send(SchemaResult { schema: write_schema(&found.columns)? })
+            });
+        run.only().await
+    }
+
+    async fn act(&self, action: Action) -> Result<()> {
+        if action.r#type != DROP_TABLE {
+            return Err(Error::unsupported(format_args!("the action {:?}", action.r#type)));
+        }
+        let table = table_at(&read_names(&action.body, "the action's body")?)?;
+        let run =
+            self.submit(format!("{DROP_TABLE} {table}"), Task::Change, move |host, ctx, send| {
+                host.catalog(&table.catalog)?.drop_table(ctx, &table.name).and_then(send)
+            });
+        run.only().await
+    }
+}
+
+#[tonic::async_trait]
+impl FlightService for Caller {
+    type HandshakeStream = Items<HandshakeResponse>;
+    type ListFlightsStream = Items<FlightInfo>;
+    type DoGetStream = Items<FlightData>;
+    type DoPutStream = Items<PutResult>;
+    type DoExchangeStream = Items<FlightData>;
+    type DoActionStream = Items<arrow_flight::Result>;
+    type ListActionsStream = Items<ActionType>;
+
+    async fn handshake(
+        &self,
+        request: Request<Streaming<HandshakeRequest>>,
+    ) -> Answer<Self::HandshakeStream> {
+        self.shake_hands(request).await.map_err(to_status)
+    }
+
+    async fn list_flights(&self, request: Request<Criteria>) -> Answer<Self::ListFlightsStream> {
+        self.list(request).await.map(items).map_err(to_status)
+    }
+
+    async fn get_schema(&self, request: Request<FlightDescriptor>) -> Answer<SchemaResult> {
+        self.schema(request.into_inner()).await.map(Response::new).map_err(to_status)
+    }
+
+    async fn get_flight_info(&self, request: Request<FlightDescriptor>) -> Answer<FlightInfo> {
+        let columns = names_in(request.metadata(), COLUMNS).map_err(to_status)?;
+        self.describe_scan(request.into_inner(), columns)
+            .await
+            .map(Response::new)
+            .map_err(to_status)
+    }
+
+    async fn poll_flight_info(&self, request: Request<FlightDescriptor>) -> Answer<PollInfo> {
+        let info = self.get_flight_info(request).await?;
+        Ok(info.map(|info| PollInfo { progress: Some(1.0), ..PollInfo::new().with_info(info) }))
+    }
+
+    async fn do_get(&self, request: Request<Ticket>) -> Answer<Self::DoGetStream> {
+        let run = self.redeem(&request.get_ref().ticket).map_err(to_status)?;
+        let messages = stream::try_unfold(run, |run| async move {
+            let message = run.next().await?;
+            Ok(message.map(|message| (message, run)))
+        });
+        Ok(Response::new(messages.map_err(to_status).boxed()))
+    }
+
+    async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Answer<Self::DoPutStream> {
+        let (headers, _, messages) = request.into_parts();
+        let rows = self.store(&headers, messages).await.map_err(to_status)?;
+        Ok(items(vec![PutResult { app_metadata: format!(r#"{{"rows":{rows}}}"#).into() }]))
+    }
+
+    async fn do_action(&self, request: Request<Action>) -> Answer<Self::DoActionStream> {
+        self.act(request.into_inner()).await.map(|()| items(Vec::new())).map_err(to_status)
+    }
+
+    async fn list_actions(&self, _: Request<Empty>) -> Answer<Self::ListActionsStream> {
+        let description = "Drops the table whose path is the body, as a JSON array.".to_owned();
+        Ok(items(vec![ActionType { r#type: DROP_TABLE.to_owned(), description }]))
+    }
+
+    async fn do_exchange(
+        &self,
+        _: Request<Streaming<FlightData>>,
+    ) -> Answer<Self::DoExchangeStream> {
+        Err(to_status(Error::unsupported("DoExchange")))
+    }
+}
