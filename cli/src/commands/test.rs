@@ -97,6 +97,8 @@ impl Args {
             .linked_plugins(!options.no_builtins)
             .max_rows(self.max_rows);
         if self.in_process {
+            // Valgrind finds no symbols in the copy that a host loads otherwise.
+            suite = suite.property("plugin.load-in-place", "true");
             suite = suite.in_process().timeout(Duration::MAX);
         }
         if let Some(seconds) = self.timeout {

@@ -13,6 +13,7 @@ pub(crate) const MAX_RUN_TIME: &str = "query.max-run-time";
 pub(crate) const MAX_HISTORY: &str = "query.max-history";
 pub(crate) const RESULT_BUFFER: &str = "query.max-result-buffer-size";
 pub(crate) const LOAD_TIMEOUT: &str = "plugin.load-timeout";
+pub(crate) const LOAD_IN_PLACE: &str = "plugin.load-in-place";
 pub(crate) const LOCK_FILE: &str = "plugin.lock-file";
 pub(crate) const TRUSTED_KEYS: &str = "plugin.trusted-keys";
 pub(crate) const ISOLATED: &str = "plugin.isolated";
@@ -81,6 +82,8 @@ pub(crate) fn config() -> Vec<PropertySpec> {
         spec(LOAD_TIMEOUT, Duration, "How long a library may take to load in a child process.")
             .with_default("10s")
             .with_range("10ms", "1h"),
+        spec(LOAD_IN_PLACE, Boolean, "Whether a library's own file is loaded, and not a copy.")
+            .with_default(false),
         spec(LOCK_FILE, Text, "A file from `mortise lock`: the libraries that may be loaded."),
         spec(
             TRUSTED_KEYS,

@@ -21,18 +21,19 @@ pub(crate) struct Snapshot {
 }
 
 /// Tells a file from every other, and from its own earlier contents.
-type Identity = (u64, u64, u64, [i64; 4]);
+type Identity = (u64, u64, u64, [i64; 4], bool);
 
 /// Libraries are never unloaded, so an unchanged file must not be copied and loaded again.
 static TAKEN: Mutex<Vec<(Identity, Weak<Snapshot>)>> = Mutex::new(Vec::new());
 
 impl Snapshot {
     /// Takes the bytes of `path`, which must still have the label that was read earlier.
-    pub(crate) fn take(path: &Path, label: &Label) -> Result<Arc<Self>, Finding> {
+    /// `in_place` takes the file itself.
+    pub(crate) fn take(path: &Path, label: &Label, in_place: bool) -> Result<Arc<Self>, Finding> {
         let source = open(path)?;
         let stat = source.metadata().map_err(|error| unreadable(path, &error))?;
         let times = [stat.mtime(), stat.mtime_nsec(), stat.ctime(), stat.ctime_nsec()];
-        let identity = (stat.dev(), stat.ino(), stat.size(), times);
+        let identity = (stat.dev(), stat.ino(), stat.size(), times, in_place);
 
         let mut taken = lock(&TAKEN);
         taken.retain(|(_, snapshot)| snapshot.strong_count() > 0);
@@ -40,7 +41,8 @@ impl Snapshot {
         let snapshot = match earlier.and_then(|(_, snapshot)| snapshot.upgrade()) {
             Some(snapshot) => snapshot,
             None => {
-                let file = freeze(source, &label.name).map_err(|error| unreadable(path, &error))?;
+                let file = if in_place { Ok(source) } else { freeze(source, &label.name) };
+                let file = file.map_err(|error| unreadable(path, &error))?;
                 let snapshot = Arc::new(Self { file, path: path.to_owned() });
                 taken.push((identity, Arc::downgrade(&snapshot)));
                 snapshot
@@ -59,7 +61,9 @@ impl Snapshot {
     pub(crate) fn load_path(&self) -> PathBuf {
         use std::os::fd::AsRawFd;
         if cfg!(target_os = "linux") {
-            return format!("/proc/self/fd/{}", self.file.as_raw_fd()).into();
+            // A debugger opens the path that the loader was given, where `self` would mean itself.
+            let process = std::fs::read_link("/proc/self").unwrap_or_else(|_| "self".into());
+            return format!("/proc/{}/fd/{}", process.display(), self.file.as_raw_fd()).into();
         }
         // A bare name would make the loader search the system's folders.
         std::path::absolute(&self.path).unwrap_or_else(|_| self.path.clone())

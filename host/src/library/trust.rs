@@ -45,7 +45,7 @@ impl LockFile {
         let libraries =
             plugins.iter().filter_map(|plugin| Some((plugin.path.as_ref()?, &plugin.label)));
         let lock = |(path, label): (&PathBuf, &Label)| {
-            let sha256 = sha256(Snapshot::take(path, label)?.as_ref())?;
+            let sha256 = sha256(Snapshot::take(path, label, false)?.as_ref())?;
             Ok(LockedPlugin { name: label.name.clone(), version: label.version.clone(), sha256 })
         };
         Ok(Self { version: Self::VERSION, plugins: libraries.map(lock).collect::<Result<_, _>>()? })
@@ -97,6 +97,8 @@ fn sha256(snapshot: &Snapshot) -> Result<String, Finding> {
 pub(crate) struct Trust {
     lock: Option<LockFile>,
     keys: Vec<PublicKey>,
+    /// Whether files are loaded without a copy. Never if their bytes are checked.
+    pub(crate) in_place: bool,
 }
 
 impl Trust {
@@ -120,7 +122,10 @@ impl Trust {
                 "Use the second line of each minisign.pub, which starts with RW.",
             )
         })?;
-        Ok(Self { lock: config.get(keys::LOCK_FILE).map(read_lock).transpose()?, keys })
+        let lock = config.get(keys::LOCK_FILE).map(read_lock).transpose()?;
+        let checks_nothing = lock.is_none() && keys.is_empty();
+        let in_place = checks_nothing && config.boolean(keys::LOAD_IN_PLACE).unwrap_or(false);
+        Ok(Self { lock, keys, in_place })
     }
 
     /// Passes if the lock file or any key vouches for the bytes.

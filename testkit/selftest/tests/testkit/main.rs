@@ -2,6 +2,7 @@
 
 mod boundary;
 mod c_example;
+mod debugging;
 mod defects;
 mod first_party;
 mod frozen;
