@@ -17,7 +17,7 @@ use crate::lifecycle::{Query, Run};
 use crate::service::Service;
 use crate::sync::{discard, lock};
 use crate::trino::pager::{Conversation, LINGER, MAX_WAIT, Page, Pager};
-use crate::trino::parts::{self, Delivery, JSON, Part, spool_for};
+use crate::trino::parts::{self, Delivery, JSON, Part, spool_for, spool_of};
 use crate::trino::status;
 
 const NEXT_URI: &str = "x-presto-data-next-uri";
@@ -43,11 +43,12 @@ impl Exchange {
         let is_spooled = spool_for(&service.current(), &session.settings).is_some();
         let counted = service.clone();
         let produce = move |query: &Arc<Query>, result: QueryResult| {
-            let spool = query.generation().spool.as_ref().filter(|_| is_spooled);
-            let delivery = spool.map_or(Delivery::Direct, |spool| Delivery::Spooled {
-                encoding: JSON.to_owned(),
-                manager: spool.private.clone(),
-            });
+            let delivery = match is_spooled {
+                true => {
+                    Delivery::Spooled(JSON.into(), spool_of(query.generation())?.private.clone())
+                }
+                false => Delivery::Direct,
+            };
             parts::of(counted, query, result, delivery, true)
         };
         let run = service.submit(session, sql, parts::ahead(is_spooled), produce);

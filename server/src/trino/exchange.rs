@@ -11,7 +11,7 @@ use tokio::time::{Instant, timeout_at};
 use super::error_codes::INCOMPATIBLE_CLIENT;
 use super::headers::Client;
 use super::pager::{Conversation, LINGER, MAX_WAIT, Page, Pager};
-use super::parts::{self, Delivery, Part};
+use super::parts::{self, Delivery, Part, spool_of};
 use super::{segments, status};
 use crate::lifecycle::{Header, Query, Run};
 use crate::service::Service;
@@ -48,7 +48,12 @@ impl Exchange {
                 let refusal = Error::invalid_input("this client does not support transactions");
                 return Err(refusal.with_sqlstate(INCOMPATIBLE_CLIENT));
             }
-            let delivery = asked.delivery(query, result.update_type());
+            let delivery = match asked.encoding_for(result.update_type()) {
+                Some(id) => {
+                    Delivery::Spooled(id.into(), spool_of(query.generation())?.for_clients.clone())
+                }
+                None => Delivery::Direct,
+            };
             parts::of(counted, query, result, delivery, asked.reads_precision)
         };
         let ahead = parts::ahead(client.encoding.is_some());
@@ -96,11 +101,7 @@ impl Exchange {
         if let Some(count) = header.update_count {
             document["updateCount"] = json!(count);
         }
-        let delivery = self.client.delivery(query, header.update_type);
-        let encoding = match &delivery {
-            Delivery::Spooled { encoding, .. } => Some(encoding.as_str()),
-            Delivery::Direct => None,
-        };
+        let encoding = self.client.encoding_for(header.update_type);
         if encoding.is_some() && !parts.is_empty() {
             let listed =
                 segments::hand_over(query, base, &self.client, std::mem::take(&mut parts))?;

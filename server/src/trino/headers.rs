@@ -9,10 +9,9 @@ use mortise_host::{SessionChange, SqlSession};
 use mortise_spi::{Error, Result};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::parts::{Delivery, spool_for};
+use super::parts::spool_for;
 use super::zone::Zone;
 use crate::http::{Caller, Problem, Reply, text};
-use crate::lifecycle::Query;
 use crate::settings::MAX_REQUEST;
 
 const TRINO: &str = "x-trino-";
@@ -100,13 +99,9 @@ pub(crate) fn read(caller: &Caller, user: String) -> Reply<(SqlSession, Client)>
 }
 
 impl Client {
-    pub(super) fn delivery(&self, query: &Query, update_type: Option<&str>) -> Delivery {
-        match (&self.encoding, &query.generation().spool, update_type) {
-            (Some(encoding), Some(spool), None) => {
-                Delivery::Spooled { encoding: encoding.clone(), manager: spool.for_clients.clone() }
-            }
-            _ => Delivery::Direct,
-        }
+    /// The encoding of a result that is spooled, which that of a change never is.
+    pub(super) fn encoding_for(&self, update_type: Option<&str>) -> Option<&str> {
+        self.encoding.as_deref().filter(|_| update_type.is_none())
     }
 
     /// The headers of a page.

@@ -17,10 +17,8 @@ pub(crate) const JSON: &str = "json";
 pub(crate) enum Delivery {
     /// Small pages of JSON, made no faster than they are read.
     Direct,
-    Spooled {
-        encoding: String,
-        manager: Arc<dyn SpoolingManager>,
-    },
+    /// The id of an encoding, and where its segments go.
+    Spooled(String, Arc<dyn SpoolingManager>),
 }
 
 /// How many parts are made ahead of the client. Spooled ones take no memory to speak of.
@@ -37,6 +35,12 @@ pub(crate) fn spool_for<'a>(
         .spool
         .as_ref()
         .filter(|_| session.properties.boolean("spooling_enabled") != Ok(false))
+}
+
+/// For a query that was promised a spool. Only a reload during its submission takes that away.
+pub(crate) fn spool_of(generation: &Generation) -> Result<&Spool> {
+    let turned_off = || Error::configuration("spooling was just turned off: run the query again");
+    generation.spool.as_ref().ok_or_else(turned_off)
 }
 
 /// A segment that is deleted with this value, unless it was handed over to a client.
@@ -95,7 +99,7 @@ pub(crate) fn of(
             // One reader cannot keep more than a few encoders busy.
             options.threads = options.threads.min(4);
         }
-        Delivery::Spooled { encoding, manager } => {
+        Delivery::Spooled(encoding, manager) => {
             (options.encoding, options.manager) = (encoding, Some(manager));
             options.max_delay = Some(Duration::from_secs(2));
         }

@@ -14,7 +14,7 @@ use mortise_spi::{Context, DirectLocation, Error, Result, SegmentHandle};
 use serde_json::{Value, json};
 
 use super::headers::Client;
-use super::parts::Part;
+use super::parts::{Part, spool_of};
 use crate::http::{Caller, Problem, Reply, stream_segment};
 use crate::lifecycle::Query;
 use crate::service::Generation;
@@ -73,10 +73,6 @@ fn entry(query: &Query, base: &str, client: &Client, segment: &Segment) -> Resul
             headers.into_iter().map(|(name, value)| (name, json!([value]))).collect();
     }
     Ok(entry)
-}
-
-fn spool_of(generation: &Generation) -> Result<&Spool> {
-    generation.spool.as_ref().ok_or_else(|| Error::internal("a segment has no spool"))
 }
 
 fn locate(spool: &Spool, handle: &SegmentHandle) -> Result<DirectLocation> {
