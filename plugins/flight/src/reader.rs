@@ -1,7 +1,7 @@
 //! Reads one ticket, and goes on at another location when one fails.
 //!
 //! Flight has no offsets, and does not promise that a second `DoGet` gives the same order. So a
-//! new stream is used only if it starts with exactly the messages that were already delivered.
+//! new stream is used only if it starts with exactly the batches that were already delivered.
 //! The rows returned are then those of that one stream, each once.
 
 use std::collections::VecDeque;
@@ -12,6 +12,7 @@ use arrow_flight::{FlightData, Ticket};
 use mortise_flight_wire::{Decoder, Selection};
 use mortise_runtime::back_off;
 use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::arrow_data::ArrayData;
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use tonic::Streaming;
@@ -143,16 +144,18 @@ impl Reader {
 
     fn receive(&self, download: &mut Download) -> Result<Option<RecordBatch>> {
         while let Some(message) = self.client.next(&self.ctx, &mut download.messages)? {
-            download.hasher.write(&message.data_header);
-            download.hasher.write(&message.data_body);
             let batch = download.decoder.accept(&message)?;
             let Some(batch) = batch.filter(|batch| batch.num_rows() > 0) else { continue };
             let selection = match &mut download.selection {
                 Some(selection) => selection,
                 unset => unset.insert(Selection::new(&self.columns, batch.schema_ref())?),
             };
+            let batch = selection.apply(&batch)?;
             download.rows += batch.num_rows() as u64;
-            return selection.apply(&batch).map(Some);
+            for column in batch.columns() {
+                digest(&column.to_data(), &mut download.hasher);
+            }
+            return Ok(Some(batch));
         }
         Ok(None)
     }
@@ -162,4 +165,17 @@ impl Download {
     fn progress(&self) -> Progress {
         Progress { rows: self.rows, digest: self.hasher.finish() }
     }
+}
+
+/// Of the decoded array, because servers frame and compress the same batch in different ways.
+fn digest(array: &ArrayData, hasher: &mut XxHash64) {
+    for number in [array.len(), array.offset(), array.null_count(), array.buffers().len()] {
+        hasher.write_usize(number);
+    }
+    let nulls = array.nulls().map(|nulls| nulls.inner().sliced());
+    for buffer in array.buffers().iter().chain(&nulls) {
+        hasher.write_usize(buffer.len());
+        hasher.write(buffer);
+    }
+    array.child_data().iter().for_each(|child| digest(child, hasher));
 }
