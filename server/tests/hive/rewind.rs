@@ -66,7 +66,7 @@ fn what_cannot_be_kept_still_reads_forward() {
             [first, client.drain(&operation, NEXT, 9000).unwrap()].concat(),
             counted(0..ROWS)
         );
-        assert_eq!(files(fixture.spool.path()), [Path::new(""); 0]);
+        assert_eq!(files(fixture.spool.path()), Vec::<PathBuf>::new());
         let small = client.execute(&session, "SELECT 5").unwrap();
         assert_eq!([NEXT, FIRST].map(|from| client.drain(&small, from, 9).unwrap()), [["5"]; 2]);
     }
