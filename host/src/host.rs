@@ -115,7 +115,9 @@ impl Spooling {
     pub(crate) fn fingerprint(&self) -> String {
         let mut digest = Sha256::new_with_prefix(self.secret_key);
         digest.update(format!("{:?}", self.retrieval_mode));
-        for (name, value) in self.properties.iter() {
+        // A worker that serves its own segments needs no shared store.
+        let is_shared = self.retrieval_mode != RetrievalMode::WorkerProxy;
+        for (name, value) in self.properties.iter().filter(|_| is_shared) {
             digest.update(format!("\0{name}\0{value}"));
         }
         random::hex(&digest.finalize())

@@ -29,6 +29,8 @@ mod sidecar;
 mod spool;
 mod sync;
 mod trino;
+mod worker;
 
 pub use server::{Server, ServerBuilder};
 pub use settings::declare_properties;
+pub use worker::Worker;

@@ -28,10 +28,16 @@ pub(crate) struct Peer {
     pub(crate) is_private: bool,
 }
 
-pub(crate) async fn bind(address: &str, first: &Generation) -> Result<(TcpListener, SocketAddr)> {
+/// For routes that secrets in their URIs protect.
+pub(crate) async fn bind_quietly(address: &str) -> Result<(TcpListener, SocketAddr)> {
     let failed = |error| Error::configuration(format!("cannot listen on {address}: {error}"));
     let socket = TcpListener::bind(address).await.map_err(failed)?;
     let bound = socket.local_addr().map_err(failed)?;
+    Ok((socket, bound))
+}
+
+pub(crate) async fn bind(address: &str, first: &Generation) -> Result<(TcpListener, SocketAddr)> {
+    let (socket, bound) = bind_quietly(address).await?;
     if !bound.ip().is_loopback() && first.passwords.is_none() {
         tracing::warn!("{bound} asks for no password: whoever reaches it can act as any user");
     }

@@ -35,7 +35,9 @@ pub(crate) const EXPLICIT_ACK: &str = "fs.segment.explicit-ack";
 /// shares a server's configuration.
 pub fn declare_properties(host: HostBuilder) -> HostBuilder {
     let ack = PropertySpec::new(EXPLICIT_ACK, Boolean, "Whether an acknowledgement deletes.");
-    host.declare(specs()).declare(crate::hive::specs()).declare_for_spooling([ack.with_default(true)])
+    host.declare(specs())
+        .declare(crate::hive::specs())
+        .declare_for_spooling([ack.with_default(true)])
 }
 
 fn specs() -> Vec<PropertySpec> {
@@ -51,13 +53,15 @@ fn specs() -> Vec<PropertySpec> {
         spec(ENVIRONMENT, Text, "The name that /v1/info reports.").with_default("mortise"),
         port(HTTP_PORT, "The port, without TLS.").with_default(8080),
         port(HTTPS_PORT, "The port, with TLS.").with_default(8443),
-        switch(HTTPS, "Whether every listener speaks TLS, and nothing else."),
-        spec(KEYSTORE, Text, "A PEM file with the private key and the certificate chain."),
+        switch(HTTPS, "Whether every listener speaks TLS, and nothing else.").with_role(Role::Both),
+        spec(KEYSTORE, Text, "A PEM file with the private key and the certificate chain.")
+            .with_role(Role::Both),
         spec(AUTHENTICATION, Text, "Whether users must give a password.")
             .with_choices(&["INSECURE", "PASSWORD"])
             .with_default("INSECURE"),
         spec(PASSWORD_FILE, Text, "A file of users and their bcrypt or PBKDF2 hashes."),
-        switch(FORWARDED, "Whether to believe a proxy's Forwarded and X-Forwarded headers."),
+        switch(FORWARDED, "Whether to believe a proxy's Forwarded and X-Forwarded headers.")
+            .with_role(Role::Both),
         spec(MAX_HEADERS, DataSize, "The most that the headers of a request may take.")
             .with_default("2MB")
             .with_range("8kB", "64MB"),
@@ -77,6 +81,7 @@ fn specs() -> Vec<PropertySpec> {
             .with_default("5m")
             .with_range("100ms", "3650d"),
         time(GRACE_PERIOD, "How long a shutdown waits for queries.")
+            .with_role(Role::Both)
             .with_default("2m")
             .with_range("0s", "1d"),
         spec(PAGE_SIZE, DataSize, "The size of a direct page, as measured in memory.")

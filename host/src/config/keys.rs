@@ -52,7 +52,7 @@ pub(crate) fn config() -> Vec<PropertySpec> {
     let spec = PropertySpec::new;
     let coordinator = |spec: PropertySpec| spec.with_role(Role::Coordinator);
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let modes = ["STORAGE", "COORDINATOR_STORAGE_REDIRECT", "COORDINATOR_PROXY"];
+    let modes = ["STORAGE", "COORDINATOR_STORAGE_REDIRECT", "COORDINATOR_PROXY", "WORKER_PROXY"];
     vec![
         spec(ROLE, Text, "Which halves of each catalog this process runs.")
             .with_choices(&["both", "coordinator", "worker"])

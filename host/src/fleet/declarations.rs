@@ -6,7 +6,7 @@ use mortise_spi::{Descriptor, Error, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::validation::{Blueprint, Half, Part};
-use crate::{ComponentInfo, ComponentLabel, Label, PluginInfo, VERSION};
+use crate::{ComponentInfo, ComponentLabel, Label, PluginInfo, RetrievalMode, VERSION};
 
 const FORMAT: u32 = 1;
 
@@ -22,6 +22,7 @@ pub(crate) struct Declarations {
     pub(crate) encodings: Vec<String>,
     /// Equal on two nodes if one can spool for the other.
     pub(crate) spooling: Option<String>,
+    pub(crate) workers_serve_segments: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -61,6 +62,7 @@ impl Declarations {
             let declared = DeclaredCatalog { data_catalog, half: Declared::of(half.part) };
             Some((plan.name.clone(), declared))
         });
+        let mode = blueprint.spooling.as_ref().map(|plan| plan.mode);
         let named = |part: &Part<'_>| (part.name().to_owned(), Declared::of(*part));
         Self {
             format: FORMAT,
@@ -70,6 +72,7 @@ impl Declarations {
             engine: blueprint.engine.map(Declared::of),
             encodings: blueprint.encodings.iter().map(|part| part.name().to_owned()).collect(),
             spooling,
+            workers_serve_segments: mode == Some(RetrievalMode::WorkerProxy),
         }
     }
 

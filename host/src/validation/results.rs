@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use mortise_spi::{Capability, ComponentKind, Properties, PropertyScope, types};
+use mortise_spi::{Capability, ComponentKind, Properties, PropertyScope, Role, types};
 
 use super::{Part, Review, with_defaults};
 use crate::Code;
@@ -20,6 +20,8 @@ pub enum RetrievalMode {
     CoordinatorStorageRedirect,
     /// Through the coordinator.
     CoordinatorProxy,
+    /// Through the worker that spooled them, or the coordinator if it did.
+    WorkerProxy,
 }
 
 pub(crate) struct SpoolingPlan<'a> {
@@ -115,10 +117,13 @@ impl<'a> Review<'a> {
         let mode = match config.get(keys::RETRIEVAL_MODE) {
             Some("STORAGE") => RetrievalMode::Storage,
             Some("COORDINATOR_STORAGE_REDIRECT") => RetrievalMode::CoordinatorStorageRedirect,
+            Some("WORKER_PROXY") => RetrievalMode::WorkerProxy,
             None if is_direct => RetrievalMode::Storage,
             _ => RetrievalMode::CoordinatorProxy,
         };
-        if mode != RetrievalMode::CoordinatorProxy && !is_direct {
+        if mode == RetrievalMode::WorkerProxy {
+            self.check_worker_proxy(config, demanded, subject);
+        } else if mode != RetrievalMode::CoordinatorProxy && !is_direct {
             self.findings.push(subject.error(
                 Code::RetrievalModeUnsupported,
                 format!("The retrieval mode sends clients to the store, but as configured, {} gives no direct locations.", manager.described()),
@@ -128,6 +133,27 @@ impl<'a> Review<'a> {
         let subject =
             settings.spooling.as_ref().map_or(subject, |section| &section.subject).clone();
         Some(SpoolingPlan { manager, subject, values, key, mode })
+    }
+
+    fn check_worker_proxy(
+        &mut self,
+        config: &Properties,
+        demanded: Option<bool>,
+        subject: &Subject,
+    ) {
+        if self.role == Role::Both {
+            self.findings.push(subject.error(
+                Code::RetrievalModeUnsupported,
+                "The retrieval mode sends clients to workers, and this process is not part of a cluster.",
+                format!("Set {}=COORDINATOR_PROXY, or set {}.", keys::RETRIEVAL_MODE, keys::ROLE),
+            ));
+        } else if demanded.is_none() && config.get(keys::SECRET_KEY).is_none() {
+            self.findings.push(subject.error(
+                Code::SpoolingKeyMissing,
+                "The retrieval mode sends clients to workers, and there is no secret key to share with them.",
+                format!("Set {} to one output of `openssl rand -base64 32` on every node.", keys::SECRET_KEY),
+            ));
+        }
     }
 
     fn check_key(&mut self, text: &str, subject: &Subject) -> Option<[u8; 32]> {

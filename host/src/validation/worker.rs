@@ -45,6 +45,13 @@ pub(crate) fn check_worker(
         let theirs = worker.engine.as_ref().filter(|engine| engine.label.name == own.label.name);
         review.check_twin(&subject("engine", &own.label.name), own, theirs);
     }
+    if coordinator.workers_serve_segments && coordinator.spooling != worker.spooling {
+        review.findings.push(subject("retrieval", "mode").error(
+            Code::RetrievalModeUnsupported,
+            "The coordinator sends clients to workers, and this one has another retrieval mode or key.",
+            format!("Give it the coordinator's {} and {}.", keys::RETRIEVAL_MODE, keys::SECRET_KEY),
+        ));
+    }
     review.findings
 }
 

@@ -30,8 +30,16 @@ pub(crate) fn serve(service: &Arc<Service>, socket: TcpListener) {
         .merge(trino::routes())
         .merge(presto_v2::routes())
         .merge(sidecar::routes())
-        .fallback(async || Problem::not_found("there is no such route: POST SQL to /v1/statement"))
-        .with_state(service.clone());
+        .fallback(async || Problem::not_found("there is no such route: POST SQL to /v1/statement"));
+    serve_routes(service, socket, routes);
+}
+
+pub(crate) fn serve_routes(
+    service: &Arc<Service>,
+    socket: TcpListener,
+    routes: Router<Arc<Service>>,
+) {
+    let routes = routes.with_state(service.clone());
     let shared = service.clone();
     listener::accept(service, socket, move |stream, peer| {
         converse(shared.clone(), routes.clone(), stream, peer)

@@ -1,16 +1,18 @@
 //! One query's status pages, and the parts of its result. Each part has a data URI.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use axum::body::{Body, Bytes};
 use axum::http::header;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use mortise_host::{QueryResult, SegmentData, SqlSession, unblock};
 use mortise_spi::{Error, Result};
 use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
 
+use super::on_workers;
 use super::session::actions;
 use crate::http::{Problem, Reply, stream_segment};
 use crate::lifecycle::{Query, Run};
@@ -21,7 +23,7 @@ use crate::trino::parts::{self, Delivery, JSON, Part, spool_for, spool_of};
 use crate::trino::status;
 
 const NEXT_URI: &str = "x-presto-data-next-uri";
-const ENVELOPE: (&str, &str) = ("{\"data\":", "}");
+pub(super) const ENVELOPE: (&str, &str) = ("{\"data\":", "}");
 /// Without a spool, the query waits while this many parts are unread.
 const MAX_IN_MEMORY: usize = 8;
 
@@ -35,7 +37,15 @@ pub(super) struct Exchange {
     run: Run<Part>,
     /// In the order of the rows. `None` once it was read.
     listed: Mutex<Vec<Option<Listed>>>,
+    /// The URIs of the parts that workers serve, by their place in `listed`.
+    elsewhere: Mutex<BTreeMap<usize, String>>,
     room: Arc<Semaphore>,
+}
+
+/// Rows, and the URI to ask when they are read.
+pub(super) fn with_next(rows: Body, next: String) -> Response {
+    let kind = [(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")];
+    (kind, [(NEXT_URI, next)], rows).into_response()
 }
 
 impl Exchange {
@@ -53,7 +63,13 @@ impl Exchange {
         };
         let run = service.submit(session, sql, parts::ahead(is_spooled), produce);
         let room = Arc::new(Semaphore::new(MAX_IN_MEMORY));
-        Self { pager: Pager::new(run.query()), run, listed: Mutex::default(), room }
+        Self {
+            pager: Pager::new(run.query()),
+            run,
+            listed: Mutex::default(),
+            elsewhere: Mutex::default(),
+            room,
+        }
     }
 
     /// The parts of a complete result stay, because their downloads may not have begun.
@@ -80,10 +96,7 @@ impl Exchange {
             }
             _ => return Err(Problem::gone("this data was read to its end, and is deleted")),
         };
-        let kind =
-            [(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")];
-        let next = [(NEXT_URI, format!("{}/close", self.data_uri(base, index)))];
-        Ok((kind, next, body).into_response())
+        Ok(with_next(body, format!("{}/close", self.data_uri(base, index))))
     }
 
     pub(super) async fn release(&self, index: usize) -> Reply {
@@ -100,7 +113,21 @@ impl Exchange {
     }
 
     fn data_uri(&self, base: &str, index: usize) -> String {
-        format!("{base}/v2/data/{}/{index}", self.pager.path())
+        let elsewhere = lock(&self.elsewhere).get(&index).cloned();
+        elsewhere.unwrap_or_else(|| format!("{base}/v2/data/{}/{index}", self.pager.path()))
+    }
+
+    fn list(&self, next: Listed) -> Result<()> {
+        let mut listed = lock(&self.listed);
+        if let Some(uri) = on_workers::uri_of(&self.pager.query, &next.part.segment)? {
+            lock(&self.elsewhere).insert(listed.len(), uri);
+            next.part.hand_over();
+            listed.push(None);
+        } else {
+            self.pager.query.owe(1);
+            listed.push(Some(next));
+        }
+        Ok(())
     }
 
     fn status_uri(&self, base: &str, token: u64) -> Value {
@@ -117,8 +144,7 @@ impl Exchange {
         };
         while let Ok(next) = timeout_at(deadline, next()).await {
             let Some(listed) = next? else { return Ok(true) };
-            self.pager.query.owe(1);
-            lock(&self.listed).push(Some(listed));
+            self.list(listed)?;
             deadline = deadline.min(Instant::now() + LINGER);
         }
         self.pager.query.error().map_or(Ok(false), Err)

@@ -1,6 +1,7 @@
 //! Presto's draft v2 protocol: the session in JSON, and the rows apart from the status.
 
 mod exchange;
+mod on_workers;
 mod session;
 
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use crate::service::Service;
 use crate::settings::V2;
 use crate::trino::pager::{self, Place};
 use exchange::Exchange;
+pub(crate) use on_workers::worker_routes;
 
 pub(crate) fn routes() -> Router<Arc<Service>> {
     let status = get(pager::page::<Exchange>).head(pager::heartbeat::<Exchange>).delete(close);

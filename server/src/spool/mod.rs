@@ -26,7 +26,7 @@ impl Spool {
     pub(crate) fn new(spooling: &Spooling) -> Self {
         let private: Arc<dyn SpoolingManager> = Arc::new(Encrypting(spooling.manager.clone()));
         let for_clients = match spooling.retrieval_mode {
-            RetrievalMode::CoordinatorProxy => private.clone(),
+            RetrievalMode::CoordinatorProxy | RetrievalMode::WorkerProxy => private.clone(),
             _ => spooling.manager.clone(),
         };
         Self {

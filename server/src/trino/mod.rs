@@ -30,6 +30,12 @@ pub(crate) fn routes() -> Router<Arc<Service>> {
         .route("/v1/statement", post(submit).head(validate_connection))
         .route("/v1/statement/queued/{id}/{slug}/{token}", pages())
         .route("/v1/statement/executing/{id}/{slug}/{token}", pages())
+        .merge(segment_routes())
+}
+
+/// Those that a worker serves too.
+pub(crate) fn segment_routes() -> Router<Arc<Service>> {
+    Router::new()
         .route("/v1/spooled/download/{id}", get(segments::download))
         .route("/v1/spooled/ack/{id}", get(segments::acknowledge))
 }

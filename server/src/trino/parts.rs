@@ -57,7 +57,7 @@ impl Part {
         }
     }
 
-    pub(super) fn hand_over(mut self) {
+    pub(crate) fn hand_over(mut self) {
         self.owner = None;
     }
 }
@@ -106,11 +106,15 @@ pub(crate) fn of(
     }
     // The count of a committed write is reported even if a cancellation came meanwhile.
     let ctx = result.update_type().map_or(ctx.clone(), |_| Context::new(ctx.session().clone()));
-    let batches = match keeps_precision {
-        true => result.into_batches(),
-        false => milliseconds::rounded(result.into_batches()),
+    // A worker spools as `for_clients` does, and rounds nothing.
+    let mut managers = query.generation().spool.iter().zip(&options.manager);
+    let workers_may = managers.any(|(spool, manager)| Arc::ptr_eq(&spool.for_clients, manager));
+    let segments = match keeps_precision {
+        true if workers_may => host.result_segments(&ctx, result, &options),
+        true => host.segments(&ctx, result.into_batches(), &options),
+        false => host.segments(&ctx, milliseconds::rounded(result.into_batches()), &options),
     };
-    Ok(host.segments(&ctx, batches, &options)?.map(move |segment| {
+    Ok(segments?.map(move |segment| {
         let (segment, metrics) = (segment?, &service.metrics);
         metrics.result_rows.add(segment.rows);
         match segment.data {

@@ -32,7 +32,8 @@ pub(super) fn hand_over(
 ) -> Result<Vec<Value>> {
     let listed = parts.iter().map(|part| entry(query, base, client, &part.segment));
     let listed = listed.collect::<Result<_>>()?;
-    query.owe(parts.iter().filter(|part| part.inline().is_none()).count() as u64);
+    let is_ours = |part: &&Part| part.inline().is_none() && part.segment.worker.is_none();
+    query.owe(parts.iter().filter(is_ours).count() as u64);
     parts.into_iter().for_each(Part::hand_over);
     Ok(listed)
 }
@@ -55,8 +56,9 @@ fn entry(query: &Query, base: &str, client: &Client, segment: &Segment) -> Resul
     metadata["expiresAt"] = json!(client.zone.wall_time(handle.expires_at()));
     let spool = spool_of(query.generation())?;
     let id = spool.ids.seal(query.handle().id(), handle, segment.size)?;
+    let base = segment.worker.as_deref().unwrap_or(base);
     let (mut uri, mut headers) = (format!("{base}/v1/spooled/download/{id}"), BTreeMap::new());
-    if spool.mode != RetrievalMode::CoordinatorProxy {
+    if !matches!(spool.mode, RetrievalMode::CoordinatorProxy | RetrievalMode::WorkerProxy) {
         let location = locate(spool, handle)?;
         headers = location.headers;
         if spool.mode == RetrievalMode::Storage {
@@ -118,7 +120,7 @@ pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
     }
     let spool = spool_of(&generation)?;
     match spool.mode {
-        RetrievalMode::CoordinatorProxy => {
+        RetrievalMode::CoordinatorProxy | RetrievalMode::WorkerProxy => {
             let body = stream_segment(spool.private.clone(), handle, ("", "")).await?;
             let kind = [(header::CONTENT_TYPE, "application/octet-stream")];
             let caching = [(header::CACHE_CONTROL, "no-store")];

@@ -1,0 +1,119 @@
+//! A worker of a cluster: it runs tasks, spools results as a server would, and may serve them.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime};
+
+use mortise_host::{HostBuilder, RetrievalMode, WorkerOptions, unblock};
+use mortise_spi::{
+    ByteStream, Context, Error, Result, SegmentHandle, SegmentInfo, SpoolingManager,
+};
+
+use crate::service::{Generation, Service};
+use crate::spool::Spool;
+use crate::sync::{discard, lock};
+use crate::{declare_properties, http, listener, presto_v2, trino};
+
+/// A worker that is yet to start. It listens for clients only in the mode `WORKER_PROXY`.
+#[must_use]
+pub struct Worker {
+    host: HostBuilder,
+    listen: String,
+    uri: Option<String>,
+}
+
+impl Worker {
+    /// A worker that starts `host` with `node.role=worker`.
+    pub fn new(host: HostBuilder) -> Self {
+        let host = declare_properties(host).property("node.role", "worker");
+        Self { host, listen: "127.0.0.1:0".to_owned(), uri: None }
+    }
+
+    /// Serves segments on `HOST:PORT`, and not on a free port of loopback.
+    pub fn listen(self, address: impl Into<String>) -> Self {
+        Self { listen: address.into(), ..self }
+    }
+
+    /// Says how clients reach that listener, if not at its own address.
+    pub fn uri(self, uri: &str) -> Self {
+        Self { uri: Some(uri.trim_end_matches('/').to_owned()), ..self }
+    }
+
+    /// Works until `ctx` is cancelled and the cluster can do without it. Clients then have
+    /// `shutdown.grace-period` to fetch the segments that it serves.
+    pub async fn run(self, ctx: Context) -> Result<()> {
+        let Self { host, listen, uri } = self;
+        let unread = Arc::<Mutex<HashMap<String, SystemTime>>>::default();
+        let noted = unread.clone();
+        let generation = unblock(move || {
+            let mut generation = Generation::new(host.start()?)?;
+            let own = Arc::get_mut(&mut generation).expect("it has just been made");
+            own.host.report().findings.iter().for_each(|finding| tracing::warn!("{finding}"));
+            let spooling = own.host.spooling().cloned();
+            if let Some(mut spooling) = spooling.filter(|s| s.retrieval_mode == SERVING) {
+                spooling.manager = Arc::new(Noting { store: spooling.manager, unread: noted });
+                own.spool = Some(Spool::new(&spooling));
+            }
+            Ok(generation)
+        });
+        let (generation, mut options) = (generation.await?, WorkerOptions::default());
+        options.manager = generation.spool.as_ref().map(|spool| spool.for_clients.clone());
+        let service = Service::new(generation.clone());
+        if generation.spool.as_ref().is_some_and(|spool| spool.mode == SERVING) {
+            options.uri = Some(serve(&service, &listen, uri).await?);
+        }
+        let host = generation.host.clone();
+        let worked = unblock(move || host.work(&ctx, options)).await;
+        let fetched = async {
+            while worked.is_ok() && !lock(&unread).is_empty() {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+            }
+        };
+        let _ = tokio::time::timeout(generation.settings.grace_period, fetched).await;
+        service.closing.cancel();
+        service.tasks.close();
+        service.tasks.wait().await;
+        discard((service, generation)).await;
+        worked
+    }
+}
+
+const SERVING: RetrievalMode = RetrievalMode::WorkerProxy;
+
+/// Returns the URI for clients.
+async fn serve(service: &Arc<Service>, address: &str, uri: Option<String>) -> Result<String> {
+    let (socket, bound) = listener::bind_quietly(address).await?;
+    let scheme = if service.current().tls.is_some() { "https" } else { "http" };
+    let uri = uri.or((!bound.ip().is_unspecified()).then(|| format!("{scheme}://{bound}")));
+    let uri = uri.ok_or_else(|| {
+        Error::configuration(format!("{address} names no one address, so give the worker a URI"))
+    })?;
+    http::serve_routes(service, socket, trino::segment_routes().merge(presto_v2::worker_routes()));
+    Ok(uri)
+}
+
+/// Knows which segments no client has acknowledged, and when they expire.
+struct Noting {
+    store: Arc<dyn SpoolingManager>,
+    unread: Arc<Mutex<HashMap<String, SystemTime>>>,
+}
+
+impl SpoolingManager for Noting {
+    fn spool(&self, ctx: &Context, info: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle> {
+        let handle = self.store.spool(ctx, info, data)?;
+        let mut unread = lock(&self.unread);
+        unread.retain(|_, expiry| *expiry > SystemTime::now());
+        unread.insert(handle.id.clone(), handle.expires_at());
+        Ok(handle)
+    }
+
+    fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream> {
+        self.store.unspool(ctx, segment)
+    }
+
+    fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()> {
+        let dropped = self.store.drop_segment(ctx, segment);
+        lock(&self.unread).remove(&segment.id);
+        dropped
+    }
+}
