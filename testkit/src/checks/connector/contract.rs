@@ -61,7 +61,8 @@ pub(super) fn disclaimed(bench: &Bench<'_>) -> Verdict {
     let halves = Halves::of(bench)?;
     let (ctx, metadata, table) = (halves.ctx, &halves.metadata, absent_table(&halves)?);
     let call = ProcedureCall::new("system", unique_name(), Properties::new());
-    let attempts: [(&str, &str, &dyn Fn() -> mortise_spi::Result<()>); 4] = [
+    type Attempt<'a> = &'a dyn Fn() -> mortise_spi::Result<()>;
+    let attempts: [(&str, &str, Attempt<'_>); 4] = [
         (Capability::WRITES, "dropping a table", &|| metadata.drop_table(ctx, &table)),
         (Capability::SCHEMA_DDL, "dropping a schema", &|| {
             metadata.drop_schema(ctx, &unique_name())
