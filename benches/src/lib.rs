@@ -1,9 +1,13 @@
 //! What the benchmarks share. Each program in `src/bin` is one benchmark of `cargo xtask bench`:
 //! it checks its results, prints its figures beside their targets, and exits 1 if it misses one.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
+
+use mortise_host::spi::QualifiedName;
+use mortise_host::{Host, HostBuilder};
 
 /// A benchmark stops at its first error.
 pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -18,6 +22,21 @@ pub fn mortise() -> Command {
     let mut command = Command::new(dist().join("bin/mortise"));
     command.arg("--no-builtins").arg("--plugin-dir").arg(dist().join("plugins"));
     command
+}
+
+/// A host that loads these first-party plugins as libraries.
+pub fn loading(plugins: &[&str]) -> HostBuilder {
+    let library =
+        |name| dist().join(format!("plugins/{DLL_PREFIX}mortise_plugin_{name}{DLL_SUFFIX}"));
+    plugins
+        .iter()
+        .map(library)
+        .fold(Host::builder().linked_plugins(false), HostBuilder::plugin_file)
+}
+
+/// A table of the catalog `tpch`.
+pub fn table(schema: &str, name: &str) -> QualifiedName {
+    QualifiedName::new("tpch", schema, name)
 }
 
 /// The most memory that a running process has had resident, in megabytes.

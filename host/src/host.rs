@@ -37,6 +37,7 @@ pub(crate) struct HostParts {
     pub(crate) engine: Option<(String, Opened)>,
     pub(crate) namespaces: BTreeMap<String, Opened>,
     pub(crate) encodings: BTreeMap<String, Opened>,
+    pub(crate) unoffered: BTreeMap<String, Opened>,
     pub(crate) spooling: Option<Spooling>,
     pub(crate) instances: Vec<Arc<Instance>>,
     pub(crate) runners: Vec<Arc<Runner>>,
@@ -179,14 +180,15 @@ impl Host {
         })
     }
 
-    /// The ids of the enabled encodings, sorted.
+    /// The ids of the encodings to offer to clients, sorted.
     pub fn encoding_ids(&self) -> Vec<String> {
         self.0.encodings.keys().cloned().collect()
     }
 
-    /// An enabled encoding.
+    /// An encoding. One that is switched off may not carry every type of the engine.
     pub fn encoding(&self, id: &str) -> Result<Arc<dyn QueryDataEncoderFactory>> {
-        let found = self.0.encodings.get(&id.to_lowercase()).ok_or_else(|| {
+        let key = id.to_lowercase();
+        let found = self.0.encodings.get(&key).or(self.0.unoffered.get(&key)).ok_or_else(|| {
             let message = format!(
                 "there is no encoding '{id}'; the encodings are: {}",
                 listed(self.0.encodings.keys())

@@ -145,6 +145,15 @@ where
     }
 }
 
+/// Reads `source` one item ahead on a thread of its own, so that a wait for it can be timed.
+pub(crate) fn ahead<T: Send + 'static>(
+    ctx: &Context,
+    source: impl Iterator<Item = Result<T>> + Send + 'static,
+) -> Result<Receiver<Result<T>>> {
+    let (ctx, (sender, items)) = (ctx.clone(), sync_channel(0));
+    spawn("ahead", move || pump(&ctx, &sender, || Ok(source))).map(|()| items)
+}
+
 /// Reads all of `sources` at once, and yields their items as they come.
 pub(crate) fn merged<T, I>(
     ctx: &Context,

@@ -62,7 +62,7 @@ pub fn install<'a>(dir: &Path, files: impl IntoIterator<Item = &'a PathBuf>) -> 
     Ok(())
 }
 
-pub fn pack(dist: &Dist) -> Result {
+pub fn pack() -> Result {
     let archive =
         root().join(format!("target/mortise-{}-{ARCH}-{OS}.tar.gz", env!("CARGO_PKG_VERSION")));
     cargo::run(
@@ -70,7 +70,7 @@ pub fn pack(dist: &Dist) -> Result {
             .arg("-czf")
             .arg(&archive)
             .arg("-C")
-            .arg(&dist.dir)
+            .arg(root().join("target/dist"))
             .args(["bin", "plugins", "include", "LICENSE"]),
     )?;
     eprintln!("Packed {}", archive.display());

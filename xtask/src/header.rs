@@ -12,12 +12,14 @@ const HEADER: &str = "spi/include/mortise.h";
 fn generate() -> Result<String> {
     let abi = root().join("spi/src/abi");
     let tables = fs::read_to_string(abi.join("tables.rs"))?;
-    let mut config = Config::default();
-    config.language = Language::C;
-    config.style = Style::Both;
-    config.documentation_style = DocumentationStyle::Doxy;
-    config.usize_is_size_t = true;
-    config.no_includes = true;
+    let mut config = Config {
+        language: Language::C,
+        style: Style::Both,
+        documentation_style: DocumentationStyle::Doxy,
+        usize_is_size_t: true,
+        no_includes: true,
+        ..Config::default()
+    };
     // Nothing refers to a table or to the entry's type, so each must be asked for.
     let names =
         tables.lines().filter_map(|line| line.strip_prefix("pub struct ")?.strip_suffix(" {"));

@@ -17,6 +17,7 @@ usage: cargo xtask TASK
 
   demo             build everything unoptimized, and show it at work
   dist [--debug]   lay out target/dist, and pack it as an archive unless --debug
+  archive          pack target/dist as it is
   header [--check] write spi/include/mortise.h, or fail if it is stale
   bench [NAME...]  run benchmarks, optimized";
 
@@ -24,8 +25,9 @@ fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let outcome = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["demo"] => demo::run(),
-        ["dist"] => dist::lay_out(Profile::Release).and_then(|dist| dist::pack(&dist)),
+        ["dist"] => dist::lay_out(Profile::Release).and_then(|_| dist::pack()),
         ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
+        ["archive"] => dist::pack(),
         ["header"] => header::write(),
         ["header", "--check"] => header::check(),
         ["bench", ref names @ ..] => bench::run(names),

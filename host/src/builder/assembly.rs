@@ -61,6 +61,11 @@ impl Assembler {
         let engine = open_all(blueprint.engine.as_slice()).pop_first();
         let (namespaces, encodings) =
             (open_all(&blueprint.namespaces), open_all(&blueprint.encodings));
+        let on_first_use = |part: &Part<'_>| {
+            let config = Config::new(part.name(), part.config(&blueprint.config));
+            (part.name().to_owned(), self.open(*part, config, None, findings))
+        };
+        let unoffered = blueprint.unoffered.iter().map(on_first_use).collect();
         let catalogs = blueprint
             .catalogs
             .iter()
@@ -83,6 +88,7 @@ impl Assembler {
             engine,
             namespaces,
             encodings,
+            unoffered,
             spooling,
             runners: self.runners.clone(),
             instances: self.used.clone(),

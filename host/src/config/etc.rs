@@ -1,3 +1,4 @@
+use std::collections::btree_map::Entry;
 use std::io::ErrorKind;
 use std::path::Path;
 
@@ -13,7 +14,7 @@ pub(crate) fn read_etc(etc: &Path, findings: &mut Vec<Finding>) -> Settings {
         match name.as_str() {
             "config" => settings.config = read_section(&path, Culprit::Configuration, findings),
             "spooling-manager" => {
-                settings.spooling = Some(read_section(&path, Culprit::Configuration, findings))
+                settings.spooling = Some(read_section(&path, Culprit::Configuration, findings));
             }
             _ => {}
         }
@@ -21,15 +22,16 @@ pub(crate) fn read_etc(etc: &Path, findings: &mut Vec<Finding>) -> Settings {
     for (name, path) in properties_files(&etc.join("catalog"), true, findings) {
         let before = findings.len();
         let section = read_section(&path, Culprit::Catalog(name.clone()), findings);
-        if settings.catalogs.contains_key(&name) {
-            let message = format!("Another file also makes the catalog {name}.");
-            findings.push(section.subject.error(
+        match settings.catalogs.entry(name) {
+            Entry::Occupied(other) => findings.push(section.subject.error(
                 Code::BadConfigFile,
-                message,
+                format!("Another file also makes the catalog {}.", other.key()),
                 "Rename or remove one of them.",
-            ));
-        } else if findings.len() == before {
-            settings.catalogs.insert(name, section);
+            )),
+            Entry::Vacant(place) if findings.len() == before => {
+                place.insert(section);
+            }
+            Entry::Vacant(_) => {}
         }
     }
     settings

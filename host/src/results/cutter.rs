@@ -1,9 +1,11 @@
+use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
 use mortise_spi::arrow_array::RecordBatch;
-use mortise_spi::{BatchStream, Result};
+use mortise_spi::{BatchStream, Context, Result};
 
 use super::{SegmentOptions, batch_size};
+use crate::parallel;
 
 /// The rows of one segment.
 pub(super) struct Cut {
@@ -15,7 +17,7 @@ pub(super) struct Cut {
 
 /// Groups small batches and splits large ones, without copying a value.
 pub(super) struct Cutter {
-    batches: BatchStream,
+    source: Source,
     /// What is left of a batch that was split.
     rest: Option<RecordBatch>,
     row_offset: u64,
@@ -23,31 +25,41 @@ pub(super) struct Cutter {
     inline: Option<(usize, usize)>,
     size: usize,
     max_size: usize,
-    max_delay: Option<Duration>,
+}
+
+enum Source {
+    Patient(BatchStream),
+    /// With how long rows may wait for more.
+    Prompt(Receiver<Result<RecordBatch>>, Duration),
 }
 
 impl Cutter {
-    pub(super) fn new(batches: BatchStream, options: &SegmentOptions) -> Self {
+    pub(super) fn new(
+        ctx: &Context,
+        batches: BatchStream,
+        options: &SegmentOptions,
+    ) -> Result<Self> {
         let inlines = options.manager.is_some() && options.inline_rows > 0;
-        Self {
-            batches,
+        Ok(Self {
+            source: match options.max_delay {
+                None => Source::Patient(batches),
+                Some(delay) => Source::Prompt(parallel::ahead(ctx, batches)?, delay),
+            },
             rest: None,
             row_offset: 0,
             inline: inlines.then_some((options.inline_rows as usize, options.inline_size as usize)),
             size: options.initial_size.min(options.max_size).max(1) as usize,
             max_size: options.max_size.max(1) as usize,
-            max_delay: options.max_delay,
-        }
+        })
     }
 
     fn cut(&mut self) -> Result<Option<Cut>> {
         let inline = self.inline.take();
         let (mut row_room, mut room) = inline.unwrap_or((usize::MAX, self.size));
-        let (mut batches, started) = (Vec::new(), Instant::now());
-        while row_room > 0
-            && (batches.is_empty() || self.max_delay.is_none_or(|delay| started.elapsed() < delay))
-        {
-            let Some(batch) = self.next_batch()? else { break };
+        let (mut batches, mut waiting_since) = (Vec::new(), None);
+        while row_room > 0 {
+            let Some(batch) = self.next_batch(waiting_since)? else { break };
+            waiting_since.get_or_insert_with(Instant::now);
             // A row that is too large for any segment gets one to itself, but never inline.
             let least = usize::from(batches.is_empty() && inline.is_none());
             let (head, head_size) = head_within(&batch, room, least, row_room);
@@ -71,10 +83,22 @@ impl Cutter {
         Ok(Some(Cut { batches, row_offset, rows, inline: inline.is_some() }))
     }
 
-    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+    /// The next batch that has rows, unless earlier rows have waited for it too long.
+    fn next_batch(&mut self, waiting_since: Option<Instant>) -> Result<Option<RecordBatch>> {
+        let mut pull = || match (&mut self.source, waiting_since) {
+            (Source::Patient(batches), _) => batches.next(),
+            (Source::Prompt(batches, _), None) => batches.recv().ok(),
+            (Source::Prompt(batches, delay), Some(since)) => {
+                batches.recv_timeout(delay.checked_sub(since.elapsed())?).ok()
+            }
+        };
         let is_empty =
             |batch: &Result<RecordBatch>| batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0);
-        self.rest.take().map(Ok).or_else(|| self.batches.find(|batch| !is_empty(batch))).transpose()
+        self.rest
+            .take()
+            .map(Ok)
+            .or_else(|| std::iter::from_fn(&mut pull).find(|batch| !is_empty(batch)))
+            .transpose()
     }
 }
 

@@ -35,7 +35,7 @@ pub struct SegmentOptions {
     pub initial_size: u64,
     /// The size up to which segments double. A larger batch is split; a larger row is not.
     pub max_size: u64,
-    /// If rows have waited this long when a batch arrives, their segment is cut short.
+    /// If rows have waited this long for more, their segment is cut short.
     pub max_delay: Option<Duration>,
     /// How many segments are encoded at once.
     pub threads: usize,
@@ -134,7 +134,7 @@ impl Host {
     ) -> Result<Segments> {
         let encoder =
             self.encoding(&options.encoding)?.create_encoder(ctx, batches.schema().clone())?;
-        let (cutter, settings) = (Cutter::new(batches, options), options.clone());
+        let (cutter, settings) = (Cutter::new(ctx, batches, options)?, options.clone());
         let work = move |ctx: &Context, cut: Cut| {
             Ok([make_segment(ctx, encoder.as_ref(), &settings, cut)])
         };

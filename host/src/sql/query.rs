@@ -82,6 +82,8 @@ struct Record {
 struct Status {
     state: QueryState,
     error: Option<Error>,
+    /// Whether `error` says only that the query was dropped, which the real cause may replace.
+    was_dropped: bool,
     started: Option<Duration>,
     ended: Option<Duration>,
     execution: Option<Arc<dyn Execution>>,
@@ -148,12 +150,12 @@ impl QueryHandle {
 
     /// Stops it, unless it has ended. This does not block.
     pub fn cancel(&self) {
-        self.fail(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
+        self.fail(cancellation());
     }
 
     /// Stops it with `error`, unless it has ended. This does not block.
     pub fn fail(&self, error: Error) {
-        if self.end(Some(error)) {
+        if self.end(Some(error), false) {
             self.0.ctx.cancel();
         }
     }
@@ -165,19 +167,22 @@ impl QueryHandle {
     }
 
     /// Returns whether this is what ended it.
-    fn end(&self, error: Option<Error>) -> bool {
+    fn end(&self, error: Option<Error>, was_dropped: bool) -> bool {
         let mut status = lock(&self.0.status);
         let is_first = status.ended.is_none();
         if is_first {
             status.state = if error.is_some() { QueryState::Failed } else { QueryState::Finished };
             (status.error, status.ended) = (error, Some(self.0.created.1.elapsed()));
+            status.was_dropped = was_dropped;
             self.0.ended.notify_all();
+        } else if error.is_some() && !was_dropped && std::mem::take(&mut status.was_dropped) {
+            status.error = error;
         }
         is_first
     }
 
     pub(crate) fn finish(&self) {
-        self.end(None);
+        self.end(None, false);
     }
 
     /// A change that was committed has succeeded, even if a cancellation came just too late.
@@ -223,12 +228,18 @@ impl QueryHandle {
     }
 }
 
+fn cancellation() -> Error {
+    Error::new(ErrorKind::Cancelled, "the query was cancelled")
+}
+
 /// The owner's hold on a query. Dropping it ends the query and frees what the engine holds.
 pub(super) struct Ownership(pub(super) QueryHandle);
 
 impl Drop for Ownership {
     fn drop(&mut self) {
-        self.0.cancel();
+        if self.0.end(Some(cancellation()), true) {
+            self.0.context().cancel();
+        }
         let progress = self.0.stats().engine;
         let execution = {
             let mut status = lock(&self.0.0.status);
@@ -269,6 +280,7 @@ impl Query {
         let status = Status {
             state: QueryState::Queued,
             error: None,
+            was_dropped: false,
             started: None,
             ended: None,
             execution: None,

@@ -62,6 +62,8 @@ pub(crate) struct Blueprint<'a> {
     pub(crate) engine: Option<Part<'a>>,
     pub(crate) namespaces: Vec<Part<'a>>,
     pub(crate) encodings: Vec<Part<'a>>,
+    /// The encodings that are switched off, and so not offered to clients.
+    pub(crate) unoffered: Vec<Part<'a>>,
     pub(crate) spooling: Option<SpoolingPlan<'a>>,
 }
 
@@ -112,9 +114,18 @@ pub(crate) fn validate<'a>(
     if let Some(engine) = engine {
         review.check_against_engine(engine, &namespaces, catalogs.iter().chain(&unused));
     }
-    let encodings = review.enabled_encodings(encoders, &config, engine);
+    let is_enabled = |encoder: &Part<'_>| {
+        config.boolean(&keys::encoding_switch(encoder.name()).name).unwrap_or(true)
+    };
+    let (encodings, unoffered): (Vec<_>, Vec<_>) = encoders.into_iter().partition(is_enabled);
+    if let Some(engine) = engine {
+        review.check_encodings(&encodings, engine);
+    }
     let spooling = review.check_spooling(settings, &config);
-    (Blueprint { config, catalogs, engine, namespaces, encodings, spooling }, review.findings)
+    (
+        Blueprint { config, catalogs, engine, namespaces, encodings, unoffered, spooling },
+        review.findings,
+    )
 }
 
 impl<'a> Review<'a> {

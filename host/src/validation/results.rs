@@ -38,22 +38,11 @@ pub(crate) struct SpoolingPlan<'a> {
 const DEFAULT_MANAGER: &str = "filesystem";
 
 impl<'a> Review<'a> {
-    pub(super) fn enabled_encodings(
-        &mut self,
-        mut encoders: Vec<Part<'a>>,
-        config: &Properties,
-        engine: Option<Part<'_>>,
-    ) -> Vec<Part<'a>> {
-        encoders.retain(|encoder| {
-            config.boolean(&keys::encoding_switch(encoder.name()).name).unwrap_or(true)
-        });
-        let Some(engine) = engine else {
-            return encoders;
-        };
+    pub(super) fn check_encodings(&mut self, encoders: &[Part<'a>], engine: Part<'_>) {
         let can_return = |name: &&str| {
             engine.info.descriptor.types.as_ref().is_none_or(|own| own.iter().any(|t| t == name))
         };
-        for encoder in &encoders {
+        for encoder in encoders {
             let Some(carried) = &encoder.info.descriptor.types else { continue };
             let lacking: Vec<&str> = types::all()
                 .filter(can_return)
@@ -75,7 +64,6 @@ impl<'a> Review<'a> {
                 ));
             }
         }
-        encoders
     }
 
     pub(super) fn check_spooling(

@@ -1,43 +1,24 @@
 //! Runs requests for callers that block, on whatever thread they are.
 
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::BoxStream;
+use mortise_runtime::{Limit, Reactor, wait};
 use mortise_spi::{Context, Error, ErrorKind, Result};
-use tokio::runtime::{Builder, Handle};
 
 /// For one request or chunk. A limit on a whole download would count a slow reader's time.
 const PATIENCE: Duration = Duration::from_secs(120);
-const CANCELLATION_POLL: Duration = Duration::from_millis(25);
 
 /// Threads that can be used and dropped anywhere, also inside another runtime.
 #[derive(Clone)]
-pub struct Runtime {
-    handle: Handle,
-    _owner: Arc<Owner>,
-}
-
-struct Owner(Option<tokio::runtime::Runtime>);
-
-impl Drop for Owner {
-    fn drop(&mut self) {
-        // An ordinary drop waits, which panics on a thread of another runtime.
-        if let Some(runtime) = self.0.take() {
-            runtime.shutdown_background();
-        }
-    }
-}
+pub struct Runtime(Arc<Reactor>);
 
 impl Runtime {
     /// Starts a few threads with this name.
     pub fn start(name: &str) -> Result<Self> {
-        let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4));
-        let mut builder = Builder::new_multi_thread();
-        let runtime = builder.worker_threads(threads).thread_name(name).enable_all().build()?;
-        Ok(Self { handle: runtime.handle().clone(), _owner: Arc::new(Owner(Some(runtime))) })
+        Ok(Self(Arc::new(Reactor::start(name, 4)?)))
     }
 
     /// Waits for one request.
@@ -64,33 +45,18 @@ impl Runtime {
         })
     }
 
-    /// Waits on a plain channel, because `block_on` panics inside another runtime.
-    pub fn run_for<F>(&self, limit: Duration, ctx: &Context, work: F) -> Result<F::Output>
+    /// Waits for one request, for at most `time`.
+    pub fn run_for<F>(&self, time: Duration, ctx: &Context, work: F) -> Result<F::Output>
     where
         F: Future<Output: Send> + Send + 'static,
     {
         ctx.check()?;
-        let (done, output) = mpsc::sync_channel(1);
-        let task = self.handle.spawn(async move { done.send(work.await).is_ok() });
-        let started = Instant::now();
-        let error = loop {
-            match output.recv_timeout(CANCELLATION_POLL) {
-                Ok(output) => return Ok(output),
-                Err(RecvTimeoutError::Disconnected) => {
-                    break Error::new(ErrorKind::Panic, "the object store's client panicked");
-                }
-                Err(RecvTimeoutError::Timeout) if started.elapsed() > limit => {
-                    let message = format!("the object store did not answer within {limit:?}");
-                    break Error::new(ErrorKind::TimedOut, message);
-                }
-                Err(RecvTimeoutError::Timeout) => {
-                    if let Err(cancelled) = ctx.check() {
-                        break cancelled;
-                    }
-                }
-            }
+        let mut task = {
+            let _entered = self.0.enter();
+            tokio::spawn(work)
         };
+        let outcome = wait(ctx, Limit { time, property: "from the object store" }, &mut task);
         task.abort();
-        Err(error)
+        outcome?.map_err(|_| Error::new(ErrorKind::Panic, "the object store's client panicked"))
     }
 }

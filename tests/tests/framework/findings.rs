@@ -344,7 +344,7 @@ fn a_disabled_encoding_is_not_held_to_the_engines_types() {
         scene.with_engine(&[p().with("query-data-encoder", "ints", json!({"types": ["int64"]}))]);
     let host =
         builder.property("protocol.spooling.encoding.ints.enabled", "false").start().unwrap();
-    assert!(host.encoding("ints").is_err());
+    assert!(host.encoding_ids().is_empty() && host.encoding("ints").is_ok());
 }
 
 #[test]

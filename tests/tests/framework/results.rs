@@ -158,6 +158,20 @@ fn only_a_row_that_is_too_large_by_itself_makes_a_segment_too_large() {
     assert_same_rows(&decode(&HOST.0, &segments, &batch.schema(), &options), &[batch]);
 }
 
+#[test]
+fn with_a_delay_rows_do_not_wait_for_a_source_that_stalls() {
+    let (more, later) = std::sync::mpsc::channel();
+    let stalling =
+        BatchStream::new(numbers(0..0).schema(), [Ok(numbers(0..3))].into_iter().chain(later));
+    let mut options = options(&HOST.0, "json", 1 << 20);
+    options.max_delay = Some(Duration::from_millis(1));
+    let mut segments = HOST.0.segments(&Context::default(), stalling, &options).unwrap();
+    assert_eq!(segments.next().unwrap().unwrap().rows, 3);
+    more.send(Ok(numbers(3..5))).unwrap();
+    drop(more);
+    assert_eq!(segments.map(|segment| segment.unwrap().rows).collect::<Vec<_>>(), [2]);
+}
+
 /// Holds the first segment until a later one has been stored.
 struct Overtaken {
     manager: Arc<dyn SpoolingManager>,

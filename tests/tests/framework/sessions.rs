@@ -194,6 +194,9 @@ fn a_user_sees_only_their_own_queries() {
         (handle.state(), handle.error().unwrap().kind()),
         (QueryState::Failed, ErrorKind::Cancelled)
     );
+    handle.fail(mortise_spi::Error::internal("why it was dropped"));
+    handle.cancel();
+    assert_says(handle.error().unwrap(), &["why it was dropped"]);
     eventually("its split is given up", || handle.stats().running_splits == 0);
 }
 
