@@ -1,5 +1,10 @@
 //! Builds small C libraries for tests, each in a few milliseconds.
 
+/// The plugin in the README compiles.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
+
 use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};

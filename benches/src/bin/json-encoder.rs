@@ -103,8 +103,8 @@ fn main() -> Result<ExitCode> {
         .scan(&Context::default(), &table("sf1", "lineitem"), &first_rows)?
         .collect::<spi::Result<Vec<_>>>()?;
     compare(&host, &mut targets, "lineitem", &lineitem, 5.0)?;
-    let kinds: [(&str, fn(usize) -> ArrayRef); 4] = [
-        ("doubles", doubles),
+    let kinds = [
+        ("doubles", doubles as fn(usize) -> ArrayRef),
         ("zoned timestamps", zoned_timestamps),
         ("nested values", nested),
         ("text that needs escaping", escaped_text),
