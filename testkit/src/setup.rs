@@ -8,7 +8,7 @@ use mortise_spi::ComponentKind::{
     DataConnector, ExecutionPlugin, FunctionNamespace, MetadataConnector, QueryDataEncoder,
     SpoolingManager,
 };
-use mortise_spi::{ComponentKind, Error, PropertyScope, Result};
+use mortise_spi::{Capability, ComponentKind, Error, PropertyScope, Result};
 
 use crate::Suite;
 use crate::bench::Running;
@@ -175,6 +175,10 @@ impl Setup {
         builder = match part.kind {
             MetadataConnector => builder.catalog(CATALOG, chosen_by("connector.name")),
             SpoolingManager => builder.spooling_manager(chosen_by("spooling-manager.name")),
+            // The checks' tables live in this process, so a cluster needs no worker for them.
+            ExecutionPlugin if part.components[0].descriptor.declares(Capability::CLUSTER) => {
+                builder.property("engine.name", &part.name).property("node.role", "coordinator")
+            }
             ExecutionPlugin => builder.property("engine.name", &part.name),
             _ => builder,
         };

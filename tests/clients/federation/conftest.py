@@ -28,13 +28,16 @@ class Mortise:
         return [PROGRAM, *plugins, "--etc", self.etc, *arguments]
 
     def check(self, plugin, *arguments):
-        """Runs the behaviour suite as the latest catalog, and names the checks that passed."""
+        """Names the behaviour checks that the latest catalog passes, isolated and loaded."""
         [library] = (DIST / "plugins").glob(f"*_{plugin}.*")
         settings = [f"-D{n}={v}" for n, v in self.latest.items() if n != "connector.name"]
-        done = run([PROGRAM, "test", library, "--format", "json", *settings, *arguments])
-        assert done.returncode == 0, done.stdout + done.stderr
-        results = json.loads(done.stdout)["results"]
-        return {result["check"] for result in results if result["outcome"] == "passed"}
+        passed = []
+        for way in ([], ["--in-process"]):
+            done = run([PROGRAM, "test", library, "--format", "json", *way, *settings, *arguments])
+            assert done.returncode == 0, done.stdout + done.stderr
+            results = json.loads(done.stdout)["results"]
+            passed.append({result["check"] for result in results if result["outcome"] == "passed"})
+        return set.intersection(*passed)
 
     def rows(self, sql):
         done = run(self.command("query", "--format", "json", sql))
