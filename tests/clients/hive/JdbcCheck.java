@@ -104,6 +104,11 @@ public final class JdbcCheck {
         try (Statement statement = connection.createStatement()) {
             var running = CompletableFuture.supplyAsync(() -> failure(() -> statement.execute(endless)));
             check((int) '\n', System.in.read());
+            // A cancel is lost if the driver has no operation handle yet, and then it has no log.
+            var log = statement.getClass().getMethod("getQueryLog");
+            while (!running.isDone() && ((List<?>) log.invoke(statement)).isEmpty()) {
+                Thread.sleep(20);
+            }
             statement.cancel();
             check(true, running.get(60, TimeUnit.SECONDS).getMessage().contains("cancelled"));
         }

@@ -23,6 +23,7 @@ def test_writes(jdbc, driver, url):
 
 
 def test_cancel_and_timeout(jdbc, url, server):
+    await_running(server, 0)
     with subprocess.Popen([*jdbc, "cancel", url, ENDLESS], stdin=subprocess.PIPE) as java:
         await_running(server, 1)
         java.communicate(b"\n", timeout=120)
