@@ -114,10 +114,12 @@ impl Caller {
             return Err(Error::new(ErrorKind::Unavailable, "the server is too busy: try again"));
         }
         let expires = SystemTime::now() + query.generation().settings.client_timeout;
-        let endpoint = |index| FlightEndpoint {
-            ticket: Some(Ticket::new(format!("{}.{index}.{}", query.handle().id(), scan.secret))),
-            expiration_time: Some(expires.into()),
-            ..FlightEndpoint::default()
+        let expires = chrono::DateTime::<chrono::Utc>::from(expires).timestamp();
+        let endpoint = |index| {
+            let ticket = Ticket::new(format!("{}.{index}.{}", query.handle().id(), scan.secret));
+            let mut endpoint = FlightEndpoint::new().with_ticket(ticket);
+            endpoint.expiration_time.get_or_insert_default().seconds = expires;
+            endpoint
         };
         Ok(FlightInfo {
             schema: write_schema(&scan.columns)?,
