@@ -55,6 +55,11 @@ fn table_name(text: &str) -> Result<QualifiedName, &'static str> {
 
 impl Args {
     pub fn run(self, options: &HostOptions) -> Outcome {
+        let mut options = options.clone();
+        // A configuration may have the engine's properties, which only the engine can check.
+        if options.etc.is_none() && options.property.is_empty() {
+            options.property.push(("engine.name".to_owned(), "none".to_owned()));
+        }
         let (host, ctx) = (options.start()?, Context::default());
         let cancelled = ctx.clone();
         on_interrupt(move || cancelled.cancel())?;

@@ -8,11 +8,15 @@ use mortise_spi::{
 };
 
 use super::pick;
+use crate::config::keys;
 use crate::text::suggestion;
 use crate::{Host, parallel};
 
 /// How far a split that is not yet due may run ahead.
 const BATCHES_AHEAD: usize = 8;
+
+/// About what those batches, and the allocator's reserve for their thread, take.
+const BYTES_PER_THREAD: u64 = 32 << 20;
 
 /// Which part of a table to scan. The default is all of it.
 #[derive(Clone, Debug, Default)]
@@ -79,7 +83,9 @@ impl Host {
         let read = move |ctx: &Context, split: Split| {
             catalog.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))
         };
-        let batches = parallel::ordered(ctx, splits, self.concurrency(), BATCHES_AHEAD, read);
+        let affordable = self.properties().data_size(keys::RESULT_BUFFER)? / BYTES_PER_THREAD;
+        let threads = self.concurrency().min(affordable.max(1) as usize);
+        let batches = parallel::ordered(ctx, splits, threads, BATCHES_AHEAD, read);
         Ok(BatchStream::new(schema, limited(batches, options.limit.unwrap_or(u64::MAX))))
     }
 }

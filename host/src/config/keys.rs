@@ -76,9 +76,13 @@ pub(crate) fn config() -> Vec<PropertySpec> {
         ))
         .with_default(100)
         .with_range(0, 1_000_000),
-        spec(RESULT_BUFFER, DataSize, "Roughly the most memory that encoding one result takes.")
-            .with_default("128MB")
-            .with_range("1MB", "1TB"),
+        spec(
+            RESULT_BUFFER,
+            DataSize,
+            "Roughly the most memory that one ordered scan, or encoding one result, takes.",
+        )
+        .with_default("128MB")
+        .with_range("1MB", "1TB"),
         spec(LOAD_TIMEOUT, Duration, "How long a library may take to load in a child process.")
             .with_default("10s")
             .with_range("10ms", "1h"),
