@@ -1,5 +1,6 @@
 //! The Flight connector, through a host, against services on loopback.
 
+mod behaviour;
 mod messages;
 mod reading;
 mod security;

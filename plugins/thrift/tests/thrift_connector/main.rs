@@ -1,5 +1,6 @@
 //! The Thrift connector, through a host, against services on loopback.
 
+mod behaviour;
 mod blocks;
 mod constraints;
 mod failures;
