@@ -16,7 +16,7 @@ pub fn run(wanted: &[&str]) -> Result {
             format!("there is no benchmark '{unknown}'; there are: {}", known.join(", ")).into()
         );
     }
-    let built = dist::lay_out(Profile::Release)?;
+    let built = dist::lay_out_with(Profile::Release, &["--features", "mortise-benches/peers"])?;
     let mut missed = Vec::new();
     for name in known.iter().filter(|name| wanted.is_empty() || wanted.contains(&name.as_str())) {
         println!("\n# {name}");

@@ -17,7 +17,13 @@ pub struct Dist {
 
 /// Builds the whole workspace, as `cargo test` does, so that the two share their work.
 pub fn lay_out(profile: Profile) -> Result<Dist> {
-    let (artifacts, dir) = (cargo::build(profile, &["--workspace"])?, root().join("target/dist"));
+    lay_out_with(profile, &[])
+}
+
+/// Like [`lay_out`], with further arguments for Cargo.
+pub fn lay_out_with(profile: Profile, arguments: &[&str]) -> Result<Dist> {
+    let artifacts = cargo::build(profile, &[&["--workspace"], arguments].concat())?;
+    let dir = root().join("target/dist");
     let plugins = artifacts
         .iter()
         .filter(|(name, _)| name.starts_with("mortise_plugin_"))

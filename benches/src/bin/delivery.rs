@@ -3,13 +3,11 @@
 use std::hash::{DefaultHasher, Hasher};
 use std::process::ExitCode;
 
-use mortise_benches::{Result, Targets, loading, ratio, table};
+use mortise_benches::{LINEITEM_ROWS, Result, Targets, loading, ratio, table};
 use mortise_host::spi::arrow_array::RecordBatch;
 use mortise_host::spi::{self, BatchStream, Context, Session};
 use mortise_host::{Host, ScanOptions, SegmentData};
 use {mortise_plugin_json as _, mortise_plugin_tpch as _};
-
-const ROWS: usize = 6_001_215;
 
 fn lineitem(host: &Host, options: &ScanOptions) -> Result<BatchStream> {
     Ok(host.scan(&Context::default(), &table("sf1", "lineitem"), options)?)
@@ -19,7 +17,7 @@ fn scan(host: &Host) -> Result {
     let rows = lineitem(host, &ScanOptions::default())?
         .map(|batch| Ok(batch?.num_rows()))
         .sum::<Result<usize>>()?;
-    if rows == ROWS { Ok(()) } else { Err(format!("the scan gave {rows} rows").into()) }
+    if rows as u64 == LINEITEM_ROWS { Ok(()) } else { Err(format!("the scan gave {rows} rows").into()) }
 }
 
 /// Gives each segment of `batches` to `take`, and drops those that were spooled.
