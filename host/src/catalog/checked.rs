@@ -12,7 +12,7 @@ use semver::Version;
 
 use super::information_schema::{self, INFORMATION_SCHEMA, SCHEMA_ID};
 use super::{Catalog, ScanCounters};
-use crate::results::batch_size;
+use crate::results::estimated_batch_size;
 
 impl Catalog {
     fn agreed_version(&self, role: PayloadRole) -> Result<Version> {
@@ -193,7 +193,7 @@ impl DataConnector for Catalog {
                 // A connector that never looks at its context still stops between batches.
                 let batch = ctx.check().and(batch)?;
                 running.0.rows.fetch_add(batch.num_rows() as u64, Relaxed);
-                running.0.bytes.fetch_add(batch_size(&batch) as u64, Relaxed);
+                running.0.bytes.fetch_add(estimated_batch_size(&batch) as u64, Relaxed);
                 Ok(batch)
             }),
         ))

@@ -2,6 +2,7 @@
 
 use std::io::{self, IoSlice, Read, Write};
 
+use mortise_spi::arrow_buffer::Buffer;
 use mortise_spi::bytes::Bytes;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +46,8 @@ pub(super) struct Frame {
     pub(super) session: Option<Bytes>,
     pub(super) json: Option<Bytes>,
     pub(super) bytes: Option<Bytes>,
+    /// Sent in place of `bytes`, and received there in one piece.
+    pub(super) pieces: Vec<Buffer>,
     /// A handle, then the stream's schema.
     pub(super) stream: Option<Bytes>,
     /// A handle, then the object's interfaces as JSON.
@@ -61,19 +64,25 @@ impl Frame {
             session: None,
             json: None,
             bytes: None,
+            pieces: Vec::new(),
             stream: None,
             object: None,
         }
     }
 
     pub(super) fn write(&self, to: &mut impl Write) -> io::Result<()> {
-        let parts = [&self.session, &self.json, &self.bytes, &self.stream, &self.object];
-        let lengths = parts.map(|part| part.as_ref().map_or(ABSENT, |part| part.len() as u64));
+        let mut parts = [&self.session, &self.json, &self.bytes, &self.stream, &self.object]
+            .map(|part| part.as_deref().map(|part| vec![IoSlice::new(part)]));
+        if !self.pieces.is_empty() {
+            parts[2] = Some(self.pieces.iter().map(|piece| IoSlice::new(piece)).collect());
+        }
+        let length = |part: &Vec<IoSlice>| part.iter().map(|piece| piece.len() as u64).sum();
+        let lengths = parts.each_ref().map(|part| part.as_ref().map_or(ABSENT, length));
         let words =
             [self.kind as u64, self.id, self.target, self.method].into_iter().chain(lengths);
         let header: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
         let mut slices = vec![IoSlice::new(&header)];
-        slices.extend(parts.into_iter().flatten().map(|part| IoSlice::new(part)));
+        slices.extend(parts.into_iter().flatten().flatten());
         let mut rest = slices.as_mut_slice();
         while !rest.is_empty() {
             match to.write_vectored(rest) {
@@ -105,6 +114,6 @@ impl Frame {
             *part = Some(bytes.into());
         }
         let [session, json, bytes, stream, object] = parts;
-        Ok(Self { kind, id, target, method, session, json, bytes, stream, object })
+        Ok(Self { kind, id, target, method, session, json, bytes, pieces: Vec::new(), stream, object })
     }
 }

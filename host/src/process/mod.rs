@@ -9,6 +9,7 @@ mod frame;
 mod parent;
 mod peer;
 mod proxy;
+mod views;
 mod workers;
 
 pub use child::run_child_if_requested;

@@ -20,6 +20,8 @@ use crate::sync::{lock, spawn};
 /// How often cancellation and limits are looked at.
 pub(super) const TICK: Duration = Duration::from_millis(20);
 
+const SEND_BUFFER: usize = 4 << 20;
+
 /// Something of this side that the other side holds.
 #[derive(Clone)]
 pub(super) enum Handle {
@@ -58,6 +60,8 @@ pub(super) struct Peer {
 
 impl Peer {
     pub(super) fn new(socket: UnixStream, plugin: Option<String>) -> Result<Arc<Self>> {
+        // With room for a batch, its writer need not wait for the reader. Less is only slower.
+        let _ = rustix::net::sockopt::set_socket_send_buffer_size(&socket, SEND_BUFFER);
         let peer = Arc::new(Self {
             socket,
             writing: Mutex::default(),
@@ -219,10 +223,8 @@ impl Peer {
             }
             Handle::Stream(stream) => {
                 let batch = lock(stream).next().transpose()?;
-                let bytes = batch
-                    .map(|batch| batches::write(batch.schema_ref(), Some(&batch)))
-                    .transpose()?;
-                Ok(Frame { bytes: bytes.map(Into::into), ..Frame::new(Kind::Reply, id) })
+                let pieces = batch.as_ref().map(batches::write).transpose()?.unwrap_or_default();
+                Ok(Frame { pieces, ..Frame::new(Kind::Reply, id) })
             }
         });
         self.send(&reply.unwrap_or_else(|error| Frame {

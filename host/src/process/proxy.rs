@@ -34,7 +34,7 @@ pub(super) fn pack(peer: &Peer, frame: Frame, message: Message) -> Result<Frame>
         Bytes::from([&id.to_le_bytes(), description.as_slice()].concat())
     };
     let schema =
-        message.stream.as_ref().map(|stream| batches::write(stream.schema(), None)).transpose()?;
+        message.stream.as_ref().map(|stream| batches::write_schema(stream.schema())).transpose()?;
     let stream = message.stream.map(|stream| Handle::Stream(Arc::new(Mutex::new(stream))));
     Ok(Frame {
         json: message.json,
@@ -102,7 +102,8 @@ impl Drop for Held {
 }
 
 fn stream_proxy(held: Held, schema: Bytes, ctx: Context) -> Result<BatchStream> {
-    let mut asked = None;
+    let schema = batches::read_schema(&schema)?;
+    let (declared, mut asked) = (schema.clone(), None);
     let mut next = move || {
         let ask = || held.peer.request(&held.frame(Kind::NextBatch), &ctx);
         let Some(bytes) = held.peer.wait(&asked.take().unwrap_or_else(ask))?.bytes else {
@@ -110,9 +111,9 @@ fn stream_proxy(held: Held, schema: Bytes, ctx: Context) -> Result<BatchStream> 
         };
         // The other side makes the next batch while this side works on this one.
         asked = Some(ask());
-        batches::read(bytes)?.1.map(Some).ok_or_else(garbled)
+        batches::read(&declared, bytes).map(Some)
     };
-    Ok(BatchStream::new(batches::read(schema)?.0, std::iter::from_fn(move || next().transpose())))
+    Ok(BatchStream::new(schema, std::iter::from_fn(move || next().transpose())))
 }
 
 struct ObjectProxy {

@@ -17,7 +17,7 @@ use mortise_spi::{
 use crate::config::keys;
 use crate::{Host, parallel};
 use cutter::{Cut, Cutter};
-pub(crate) use size::batch_size;
+pub(crate) use size::{batch_size, estimated_batch_size};
 
 /// How a result is cut into segments. Sizes are those of the rows in memory.
 #[derive(Clone)]

@@ -5,13 +5,29 @@
 
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::types::{Int16Type, Int32Type, Int64Type, RunEndIndexType};
-use mortise_spi::arrow_array::{Array, OffsetSizeTrait, RecordBatch};
+use mortise_spi::arrow_array::{Array, ArrayRef, OffsetSizeTrait, RecordBatch};
 use mortise_spi::arrow_buffer::OffsetBuffer;
 use mortise_spi::arrow_schema::DataType;
 
 /// At least one byte for each row.
 pub(crate) fn batch_size(batch: &RecordBatch) -> usize {
     batch.columns().iter().map(|column| size(column)).sum::<usize>().max(batch.num_rows())
+}
+
+/// For statistics. It looks at a few of a column's views, so its cost does not grow with the rows.
+pub(crate) fn estimated_batch_size(batch: &RecordBatch) -> usize {
+    const SAMPLES: usize = 16;
+    let estimate = |column: &ArrayRef| {
+        let text = column.as_string_view_opt().map(|text| text.views());
+        match text.or_else(|| column.as_binary_view_opt().map(|bytes| bytes.views())) {
+            Some(all) if all.len() > SAMPLES => {
+                let sample: [_; SAMPLES] = std::array::from_fn(|n| all[n * all.len() / SAMPLES]);
+                views(&sample, false) * all.len() / SAMPLES
+            }
+            _ => size(column),
+        }
+    };
+    batch.columns().iter().map(estimate).sum::<usize>().max(batch.num_rows())
 }
 
 fn size(array: &dyn Array) -> usize {

@@ -14,4 +14,5 @@ mod results;
 mod sessions;
 mod setup;
 mod split_schemas;
+mod string_views;
 mod writes;

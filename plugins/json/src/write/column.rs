@@ -1,5 +1,7 @@
 //! Chooses how a column is written.
 
+use std::ops::Range;
+
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::types::*;
 use mortise_spi::arrow_array::{
@@ -13,7 +15,7 @@ use mortise_spi::{Error, Result};
 
 use super::output::Output;
 use super::temporal::ZoneLabel;
-use super::{nested, number, temporal, text};
+use super::{float, nested, number, temporal, text};
 use crate::calendar::{DAY_MILLIS, digits_of};
 use crate::is_uuid;
 use crate::zone::Zones;
@@ -67,9 +69,20 @@ impl Writer {
             Values::Date(values) => temporal::date(out, values[row].into()),
             Values::Text(array) => string_at(array, row, out),
             Values::TextView(array) => {
-                text::string_view(out, array.views()[row], array.data_buffers());
+                text::string_view(out, &array.views()[row], array.data_buffers());
             }
             Values::Other(write) => write(row, out),
+        }
+    }
+
+    /// Writes a run of values, such as the items of a list.
+    #[inline(always)]
+    pub(super) fn write_all(&self, rows: Range<usize>, out: &mut Output) {
+        match (&self.values, &self.nulls) {
+            (Values::Int64(values), None) => {
+                values[rows].iter().for_each(|value| number::integer(out, *value));
+            }
+            _ => rows.for_each(|row| self.write(row, out)),
         }
     }
 }
@@ -141,10 +154,10 @@ fn choose(field: &Field, array: &ArrayRef, zones: &Zones) -> Result<Values> {
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::UInt64 => decimals::<UInt64Type>(array, 0),
         DataType::Float16 => {
-            each::<Float16Type>(array, |out, half| number::float(out, half.to_f32()))
+            each::<Float16Type>(array, |out, half| float::any(out, half.to_f32()))
         }
-        DataType::Float32 => each::<Float32Type>(array, number::float),
-        DataType::Float64 => each::<Float64Type>(array, number::float),
+        DataType::Float32 => each::<Float32Type>(array, float::any),
+        DataType::Float64 => each::<Float64Type>(array, float::double),
         DataType::Decimal32(_, scale) => decimals::<Decimal32Type>(array, scale),
         DataType::Decimal64(_, scale) => decimals::<Decimal64Type>(array, scale),
         DataType::Decimal128(_, scale) => Values::Decimal(buffer::<Decimal128Type>(array), scale),

@@ -1,6 +1,7 @@
 //! Batches to JSON.
 
 mod column;
+mod float;
 mod nested;
 mod number;
 mod output;

@@ -40,9 +40,7 @@ pub(super) fn choose(field: &Field, array: &ArrayRef, zones: &Zones) -> Result<O
             let items = Writer::new(item, &lists.items, zones)?;
             Values::with(move |row, out| {
                 out.literal(b"[");
-                for item in lists.range(row) {
-                    items.write(item, out);
-                }
+                items.write_all(lists.range(row), out);
                 out.close(b']');
             })
         }

@@ -1,11 +1,11 @@
-//! Integers, decimals and floats. Words hold ASCII digits with the first in the lowest byte.
+//! Integers and decimals. Words hold ASCII digits with the first in the lowest byte.
 
 use mortise_spi::arrow_buffer::i256;
 
 use super::output::{Output, WINDOW, store};
 
-const E8: u64 = 100_000_000;
-const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+pub(super) const E8: u64 = 100_000_000;
+pub(super) const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 
 /// `0000` to `9999`.
 static QUADS: [[u8; 4]; 10_000] = {
@@ -47,7 +47,7 @@ fn leading_zeros(digits: u64) -> usize {
 }
 
 #[inline(always)]
-fn store_short(window: &mut [u8; WINDOW], at: usize, number: u32) -> usize {
+pub(super) fn store_short(window: &mut [u8; WINDOW], at: usize, number: u32) -> usize {
     let digits = eight_digits(number);
     let skipped = leading_zeros(digits);
     store(window, at, (digits >> (8 * skipped)).to_le_bytes()) - skipped
@@ -153,61 +153,4 @@ fn scaled(out: &mut Output, negative: bool, digits: &[u8], scale: i8) {
         out.claim(if digits == b"0" { 0 } else { places }).fill(b'0');
     }
     out.literal(b"\",");
-}
-
-/// The shortest digits that read back the same, laid out as Java does.
-#[inline]
-pub(super) fn float<F: zmij::Float + Into<f64>>(out: &mut Output, number: F) {
-    let wide: f64 = number.into();
-    if !wide.is_finite() {
-        return out.append(match wide {
-            f64::INFINITY => b"\"Infinity\",",
-            f64::NEG_INFINITY => b"\"-Infinity\",",
-            _ => b"\"NaN\",",
-        });
-    }
-    let mut buffer = zmij::Buffer::new();
-    let text = buffer.format_finite(number).as_bytes();
-    if (1e-3..1e7).contains(&wide.abs()) || wide == 0.0 {
-        out.put(|window| {
-            window[..text.len()].copy_from_slice(text);
-            store(window, text.len(), *b",")
-        });
-    } else {
-        scientific(out, text);
-    }
-}
-
-/// Rewrites `1e+16`, `12300000.0` or `0.00012` as `1.0E16`, `1.23E7` or `1.2E-4`.
-fn scientific(out: &mut Output, text: &[u8]) {
-    let negative = text[0] == b'-';
-    let text = &text[usize::from(negative)..];
-    let (mantissa, power) = match text.iter().rev().take(5).position(|byte| *byte == b'e') {
-        Some(length) => {
-            let (mantissa, power) = text.split_at(text.len() - length - 1);
-            let digits = power.iter().filter(|byte| byte.is_ascii_digit());
-            let size = digits.fold(0, |size, digit| size * 10 + i64::from(digit - b'0'));
-            (mantissa, if power[1] == b'-' { -size } else { size })
-        }
-        None => (text, 0),
-    };
-    let significant = |byte: &u8| *byte > b'0';
-    let point = mantissa.iter().position(|byte| *byte == b'.').unwrap_or(mantissa.len());
-    let first = mantissa.iter().position(significant).unwrap_or(0);
-    let end = mantissa.iter().rposition(significant).unwrap_or(0) + 1;
-    let exponent = power + point as i64 - first as i64 - i64::from(first < point);
-    let before_point = &mantissa[first + 1..point.clamp(first + 1, end)];
-    let after_point = &mantissa[(point + 1).clamp(first + 1, end)..end];
-    out.put(|window| {
-        let start = store_sign(window, 0, negative);
-        let fraction = store(window, start, [mantissa[first], b'.', b'0']) - 1;
-        let mut at = fraction;
-        for digits in [before_point, after_point] {
-            window[at..at + digits.len()].copy_from_slice(digits);
-            at += digits.len();
-        }
-        let at = store(window, at.max(fraction + 1), *b"E");
-        let at = store_integer(window, at, exponent);
-        store(window, at, *b",")
-    });
 }

@@ -22,11 +22,16 @@ pub(super) struct Output {
 impl Output {
     #[inline(always)]
     pub(super) fn put(&mut self, fill: impl FnOnce(&mut [u8; WINDOW]) -> usize) {
+        self.put_within(fill);
+    }
+
+    #[inline(always)]
+    pub(super) fn put_within<const N: usize>(&mut self, fill: impl FnOnce(&mut [u8; N]) -> usize) {
         let at = self.length;
         let written = loop {
             match self.bytes.get_mut(at..).and_then(|rest| rest.first_chunk_mut()) {
                 Some(window) => break fill(window),
-                None => self.grow(WINDOW),
+                None => self.grow(N),
             }
         };
         self.length = at + written;
@@ -91,7 +96,7 @@ impl Output {
 
 /// Stores bytes and returns where they end.
 #[inline(always)]
-pub(super) fn store<const N: usize>(window: &mut [u8; WINDOW], at: usize, bytes: [u8; N]) -> usize {
+pub(super) fn store<const W: usize, const N: usize>(window: &mut [u8; W], at: usize, bytes: [u8; N]) -> usize {
     window[at..at + N].copy_from_slice(&bytes);
     at + N
 }

@@ -4,11 +4,14 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use mortise_spi::arrow_buffer::Buffer;
 use mortise_spi::arrow_data::{ByteView, MAX_INLINE_VIEW_LEN};
+use wide::u8x16;
 
 use super::output::{Output, store};
 
 const HEX: &[u8; 16] = b"0123456789abcdef";
-const CHUNK: usize = 16;
+const CHUNK: usize = 32;
+/// A chunk, and enough after it to load a whole chunk from any place in it.
+type Padded = [u8; 2 * CHUNK];
 
 /// For each byte that needs one: its escape, and the escape's length in the last place.
 static ESCAPES: [[u8; 8]; 256] = {
@@ -27,31 +30,24 @@ static ESCAPES: [[u8; 8]; 256] = {
     table
 };
 
-/// How many bytes come before the first that needs an escape.
-///
-/// A subtraction borrows from the top bit of a byte that is too small. It can spoil the bytes after
-/// that one, but never one before it.
+/// One bit for each byte that needs an escape.
 #[inline(always)]
-fn plain_prefix(chunk: u128) -> usize {
-    let flags = |word: u64| {
-        let each = |byte: u8| u64::from_le_bytes([byte; 8]);
-        // Flipping bit 1 puts the quote right after the control characters.
-        let control_or_quote = (word ^ each(2)).wrapping_sub(each(0x21));
-        let backslash = (word ^ each(b'\\')).wrapping_sub(each(1));
-        u128::from((control_or_quote | backslash) & !word & each(0x80))
-    };
-    (flags(chunk as u64) | flags((chunk >> 64) as u64) << 64).trailing_zeros() as usize / 8
+fn escapes_in(bytes: [u8; 16]) -> u32 {
+    let (bytes, each) = (u8x16::from_array(bytes), u8x16::splat);
+    let control = bytes.min(each(0x1f)).simd_eq(bytes);
+    (control | bytes.simd_eq(each(b'"')) | bytes.simd_eq(each(b'\\'))).to_bitmask()
 }
 
 #[inline(always)]
-fn load(source: &[u8]) -> [u8; CHUNK] {
-    #[cold]
-    fn padded(source: &[u8]) -> [u8; CHUNK] {
-        let mut chunk = [b' '; CHUNK];
-        chunk[..source.len()].copy_from_slice(source);
-        chunk
-    }
-    source.first_chunk().copied().unwrap_or_else(|| padded(source))
+fn bytes_at<const N: usize>(text: &Padded, at: usize) -> [u8; N] {
+    *text[at..].first_chunk().expect("a load starts within the chunk")
+}
+
+#[cold]
+fn padded(source: &[u8]) -> Padded {
+    let mut text = [0; 2 * CHUNK];
+    text[..source.len()].copy_from_slice(source);
+    text
 }
 
 /// Writes the first `length` bytes of `source`. What follows them only lets the last chunk be
@@ -60,52 +56,64 @@ fn load(source: &[u8]) -> [u8; CHUNK] {
 pub(super) fn string(out: &mut Output, mut source: &[u8], mut length: usize) {
     out.literal(b"\"");
     loop {
-        let chunk = load(source);
-        let plain = plain_prefix(u128::from_le_bytes(chunk));
-        if plain >= length {
-            return out.put(|window| {
-                store(window, 0, chunk);
-                store(window, length, *b"\",")
-            });
+        let text = match source.first_chunk() {
+            Some(text) => text,
+            None => &padded(source),
+        };
+        let count = length.min(CHUNK);
+        let escapes = escapes_in(bytes_at(text, 0)) | escapes_in(bytes_at(text, 16)) << 16;
+        match escapes & ((1_u64 << count) - 1) as u32 {
+            0 => out.put(|window| store(window, 0, bytes_at::<CHUNK>(text, 0)) - CHUNK + count),
+            escapes => escaped_chunk(out, text, count, escapes),
         }
-        if plain == CHUNK {
-            out.literal(&chunk);
-            (source, length) = (&source[CHUNK..], length - CHUNK);
-        } else {
-            let escape = ESCAPES[usize::from(chunk[plain])];
-            out.put(|window| {
-                store(window, 0, chunk);
-                store(window, plain, escape);
-                plain + usize::from(escape[7])
-            });
-            (source, length) = (&source[plain + 1..], length - plain - 1);
+        if length <= CHUNK {
+            return out.literal(b"\",");
         }
+        (source, length) = (&source[CHUNK..], length - CHUNK);
     }
 }
 
+/// Stores all the rest of the chunk after each escape, so no length has to be looked at.
 #[inline(always)]
-pub(super) fn string_view(out: &mut Output, view: u128, buffers: &[Buffer]) {
-    let length = view as u32 as usize;
+fn escaped_chunk(out: &mut Output, text: &Padded, count: usize, mut escapes: u32) {
+    // Places are bytes, which spares their bounds checks. The longest escaped chunk has 192.
+    out.put_within(|window: &mut [u8; 256 + CHUNK]| {
+        store(window, 0, bytes_at::<CHUNK>(text, 0));
+        let mut growth = 0_u8;
+        while escapes != 0 {
+            let at = escapes.trailing_zeros() as u8;
+            let escape = ESCAPES[usize::from(text[usize::from(at)])];
+            store(window, usize::from(at + growth), escape);
+            growth += escape[7] - 1;
+            let rest = bytes_at::<CHUNK>(text, usize::from(at + 1));
+            store(window, usize::from(at + 1 + growth), rest);
+            escapes &= escapes - 1;
+        }
+        count + usize::from(growth)
+    });
+}
+
+#[inline(always)]
+pub(super) fn string_view(out: &mut Output, view: &u128, buffers: &[Buffer]) {
+    let length = *view as u32 as usize;
     if length > MAX_INLINE_VIEW_LEN as usize {
-        let view = ByteView::from(view);
+        let view = ByteView::from(*view);
         return string(out, &buffers[view.buffer_index as usize][view.offset as usize..], length);
     }
-    let text = view >> 32;
-    if plain_prefix(text) < length {
-        return escaped_inline(out, text, length);
+    let bytes = view.to_le_bytes();
+    if escapes_in(bytes) >> 4 & ((1 << length) - 1) != 0 {
+        return escaped_inline(out, &bytes[4..], length);
     }
     out.put(|window| {
         window[0] = b'"';
-        store(window, 1, text.to_le_bytes());
+        store(window, 1, *bytes.last_chunk::<12>().expect("a view has 16 bytes"));
         store(window, 1 + length, *b"\",")
     });
 }
 
 #[inline(never)]
-fn escaped_inline(out: &mut Output, text: u128, length: usize) {
-    let mut padded = [0; 2 * CHUNK];
-    padded[..CHUNK].copy_from_slice(&text.to_le_bytes());
-    string(out, &padded, length);
+fn escaped_inline(out: &mut Output, text: &[u8], length: usize) {
+    string(out, text, length);
 }
 
 /// Turns the value written since `start` into an object's key.
@@ -115,7 +123,7 @@ pub(super) fn make_key(out: &mut Output, start: usize) {
         text.clear();
         text.extend_from_slice(out.since(start));
         let length = text.len() - 1;
-        text.extend_from_slice(&[0; CHUNK]);
+        text.extend_from_slice(&[0; 2 * CHUNK]);
         out.truncate(start);
         string(out, &text, length);
         out.scratch = text;

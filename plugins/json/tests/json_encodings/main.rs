@@ -1,6 +1,7 @@
 //! The `json`, `json+zstd` and `json+lz4` encodings.
 
 mod compression;
+mod doubles;
 mod nested;
 mod refusals;
 mod scalars;

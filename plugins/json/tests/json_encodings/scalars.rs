@@ -120,7 +120,7 @@ proptest! {
 
     #[test]
     fn text_is_written_as_serde_json_writes_it(
-        texts in proptest::collection::vec("[\\x00-\\x7fé🦀]{0,40}|[a-z]{0,70}\"?", 1..6),
+        texts in proptest::collection::vec("[\\x00-\\x7fé🦀]{0,80}|[a-z]{0,100}\"?|[\\x00-\\x02]{30,70}", 1..6),
     ) {
         let rows: Vec<_> = texts.iter().map(|text| [text]).collect();
         let expected = serde_json::to_string(&rows).unwrap();
