@@ -5,13 +5,13 @@ use arrow_ipc::reader::{FileDecoder, StreamDecoder};
 use arrow_ipc::writer::StreamEncoder;
 use arrow_ipc::{Block, MetadataVersion};
 use mortise_arrays::{batch_of, check_describable, compact};
+use mortise_spi::Result;
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::{Array, RecordBatch};
 use mortise_spi::arrow_buffer::Buffer;
 use mortise_spi::arrow_schema::{DataType, Schema, SchemaRef};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::internal::guard;
-use mortise_spi::Result;
 
 use super::proxy::garbled;
 use super::views;
@@ -57,14 +57,16 @@ fn read_flat(schema: &SchemaRef, mut bytes: Buffer) -> Result<RecordBatch> {
     // is validated below.
     #[allow(unsafe_code)]
     let decoder = unsafe { decoder.with_skip_validation(true) };
-    let (_, columns, rows) = decoder.read_record_batch(&block, &bytes)?.ok_or_else(garbled)?.into_parts();
+    let (_, columns, rows) =
+        decoder.read_record_batch(&block, &bytes)?.ok_or_else(garbled)?.into_parts();
     columns.iter().try_for_each(|column| validate(column))?;
     batch_of(schema, rows, columns)
 }
 
 /// Of the message that `bytes` start with, up to its body. It starts with a marker and a length.
 fn header_length(bytes: &[u8]) -> Result<i32> {
-    let [0xff, 0xff, 0xff, 0xff, length @ ..] = *bytes.first_chunk::<8>().ok_or_else(garbled)? else {
+    let [0xff, 0xff, 0xff, 0xff, length @ ..] = *bytes.first_chunk::<8>().ok_or_else(garbled)?
+    else {
         return Err(garbled());
     };
     let length = i32::from_le_bytes(length).checked_add(8);

@@ -12,7 +12,8 @@ use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use rustix::process::{Signal, getpid, kill_process};
 
 use super::frame::{Frame, Kind};
-use super::peer::{Handle, Peer};
+use super::peer::{End, Handle, Peer};
+use super::shared::Outbox;
 use super::{BOOTSTRAP, CHILD_VARIABLE, LoadRequest};
 use crate::library::{self, Snapshot};
 use crate::sync::{lock, spawn};
@@ -55,12 +56,13 @@ pub(crate) fn this_program() -> Option<PathBuf> {
 fn serve() -> Result<()> {
     // The channel comes as standard input and the library as standard output. Both move out of
     // the plugin's way, so that nothing that it reads or prints can touch them.
-    let channel = std::io::stdin().as_fd().try_clone_to_owned()?;
+    let channel = std::io::stdin().as_fd().try_clone_to_owned()?.into();
     let library = File::from(std::io::stdout().as_fd().try_clone_to_owned()?);
     rustix::stdio::dup2_stdin(File::open("/dev/null")?).map_err(std::io::Error::from)?;
     rustix::stdio::dup2_stdout(std::io::stderr()).map_err(std::io::Error::from)?;
 
-    let peer = Peer::new(channel.into(), None)?;
+    let end = End::Child { outbox: Outbox::accept(&channel)? };
+    let peer = Peer::new(channel, end)?;
     let bootstrap = Bootstrap { library: Mutex::new(Some(library)), peer: Arc::downgrade(&peer) };
     peer.hold(BOOTSTRAP, Handle::Object(Arc::new(bootstrap)));
     peer.listen();

@@ -9,8 +9,9 @@ use mortise_spi::bytes::Bytes;
 pub(super) enum Kind {
     /// Calls `method` of the object `target`. `id` also names the call's context.
     Call,
-    /// Asks the stream `target` for a batch.
+    /// Asks the stream `target` for a batch. Unless 0, `method` is a shared slot to put it in.
     NextBatch,
+    /// Unless 0, `target` is the length of the bytes, which are then in that slot.
     Reply,
     /// A reply that is an error, in `json`.
     Failure,
@@ -114,6 +115,17 @@ impl Frame {
             *part = Some(bytes.into());
         }
         let [session, json, bytes, stream, object] = parts;
-        Ok(Self { kind, id, target, method, session, json, bytes, pieces: Vec::new(), stream, object })
+        Ok(Self {
+            kind,
+            id,
+            target,
+            method,
+            session,
+            json,
+            bytes,
+            pieces: Vec::new(),
+            stream,
+            object,
+        })
     }
 }

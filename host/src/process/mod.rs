@@ -9,6 +9,7 @@ mod frame;
 mod parent;
 mod peer;
 mod proxy;
+mod shared;
 mod views;
 mod workers;
 

@@ -13,7 +13,8 @@ use mortise_spi::internal::{Message, Method, Remote, log_enabled};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use rustix::process::Signal;
 
-use super::peer::{Peer, TICK};
+use super::peer::{End, Peer, TICK};
+use super::shared::Inbox;
 use super::{CHILD_VARIABLE, LoadRequest, proxy};
 use crate::library::Snapshot;
 use crate::plugin_info::load_failed;
@@ -89,7 +90,8 @@ impl ChildProcess {
         limits: Limits,
     ) -> Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
-        let peer = Peer::new(ours, Some(plugin.to_owned()))?;
+        let end = End::Host { plugin: plugin.to_owned(), inbox: Inbox::offer(&ours)? };
+        let peer = Peer::new(ours, end)?;
         let process = Command::new(program)
             .arg0(format!("mortise-plugin:{plugin}"))
             .env(CHILD_VARIABLE, VERSION)
@@ -161,9 +163,7 @@ impl Watched {
             Error::new(ErrorKind::Panic, format!("its process {}", describe(status)))
         });
         self.peer.close(
-            end.clone()
-                .with_retryable(true)
-                .with_plugin(self.peer.plugin.as_deref().unwrap_or_default()),
+            end.clone().with_retryable(true).with_plugin(self.peer.plugin().unwrap_or_default()),
         );
     }
 

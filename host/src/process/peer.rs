@@ -13,6 +13,7 @@ use mortise_spi::internal::{Method, Object, emit_log, guard};
 use mortise_spi::{BatchStream, Context, Error, LogLevel, Result};
 
 use super::frame::{Frame, Kind};
+use super::shared::{Inbox, Outbox, Slot};
 use super::workers::Workers;
 use super::{batches, proxy};
 use crate::sync::{lock, spawn};
@@ -34,6 +35,14 @@ struct Waiter {
     ctx: Context,
     since: Instant,
     cancelled_since: Option<Instant>,
+    /// It stays lent until the reply comes, even if no one waits for that any more.
+    slot: Option<Slot>,
+}
+
+/// Which end of the channel a peer is.
+pub(super) enum End {
+    Host { plugin: String, inbox: Option<Arc<Inbox>> },
+    Child { outbox: Option<Outbox> },
 }
 
 #[derive(Default)]
@@ -54,12 +63,11 @@ pub(super) struct Peer {
     workers: Workers,
     /// Why the channel closed.
     closed: OnceLock<Error>,
-    /// The plugin at the other end, if this is the host's end.
-    pub(super) plugin: Option<String>,
+    end: End,
 }
 
 impl Peer {
-    pub(super) fn new(socket: UnixStream, plugin: Option<String>) -> Result<Arc<Self>> {
+    pub(super) fn new(socket: UnixStream, end: End) -> Result<Arc<Self>> {
         // With room for a batch, its writer need not wait for the reader. Less is only slower.
         let _ = rustix::net::sockopt::set_socket_send_buffer_size(&socket, SEND_BUFFER);
         let peer = Arc::new(Self {
@@ -69,7 +77,7 @@ impl Peer {
             tables: Mutex::default(),
             workers: Workers::default(),
             closed: OnceLock::new(),
-            plugin,
+            end,
         });
         let weak = Arc::downgrade(&peer);
         spawn("cancel", move || {
@@ -82,6 +90,14 @@ impl Peer {
             }
         })?;
         Ok(peer)
+    }
+
+    /// The plugin at the other end, if this is the host's end.
+    pub(super) fn plugin(&self) -> Option<&str> {
+        match &self.end {
+            End::Host { plugin, .. } => Some(plugin),
+            End::Child { .. } => None,
+        }
     }
 
     pub(super) fn is_open(&self) -> bool {
@@ -119,21 +135,23 @@ impl Peer {
     }
 
     /// Sends a request, whose answer goes to [`wait`](Self::wait).
-    pub(super) fn request(&self, frame: &Frame, ctx: &Context) -> Receiver<Frame> {
+    pub(super) fn request(&self, mut frame: Frame, ctx: &Context) -> Receiver<Frame> {
+        let slot = match &self.end {
+            End::Host { inbox: Some(inbox), .. } if frame.kind == Kind::NextBatch => inbox.lend(),
+            _ => None,
+        };
+        frame.method = slot.as_ref().map_or(frame.method, Slot::number);
         let (reply, answer) = channel();
         {
             let mut tables = lock(&self.tables);
-            if self.is_open() {
-                let waiter = Waiter {
-                    reply,
-                    ctx: ctx.clone(),
-                    since: Instant::now(),
-                    cancelled_since: None,
-                };
-                tables.waiting.insert(frame.id, waiter);
+            if !self.is_open() {
+                return answer;
             }
+            let (ctx, since) = (ctx.clone(), Instant::now());
+            let waiter = Waiter { reply, ctx, since, cancelled_since: None, slot };
+            tables.waiting.insert(frame.id, waiter);
         }
-        self.send(frame);
+        self.send(&frame);
         answer
     }
 
@@ -174,11 +192,15 @@ impl Peer {
         tables.borrowed.values().for_each(Context::cancel);
     }
 
-    fn receive(self: &Arc<Self>, frame: Frame) -> Result<()> {
+    fn receive(self: &Arc<Self>, mut frame: Frame) -> Result<()> {
         let mut tables = lock(&self.tables);
         match frame.kind {
             Kind::Reply | Kind::Failure => {
                 let waiter = tables.waiting.remove(&frame.id).ok_or_else(proxy::garbled)?;
+                if frame.target != 0 {
+                    let bytes = waiter.slot.and_then(|slot| slot.filled(frame.target));
+                    frame.bytes = Some(bytes.ok_or_else(proxy::garbled)?);
+                }
                 let _ = waiter.reply.send(frame);
             }
             Kind::Call | Kind::NextBatch => {
@@ -203,7 +225,7 @@ impl Peer {
                     &frame.json.unwrap_or_default(),
                 );
                 let (level, module, text) = record.map_err(|_| proxy::garbled())?;
-                emit_log(level, self.plugin.as_deref(), &module, &Context::default(), &text);
+                emit_log(level, self.plugin(), &module, &Context::default(), &text);
             }
         }
         Ok(())
@@ -224,7 +246,14 @@ impl Peer {
             Handle::Stream(stream) => {
                 let batch = lock(stream).next().transpose()?;
                 let pieces = batch.as_ref().map(batches::write).transpose()?.unwrap_or_default();
-                Ok(Frame { pieces, ..Frame::new(Kind::Reply, id) })
+                let shared = match &self.end {
+                    End::Child { outbox: Some(outbox) } => outbox.fill(request.method, &pieces),
+                    _ => None,
+                };
+                Ok(match shared {
+                    Some(length) => Frame { target: length, ..Frame::new(Kind::Reply, id) },
+                    None => Frame { pieces, ..Frame::new(Kind::Reply, id) },
+                })
             }
         });
         self.send(&reply.unwrap_or_else(|error| Frame {

@@ -105,7 +105,7 @@ fn stream_proxy(held: Held, schema: Bytes, ctx: Context) -> Result<BatchStream> 
     let schema = batches::read_schema(&schema)?;
     let (declared, mut asked) = (schema.clone(), None);
     let mut next = move || {
-        let ask = || held.peer.request(&held.frame(Kind::NextBatch), &ctx);
+        let ask = || held.peer.request(held.frame(Kind::NextBatch), &ctx);
         let Some(bytes) = held.peer.wait(&asked.take().unwrap_or_else(ask))?.bytes else {
             return Ok(None);
         };
@@ -142,15 +142,15 @@ impl Endpoint for ObjectProxy {
             Frame { method: method as u64, session, ..self.held.frame(Kind::Call) },
             request,
         )?;
-        let answer = peer.request(&frame, ctx);
+        let (id, answer) = (frame.id, peer.request(frame, ctx));
         // Lent only now, so that no cancellation can arrive before its call.
-        peer.lend(frame.id, ctx);
-        let loan = Arc::new(Loan { peer: peer.clone(), id: frame.id });
+        peer.lend(id, ctx);
+        let loan = Arc::new(Loan { peer: peer.clone(), id });
         unpack(peer, peer.wait(&answer)?, ctx, Some(loan))
     }
 
     fn plugin(&self) -> Option<&str> {
-        self.held.peer.plugin.as_deref()
+        self.held.peer.plugin()
     }
 
     fn is_alive(&self) -> bool {

@@ -15,7 +15,8 @@ static ASCII_BITS: [u128; MAX_INLINE_VIEW_LEN as usize + 1] = {
 
 /// `false` is no proof of the opposite: a buffer may hold other bytes between its strings.
 pub(super) fn are_valid(views: &[u128], buffers: &[Buffer]) -> bool {
-    let Ok(texts) = buffers.iter().map(|buffer| str::from_utf8(buffer)).collect::<Result<Vec<_>, _>>()
+    let Ok(texts) =
+        buffers.iter().map(|buffer| str::from_utf8(buffer)).collect::<Result<Vec<_>, _>>()
     else {
         return false;
     };
