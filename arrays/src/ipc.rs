@@ -23,7 +23,11 @@ pub fn compact(array: &ArrayRef) -> Result<ArrayRef> {
 
 fn compact_views<T: ByteViewType>(array: &GenericByteViewArray<T>) -> ArrayRef {
     let held: usize = array.data_buffers().iter().map(|buffer| buffer.len()).sum();
-    Arc::new(if held > 0 && held > array.total_buffer_bytes_used() { array.gc() } else { array.clone() })
+    Arc::new(if held > 0 && held > array.total_buffer_bytes_used() {
+        array.gc()
+    } else {
+        array.clone()
+    })
 }
 
 /// The writer trims the other layouts to the slice itself.

@@ -26,7 +26,9 @@ fn sample(rows: usize) -> RecordBatch {
     let texts = || (0..rows).map(|row| format!("a text too long for a view: {row}"));
     let column = |index: usize| -> ArrayRef {
         match index % 4 {
-            0 => Arc::new(Int64Array::from_iter((0..rows as i64).map(|n| (n % 7 > 0).then_some(n)))),
+            0 => {
+                Arc::new(Int64Array::from_iter((0..rows as i64).map(|n| (n % 7 > 0).then_some(n))))
+            }
             1 => Arc::new(Float64Array::from_iter_values((0..rows).map(|n| n as f64))),
             2 => Arc::new(StringArray::from_iter_values(texts())),
             _ => Arc::new(StringViewArray::from_iter_values(texts())),

@@ -17,7 +17,11 @@ fn scan(host: &Host) -> Result {
     let rows = lineitem(host, &ScanOptions::default())?
         .map(|batch| Ok(batch?.num_rows()))
         .sum::<Result<usize>>()?;
-    if rows as u64 == LINEITEM_ROWS { Ok(()) } else { Err(format!("the scan gave {rows} rows").into()) }
+    if rows as u64 == LINEITEM_ROWS {
+        Ok(())
+    } else {
+        Err(format!("the scan gave {rows} rows").into())
+    }
 }
 
 /// Gives each segment of `batches` to `take`, and drops those that were spooled.

@@ -30,6 +30,7 @@ pub(crate) struct Writer {
 pub(super) enum Values {
     Int32(ScalarBuffer<i32>),
     Int64(ScalarBuffer<i64>),
+    Double(ScalarBuffer<f64>),
     Decimal(ScalarBuffer<i128>, i8),
     Date(ScalarBuffer<i32>),
     Text(StringArray),
@@ -65,6 +66,7 @@ impl Writer {
         match &self.values {
             Values::Int32(values) => number::integer(out, values[row].into()),
             Values::Int64(values) => number::integer(out, values[row]),
+            Values::Double(values) => float::double(out, values[row]),
             Values::Decimal(values, scale) => number::decimal(out, values[row], *scale),
             Values::Date(values) => temporal::date(out, values[row].into()),
             Values::Text(array) => string_at(array, row, out),
@@ -153,11 +155,9 @@ fn choose(field: &Field, array: &ArrayRef, zones: &Zones) -> Result<Values> {
         DataType::UInt16 => integers::<UInt16Type>(array),
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::UInt64 => decimals::<UInt64Type>(array, 0),
-        DataType::Float16 => {
-            each::<Float16Type>(array, |out, half| float::any(out, half.to_f32()))
-        }
+        DataType::Float16 => each::<Float16Type>(array, |out, half| float::any(out, half.to_f32())),
         DataType::Float32 => each::<Float32Type>(array, float::any),
-        DataType::Float64 => each::<Float64Type>(array, float::double),
+        DataType::Float64 => Values::Double(buffer::<Float64Type>(array)),
         DataType::Decimal32(_, scale) => decimals::<Decimal32Type>(array, scale),
         DataType::Decimal64(_, scale) => decimals::<Decimal64Type>(array, scale),
         DataType::Decimal128(_, scale) => Values::Decimal(buffer::<Decimal128Type>(array), scale),

@@ -1,92 +1,101 @@
 //! Floats, as the shortest digits that read back the same, laid out as Java does.
 
-use super::number::{E8, ZEROS, eight_digits, store_integer, store_short, store_sign};
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use super::number::{E8, ZEROS, eight_digits, store_integer, store_sign};
 use super::output::{Output, WINDOW, store};
 
 /// Outside this range a float is written with an exponent.
-const PLAIN: std::ops::Range<f64> = 1e-3..1e7;
+const PLAIN: Range<f64> = 1e-3..1e7;
 const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+/// The binary exponents, as stored, of the doubles from about 1e-3 to 1e15.
+const EVERYDAY: Range<usize> = 1013..1073;
 
-static POWERS_OF_TEN: [u64; 20] = {
-    let (mut table, mut power) = ([1; 20], 1);
-    while power < table.len() {
-        table[power] = table[power - 1] * 10;
-        power += 1;
+/// For each of those exponents, the fewest decimal places at which one double and the next are
+/// more than a unit apart, and that distance with 60 bits after the point. It is exact.
+static SPACINGS: [(u8, u64); EVERYDAY.end - EVERYDAY.start] = {
+    let (mut table, mut index) = ([(0, 0); _], 0);
+    while index < table.len() {
+        let shift = 1023 + FRACTION_BITS as usize - EVERYDAY.start - index;
+        let places = (1_u64 << shift).ilog10() + 1;
+        table[index] = (places as u8, (10_u128.pow(places) << 60 >> shift) as u64);
+        index += 1;
     }
     table
 };
 
-/// Doubles of everyday size go straight into the output, in half the time of [`any`].
+/// Doubles of everyday size go straight into the output, which is much faster than [`any`].
 #[inline(always)]
 pub(super) fn double(out: &mut Output, number: f64) {
-    let magnitude = number.abs();
-    if !(PLAIN.start..1e15).contains(&magnitude) {
+    let bits = number.abs().to_bits();
+    let index = ((bits >> FRACTION_BITS) as usize).wrapping_sub(EVERYDAY.start);
+    let Some(&(places, spacing)) = SPACINGS.get(index) else {
         return any(out, number);
-    }
-    let (digits, places) = shortest(magnitude);
-    out.put(|window| {
-        let start = store_sign(window, 0, number < 0.0);
-        let end = if magnitude < PLAIN.end {
-            store_plain(window, start, magnitude as u32, digits, places)
-        } else {
-            store_scientific(window, start, digits, places)
-        };
-        store(window, end, *b",")
-    });
+    };
+    let (tens, last) = shortest(bits & ((1 << FRACTION_BITS) - 1) | 1 << FRACTION_BITS, spacing);
+    out.put(
+        #[inline(always)]
+        |window| {
+            let start = store_sign(window, 0, number.is_sign_negative());
+            let end = store_decimal(window, start, tens, last, places);
+            store(window, end, *b",")
+        },
+    );
 }
 
-/// For a number from 1e-3 to 1e15: 16 or 17 digits, and how many of them follow the point.
+/// All digits but the last, of which there are 15 or 16, and the last.
 ///
-/// At this many places, the decimals that read back as `number` span more than one unit and less
-/// than ten. So a multiple of ten among them is the only one and the shortest, and otherwise the
-/// nearest is right. All of it is exact in 128 bits, and the span's ends are never whole units.
+/// The decimals that read back as this double span more than one unit and less than ten. So a
+/// multiple of ten among them is the only one and the shortest, and otherwise the nearest is
+/// right. The span's ends are never whole units.
 #[inline(always)]
-fn shortest(number: f64) -> (u64, usize) {
-    let bits = number.to_bits();
-    let significand = bits & ((1 << FRACTION_BITS) - 1) | 1 << FRACTION_BITS;
-    let shift = (1023 + FRACTION_BITS - (bits >> FRACTION_BITS) as u32) % 64;
-    // 1233 / 4096 is about the decimal logarithm of 2.
-    let places = (shift as usize * 1233 / 4096) + 1;
-    let scale = POWERS_OF_TEN[places];
-    let (scaled, reach) = (u128::from(significand) * u128::from(scale), u128::from(scale / 2));
-    let units = |fixed_point: u128| (fixed_point >> shift) as u64;
-    let round = units(scaled + reach) / 10 * 10;
-    let half_to_even = (1 << (shift - 1)) - 1 + (units(scaled) & 1);
-    let nearest = units(scaled + u128::from(half_to_even));
-    (std::hint::select_unpredictable(round > units(scaled - reach), round, nearest), places)
+fn shortest(significand: u64, spacing: u64) -> (u64, u8) {
+    const ONE: u64 = 1 << 60;
+    let scaled = u128::from(significand << 4) * u128::from(spacing);
+    let (units, fraction) = ((scaled >> 64) as u64, scaled as u64 >> 4);
+    let (rest, reach) = ((units % 10) * ONE + fraction, spacing / 2);
+    let (rounds_down, rounds_up) = (rest < reach, rest + reach > 10 * ONE);
+    let nearest_or_even = (rest + (ONE / 2 - 1) + (units & 1)) / ONE;
+    let last = select_unpredictable(rounds_down | rounds_up, 0, nearest_or_even as u8);
+    (units / 10 + u64::from(rounds_up), last)
 }
 
+/// Stores the digits where those after the point belong, and then what comes before them.
 #[inline(always)]
-fn store_plain(window: &mut [u8; WINDOW], at: usize, whole: u32, digits: u64, places: usize) -> usize {
-    // Nineteen places, of which the first three are stored as the end of a word.
-    let fraction = (digits - u64::from(whole) * POWERS_OF_TEN[places]) * POWERS_OF_TEN[19 - places];
-    let first = eight_digits((fraction / (E8 * E8)) as u32) >> 32;
-    let point = store_short(window, at, whole);
-    let rest = store(window, point, (first as u32 & !0xff | u32::from(b'.')).to_le_bytes());
-    match store_sixteen(window, rest, fraction % (E8 * E8)) {
-        0 => rest - (((first ^ ZEROS) as u32 | 1 << 8).leading_zeros() / 8) as usize,
-        significant => rest + significant,
-    }
-}
-
-#[inline(always)]
-fn store_scientific(window: &mut [u8; WINDOW], at: usize, digits: u64, places: usize) -> usize {
-    let is_short = digits < E8 * E8;
-    let digits = if is_short { digits * 10 } else { digits };
-    let rest = store(window, at, [b'0' + (digits / (E8 * E8)) as u8, b'.']);
-    let end = rest + store_sixteen(window, rest, digits % (E8 * E8)).max(1);
-    let exponent = store(window, end, *b"E");
-    store_short(window, exponent, (16 - usize::from(is_short) - places) as u32)
-}
-
-/// Stores sixteen digits, and returns how many there are without the zeros at the end.
-#[inline(always)]
-fn store_sixteen(window: &mut [u8; WINDOW], at: usize, number: u64) -> usize {
-    let (upper, lower) = (eight_digits((number / E8) as u32), eight_digits((number % E8) as u32));
-    store(window, at, upper.to_le_bytes());
-    store(window, at + 8, lower.to_le_bytes());
+fn store_decimal(window: &mut [u8; WINDOW], start: usize, tens: u64, last: u8, places: u8) -> usize {
+    let (upper, lower) = (eight_digits((tens / E8) as u32), eight_digits((tens % E8) as u32));
     let values = u128::from(upper ^ ZEROS) | u128::from(lower ^ ZEROS) << 64;
-    16 - values.leading_zeros() as usize / 8
+    let length = select_unpredictable(last > 0, 17, (values | 1).ilog2() as usize / 8 + 1);
+    let leading_zero = usize::from(tens < E8 * E8 / 10);
+    let store_digits = |window: &mut [u8; WINDOW], first: usize| {
+        let at = first - leading_zero;
+        store(window, at, upper.to_le_bytes());
+        store(window, at + 8, lower.to_le_bytes());
+        store(window, at + 16, [b'0' + last]);
+        at + length
+    };
+    let with_point = |window: &mut [u8; WINDOW], whole: usize| {
+        let end = store_digits(window, start + 1);
+        let (digits, before) = (upper >> (8 * leading_zero), (1 << (8 * whole)) - 1);
+        let head = digits & before | u64::from(b'.') << (8 * whole) | (digits & !before) << 8;
+        store(window, start, head.to_le_bytes());
+        end.max(start + whole + 2)
+    };
+    match 16 - leading_zero as i64 - i64::from(places) {
+        exponent @ 0..7 => with_point(window, exponent as usize + 1),
+        exponent @ -3..0 => {
+            store(window, start, *b"0.00");
+            let end = store_digits(window, start + 1 + -exponent as usize);
+            store(window, start, *b"0.");
+            end
+        }
+        exponent => {
+            let end = with_point(window, 1);
+            let end = store(window, end, *b"E");
+            store_integer(window, end, exponent)
+        }
+    }
 }
 
 #[inline(never)]

@@ -46,27 +46,46 @@ fn leading_zeros(digits: u64) -> usize {
     ((digits ^ ZEROS) | 1 << 56).trailing_zeros() as usize / 8
 }
 
+/// By a number's highest bit: its fewest digits, and the greatest number that has no more.
+static DIGIT_COUNTS: [(u8, u64); 64] = {
+    let (mut table, mut bit) = ([(0, 0); 64], 0);
+    while bit < table.len() {
+        let fewest = (1_u64 << bit).ilog10() + 1;
+        table[bit] = (fewest as u8, 10_u64.pow(fewest) - 1);
+        bit += 1;
+    }
+    table
+};
+
+/// It is known long before the digits are, and the next value waits only for this.
 #[inline(always)]
-pub(super) fn store_short(window: &mut [u8; WINDOW], at: usize, number: u32) -> usize {
-    let digits = eight_digits(number);
-    let skipped = leading_zeros(digits);
-    store(window, at, (digits >> (8 * skipped)).to_le_bytes()) - skipped
+fn digit_count(number: u64) -> usize {
+    let (fewest, greatest) = DIGIT_COUNTS[(number | 1).ilog2() as usize];
+    usize::from(fewest + u8::from(number > greatest)) % 32
+}
+
+/// The digits of a number below 10^8 that has `count` of them.
+#[inline(always)]
+fn short_digits(number: u32, count: usize) -> u64 {
+    eight_digits(number).wrapping_shr(8 * (8 - count as u32))
 }
 
 /// Stores a number's digits and returns where they end.
 #[inline(always)]
 pub(super) fn store_digits(window: &mut [u8; WINDOW], at: usize, number: u64) -> usize {
+    let count = digit_count(number);
     if number < E8 {
-        return store_short(window, at, number as u32);
+        store(window, at, short_digits(number as u32, count).to_le_bytes());
+        return at + count;
     }
-    let upper = number / E8;
-    let at = if upper < E8 {
-        store_short(window, at, upper as u32)
+    let (upper, lower) = (number / E8, eight_digits((number % E8) as u32));
+    if upper < E8 {
+        store(window, at, short_digits(upper as u32, count - 8).to_le_bytes());
     } else {
-        let at = store_short(window, at, (upper / E8) as u32);
-        store(window, at, eight_digits((upper % E8) as u32).to_le_bytes())
-    };
-    store(window, at, eight_digits((number % E8) as u32).to_le_bytes())
+        store(window, at, short_digits((upper / E8) as u32, count - 16).to_le_bytes());
+        store(window, at + count - 16, eight_digits((upper % E8) as u32).to_le_bytes());
+    }
+    store(window, at + count - 8, lower.to_le_bytes())
 }
 
 /// Stores a minus sign that only counts if `negative`, which saves a branch.
@@ -84,10 +103,13 @@ pub(super) fn store_integer(window: &mut [u8; WINDOW], at: usize, number: i64) -
 
 #[inline(always)]
 pub(super) fn integer(out: &mut Output, number: i64) {
-    out.put(|window| {
-        let end = store_integer(window, 0, number);
-        store(window, end, *b",")
-    });
+    out.put(
+        #[inline(always)]
+        |window| {
+            let end = store_integer(window, 0, number);
+            store(window, end, *b",")
+        },
+    );
 }
 
 #[inline(always)]

@@ -96,7 +96,11 @@ impl Output {
 
 /// Stores bytes and returns where they end.
 #[inline(always)]
-pub(super) fn store<const W: usize, const N: usize>(window: &mut [u8; W], at: usize, bytes: [u8; N]) -> usize {
+pub(super) fn store<const W: usize, const N: usize>(
+    window: &mut [u8; W],
+    at: usize,
+    bytes: [u8; N],
+) -> usize {
     window[at..at + N].copy_from_slice(&bytes);
     at + N
 }
