@@ -26,7 +26,8 @@ const TABLES: [&str; 8] =
 fn write_tables(folder: &Path) -> Result {
     let host = loading(&["tpch"]).start()?;
     for name in TABLES {
-        let batches = host.scan(&Context::default(), &table("sf1", name), &ScanOptions::default())?;
+        let batches =
+            host.scan(&Context::default(), &table("sf1", name), &ScanOptions::default())?;
         let file = File::create(folder.join(format!("{name}.parquet")))?;
         let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
         let mut writer = ArrowWriter::try_new(file, batches.schema().clone(), Some(properties))?;
@@ -55,7 +56,8 @@ fn rows_of(batches: &[RecordBatch]) -> Result<Vec<Vec<String>>> {
     let mut rows = Vec::new();
     for batch in batches {
         for row in 0..batch.num_rows() {
-            let values = batch.columns().iter().map(|column| Ok(array_value_to_string(column, row)?));
+            let values =
+                batch.columns().iter().map(|column| Ok(array_value_to_string(column, row)?));
             rows.push(values.collect::<Result<_>>()?);
         }
     }
@@ -84,7 +86,8 @@ fn main() -> Result<ExitCode> {
     for query in queries {
         let sql = std::fs::read_to_string(texts.join(format!("{query}.sql")))?;
         let mut ours = || Result::Ok(session.execute(&sql)?.collect::<spi::Result<Vec<_>>>()?);
-        let theirs = || runtime.block_on(async { Result::Ok(peer.sql(&sql).await?.collect().await?) });
+        let theirs =
+            || runtime.block_on(async { Result::Ok(peer.sql(&sql).await?.collect().await?) });
         let rows = rows_of(&ours()?)?;
         if rows.is_empty() || rows != rows_of(&theirs()?)? {
             return Err(format!("{query} gives other rows than in DataFusion").into());

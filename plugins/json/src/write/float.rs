@@ -63,7 +63,13 @@ fn shortest(significand: u64, spacing: u64) -> (u64, u8) {
 
 /// Stores the digits where those after the point belong, and then what comes before them.
 #[inline(always)]
-fn store_decimal(window: &mut [u8; WINDOW], start: usize, tens: u64, last: u8, places: u8) -> usize {
+fn store_decimal(
+    window: &mut [u8; WINDOW],
+    start: usize,
+    tens: u64,
+    last: u8,
+    places: u8,
+) -> usize {
     let (upper, lower) = (eight_digits((tens / E8) as u32), eight_digits((tens % E8) as u32));
     let values = u128::from(upper ^ ZEROS) | u128::from(lower ^ ZEROS) << 64;
     let length = select_unpredictable(last > 0, 17, (values | 1).ilog2() as usize / 8 + 1);
