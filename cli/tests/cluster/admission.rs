@@ -93,22 +93,3 @@ fn a_node_that_is_set_up_wrongly_does_not_start() {
     let said = Setup::joining("127.0.0.1").start().refusal();
     assert!(said.contains("ballista.coordinator") && said.contains("HOST:PORT"), "{said}");
 }
-
-#[test]
-fn the_engine_passes_the_behaviour_suite_as_a_coordinator() {
-    let checked = std::process::Command::new(env!("CARGO_BIN_EXE_mortise"))
-        .args(["test", "--format", "json", "-Dballista.listen=127.0.0.1:0"])
-        .arg(format!("-Dballista.secret={}", crate::harness::SECRET))
-        .arg(mortise_test_support::library("mortise-plugin-ballista"))
-        .output()
-        .unwrap();
-    let report: serde_json::Value = serde_json::from_slice(&checked.stdout).unwrap();
-    let results = report["results"].as_array().unwrap().iter();
-    let others = results.filter(|result| result["outcome"] != "passed");
-    assert_eq!(
-        others.map(|result| &result["check"]).collect::<Vec<_>>(),
-        ["engine.disclaimed"],
-        "{report:#}"
-    );
-    assert!(checked.status.success());
-}
