@@ -1,13 +1,13 @@
-//! Makes filters from a table's own values, and evaluates them a row at a time, sharing no code
-//! with any connector or engine.
+//! Makes filters from a table's own values, and finds the rows that they keep.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use mortise_spi::Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
 use mortise_spi::arrow_array::{Array, RecordBatch};
 use mortise_spi::arrow_schema::Schema;
 use mortise_spi::{Predicate, Value};
+
+use crate::truth::{order, truth};
 
 /// The columns whose types filters can name. `None` is NULL.
 pub(crate) struct Cells {
@@ -63,51 +63,8 @@ impl Cells {
 
     /// For each row, whether `filter` keeps it.
     pub(crate) fn passing(&self, filter: &Predicate) -> Vec<bool> {
-        (0..self.rows).map(|row| self.truth(filter, row) == Some(true)).collect()
-    }
-
-    /// `None` is SQL's unknown.
-    fn truth(&self, filter: &Predicate, row: usize) -> Option<bool> {
-        let cell = |column: &String| self.columns[column][row].as_ref();
-        let decided_by = |decisive: bool, parts: &[Predicate]| {
-            let truths: Vec<_> = parts.iter().map(|part| self.truth(part, row)).collect();
-            match truths.contains(&Some(decisive)) {
-                true => Some(decisive),
-                false => (!truths.contains(&None)).then_some(!decisive),
-            }
-        };
-        match filter {
-            Predicate::Compare { column, op, value } => {
-                let order = order(cell(column)?, value);
-                Some(match op {
-                    Equal => order.is_eq(),
-                    NotEqual => order.is_ne(),
-                    Less => order.is_lt(),
-                    LessOrEqual => order.is_le(),
-                    Greater => order.is_gt(),
-                    GreaterOrEqual => order.is_ge(),
-                })
-            }
-            Predicate::In { column, values } => {
-                cell(column).map(|cell| values.iter().any(|value| order(cell, value).is_eq()))
-            }
-            Predicate::IsNull { column } => Some(cell(column).is_none()),
-            Predicate::Not { predicate } => self.truth(predicate, row).map(|truth| !truth),
-            Predicate::And { predicates } => decided_by(false, predicates),
-            Predicate::Or { predicates } => decided_by(true, predicates),
-            _ => unreachable!("`filters` makes no other kind"),
-        }
-    }
-}
-
-fn order(a: &Value, b: &Value) -> Ordering {
-    match (a, b) {
-        (Value::Boolean(a), Value::Boolean(b)) => a.cmp(b),
-        (Value::Integer(a), Value::Integer(b)) => a.cmp(b),
-        (Value::Float(a), Value::Float(b)) => a.total_cmp(b),
-        (Value::Text(a), Value::Text(b)) => a.cmp(b),
-        (Value::Binary(a), Value::Binary(b)) => a.cmp(b),
-        _ => unreachable!("the values of one column are of one kind"),
+        let truth_of = |row: usize| truth(filter, &|column| self.columns[column][row].as_ref());
+        (0..self.rows).map(|row| truth_of(row) == Some(true)).collect()
     }
 }
 

@@ -22,6 +22,10 @@
 //! # Ok::<(), mortise_spi::Error>(())
 //! ```
 
+// Every public item is permanent, so each must have room to grow.
+#![warn(missing_debug_implementations, unnameable_types)]
+#![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
+
 mod bench;
 mod checks;
 mod filters;
@@ -31,6 +35,7 @@ mod rows;
 mod samples;
 mod setup;
 mod suite;
+mod truth;
 
 pub use checks::Check;
 pub use outcome::{CheckResult, Outcome};

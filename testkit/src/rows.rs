@@ -64,24 +64,20 @@ impl Rows {
 
     /// Demands all the `expected` rows.
     pub(crate) fn include(&self, expected: &Self) -> Verdict {
-        match expected.without(self).0.as_slice() {
-            [] => Ok(()),
-            lost @ [first, ..] => fail(format_args!(
-                "{} of {} rows are missing, such as {}",
-                lost.len(),
-                expected.len(),
-                shown(first)
-            )),
-        }
+        expected.all_among(self, "are missing")
     }
 
     /// Demands no row but the `allowed` ones.
     pub(crate) fn lie_within(&self, allowed: &Self) -> Verdict {
-        match self.without(allowed).0.as_slice() {
+        self.all_among(allowed, "are repeated or do not belong")
+    }
+
+    fn all_among(&self, others: &Self, complaint: &str) -> Verdict {
+        match self.without(others).0.as_slice() {
             [] => Ok(()),
-            extra @ [first, ..] => fail(format_args!(
-                "{} of {} rows are repeated or do not belong, such as {}",
-                extra.len(),
+            rest @ [first, ..] => fail(format_args!(
+                "{} of {} rows {complaint}, such as {}",
+                rest.len(),
                 self.len(),
                 shown(first)
             )),

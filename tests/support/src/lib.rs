@@ -2,8 +2,12 @@
 
 pub mod batches;
 mod libraries;
+// Shared as source, so that the testkit need not export it.
+#[path = "../../../testkit/src/truth.rs"]
+mod truth;
 
 pub use libraries::{library, plugin_dir, workspace_root};
+pub use truth::truth;
 
 use proptest::test_runner::{Config, RngSeed};
 

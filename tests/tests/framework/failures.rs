@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use mortise_host::Catalog;
 use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::*;
@@ -18,6 +19,15 @@ fn assert_panic<T>(outcome: Result<T>, plugin: &str, says: &str) {
 
 fn one_row() -> RecordBatch {
     RecordBatch::try_from_iter([("n", Arc::new(Int64Array::from(vec![1])) as ArrayRef)]).unwrap()
+}
+
+/// The connector's own stream, with no scan between it and the test.
+fn first_split(catalog: &Catalog, ctx: &Context, table: &str) -> BatchStream {
+    let scan = ScanRequest::new(TableName::new("do", table), vec![]);
+    let handle = catalog.plan_scan(ctx, &scan).unwrap().handle;
+    let mut pages = catalog.splits(ctx, &SplitRequest::new(handle.clone())).unwrap();
+    let split = pages.next().unwrap().unwrap().remove(0);
+    catalog.read(ctx, &ReadRequest::new(handle, split.envelope)).unwrap()
 }
 
 #[test]
@@ -47,18 +57,7 @@ fn a_connector_that_has_panicked_is_replaced_and_not_used_again() {
 fn a_panic_in_a_destructor_is_contained() {
     let (catalog, ctx) =
         (trouble().start().unwrap().catalog("trouble").unwrap(), Context::default());
-    let handle = catalog
-        .plan_scan(&ctx, &ScanRequest::new(TableName::new("do", "panic_in_drop"), vec![]))
-        .unwrap()
-        .handle;
-    let split = catalog
-        .splits(&ctx, &SplitRequest::new(handle.clone()))
-        .unwrap()
-        .next()
-        .unwrap()
-        .unwrap()
-        .remove(0);
-    drop(catalog.read(&ctx, &ReadRequest::new(handle, split.envelope)).unwrap());
+    drop(first_split(&catalog, &ctx, "panic_in_drop"));
     assert_eq!(catalog.list_schemas(&ctx).unwrap(), ["do", "information_schema", "kept"]);
 }
 
@@ -143,18 +142,7 @@ fn cancellation_reaches_a_stream_that_has_outlived_its_call() {
     {
         let (catalog, ctx) =
             (setup.start().unwrap().catalog("trouble").unwrap(), Context::default());
-        let handle = catalog
-            .plan_scan(&ctx, &ScanRequest::new(TableName::new("do", "wait_for_cancel"), vec![]))
-            .unwrap()
-            .handle;
-        let split = catalog
-            .splits(&ctx, &SplitRequest::new(handle.clone()))
-            .unwrap()
-            .next()
-            .unwrap()
-            .unwrap()
-            .remove(0);
-        let mut stream = catalog.read(&ctx, &ReadRequest::new(handle, split.envelope)).unwrap();
+        let mut stream = first_split(&catalog, &ctx, "wait_for_cancel");
         stream.next().unwrap().unwrap();
         ctx.cancel();
         // The plugin returns only once it has seen the cancellation.

@@ -2,7 +2,6 @@
 //!
 //! Each schema has the same tables and its own [`Record`], so that tests can run at once.
 
-use std::cmp::Ordering as Order;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
@@ -12,10 +11,11 @@ use datafusion::arrow::array::{
 };
 use datafusion::arrow::compute::filter_record_batch;
 use mortise_spi::{
-    BatchStream, Capability, ColumnStatistics, Comparison, Config, Connector, Context, Descriptor,
-    Error, ErrorKind, Predicate, Pushdown, Result, ScanRequest, SplitSource, Statistics, Table,
-    TableName, Value,
+    BatchStream, Capability, ColumnStatistics, Config, Connector, Context, Descriptor, Error,
+    ErrorKind, Predicate, Pushdown, Result, ScanRequest, SplitSource, Statistics, Table, TableName,
+    Value,
 };
+use mortise_test_support::truth;
 
 #[derive(Default)]
 pub struct Record {
@@ -73,42 +73,8 @@ fn people() -> RecordBatch {
     RecordBatch::try_from_iter(columns.map(|(name, value)| (name, text(value)))).unwrap()
 }
 
-/// The SPI's semantics, row by row and without Arrow's kernels.
-fn truth(predicate: &Predicate, batch: &RecordBatch, row: usize) -> Option<bool> {
-    let cell = |column: &str| Value::from_array(&batch[column], row);
-    let order = |left: &Value, right: &Value| match (left, right) {
-        (Value::Boolean(a), Value::Boolean(b)) => a.cmp(b),
-        (Value::Integer(a), Value::Integer(b)) => a.cmp(b),
-        (Value::Float(a), Value::Float(b)) => a.total_cmp(b),
-        (Value::Text(a), Value::Text(b)) => a.cmp(b),
-        mixed => panic!("a value of another type than its column: {mixed:?}"),
-    };
-    let combine = |parts: &[Predicate], decisive| {
-        let truths: Vec<_> = parts.iter().map(|part| truth(part, batch, row)).collect();
-        let settled = truths.contains(&Some(decisive)).then_some(decisive);
-        settled.or((!truths.contains(&None)).then_some(!decisive))
-    };
-    match predicate {
-        Predicate::Compare { column, op, value } => {
-            let test = match op {
-                Comparison::Equal => Order::is_eq,
-                Comparison::NotEqual => Order::is_ne,
-                Comparison::Less => Order::is_lt,
-                Comparison::LessOrEqual => Order::is_le,
-                Comparison::Greater => Order::is_gt,
-                Comparison::GreaterOrEqual => Order::is_ge,
-            };
-            Some(test(order(&cell(column)?, value)))
-        }
-        Predicate::In { column, values } => {
-            cell(column).map(|cell| values.iter().any(|value| order(&cell, value).is_eq()))
-        }
-        Predicate::IsNull { column } => Some(cell(column).is_none()),
-        Predicate::Not { predicate } => truth(predicate, batch, row).map(|truth| !truth),
-        Predicate::And { predicates } => combine(predicates, false),
-        Predicate::Or { predicates } => combine(predicates, true),
-        unknown => panic!("{unknown:?}"),
-    }
+fn passes(filter: &Predicate, batch: &RecordBatch, row: usize) -> bool {
+    truth(filter, &|column| Value::from_array(&batch[column], row)) == Some(true)
 }
 
 pub fn outage() -> Error {
@@ -190,8 +156,7 @@ impl Connector for Probe {
         let open = record.open.clone();
         let filtered = batches.into_iter().map(move |batch| {
             drop(open.clone());
-            let passes =
-                |row| filters.iter().all(|filter| truth(filter, &batch, row) == Some(true));
+            let passes = |row| filters.iter().all(|filter| passes(filter, &batch, row));
             let mask = BooleanArray::from((0..batch.num_rows()).map(passes).collect::<Vec<_>>());
             Ok(filter_record_batch(&batch, &mask)?)
         });

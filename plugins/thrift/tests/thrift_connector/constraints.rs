@@ -5,6 +5,7 @@ use mortise_spi::Comparison::{self, *};
 use mortise_spi::{
     Context, MetadataConnector, Predicate, Pushdown, ScanRequest, SplitRequest, TableName, Value,
 };
+use mortise_test_support::truth;
 use proptest::prelude::*;
 use proptest::sample::select;
 
@@ -54,43 +55,6 @@ fn rows() -> Vec<Row> {
         |name| values_of(name).into_iter().map(Some).chain([None]).map(move |it| (name, it));
     let pairs = cells("n").flat_map(|n| cells("x").map(move |x| (n.clone(), x)));
     pairs.flat_map(|(n, x)| cells("s").map(move |s| [n.clone(), x.clone(), s])).collect()
-}
-
-/// As the engine decides it.
-fn truth(predicate: &Predicate, row: &Row) -> Option<bool> {
-    let cell = |name: &str| row.iter().find(|cell| cell.0 == name).unwrap().1.as_ref();
-    let order = |left: &Value, right: &Value| match (left, right) {
-        (Value::Integer(left), Value::Integer(right)) => left.cmp(right),
-        (Value::Float(left), Value::Float(right)) => left.total_cmp(right),
-        (Value::Text(left), Value::Text(right)) => left.cmp(right),
-        _ => unreachable!(),
-    };
-    let decided_by = |decisive: bool, parts: &[Predicate]| {
-        let parts: Vec<_> = parts.iter().map(|part| truth(part, row)).collect();
-        let otherwise = (!parts.contains(&None)).then_some(!decisive);
-        if parts.contains(&Some(decisive)) { Some(decisive) } else { otherwise }
-    };
-    match predicate {
-        Predicate::Compare { column, op, value } => {
-            let order = order(cell(column)?, value);
-            Some(match op {
-                Equal => order.is_eq(),
-                NotEqual => order.is_ne(),
-                Less => order.is_lt(),
-                LessOrEqual => order.is_le(),
-                Greater => order.is_gt(),
-                GreaterOrEqual => order.is_ge(),
-            })
-        }
-        Predicate::In { column, values } => {
-            cell(column).map(|cell| values.iter().any(|value| order(cell, value).is_eq()))
-        }
-        Predicate::IsNull { column } => Some(cell(column).is_none()),
-        Predicate::Not { predicate } => truth(predicate, row).map(|it| !it),
-        Predicate::And { predicates } => decided_by(false, predicates),
-        Predicate::Or { predicates } => decided_by(true, predicates),
-        _ => unreachable!(),
-    }
 }
 
 /// As a service decides it, to which NaN is in no order and -0.0 is 0.0.
@@ -157,7 +121,8 @@ fn a_constraint_loses_no_row_and_is_exact_on_one_column() {
         let all = Predicate::And { predicates: filters };
         let is_exact = matches!(Vec::from_iter(all.columns().unwrap())[..], ["n" | "s"]);
         for row in &rows {
-            let passes = truth(&all, row) == Some(true);
+            let cell = |name: &str| row.iter().find(|cell| cell.0 == name).unwrap().1.as_ref();
+            let passes = truth(&all, &cell) == Some(true);
             let admitted = sent.as_ref().is_some_and(|domains| admits(domains, row));
             prop_assert!(admitted == passes || (admitted && !is_exact), "{row:?} {sent:?}");
         }
