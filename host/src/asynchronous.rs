@@ -1,6 +1,7 @@
 //! The host from `async` code. The work runs on threads of its own, so no runtime thread blocks,
 //! and any executor will do.
 
+use std::fmt;
 use std::pin::Pin;
 use std::task::{self, Poll};
 
@@ -15,6 +16,16 @@ use crate::{Host, ScanOptions, Segment, SegmentOptions};
 /// Runs any blocking call of the host or of a plugin. A panic becomes an error.
 ///
 /// Dropping the future does not stop `work`: cancel its context for that.
+///
+/// ```no_run
+/// use mortise_host::{Host, unblock};
+///
+/// # async fn example() -> mortise_host::spi::Result<()> {
+/// let host = unblock(|| Ok(Host::builder().plugin_dir("plugins").start()?)).await?;
+/// println!("{:?}", host.catalog_names());
+/// # Ok(())
+/// # }
+/// ```
 pub async fn unblock<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
@@ -24,6 +35,18 @@ pub async fn unblock<T: Send + 'static>(
 }
 
 /// Any of the host's blocking iterators, as a `Stream` that stays one item ahead of its reader.
+///
+/// ```no_run
+/// # async fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
+/// let mut session = host.session();
+/// let mut batches = session.execute_async("SELECT * FROM tpch.tiny.orders").await?.into_stream();
+/// while let Some(batch) = batches.next().await {
+///     println!("{:?}", batch?);
+/// }
+/// # Ok(())
+/// # }
+/// ```
+#[must_use = "dropping a stream cancels its work"]
 pub struct AsyncStream<T> {
     items: mpsc::Receiver<Result<T>>,
     cancel: Option<Box<dyn FnOnce() + Send + Sync>>,
@@ -76,6 +99,12 @@ impl<T> futures_core::Stream for AsyncStream<T> {
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Result<T>>> {
         self.items.poll_recv(cx)
+    }
+}
+
+impl<T> fmt::Debug for AsyncStream<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AsyncStream").finish_non_exhaustive()
     }
 }
 

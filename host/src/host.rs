@@ -125,6 +125,15 @@ impl Spooling {
     }
 }
 
+/// It leaves the key out.
+impl fmt::Debug for Spooling {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Spooling")
+            .field("retrieval_mode", &self.retrieval_mode)
+            .finish_non_exhaustive()
+    }
+}
+
 /// How much a plugin has been used, counting calls of its components but not their streams.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -86,7 +86,7 @@ struct Generation {
 
 impl Label {
     /// The most bytes that a label may have.
-    pub const MAX_SIZE: usize = 64 * 1024;
+    pub(crate) const MAX_SIZE: usize = 64 * 1024;
 
     /// Reads the contents of a label section. `subject` names the file in a finding.
     pub fn parse(section: &[u8], subject: &str) -> Result<Self, Finding> {

@@ -28,6 +28,10 @@
 //! | Be a worker of a cluster | [`Host::work`] |
 //! | Do any of these from `async` code | [`unblock`], [`AsyncStream`] |
 
+// Every public item is permanent, so each must have room to grow.
+#![warn(missing_debug_implementations, unnameable_types)]
+#![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
+
 mod asynchronous;
 mod builder;
 mod catalog;

@@ -7,24 +7,34 @@ use mortise_spi::arrow_schema::{DataType, Field, IntervalUnit, TimeUnit};
 /// this type's form. `Display` spells it as Trino does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum SqlType {
     /// The type of a bare NULL.
     Unknown,
+    /// True or false.
     Boolean,
+    /// An 8-bit integer.
     TinyInt,
+    /// A 16-bit integer.
     SmallInt,
+    /// A 32-bit integer.
     Integer,
+    /// A 64-bit integer.
     BigInt,
+    /// A 32-bit float.
     Real,
+    /// A 64-bit float.
     Double,
     /// Precision and scale.
     Decimal(u8, u8),
     /// Text, and the types that no standard one holds without loss.
     Varchar,
+    /// Bytes.
     Varbinary,
+    /// A UUID.
     Uuid,
+    /// JSON text.
     Json,
+    /// A day, without a time.
     Date,
     /// With this many digits of a second.
     Time(u8),
@@ -32,10 +42,15 @@ pub enum SqlType {
     Timestamp(u8),
     /// With this many digits of a second.
     TimestampWithZone(u8),
+    /// A number of months.
     IntervalYearToMonth,
+    /// A length of time.
     IntervalDayToSecond,
+    /// The type of its items.
     Array(Box<SqlType>),
+    /// The types of its keys and of its values.
     Map(Box<SqlType>, Box<SqlType>),
+    /// The name and type of each field.
     Row(Vec<(String, SqlType)>),
 }
 
@@ -118,7 +133,7 @@ impl SqlType {
     }
 
     /// Its constant in `java.sql.Types`.
-    pub fn jdbc_code(&self) -> i32 {
+    pub(crate) fn jdbc_code(&self) -> i32 {
         self.name_and_code().1
     }
 

@@ -14,6 +14,10 @@
 //! # }
 //! ```
 
+// Every public item is permanent, so each must have room to grow.
+#![warn(missing_debug_implementations, unnameable_types)]
+#![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
+
 mod flight;
 mod hive;
 mod http;

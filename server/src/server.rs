@@ -17,6 +17,7 @@ use crate::{declare_properties, hive, http, listener, settings};
 const LAST_MOMENT: Duration = Duration::from_secs(5);
 
 /// Says where a [`Server`] listens.
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct ServerBuilder {
     host: HostBuilder,

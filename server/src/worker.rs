@@ -15,6 +15,20 @@ use crate::sync::{discard, lock};
 use crate::{declare_properties, http, listener, presto_v2, trino};
 
 /// A worker that is yet to start. It listens for clients only in the mode `WORKER_PROXY`.
+///
+/// ```no_run
+/// use mortise_host::Host;
+/// use mortise_host::spi::Context;
+/// use mortise_server::Worker;
+///
+/// # async fn example() -> mortise_host::spi::Result<()> {
+/// // Cancelling a clone of this context makes the worker leave.
+/// let ctx = Context::default();
+/// Worker::new(Host::builder().plugin_dir("plugins").etc("etc")).run(ctx).await?;
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Worker {
     host: HostBuilder,

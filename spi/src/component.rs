@@ -9,6 +9,28 @@ use crate::{Context, Descriptor, Properties, Result};
 /// The host reads [`describe`](Self::describe), validates it against the other plugins and the
 /// configuration, and only then calls [`open`](Self::open): once per catalog for a connector,
 /// and once per host for the rest.
+///
+/// ```
+/// use mortise_spi::*;
+///
+/// struct Cache {
+///     bytes: u64,
+/// }
+///
+/// impl Component for Cache {
+///     fn describe() -> Descriptor {
+///         let size = PropertySpec::new("cache.size", PropertyType::DataSize, "What it may hold.");
+///         Descriptor::new().with_property(size.with_default("1GB"))
+///     }
+///     fn open(_: &Context, config: &Config) -> Result<Self> {
+///         Ok(Self { bytes: config.properties.data_size("cache.size")? })
+///     }
+/// }
+///
+/// let config = Config::new("cache", Properties::from_iter([("cache.size", "2kB")]));
+/// assert_eq!(Cache::open(&Context::default(), &config)?.bytes, 2048);
+/// # Ok::<(), Error>(())
+/// ```
 pub trait Component: Sized + Send + Sync + 'static {
     /// What the component offers and needs. It must do no I/O and always give the same answer.
     fn describe() -> Descriptor {

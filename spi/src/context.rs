@@ -44,6 +44,7 @@ impl Default for Session {
 
 /// How much a log record matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum LogLevel {
     /// Something failed.
     Error = 1,
@@ -99,11 +100,13 @@ impl Context {
     }
 
     /// A context that is cancelled with this one, and can also be cancelled alone.
+    #[must_use]
     pub fn child(&self) -> Self {
         Self::from_parts(self.0.session.clone(), Parent::Local(self.clone()))
     }
 
     /// A [`child`](Self::child) with another session.
+    #[must_use]
     pub fn with_session(&self, session: Session) -> Self {
         Self::from_parts(SessionForms::of(session), Parent::Local(self.clone()))
     }

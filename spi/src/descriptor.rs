@@ -4,6 +4,20 @@ use crate::types::NamedType;
 use crate::{FunctionSpec, Properties, PropertyScope, PropertySpec};
 
 /// What a component offers and needs: the facts that the host validates.
+///
+/// ```
+/// use mortise_spi::{Capability, Descriptor, Properties};
+///
+/// let descriptor = Descriptor::new()
+///     .with_description("The shop's orders.")
+///     .with_capability(Capability::FILTER_PUSHDOWN)
+///     .with_capability(Capability::new(Capability::WRITES).enabled_by(&["shop.writable"]))
+///     .needing_types(["decimal128"])
+///     .needing_functions(["lower"])
+///     .needing_operators(["LIKE"]);
+/// assert!(descriptor.declares(Capability::WRITES));
+/// assert!(!descriptor.enables(Capability::WRITES, &Properties::new()));
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -36,42 +50,49 @@ impl Descriptor {
     }
 
     /// Sets the description.
+    #[must_use]
     pub fn with_description(mut self, description: &str) -> Self {
         self.description = description.to_owned();
         self
     }
 
     /// Adds a capability, such as [`Capability::WRITES`].
+    #[must_use]
     pub fn with_capability(mut self, capability: impl Into<Capability>) -> Self {
         self.capabilities.push(capability.into());
         self
     }
 
     /// Adds a property.
+    #[must_use]
     pub fn with_property(mut self, property: PropertySpec) -> Self {
         self.properties.push(property);
         self
     }
 
     /// Limits the component to these [type names](crate::types).
+    #[must_use]
     pub fn with_types<S: Into<String>>(mut self, types: impl IntoIterator<Item = S>) -> Self {
         self.types = Some(types.into_iter().map(Into::into).collect());
         self
     }
 
     /// Adds a named type.
+    #[must_use]
     pub fn with_named_type(mut self, named_type: NamedType) -> Self {
         self.named_types.push(named_type);
         self
     }
 
     /// Adds a function.
+    #[must_use]
     pub fn with_function(mut self, function: FunctionSpec) -> Self {
         self.functions.push(function);
         self
     }
 
     /// Adds a procedure, and with it [`Capability::PROCEDURES`].
+    #[must_use]
     pub fn with_procedure(mut self, procedure: ProcedureSpec) -> Self {
         self.procedures.push(procedure);
         if self.declares(Capability::PROCEDURES) {
@@ -81,12 +102,14 @@ impl Descriptor {
     }
 
     /// Refuses engines that lack one of these [types](crate::types).
+    #[must_use]
     pub fn needing_types<S: Into<String>>(mut self, types: impl IntoIterator<Item = S>) -> Self {
         self.needs.types.extend(types.into_iter().map(Into::into));
         self
     }
 
     /// Refuses engines that lack one of these functions.
+    #[must_use]
     pub fn needing_functions<S: Into<String>>(
         mut self,
         names: impl IntoIterator<Item = S>,
@@ -96,6 +119,7 @@ impl Descriptor {
     }
 
     /// Refuses engines that lack one of these operators.
+    #[must_use]
     pub fn needing_operators<S: Into<String>>(
         mut self,
         names: impl IntoIterator<Item = S>,
@@ -171,12 +195,14 @@ impl Capability {
     }
 
     /// Makes hosts that do not know the capability refuse the plugin.
+    #[must_use]
     pub fn required(mut self) -> Self {
         self.required = true;
         self
     }
 
     /// Makes the capability hold only if one of these boolean properties is true.
+    #[must_use]
     pub fn enabled_by(mut self, properties: &[&str]) -> Self {
         self.enabled_by = properties.iter().map(ToString::to_string).collect();
         self
@@ -225,6 +251,7 @@ impl ProcedureSpec {
     }
 
     /// Adds an argument.
+    #[must_use]
     pub fn with_argument(mut self, argument: PropertySpec) -> Self {
         self.arguments.push(argument);
         self

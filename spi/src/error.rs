@@ -68,11 +68,19 @@ impl ErrorKind {
 
 /// A place in a statement. Both numbers start at 1, and columns count characters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Location {
     /// The line.
     pub line: u32,
     /// The column.
     pub column: u32,
+}
+
+impl Location {
+    /// A place.
+    pub const fn new(line: u32, column: u32) -> Self {
+        Self { line, column }
+    }
 }
 
 /// An error that keeps all of its parts across the plugin boundary.
@@ -170,30 +178,35 @@ impl Error {
     }
 
     /// Sets the five-character SQLSTATE; see [`sqlstate`].
+    #[must_use]
     pub fn with_sqlstate(mut self, sqlstate: &str) -> Self {
         self.0.sqlstate = Some(sqlstate.to_owned());
         self
     }
 
     /// Says whether the same call may succeed later.
+    #[must_use]
     pub fn with_retryable(mut self, retryable: bool) -> Self {
         self.0.retryable = retryable;
         self
     }
 
     /// Points to a place in the statement.
+    #[must_use]
     pub fn with_location(mut self, line: u32, column: u32) -> Self {
         self.0.location = Some(Location { line, column });
         self
     }
 
     /// Puts what was being done in front of the message.
+    #[must_use]
     pub fn context(mut self, doing: impl fmt::Display) -> Self {
         self.0.message = format!("{doing}: {}", self.0.message);
         self
     }
 
     /// Names the plugin at fault, unless one nearer to the cause is named already.
+    #[must_use]
     pub fn with_plugin(mut self, plugin: &str) -> Self {
         self.0.plugin.get_or_insert_with(|| plugin.to_owned());
         self

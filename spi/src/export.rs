@@ -64,6 +64,7 @@ macro_rules! export_plugin {
 }
 
 /// What goes into a library's label. [`export_plugin!`] makes it.
+#[derive(Debug)]
 pub struct Plugin {
     pub(crate) name: &'static str,
     pub(crate) version: &'static str,
@@ -84,21 +85,25 @@ impl Plugin {
     }
 
     /// Replaces the crate's version as the plugin's.
+    #[must_use]
     pub const fn version(self, version: &'static str) -> Self {
         Self { version, ..self }
     }
 
     /// Replaces the crate's description as the plugin's.
+    #[must_use]
     pub const fn description(self, description: &'static str) -> Self {
         Self { description, ..self }
     }
 
     /// Refuses hosts whose version is outside this range, such as `>=1.2`.
+    #[must_use]
     pub const fn requires_host(self, range: &'static str) -> Self {
         Self { requires_host: Some(range), ..self }
     }
 
     /// Refuses to run without these plugins, each a name and a range of versions.
+    #[must_use]
     pub const fn requires(self, plugins: &'static [(&'static str, &'static str)]) -> Self {
         Self { requires: plugins, ..self }
     }
@@ -107,7 +112,7 @@ impl Plugin {
 /// One component in [`export_plugin!`]: a type, the trait that it is used as, and a name.
 ///
 /// A name is made of `a-z`, `0-9`, `_`, `-`, `+` and `.`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Export {
     pub(crate) name: &'static str,
     pub(crate) kinds: &'static [ComponentKind],
@@ -115,7 +120,7 @@ pub struct Export {
     pub(crate) create: fn(&Export) -> Object,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) enum Schemas {
     Listed(&'static [PayloadSchema]),
     /// Every role has the component's name as its id, and this version.

@@ -42,9 +42,22 @@
 //!
 //! export_plugin! { name: "numbers", components: [Export::connector::<Numbers>("numbers")] }
 //! ```
+//!
+//! # Later releases
+//!
+//! They add items, fields, variants and trait methods with defaults. So build a value with its
+//! constructor or `default()` and then set its fields, and match with `..` and `_`. Name Arrow,
+//! `bytes`, `semver` and `tracing` through this crate's re-exports, so that the versions match.
 
-#[allow(unsafe_code)]
+// Every public item is permanent, so each must have room to grow.
+#![warn(missing_debug_implementations, unnameable_types)]
+#![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
+
+#[allow(unsafe_code, missing_debug_implementations, unnameable_types)]
+#[allow(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 mod abi;
+#[allow(missing_debug_implementations, unnameable_types)]
+#[allow(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 mod bridge;
 mod component;
 mod connector;

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Value;
 
-/// How a column is compared with a value.
+/// How a column is compared with a value. Any other operator will be a new [`Predicate`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[expect(clippy::exhaustive_enums, reason = "an older plugin could not read a seventh")]
 pub enum Comparison {
     /// `=`
     #[serde(rename = "=")]
@@ -32,6 +33,9 @@ pub enum Comparison {
 /// It has SQL's three-valued logic: a row is kept only where the predicate is true. Text and
 /// binary compare by their bytes. Floats compare in IEEE 754 total order, as in Arrow's kernels;
 /// an engine with another order does not push them down.
+///
+/// A variant never gains a field, because an older plugin would ignore it and keep the wrong rows.
+/// A new meaning is a new variant, which that plugin reads as [`Unknown`](Self::Unknown).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 #[non_exhaustive]

@@ -9,8 +9,7 @@ use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
 use arrow_schema::{DataType, Field, FieldRef, IntervalUnit};
 use serde::{Deserialize, Serialize};
 
-/// The names of the types that take no parameter.
-pub const SIMPLE: &[&str] = &[
+const NAMES: &[&str] = &[
     "null",
     "boolean",
     "int8",
@@ -35,10 +34,6 @@ pub const SIMPLE: &[&str] = &[
     "interval-year-month",
     "interval-day-time",
     "interval-month-day-nano",
-];
-
-/// The names of the types that take a size, unit, zone or other types as parameters.
-pub const PARAMETRIC: &[&str] = &[
     "decimal32",
     "decimal64",
     "decimal128",
@@ -61,9 +56,9 @@ pub const PARAMETRIC: &[&str] = &[
     "run-end-encoded",
 ];
 
-/// The name of every Arrow type.
+/// The name of every Arrow type that this release knows.
 pub fn all() -> impl Iterator<Item = &'static str> {
-    SIMPLE.iter().chain(PARAMETRIC).copied()
+    NAMES.iter().copied()
 }
 
 /// The name of a type's family.

@@ -1,6 +1,7 @@
 mod assembly;
 mod facts;
 
+use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -20,6 +21,15 @@ use facts::{Facts, Purpose};
 ///
 /// Without [`etc`](Self::etc) and without any catalog, there are the catalogs `tpch` and
 /// `memory`, as far as their plugins are there.
+///
+/// ```
+/// use mortise_host::{Code, Host};
+///
+/// let builder = Host::builder().catalog("sales", [("connector.name", "absent")]);
+/// let report = builder.validate();
+/// assert!(!report.is_accepted());
+/// assert_eq!(report.findings[0].code, Code::ComponentNotFound);
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct HostBuilder {
@@ -145,12 +155,14 @@ impl HostBuilder {
     }
 
     /// Reads the label of every plugin. No plugin code runs.
+    #[must_use]
     pub fn list(&self) -> Report {
         discover(&self.places)
     }
 
     /// Loads each library, in a child process if it can, and says what it declares.
     /// Only the rules about single files are applied.
+    #[must_use]
     pub fn describe(&self) -> Report {
         self.gather(Purpose::Validate).report
     }
@@ -159,6 +171,7 @@ impl HostBuilder {
     ///
     /// If the rules pass, each configured component is opened once. Libraries run only in child
     /// processes, if there is a way to start them.
+    #[must_use]
     pub fn validate(&self) -> Report {
         let strict = self.clone().skip_refused(false);
         strict
@@ -234,5 +247,15 @@ impl HostBuilder {
                     .filter(|f| f.is_error() && f.culprit != Culprit::Configuration),
             );
         }
+    }
+}
+
+/// It leaves the properties out, because they may be secrets.
+impl fmt::Debug for HostBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HostBuilder")
+            .field("places", &self.places)
+            .field("etc", &self.etc)
+            .finish_non_exhaustive()
     }
 }

@@ -7,6 +7,7 @@ mod scan;
 mod system;
 mod write;
 
+use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -245,4 +246,13 @@ pub(crate) fn pick(wanted: &str, mut names: Vec<String>) -> Option<String> {
     }
     names.retain(|name| name.to_lowercase() == wanted.to_lowercase());
     names.pop().filter(|_| names.is_empty())
+}
+
+impl fmt::Debug for Catalog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Catalog")
+            .field("name", &self.name())
+            .field("connector", &self.connector())
+            .finish_non_exhaustive()
+    }
 }

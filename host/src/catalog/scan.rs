@@ -30,11 +30,13 @@ pub struct ScanOptions {
 
 impl ScanOptions {
     /// Reads only these columns.
+    #[must_use]
     pub fn with_columns<S: Into<String>>(self, columns: impl IntoIterator<Item = S>) -> Self {
         Self { columns: Some(columns.into_iter().map(Into::into).collect()), ..self }
     }
 
     /// Reads only the first rows.
+    #[must_use]
     pub fn with_limit(self, limit: u64) -> Self {
         Self { limit: Some(limit), ..self }
     }
@@ -42,6 +44,20 @@ impl ScanOptions {
 
 impl Host {
     /// Reads a table without an engine: several splits at once, and the rows in split order.
+    ///
+    /// ```no_run
+    /// use mortise_host::ScanOptions;
+    /// use mortise_host::spi::{Context, QualifiedName};
+    ///
+    /// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
+    /// let orders = QualifiedName::new("tpch", "tiny", "orders");
+    /// let options = ScanOptions::default().with_columns(["o_orderkey"]).with_limit(10);
+    /// for batch in host.scan(&Context::default(), &orders, &options)? {
+    ///     println!("{:?}", batch?);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn scan(
         &self,
         ctx: &Context,

@@ -16,6 +16,18 @@ impl Catalog {
     /// Creates or appends to a table, all or nothing, and returns the number of rows.
     ///
     /// The streams have the table's column types, and are written at once.
+    ///
+    /// ```no_run
+    /// use mortise_host::spi::{BatchStream, Context, TableDefinition, TableName, WriteRequest};
+    ///
+    /// # fn example(host: mortise_host::Host, rows: BatchStream) -> mortise_host::spi::Result<()> {
+    /// let definition = TableDefinition::new(rows.schema().clone());
+    /// let request = WriteRequest::create(TableName::new("default", "copy"), definition);
+    /// let written = host.catalog("memory")?.write_table(&Context::default(), &request, vec![rows])?;
+    /// println!("{written} rows");
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn write_table(
         &self,
         ctx: &Context,

@@ -5,6 +5,7 @@ mod declarations;
 mod roster;
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -30,6 +31,12 @@ pub struct WorkerOptions {
     pub manager: Option<Arc<dyn SpoolingManager>>,
     /// Where the application serves those segments to clients, if it does.
     pub uri: Option<String>,
+}
+
+impl fmt::Debug for WorkerOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WorkerOptions").field("uri", &self.uri).finish_non_exhaustive()
+    }
 }
 
 /// The catalogs of one query, each with the versions that it had at its first scan.

@@ -57,7 +57,7 @@ impl State {
     fn standing(&self, member: &Member) -> Standing {
         if !member.findings.is_empty() {
             let findings: Vec<String> = member.findings.iter().map(Finding::to_string).collect();
-            return Standing::Refused { findings: findings.join("\n\n") };
+            return Standing::refused(findings.join("\n\n"));
         }
         let can_serve = |lease: &Lease| {
             let reader = member.declared.reader(&lease.data_catalog);
@@ -131,7 +131,7 @@ impl Roster {
             let Member { worker, declared, .. } = member;
             let (standing, findings) = match state.standing(member) {
                 Standing::Active => ("active", None),
-                Standing::Refused { findings } => ("refused", Some(findings)),
+                Standing::Refused { findings, .. } => ("refused", Some(findings)),
                 _ => ("waiting", None),
             };
             let splits = declared.catalogs.iter().flat_map(|(name, catalog)| {

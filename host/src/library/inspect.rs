@@ -22,6 +22,16 @@ pub(super) enum Flaw {
 /// Reads the label of a library, and checks that the file could be loaded here.
 ///
 /// No code of the library runs, and only its headers and its label are read.
+///
+/// ```no_run
+/// # fn example() -> mortise_host::spi::Result<()> {
+/// match mortise_host::inspect("plugins/libshop.so") {
+///     Ok(label) => println!("{} {}", label.name, label.version),
+///     Err(finding) => eprintln!("{finding}"),
+/// }
+/// # Ok(())
+/// # }
+/// ```
 pub fn inspect(path: impl AsRef<Path>) -> Result<Label, Finding> {
     let path = path.as_ref();
     read_label(&open(path)?, path)

@@ -4,6 +4,7 @@ mod cutter;
 mod size;
 mod workers;
 
+use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -41,6 +42,12 @@ pub struct SegmentOptions {
     pub threads: usize,
 }
 
+impl fmt::Debug for SegmentOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SegmentOptions").field("encoding", &self.encoding).finish_non_exhaustive()
+    }
+}
+
 /// A run of a result's rows, encoded.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -63,6 +70,7 @@ pub struct Segment {
 
 /// Where the bytes of a [`Segment`] are.
 #[derive(Clone, Debug)]
+#[expect(clippy::exhaustive_enums, reason = "a reader must handle every place")]
 pub enum SegmentData {
     /// Here.
     Inline(Bytes),
@@ -83,6 +91,12 @@ impl Iterator for Segments {
             made.owner = None;
             made.segment.clone()
         }))
+    }
+}
+
+impl fmt::Debug for Segments {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Segments").finish_non_exhaustive()
     }
 }
 

@@ -46,7 +46,7 @@ impl Planner {
         let ctx = self.ctx.clone();
         let done = |outcome: Result<()>| outcome.map(|()| Outcome::Changed(None));
         Ok(match plan.info().action.clone() {
-            Action::Insert { table: QualifiedName { catalog, name } } => {
+            Action::Insert { table: QualifiedName { catalog, name }, .. } => {
                 let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
                 if catalog.require_table(&ctx, &name)?.1.kind == TableKind::System {
                     return Err(Error::unsupported("writing to a system table"));
@@ -59,6 +59,7 @@ impl Planner {
                 definition,
                 if_not_exists,
                 with_rows,
+                ..
             } => {
                 let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
                 let definition = check_definition(&catalog, definition)?;
@@ -80,7 +81,7 @@ impl Planner {
                     Some((taken, _)) => return Err(Error::table_exists(&taken)),
                 }
             }
-            Action::DropTable { table: QualifiedName { catalog, name }, if_exists } => {
+            Action::DropTable { table: QualifiedName { catalog, name }, if_exists, .. } => {
                 let catalog = self.target(catalog, &name.schema, Capability::WRITES)?;
                 Work::update("DROP TABLE", move || {
                     done(tolerating(
@@ -91,7 +92,7 @@ impl Planner {
                     ))
                 })
             }
-            Action::CreateSchema { catalog, schema, properties, if_not_exists } => {
+            Action::CreateSchema { catalog, schema, properties, if_not_exists, .. } => {
                 let catalog = self.target(catalog, &schema, Capability::SCHEMA_DDL)?;
                 let properties = scoped(&catalog, PropertyScope::Schema, &properties)?;
                 let create = move || match catalog.find_schema(&ctx, &schema)? {
@@ -102,7 +103,7 @@ impl Planner {
                     done(tolerating(if_not_exists, ErrorKind::AlreadyExists, (), create()))
                 })
             }
-            Action::DropSchema { catalog, schema, if_exists } => {
+            Action::DropSchema { catalog, schema, if_exists, .. } => {
                 let catalog = self.target(catalog, &schema, Capability::SCHEMA_DDL)?;
                 Work::update("DROP SCHEMA", move || {
                     done(tolerating(

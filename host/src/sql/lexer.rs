@@ -49,7 +49,7 @@ pub fn split_statements(script: &str) -> Vec<StatementText<'_>> {
     let (lexemes, broken) = lex(script);
     let text = |at: Location, sql| StatementText {
         sql: str::trim_end(sql),
-        start: mortise_spi::Location { line: at.line as u32, column: at.column as u32 },
+        start: mortise_spi::Location::new(at.line as u32, at.column as u32),
     };
     let (mut statements, mut first, mut after_last) =
         (Vec::new(), None::<&Lexeme>, (Location::new(1, 1), 0));

@@ -232,6 +232,15 @@ fn cancellation() -> Error {
     Error::new(ErrorKind::Cancelled, "the query was cancelled")
 }
 
+impl fmt::Debug for QueryHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("QueryHandle")
+            .field("id", &self.id())
+            .field("state", &self.state())
+            .finish_non_exhaustive()
+    }
+}
+
 /// The owner's hold on a query. Dropping it ends the query and frees what the engine holds.
 pub(super) struct Ownership(pub(super) QueryHandle);
 
@@ -251,6 +260,20 @@ impl Drop for Ownership {
 }
 
 /// A statement that has an id, and is not yet planned. Dropping it cancels it.
+///
+/// ```no_run
+/// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
+/// let query = host.session().query("SELECT * FROM tpch.tiny.orders");
+/// let handle = query.handle().clone();
+/// let planned = query.plan()?;
+/// println!("{} will return {}", handle.id(), planned.columns());
+/// for batch in planned.run()? {
+///     println!("{} rows, after {:?}", batch?.num_rows(), handle.stats().elapsed);
+/// }
+/// # Ok(())
+/// # }
+/// ```
+#[must_use = "a query does nothing until it is planned and run"]
 pub struct Query {
     session: SqlSession,
     statement: Result<Statement>,
@@ -346,6 +369,12 @@ fn start_clock(session: &SqlSession, handle: &QueryHandle) -> Result<()> {
     let host = &session.host;
     let config = host.config_for(&session.settings).unwrap_or_else(|_| host.properties().clone());
     config.duration(keys::MAX_RUN_TIME).map_or(Ok(()), |limit| handle.limit_run_time(limit))
+}
+
+impl fmt::Debug for Query {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Query").field("handle", self.handle()).finish_non_exhaustive()
+    }
 }
 
 /// The queries that run, and the latest that have ended.

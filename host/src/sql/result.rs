@@ -117,6 +117,12 @@ impl PlannedQuery {
     }
 }
 
+impl fmt::Debug for PlannedQuery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PlannedQuery").field("handle", self.handle()).finish_non_exhaustive()
+    }
+}
+
 /// Ends the query with its rows.
 struct Tracked {
     batches: BatchStream,
@@ -177,6 +183,24 @@ impl QueryResult {
     }
 
     /// The rows, for [`Host::segments`](crate::Host::segments).
+    ///
+    /// ```no_run
+    /// use mortise_host::SegmentData;
+    /// use mortise_host::spi::Context;
+    ///
+    /// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
+    /// let mut session = host.session();
+    /// let options = host.segment_options("json", &session.settings)?;
+    /// let rows = session.execute("SELECT * FROM tpch.tiny.orders")?.into_batches();
+    /// for segment in host.segments(&Context::default(), rows, &options)? {
+    ///     match segment?.data {
+    ///         SegmentData::Inline(bytes) => println!("{} bytes", bytes.len()),
+    ///         SegmentData::Spooled(handle) => println!("spooled as {}", handle.id),
+    ///     }
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn into_batches(self) -> BatchStream {
         self.batches
     }

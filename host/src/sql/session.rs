@@ -8,6 +8,18 @@ use crate::{Host, unblock};
 /// What one user's statements share.
 ///
 /// It is plain state, so a server whose clients carry that state makes one for each request.
+///
+/// ```no_run
+/// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
+/// let mut session = host.session();
+/// session.settings.user = "ann".to_owned();
+/// session.execute("USE tpch.tiny")?;
+/// for batch in session.execute("SELECT count(*) FROM orders")? {
+///     println!("{:?}", batch?);
+/// }
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SqlSession {

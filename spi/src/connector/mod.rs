@@ -17,6 +17,46 @@ pub use write::{Fragment, TableDefinition, WriteRequest};
 ///
 /// It shares no memory with its [`DataConnector`]: all that the data half needs goes into
 /// [`Envelope`]s, in the version that each request asks for.
+///
+/// ```
+/// use mortise_spi::*;
+///
+/// #[derive(serde::Serialize, serde::Deserialize)]
+/// struct Columns(Vec<String>);
+/// impl Payload for Columns {
+///     const SCHEMA: PayloadSchema = PayloadSchema::table_handle("days.columns", "1.0.0");
+/// }
+///
+/// #[derive(serde::Serialize, serde::Deserialize)]
+/// struct Week(i32);
+/// impl Payload for Week {
+///     const SCHEMA: PayloadSchema = PayloadSchema::split("days.week", "1.0.0");
+/// }
+///
+/// struct Calendar(Table);
+///
+/// impl MetadataConnector for Calendar {
+///     fn list_schemas(&self, _: &Context) -> Result<Vec<String>> {
+///         Ok(vec!["year".into()])
+///     }
+///     fn list_tables(&self, _: &Context, schema: &str) -> Result<Vec<String>> {
+///         match schema {
+///             "year" => Ok(vec!["days".into()]),
+///             other => Err(Error::schema_not_found(other)),
+///         }
+///     }
+///     fn table(&self, _: &Context, name: &TableName) -> Result<Option<Table>> {
+///         Ok((*name == TableName::new("year", "days")).then(|| self.0.clone()))
+///     }
+///     fn plan_scan(&self, ctx: &Context, scan: &ScanRequest) -> Result<ScanPlan> {
+///         self.table(ctx, &scan.table)?.ok_or_else(|| Error::table_not_found(&scan.table))?;
+///         Ok(ScanPlan::new(Envelope::seal(&Columns(scan.columns.clone()))?))
+///     }
+///     fn splits(&self, _: &Context, _: &SplitRequest) -> Result<SplitSource> {
+///         Ok(SplitSource::new(0..52).try_map(|week| Envelope::seal(&Week(week)).map(Split::from)))
+///     }
+/// }
+/// ```
 pub trait MetadataConnector: Send + Sync {
     /// The names of all schemas.
     fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>>;
@@ -85,6 +125,40 @@ pub trait MetadataConnector: Send + Sync {
 
 /// The half of a connector that moves rows. It may run on another machine than its
 /// [`MetadataConnector`], and be of another age.
+///
+/// This one reads the splits of the example at [`MetadataConnector`].
+///
+/// ```
+/// use std::sync::Arc;
+/// use mortise_spi::arrow_array::{ArrayRef, Int32Array, RecordBatch};
+/// use mortise_spi::*;
+/// # #[derive(serde::Serialize, serde::Deserialize)]
+/// # struct Columns(Vec<String>);
+/// # impl Payload for Columns {
+/// #     const SCHEMA: PayloadSchema = PayloadSchema::table_handle("days.columns", "1.0.0");
+/// # }
+/// # #[derive(serde::Serialize, serde::Deserialize)]
+/// # struct Week(i32);
+/// # impl Payload for Week {
+/// #     const SCHEMA: PayloadSchema = PayloadSchema::split("days.week", "1.0.0");
+/// # }
+///
+/// struct Days;
+///
+/// impl DataConnector for Days {
+///     fn read(&self, _: &Context, request: &ReadRequest) -> Result<BatchStream> {
+///         let (Columns(columns), Week(week)) = (request.handle.open()?, request.split.open()?);
+///         let days: ArrayRef = Arc::new(Int32Array::from_iter_values(week * 7..week * 7 + 7));
+///         BatchStream::from(RecordBatch::try_from_iter([("day", days)])?).select(&columns)
+///     }
+/// }
+///
+/// let handle = Envelope::seal(&Columns(vec!["day".into()]))?;
+/// let request = ReadRequest::new(handle, Envelope::seal(&Week(3))?);
+/// let mut batches = Days.read(&Context::default(), &request)?;
+/// assert_eq!(batches.next().unwrap()?.num_rows(), 7);
+/// # Ok::<(), Error>(())
+/// ```
 pub trait DataConnector: Send + Sync {
     /// The rows of one split, with exactly the columns of the [`ScanRequest`], in its order.
     ///

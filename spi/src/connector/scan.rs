@@ -72,12 +72,14 @@ impl ScanPlan {
     }
 
     /// Says what the scan does with each filter.
+    #[must_use]
     pub fn with_filters(mut self, filters: Vec<Pushdown>) -> Self {
         self.filters = filters;
         self
     }
 
     /// Sets the statistics.
+    #[must_use]
     pub fn with_statistics(mut self, statistics: Statistics) -> Self {
         self.statistics = statistics;
         self
@@ -186,6 +188,7 @@ impl<S: Send + 'static> SplitSource<S> {
     }
 
     /// Converts each split, for example by sealing it in an envelope.
+    #[must_use]
     pub fn try_map<T: Send + 'static>(
         self,
         mut convert: impl FnMut(S) -> Result<T> + Send + 'static,

@@ -14,6 +14,41 @@ use crate::{
 ///
 /// Methods without a word of their own here keep the promises of their namesakes in
 /// [`MetadataConnector`] and [`DataConnector`].
+///
+/// ```
+/// use std::sync::Arc;
+/// use mortise_spi::arrow_array::{ArrayRef, RecordBatch, StringArray};
+/// use mortise_spi::*;
+///
+/// struct Colours(RecordBatch);
+///
+/// impl Connector for Colours {
+///     type Split = ();
+///
+///     fn open(_: &Context, _: &Config) -> Result<Self> {
+///         let names: ArrayRef = Arc::new(StringArray::from(vec!["red", "green"]));
+///         Ok(Self(RecordBatch::try_from_iter([("name", names)])?))
+///     }
+///     fn list_tables(&self, _: &Context, schema: &str) -> Result<Vec<String>> {
+///         match schema {
+///             "default" => Ok(vec!["colours".into()]),
+///             other => Err(Error::schema_not_found(other)),
+///         }
+///     }
+///     fn table(&self, _: &Context, name: &TableName) -> Result<Option<Table>> {
+///         let table = Table::new(self.0.schema()).with_comment("Colours by name.");
+///         Ok((*name == TableName::new("default", "colours")).then_some(table))
+///     }
+///     fn splits(&self, _: &Context, _: &ScanRequest) -> Result<SplitSource<()>> {
+///         Ok(SplitSource::new([()]))
+///     }
+///     fn read(&self, _: &Context, _: &ScanRequest, (): ()) -> Result<BatchStream> {
+///         Ok(self.0.clone().into())
+///     }
+/// }
+///
+/// const EXPORT: Export = Export::connector::<Colours>("colours");
+/// ```
 pub trait Connector: Sized + Send + Sync + 'static {
     /// Says which rows to read. Use `()` if a table is one split.
     type Split: Serialize + DeserializeOwned + Send + 'static;

@@ -7,6 +7,7 @@ use crate::Properties;
 
 /// A table within a catalog. Names are spelled as the connector lists them.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[expect(clippy::exhaustive_structs, reason = "a name has two parts")]
 pub struct TableName {
     /// The schema's name.
     pub schema: String,
@@ -70,6 +71,7 @@ impl Table {
     }
 
     /// Sets the comment.
+    #[must_use]
     pub fn with_comment(mut self, comment: impl Into<String>) -> Self {
         self.comment = Some(comment.into());
         self

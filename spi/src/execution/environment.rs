@@ -11,6 +11,24 @@ use crate::{
 /// The host, as an engine sees it: its only way to tables and to other plugins' functions.
 ///
 /// Every call may block. Pass on the query's context, or a child of it.
+///
+/// ```
+/// use mortise_spi::*;
+///
+/// fn count(ctx: &Context, host: &dyn Environment, table: &QualifiedName) -> Result<usize> {
+///     let (metadata, data) = (host.metadata(ctx, &table.catalog)?, host.data(ctx, &table.catalog)?);
+///     let handle = metadata.plan_scan(ctx, &ScanRequest::new(table.name.clone(), vec![]))?.handle;
+///     let mut rows = 0;
+///     for page in metadata.splits(ctx, &SplitRequest::new(handle.clone()))? {
+///         for split in page? {
+///             for batch in data.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))? {
+///                 rows += batch?.num_rows();
+///             }
+///         }
+///     }
+///     Ok(rows)
+/// }
+/// ```
 pub trait Environment: Send + Sync {
     /// What there is.
     fn offer(&self, ctx: &Context) -> Result<Offer>;

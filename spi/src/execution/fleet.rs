@@ -6,6 +6,20 @@ use crate::{Context, Envelope, Result, Session};
 ///
 /// The engine carries announcements and notices who has gone. The host judges each worker, and
 /// has splits and handles written in versions that all of them read.
+///
+/// ```
+/// use mortise_spi::*;
+///
+/// /// Whether a worker that has just called may be given tasks now.
+/// fn admit(ctx: &Context, fleet: &dyn Fleet, worker: &Worker, said: &[u8]) -> Result<bool> {
+///     fleet.announce(ctx, worker, said)?;
+///     match fleet.standing(ctx, &worker.id)? {
+///         Standing::Active => Ok(true),
+///         Standing::Refused { findings, .. } => Err(Error::configuration(findings)),
+///         _ => Ok(false),
+///     }
+/// }
+/// ```
 pub trait Fleet: Send + Sync {
     /// Hands over what [`ExecutionPlugin::work`](crate::ExecutionPlugin::work) was given on a
     /// worker, under an id that is new for each announcement.
@@ -46,6 +60,7 @@ pub enum Standing {
     /// It can run any task of any query.
     Active,
     /// It gets no task, ever.
+    #[non_exhaustive]
     Refused {
         /// Why, for the worker's admin.
         findings: String,
@@ -54,6 +69,13 @@ pub enum Standing {
     /// A query is under way until the engine has dropped its [`Environment`](crate::Environment).
     #[serde(other)]
     Waiting,
+}
+
+impl Standing {
+    /// A refusal for these reasons.
+    pub fn refused(findings: impl Into<String>) -> Self {
+        Self::Refused { findings: findings.into() }
+    }
 }
 
 /// How workers read a scan.

@@ -15,6 +15,55 @@ pub use plan::{Action, PlanFormat, PlanInfo, QualifiedName, Unsupported};
 
 /// A query engine. Its [`Descriptor`](crate::Descriptor) lists its types, functions, operators
 /// and properties, and the host holds everything else to that list.
+///
+/// This one runs `SELECT 42`. `Constant` is the example at [`Plan`].
+///
+/// ```
+/// use std::sync::Arc;
+/// use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch};
+/// use mortise_spi::*;
+/// # struct Rows(RecordBatch);
+/// # impl Execution for Rows {
+/// #     fn partitions(&self) -> usize {
+/// #         1
+/// #     }
+/// #     fn read(&self, _: &Context, _partition: usize) -> Result<BatchStream> {
+/// #         Ok(self.0.clone().into())
+/// #     }
+/// # }
+/// # struct Constant(PlanInfo, RecordBatch);
+/// # impl Plan for Constant {
+/// #     fn info(&self) -> &PlanInfo {
+/// #         &self.0
+/// #     }
+/// #     fn check(&self, _: &Context) -> Result<Vec<Unsupported>> {
+/// #         Ok(Vec::new())
+/// #     }
+/// #     fn execute(&self, _: &Context) -> Result<Box<dyn Execution>> {
+/// #         Ok(Box::new(Rows(self.1.clone())))
+/// #     }
+/// # }
+///
+/// struct Echo;
+///
+/// impl ExecutionPlugin for Echo {
+///     fn plan(
+///         &self,
+///         _: &Context,
+///         statement: &Statement,
+///         _: Arc<dyn Environment>,
+///     ) -> Result<Box<dyn Plan>> {
+///         let Source::Sql(sql) = &statement.source else {
+///             return Err(Error::unsupported("a statement that is not SQL"));
+///         };
+///         let number = sql.strip_prefix("SELECT ").and_then(|rest| rest.parse::<i64>().ok());
+///         let number = number.ok_or_else(|| Error::new(ErrorKind::Syntax, "expected a number"))?;
+///         let column: ArrayRef = Arc::new(Int64Array::from(vec![number]));
+///         let row = RecordBatch::try_from_iter([("n", column)])?;
+///         Ok(Box::new(Constant(PlanInfo::new(Action::Query, row.schema()), row)))
+///     }
+/// }
+/// ```
 pub trait ExecutionPlugin: Send + Sync {
     /// Plans one statement. Planning looks tables up, and lists no split and changes nothing.
     fn plan(
@@ -56,6 +105,36 @@ pub trait ExecutionPlugin: Send + Sync {
 }
 
 /// A planned statement.
+///
+/// `Rows` is the example at [`Execution`].
+///
+/// ```
+/// use mortise_spi::arrow_array::RecordBatch;
+/// use mortise_spi::*;
+/// # struct Rows(RecordBatch);
+/// # impl Execution for Rows {
+/// #     fn partitions(&self) -> usize {
+/// #         1
+/// #     }
+/// #     fn read(&self, _: &Context, _partition: usize) -> Result<BatchStream> {
+/// #         Ok(self.0.clone().into())
+/// #     }
+/// # }
+///
+/// struct Constant(PlanInfo, RecordBatch);
+///
+/// impl Plan for Constant {
+///     fn info(&self) -> &PlanInfo {
+///         &self.0
+///     }
+///     fn check(&self, _: &Context) -> Result<Vec<Unsupported>> {
+///         Ok(Vec::new())
+///     }
+///     fn execute(&self, _: &Context) -> Result<Box<dyn Execution>> {
+///         Ok(Box::new(Rows(self.1.clone())))
+///     }
+/// }
+/// ```
 pub trait Plan: Send + Sync {
     /// What the statement does and returns.
     fn info(&self) -> &PlanInfo;
@@ -76,6 +155,22 @@ pub trait Plan: Send + Sync {
 }
 
 /// A running plan. Dropping it and its streams stops the work.
+///
+/// ```
+/// use mortise_spi::arrow_array::RecordBatch;
+/// use mortise_spi::*;
+///
+/// struct Rows(RecordBatch);
+///
+/// impl Execution for Rows {
+///     fn partitions(&self) -> usize {
+///         1
+///     }
+///     fn read(&self, _: &Context, _partition: usize) -> Result<BatchStream> {
+///         Ok(self.0.clone().into())
+///     }
+/// }
+/// ```
 pub trait Execution: Send + Sync {
     /// How many partitions the rows come in. A result whose order matters has one.
     fn partitions(&self) -> usize;
@@ -133,6 +228,7 @@ impl Statement {
     }
 
     /// Sets the parameter values.
+    #[must_use]
     pub fn with_parameters(mut self, parameters: RecordBatch) -> Self {
         self.parameters = Some(parameters);
         self

@@ -8,6 +8,7 @@ use crate::{Properties, TableDefinition, TableName};
 
 /// A table with its catalog.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[expect(clippy::exhaustive_structs, reason = "a name has three parts")]
 pub struct QualifiedName {
     /// The catalog's name.
     pub catalog: String,
@@ -41,11 +42,13 @@ pub enum Action {
     /// Returns the plan's rows.
     Query,
     /// Appends the plan's rows, which have the table's columns, to a table.
+    #[non_exhaustive]
     Insert {
         /// The table.
         table: QualifiedName,
     },
     /// Creates a table.
+    #[non_exhaustive]
     CreateTable {
         /// The table.
         table: QualifiedName,
@@ -57,6 +60,7 @@ pub enum Action {
         with_rows: bool,
     },
     /// Drops a table.
+    #[non_exhaustive]
     DropTable {
         /// The table.
         table: QualifiedName,
@@ -64,6 +68,7 @@ pub enum Action {
         if_exists: bool,
     },
     /// Creates a schema.
+    #[non_exhaustive]
     CreateSchema {
         /// Its catalog.
         catalog: String,
@@ -75,6 +80,7 @@ pub enum Action {
         if_not_exists: bool,
     },
     /// Drops an empty schema.
+    #[non_exhaustive]
     DropSchema {
         /// Its catalog.
         catalog: String,
@@ -86,6 +92,56 @@ pub enum Action {
     /// An action from a later release, which the host refuses.
     #[serde(other)]
     Unknown,
+}
+
+impl Action {
+    /// An [`Insert`](Self::Insert).
+    pub fn insert(table: QualifiedName) -> Self {
+        Self::Insert { table }
+    }
+
+    /// A [`CreateTable`](Self::CreateTable) that leaves the table empty.
+    pub fn create_table(
+        table: QualifiedName,
+        definition: TableDefinition,
+        if_not_exists: bool,
+    ) -> Self {
+        Self::CreateTable { table, definition, if_not_exists, with_rows: false }
+    }
+
+    /// A [`CreateTable`](Self::CreateTable) that fills the table with the plan's rows.
+    pub fn create_table_as(
+        table: QualifiedName,
+        definition: TableDefinition,
+        if_not_exists: bool,
+    ) -> Self {
+        Self::CreateTable { table, definition, if_not_exists, with_rows: true }
+    }
+
+    /// A [`DropTable`](Self::DropTable).
+    pub fn drop_table(table: QualifiedName, if_exists: bool) -> Self {
+        Self::DropTable { table, if_exists }
+    }
+
+    /// A [`CreateSchema`](Self::CreateSchema).
+    pub fn create_schema(
+        catalog: impl Into<String>,
+        schema: impl Into<String>,
+        properties: Properties,
+        if_not_exists: bool,
+    ) -> Self {
+        let (catalog, schema) = (catalog.into(), schema.into());
+        Self::CreateSchema { catalog, schema, properties, if_not_exists }
+    }
+
+    /// A [`DropSchema`](Self::DropSchema).
+    pub fn drop_schema(
+        catalog: impl Into<String>,
+        schema: impl Into<String>,
+        if_exists: bool,
+    ) -> Self {
+        Self::DropSchema { catalog: catalog.into(), schema: schema.into(), if_exists }
+    }
 }
 
 /// What a planned statement does and returns.

@@ -161,48 +161,56 @@ impl PropertySpec {
     }
 
     /// Sets the default.
+    #[must_use]
     pub fn with_default(mut self, value: impl ToString) -> Self {
         self.default = Some(value.to_string());
         self
     }
 
     /// Sets the least and the greatest value allowed.
+    #[must_use]
     pub fn with_range(mut self, min: impl ToString, max: impl ToString) -> Self {
         (self.min, self.max) = (Some(min.to_string()), Some(max.to_string()));
         self
     }
 
     /// Allows only these values.
+    #[must_use]
     pub fn with_choices(mut self, choices: &[&str]) -> Self {
         self.choices = choices.iter().map(ToString::to_string).collect();
         self
     }
 
     /// Sets where the property is set.
+    #[must_use]
     pub fn with_scope(mut self, scope: PropertyScope) -> Self {
         self.scope = scope;
         self
     }
 
     /// Sets the processes that use it.
+    #[must_use]
     pub fn with_role(mut self, role: Role) -> Self {
         self.role = role;
         self
     }
 
     /// Demands a value.
+    #[must_use]
     pub fn required(mut self) -> Self {
         self.required = true;
         self
     }
 
     /// Leaves it out of listings.
+    #[must_use]
     pub fn hidden(mut self) -> Self {
         self.hidden = true;
         self
     }
 
     /// Keeps its value out of every message, listing and log.
+    #[must_use]
     pub fn secret(mut self) -> Self {
         self.secret = true;
         self

@@ -29,7 +29,7 @@ fn tiny() -> Host {
 fn refused(session: &SqlSession, sql: &str) -> Error {
     let query = session.query(sql);
     let handle = query.handle().clone();
-    let error = query.plan().err().expect("a refusal");
+    let error = query.plan().expect_err("a refusal");
     assert_eq!(handle.stats().total_splits, 0);
     error
 }

@@ -1,5 +1,6 @@
 //! The framework, with real libraries loaded into a real host.
 
+mod api;
 mod asynchronous;
 mod batches;
 mod configuration;

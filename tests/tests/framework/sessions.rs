@@ -54,10 +54,7 @@ fn show_lists_and_filters() {
         ["troubles.explode|bigint|bigint|scalar|true|Panics."]
     );
     let error = session.error("SHOW\n  TABLE");
-    assert_eq!(
-        (error.kind(), error.location()),
-        (ErrorKind::Syntax, Some(Location { line: 2, column: 3 }))
-    );
+    assert_eq!((error.kind(), error.location()), (ErrorKind::Syntax, Some(Location::new(2, 3))));
 }
 
 #[test]
@@ -127,7 +124,7 @@ fn explain_runs_nothing_and_keeps_the_place_of_an_error() {
     assert_eq!(handle.stats().total_splits, 0);
     assert_eq!(
         session.error("EXPLAIN SELECT nope FROM tpch.tiny.nation").location(),
-        Some(Location { line: 1, column: 16 })
+        Some(Location::new(1, 16))
     );
 }
 

@@ -150,7 +150,7 @@ fn point_at(error: &Error, script: &str, statement: StatementText<'_>) -> Failur
     let is_own = |_: &Location| {
         !statement.sql.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("EXECUTE"))
     };
-    let Some(Location { line, column }) = error.location().filter(is_own) else {
+    let Some(Location { line, column, .. }) = error.location().filter(is_own) else {
         return match statement.sql.trim() == script.trim().trim_end_matches(';').trim_end() {
             true => Failure::new(error),
             false => Failure::new(format_args!("in the statement at line {}: {error}", start.line)),

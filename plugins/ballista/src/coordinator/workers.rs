@@ -77,7 +77,7 @@ impl Workers {
         *lock(&member.last_heard) = Instant::now();
         let standing = off_runtime(move || fleet.standing(&Context::default(), &call.worker_id));
         let is_active = match standing.await? {
-            Standing::Refused { findings } => {
+            Standing::Refused { findings, .. } => {
                 self.remove(&member, "it is refused").await;
                 let message = format!("the coordinator refuses this worker:\n\n{findings}");
                 return Err(Error::configuration(message));

@@ -225,7 +225,7 @@ impl Planned {
     fn explain(&self, action: &Action) -> Result<String> {
         self.ensure_supported()?;
         let mut text = match action {
-            Action::Insert { table } => format!("Insert into {table}\n"),
+            Action::Insert { table, .. } => format!("Insert into {table}\n"),
             Action::CreateTable { table, .. } => format!("Create table {table}\n"),
             Action::DropTable { table, .. } => format!("Drop table {table}\n"),
             Action::CreateSchema { catalog, schema, .. } => {

@@ -39,8 +39,8 @@ fn errors_have_a_state_and_a_place() {
     ];
     let wrong = cases.into_iter().filter_map(|(sql, state, place)| {
         let error = failure(sql);
-        let is_placed =
-            place.is_none_or(|(line, column)| error.location() == Some(Location { line, column }));
+        let is_placed = place
+            .is_none_or(|(line, column)| error.location() == Some(Location::new(line, column)));
         (error.sqlstate() != state || !is_placed)
             .then(|| format!("{sql}: {} {error}", error.sqlstate()))
     });

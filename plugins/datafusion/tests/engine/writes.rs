@@ -54,7 +54,7 @@ fn a_definition_reaches_the_host_whole() {
         "CREATE TABLE IF NOT EXISTS memory.s.T (Id bigint NOT NULL COMMENT 'key' WITH (sorted = true)) \
          COMMENT 'it''s mine' WITH (Format = 'CSV', level = -1, parts = ARRAY['a', 'b'])",
     );
-    let Action::CreateTable { table, definition, if_not_exists: true, with_rows: false } =
+    let Action::CreateTable { table, definition, if_not_exists: true, with_rows: false, .. } =
         &plan.info().action
     else {
         panic!("{:?}", plan.info());

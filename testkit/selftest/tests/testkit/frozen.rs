@@ -57,7 +57,7 @@ fn the_frozen_engine_reads_the_frozen_connector() -> Result<()> {
 
     let error = host.session().execute("SELECT 1").err().unwrap();
     assert_eq!((error.kind(), error.plugin()), (ErrorKind::Syntax, Some("frozen_engine")));
-    assert_eq!(error.location(), Some(Location { line: 1, column: 1 }));
+    assert_eq!(error.location(), Some(Location::new(1, 1)));
 
     let (ctx, numbers) =
         (Context::default(), Arc::new(Int64Array::from(vec![Some(3), None])) as ArrayRef);

@@ -25,15 +25,15 @@ pub(super) fn plan(planner: &mut Planner, names: &Names, change: Change) -> Resu
         Change::Insert { table, columns, rows } => return insert(planner, &table, &columns, rows),
         Change::CreateTable(table) => return create_table(planner, names, table),
         Change::DropTable { table, if_exists } => {
-            Action::DropTable { table: table_name(scope, &table)?, if_exists }
+            Action::drop_table(table_name(scope, &table)?, if_exists)
         }
         Change::CreateSchema { schema, properties, if_not_exists } => {
             let (catalog, schema) = schema_name(scope, &schema)?;
-            Action::CreateSchema { catalog, schema, properties, if_not_exists }
+            Action::create_schema(catalog, schema, properties, if_not_exists)
         }
         Change::DropSchema { schema, if_exists } => {
             let (catalog, schema) = schema_name(scope, &schema)?;
-            Action::DropSchema { catalog, schema, if_exists }
+            Action::drop_schema(catalog, schema, if_exists)
         }
     })
 }
@@ -85,7 +85,7 @@ fn insert(
         filled.extend(0..columns.fields().len());
     }
     let rows = rows_for(planner, &columns, &filled, rows)?;
-    let action = Action::Insert { table: table.name().clone() };
+    let action = Action::insert(table.name().clone());
     Ok(Draft::new(action, rows, Columns::Fixed(Arc::new(nullable(&columns)))))
 }
 
@@ -166,12 +166,8 @@ fn create_table(planner: &mut Planner, names: &Names, new: NewTable) -> Result<D
     let declared = definition.columns.clone();
     let parts = new.name.0.iter().filter_map(|part| part.as_ident());
     let name: Vec<_> = parts.map(|part| Ident::with_span(part.span, names.stored(part))).collect();
-    let action = Action::CreateTable {
-        table: table_name(planner.scope, &name.into())?,
-        definition,
-        if_not_exists: new.if_not_exists,
-        with_rows: new.with_data,
-    };
+    let create = if new.with_data { Action::create_table_as } else { Action::create_table };
+    let action = create(table_name(planner.scope, &name.into())?, definition, new.if_not_exists);
     let Some(query) = new.rows else {
         let columns = Columns::Fixed(Arc::new(Schema::empty()));
         return Ok(Draft { columns, ..Draft::without_rows(action)? });
