@@ -27,7 +27,7 @@ proptest! {
         bit in prop_oneof![0..128, 0..5, 96..101],
     ) {
         prop_assert!(views::are_valid(&views, &buffers));
-        *at.get_mut(&mut views) ^= 1 << bit;
+        *at.get_mut(&mut views) ^= 1u128 << bit;
         let is_valid = validate_string_view(&views, &buffers).is_ok();
         prop_assert_eq!(views::are_valid(&views, &buffers), is_valid);
     }

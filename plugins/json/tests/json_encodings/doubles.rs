@@ -57,7 +57,7 @@ fn with_any_number_of_bits() -> impl Strategy<Value = f64> {
 }
 
 fn with_few_digits() -> impl Strategy<Value = f64> {
-    (1..u64::MAX, 0..63, -22..3)
+    (1..u64::MAX, 0..63u32, -22..3)
         .prop_map(|(digits, dropped, power)| format!("-{}e{power}", digits >> dropped | 1))
         .prop_map(|text| text.parse().unwrap())
 }
