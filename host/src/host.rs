@@ -51,6 +51,7 @@ pub(crate) struct Opened {
     pub(crate) remote: Remote,
     pub(crate) descriptor: Descriptor,
     pub(crate) config: Properties,
+    pub(crate) is_isolated: bool,
 }
 
 impl Opened {

@@ -31,7 +31,8 @@ fn sample(rows: usize) -> RecordBatch {
             }
             1 => Arc::new(Float64Array::from_iter_values((0..rows).map(|n| n as f64))),
             2 => Arc::new(StringArray::from_iter_values(texts())),
-            _ => Arc::new(StringViewArray::from_iter_values(texts())),
+            // In one buffer at any size, as each buffer has its cost on both sides.
+            _ => Arc::new(StringViewArray::from_iter_values(texts()).gc()),
         }
     };
     let columns = (0..16).map(|index| (format!("c{index}"), column(index), true));

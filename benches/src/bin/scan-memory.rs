@@ -4,9 +4,7 @@ use std::io::Read;
 use std::process::{ExitCode, Stdio};
 use std::time::Instant;
 
-use mortise_benches::{Result, Targets, mortise, peak_megabytes};
-
-const ROWS: u64 = 6_001_215;
+use mortise_benches::{LINEITEM_ROWS, Result, Targets, mortise, peak_megabytes};
 
 fn main() -> Result<ExitCode> {
     let started = Instant::now();
@@ -33,8 +31,8 @@ fn main() -> Result<ExitCode> {
             peak = peak_megabytes(scan.id()).unwrap_or(peak);
         }
     }
-    if !scan.wait()?.success() || rows != ROWS {
-        return Err(format!("the scan gave {rows} rows, not {ROWS}").into());
+    if !scan.wait()?.success() || rows != LINEITEM_ROWS {
+        return Err(format!("the scan gave {rows} rows, not {LINEITEM_ROWS}").into());
     }
     println!("{rows} rows, {} MB of JSON, in {:.1?}", bytes / 1_000_000, started.elapsed());
     let mut targets = Targets::default();

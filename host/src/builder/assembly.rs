@@ -139,6 +139,7 @@ impl Assembler {
             remote: Remote(instance as Arc<dyn Endpoint>),
             descriptor: part.info.descriptor.clone(),
             config: config.properties,
+            is_isolated: runner.is_isolated(),
         }
     }
 

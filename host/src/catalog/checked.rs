@@ -15,6 +15,11 @@ use super::{Catalog, ScanCounters};
 use crate::results::estimated_batch_size;
 
 impl Catalog {
+    /// Whether either half runs in a child process.
+    pub(super) fn is_isolated(&self) -> bool {
+        self.parts.metadata.iter().chain(&self.parts.data).any(|half| half.is_isolated)
+    }
+
     fn agreed_version(&self, role: PayloadRole) -> Result<Version> {
         let agreed = self.agreement(role).map(|agreement| agreement.version.clone());
         agreed.ok_or_else(|| {
@@ -97,6 +102,7 @@ impl MetadataConnector for Catalog {
                 *claim = Pushdown::Inexact;
             }
         }
+        plan.is_local &= !scanner.is_isolated();
         // A count that ignores a filter or a limit must not stand in for the scan.
         plan.statistics.rows_are_exact &= request.filters.is_empty() && request.limit.is_none();
         Ok(plan)

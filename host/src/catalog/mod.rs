@@ -82,7 +82,12 @@ impl CatalogParts {
             name: name.to_owned(),
             schemas,
         };
-        let both = Opened { remote, descriptor: C::describe(), config: Properties::new() };
+        let both = Opened {
+            remote,
+            descriptor: C::describe(),
+            config: Properties::new(),
+            is_isolated: false,
+        };
         Self {
             name: name.to_owned(),
             connector: schema_id.to_owned(),

@@ -96,11 +96,13 @@ impl Host {
             Ok(splits) => splits.into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         });
+        // These threads only wait for a child's, which must not run dry between two splits.
+        let wanted = self.concurrency() * if catalog.is_isolated() { 2 } else { 1 };
         let read = move |ctx: &Context, split: Split| {
             catalog.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))
         };
         let affordable = self.properties().data_size(keys::RESULT_BUFFER)? / BYTES_PER_THREAD;
-        let threads = self.concurrency().min(affordable.max(1) as usize);
+        let threads = wanted.min(affordable.max(1) as usize);
         let batches = parallel::ordered(ctx, splits, threads, BATCHES_AHEAD, read);
         Ok(BatchStream::new(schema, limited(batches, options.limit.unwrap_or(u64::MAX))))
     }

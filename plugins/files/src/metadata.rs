@@ -54,7 +54,8 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-        planning::plan(&self.existing(ctx, &request.table)?, request)
+        let plan = planning::plan(&self.existing(ctx, &request.table)?, request)?;
+        Ok(plan.with_local(self.catalog.storage().is_local()))
     }
 
     fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {

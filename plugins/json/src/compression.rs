@@ -3,6 +3,9 @@ use std::io::Read;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{EncodedSegment, Error, Result};
 
+/// On rows as JSON, the default level takes a third longer to save a fiftieth of the bytes.
+const ZSTD_LEVEL: i32 = 1;
+
 /// How a segment of at least `threshold` bytes is compressed.
 #[derive(Clone, Copy)]
 pub(crate) enum Compression {
@@ -17,7 +20,7 @@ impl Compression {
         let (mut data, uncompressed_size) = match self {
             // The one-shot call puts the content size in the header, which Python clients need.
             Self::Zstd { threshold } if size >= threshold => {
-                (zstd::bulk::compress(&json, zstd::DEFAULT_COMPRESSION_LEVEL)?, Some(size))
+                (zstd::bulk::compress(&json, ZSTD_LEVEL)?, Some(size))
             }
             Self::Lz4 { threshold } if size >= threshold => {
                 (lz4_flex::block::compress(&json), Some(size))

@@ -76,6 +76,10 @@ impl Connector for Memory {
         Ok(self.catalog().table(&scan.table)?.rows.statistics())
     }
 
+    fn is_local(&self) -> bool {
+        true
+    }
+
     fn splits(&self, _: &Context, scan: &ScanRequest) -> Result<SplitSource<MemorySplit>> {
         let catalog = self.catalog();
         let table = catalog.table(&scan.table)?;

@@ -78,6 +78,10 @@ impl Connector for Tpch {
         Ok(statistics::of(table, scale, &scan.columns))
     }
 
+    fn is_local(&self) -> bool {
+        true
+    }
+
     fn splits(&self, ctx: &Context, scan: &ScanRequest) -> Result<SplitSource<TpchSplit>> {
         let (table, scale) = scanned(scan)?;
         let session = &ctx.session().properties;

@@ -63,12 +63,17 @@ pub struct ScanPlan {
     /// What the scan will return.
     #[serde(default)]
     pub statistics: Statistics,
+    /// Listing and reading its splits only computes or reads local files, and never waits for a
+    /// server or another query. An engine may then do both on its own computing threads, which is
+    /// much faster. Those may belong to an async runtime.
+    #[serde(default)]
+    pub is_local: bool,
 }
 
 impl ScanPlan {
     /// A plan that ignores every filter and has no statistics.
     pub fn new(handle: Envelope) -> Self {
-        Self { handle, filters: Vec::new(), statistics: Statistics::default() }
+        Self { handle, filters: Vec::new(), statistics: Statistics::default(), is_local: false }
     }
 
     /// Says what the scan does with each filter.
@@ -82,6 +87,13 @@ impl ScanPlan {
     #[must_use]
     pub fn with_statistics(mut self, statistics: Statistics) -> Self {
         self.statistics = statistics;
+        self
+    }
+
+    /// Says whether the scan [is local](Self::is_local).
+    #[must_use]
+    pub fn with_local(mut self, is_local: bool) -> Self {
+        self.is_local = is_local;
         self
     }
 }

@@ -91,6 +91,12 @@ pub trait Connector: Sized + Send + Sync + 'static {
         Ok(Statistics::default())
     }
 
+    /// Whether [`splits`](Self::splits) and [`read`](Self::read) only compute or read local files.
+    /// See [`ScanPlan::is_local`].
+    fn is_local(&self) -> bool {
+        false
+    }
+
     /// The splits of a scan.
     fn splits(&self, ctx: &Context, scan: &ScanRequest) -> Result<SplitSource<Self::Split>>;
 
@@ -172,7 +178,8 @@ impl<C: Connector> MetadataConnector for Halves<C> {
         let pushdown = |filter| self.connector.pushdown(ctx, &request.table, filter);
         Ok(ScanPlan::new(self.seal(request)?)
             .with_filters(request.filters.iter().map(pushdown).collect::<Result<_>>()?)
-            .with_statistics(self.connector.statistics(ctx, request)?))
+            .with_statistics(self.connector.statistics(ctx, request)?)
+            .with_local(self.connector.is_local()))
     }
 
     fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {

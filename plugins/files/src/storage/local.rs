@@ -114,6 +114,10 @@ impl Folder {
 }
 
 impl Storage for Folder {
+    fn is_local(&self) -> bool {
+        true
+    }
+
     fn has_folders(&self) -> bool {
         true
     }

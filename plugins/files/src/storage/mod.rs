@@ -57,6 +57,9 @@ pub(crate) trait Storage: Send + Sync {
     /// Whether folders exist by themselves, and can be renamed in one step.
     fn has_folders(&self) -> bool;
 
+    /// Whether no call waits for a server.
+    fn is_local(&self) -> bool;
+
     /// A folder that does not exist is empty.
     fn list(&self, ctx: &Context, folder: &str) -> Result<Listing>;
 

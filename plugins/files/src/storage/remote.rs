@@ -85,6 +85,10 @@ fn if_found<T>(outcome: object_store::Result<T>) -> object_store::Result<Option<
 }
 
 impl Storage for Objects {
+    fn is_local(&self) -> bool {
+        false
+    }
+
     fn has_folders(&self) -> bool {
         false
     }

@@ -27,6 +27,7 @@ pub(crate) struct Writer {
 }
 
 /// The commonest types are written in the row loop itself, and the others through one call.
+#[repr(u8)]
 pub(super) enum Values {
     Int32(ScalarBuffer<i32>),
     Int64(ScalarBuffer<i64>),

@@ -74,34 +74,32 @@ fn store_decimal(
     let values = u128::from(upper ^ ZEROS) | u128::from(lower ^ ZEROS) << 64;
     let length = select_unpredictable(last > 0, 17, (values | 1).ilog2() as usize / 8 + 1);
     let leading_zero = usize::from(tens < E8 * E8 / 10);
-    let store_digits = |window: &mut [u8; WINDOW], first: usize| {
-        let at = first - leading_zero;
-        store(window, at, upper.to_le_bytes());
-        store(window, at + 8, lower.to_le_bytes());
-        store(window, at + 16, [b'0' + last]);
-        at + length
+    let exponent = 16 - leading_zero as i64 - i64::from(places);
+    let (whole, zeros) = match exponent {
+        0..7 => (exponent as usize + 1, 0),
+        -3..0 => (0, -exponent as usize),
+        _ => (1, 0),
     };
-    let with_point = |window: &mut [u8; WINDOW], whole: usize| {
-        let end = store_digits(window, start + 1);
-        let (digits, before) = (upper >> (8 * leading_zero), (1 << (8 * whole)) - 1);
-        let head = digits & before | u64::from(b'.') << (8 * whole) | (digits & !before) << 8;
-        store(window, start, head.to_le_bytes());
-        end.max(start + whole + 2)
-    };
-    match 16 - leading_zero as i64 - i64::from(places) {
-        exponent @ 0..7 => with_point(window, exponent as usize + 1),
-        exponent @ -3..0 => {
-            store(window, start, *b"0.00");
-            let end = store_digits(window, start + 1 + -exponent as usize);
-            store(window, start, *b"0.");
-            end
-        }
-        exponent => {
-            let end = with_point(window, 1);
-            let end = store(window, end, *b"E");
-            store_integer(window, end, exponent)
-        }
+    if whole == 0 {
+        store(window, start, *b"0.00");
     }
+    let at = start + 1 + zeros - leading_zero;
+    store(window, at, upper.to_le_bytes());
+    store(window, at + 8, lower.to_le_bytes());
+    store(window, at + 16, [b'0' + last]);
+    if whole == 0 {
+        store(window, start, *b"0.");
+        return at + length;
+    }
+    let (digits, before) = (upper >> (8 * leading_zero), (1 << (8 * whole)) - 1);
+    let head = digits & before | u64::from(b'.') << (8 * whole) | (digits & !before) << 8;
+    store(window, start, head.to_le_bytes());
+    let end = (at + length).max(start + whole + 2);
+    if (0..7).contains(&exponent) {
+        return end;
+    }
+    let end = store(window, end, *b"E");
+    store_integer(window, end, exponent)
 }
 
 #[inline(never)]

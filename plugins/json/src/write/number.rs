@@ -85,7 +85,7 @@ pub(super) fn store_digits(window: &mut [u8; WINDOW], at: usize, number: u64) ->
         store(window, at, short_digits((upper / E8) as u32, count - 16).to_le_bytes());
         store(window, at + count - 16, eight_digits((upper % E8) as u32).to_le_bytes());
     }
-    store(window, at + count - 8, lower.to_le_bytes())
+    store(window, at + (count - 8) % 16, lower.to_le_bytes())
 }
 
 /// Stores a minus sign that only counts if `negative`, which saves a branch.

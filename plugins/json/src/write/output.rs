@@ -27,9 +27,10 @@ impl Output {
 
     #[inline(always)]
     pub(super) fn put_within<const N: usize>(&mut self, fill: impl FnOnce(&mut [u8; N]) -> usize) {
-        let at = self.length;
+        // The mask changes nothing, and spares a check for overflow.
+        let at = self.length & isize::MAX as usize;
         let written = loop {
-            match self.bytes.get_mut(at..).and_then(|rest| rest.first_chunk_mut()) {
+            match self.bytes.get_mut(..at + N).and_then(|start| start.last_chunk_mut()) {
                 Some(window) => break fill(window),
                 None => self.grow(N),
             }

@@ -54,6 +54,11 @@ fn padded(source: &[u8]) -> Padded {
 /// loaded whole.
 #[inline(always)]
 pub(super) fn string(out: &mut Output, mut source: &[u8], mut length: usize) {
+    if let Some(&text) = source.first_chunk::<16>().filter(|_| length <= 16)
+        && escapes_in(text) & ((1 << length) - 1) == 0
+    {
+        return quoted(out, text, length);
+    }
     out.literal(b"\"");
     loop {
         let text = match source.first_chunk() {
@@ -104,9 +109,15 @@ pub(super) fn string_view(out: &mut Output, view: &u128, buffers: &[Buffer]) {
     if escapes_in(bytes) >> 4 & ((1 << length) - 1) != 0 {
         return escaped_inline(out, &bytes[4..], length);
     }
+    quoted::<12>(out, *bytes.last_chunk().expect("a view has 16 bytes"), length);
+}
+
+/// The first `length` bytes of `text`, which need no escape.
+#[inline(always)]
+fn quoted<const N: usize>(out: &mut Output, text: [u8; N], length: usize) {
     out.put(|window| {
         window[0] = b'"';
-        store(window, 1, *bytes.last_chunk::<12>().expect("a view has 16 bytes"));
+        store(window, 1, text);
         store(window, 1 + length, *b"\",")
     });
 }

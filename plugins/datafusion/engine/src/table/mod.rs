@@ -1,5 +1,6 @@
 //! A connector's table as a DataFusion table.
 
+mod partition;
 mod planned;
 mod predicate;
 mod reader;
@@ -17,8 +18,8 @@ use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use mortise_spi::{
-    Context, Environment, Error, MetadataConnector, Predicate, Pushdown, QualifiedName, Result,
-    ScanPlan, ScanRequest,
+    ColumnStatistics, Context, Environment, Error, MetadataConnector, Predicate, Pushdown,
+    QualifiedName, Result, ScanPlan, ScanRequest, Value,
 };
 
 use crate::errors::{EngineResult, external};
@@ -192,17 +193,28 @@ impl TableProvider for HostTable {
             request,
             columns,
             handle: plan.handle,
+            is_local: plan.is_local,
         };
         Ok(Arc::new(ScanExec::new(source, self.ctx.clone(), partitions, statistics, takes_hints)))
     }
 }
 
-/// Least and greatest values are left out. They are estimates, and DataFusion's filter turns the
-/// bounds that it derives from them into facts, on which it drops sorts and answers `min`.
+/// Least and greatest values only limit the number of distinct ones, which decides the order of
+/// joins. They are estimates, and DataFusion's filter would turn them into facts, and drop sorts.
 fn statistics(figures: &mortise_spi::Statistics, columns: &SchemaRef) -> Statistics {
     let estimate = |figure: Option<u64>| match figure.map(usize::try_from) {
         Some(Ok(figure)) => Precision::Inexact(figure),
         _ => Precision::Absent,
+    };
+    let span = |column: &ColumnStatistics| match (&column.min, &column.max) {
+        (Some(Value::Integer(min)), Some(Value::Integer(max))) => {
+            u64::try_from(max.saturating_sub(*min))
+                .ok()?
+                .saturating_add(1)
+                .min(figures.rows?)
+                .into()
+        }
+        _ => None,
     };
     let mut statistics = Statistics::new_unknown(columns);
     statistics.num_rows = match estimate(figures.rows) {
@@ -213,7 +225,7 @@ fn statistics(figures: &mortise_spi::Statistics, columns: &SchemaRef) -> Statist
     for (field, column) in columns.fields().iter().zip(&mut statistics.column_statistics) {
         if let Some(figures) = figures.columns.get(field.name()) {
             column.null_count = estimate(figures.nulls);
-            column.distinct_count = estimate(figures.distinct);
+            column.distinct_count = estimate(figures.distinct.or_else(|| span(figures)));
         }
     }
     statistics

@@ -49,6 +49,7 @@ impl PlannedScan {
             request: ScanRequest::new(self.table.name.clone(), Vec::new()),
             columns,
             handle: self.handle.clone(),
+            is_local: false,
         };
         Ok(Arc::new(ScanExec::new(source, ctx, 1, statistics, false).with_listing(listing)))
     }

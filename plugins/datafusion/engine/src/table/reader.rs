@@ -1,4 +1,4 @@
-//! Reads a scan's splits. Everything here may block, so it runs on blocking threads.
+//! Reads a scan's splits. Unless the scan is local, everything here may block.
 
 use std::sync::{Arc, Mutex};
 
@@ -24,6 +24,8 @@ pub(super) struct Source {
     pub(super) request: ScanRequest,
     pub(super) columns: SchemaRef,
     pub(super) handle: Envelope,
+    /// Whether it may be read on the threads that compute.
+    pub(super) is_local: bool,
 }
 
 /// The splits of one run of a scan, which all of its partitions take from, a page at a time.

@@ -23,14 +23,13 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, StatisticsArgs,
 };
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use mortise_spi::Context;
-use tokio::runtime::Handle;
 
-use super::off_runtime;
+use super::partition::{Reading, in_place, on_blocking_threads};
 use super::reader::{Listing, Reader, Source};
 use crate::errors::{EngineResult, external};
-use crate::threads::{CancelOnDrop, DropAside, lock};
+use crate::threads::{CancelOnDrop, lock};
 
 #[derive(Clone)]
 pub(super) struct ScanExec {
@@ -194,34 +193,14 @@ impl ExecutionPlan for ScanExec {
             current: None,
         };
         let metrics = BaselineMetrics::new(&self.metrics, partition);
-        // The reader takes a blocking thread for one batch at a time, so a slow client holds none.
-        let batches = futures::stream::once(async move {
-            let state = (DropAside::new(reader, Handle::current()), metrics, wanted);
-            EngineResult::Ok(futures::stream::try_unfold(
-                state,
-                |(reader, metrics, wanted)| async {
-                    let step = off_runtime(move || {
-                        let mut reader = reader.into_inner();
-                        let timer = metrics.elapsed_compute().timer();
-                        let batch = reader.next_batch()?;
-                        timer.done();
-                        Ok(batch.map(|batch| {
-                            metrics.record_output(batch.num_rows());
-                            (batch, DropAside::new(reader, Handle::current()), metrics)
-                        }))
-                    });
-                    let step = step.await.map_err(external)?;
-                    EngineResult::Ok(
-                        step.map(|(batch, reader, metrics)| (batch, (reader, metrics, wanted))),
-                    )
-                },
-            ))
-        });
-        let columns = self.source.columns.clone();
-        Ok(make_cooperative(Box::pin(RecordBatchStreamAdapter::new(
-            columns,
-            batches.try_flatten(),
-        ))))
+        let reading = Reading { reader, metrics };
+        let batches = if self.source.is_local {
+            in_place(reading, wanted).left_stream()
+        } else {
+            on_blocking_threads(reading, wanted).right_stream()
+        };
+        let (columns, batches) = (self.source.columns.clone(), batches.map_err(external));
+        Ok(make_cooperative(Box::pin(RecordBatchStreamAdapter::new(columns, batches))))
     }
 }
 
