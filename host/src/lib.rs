@@ -39,6 +39,8 @@ mod config;
 mod environment;
 mod finding;
 mod fleet;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod host;
 mod instance;
 mod label;

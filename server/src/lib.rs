@@ -19,6 +19,8 @@
 #![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 
 mod flight;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod hive;
 mod http;
 mod lifecycle;

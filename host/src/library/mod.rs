@@ -2,6 +2,8 @@
 
 mod discovery;
 mod elf;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod inspect;
 #[allow(unsafe_code)]
 mod loader;

@@ -4,6 +4,8 @@
 //! sessions and operations, which belong to their handles and to no connection.
 
 mod calls;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod messages;
 mod metadata;
 mod operation;

@@ -1,6 +1,8 @@
 //! Presto's draft v2 protocol: the session in JSON, and the rows apart from the status.
 
 mod exchange;
+#[cfg(fuzzing)]
+mod fuzzing;
 mod on_workers;
 mod session;
 

@@ -1,6 +1,8 @@
 //! The server's side of spooling: encryption, and the ids that clients get.
 
 mod encrypting;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod ids;
 
 use std::sync::Arc;

@@ -3,6 +3,8 @@
 pub(crate) mod columns;
 mod error_codes;
 mod exchange;
+#[cfg(fuzzing)]
+mod fuzzing;
 pub(crate) mod headers;
 mod milliseconds;
 pub(crate) mod pager;

@@ -1,0 +1,3 @@
+//! Private parsers, for the targets in `fuzz/`.
+
+pub use crate::library::fuzzing::{neighbours, read_label};

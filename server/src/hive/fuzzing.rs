@@ -1,0 +1,38 @@
+use std::sync::Arc;
+
+use mortise_spi::Result;
+use tokio::net::TcpStream;
+
+use super::messages::version;
+use super::registry::{Registry, Session};
+use super::state::Saved;
+use super::thrift::Limits;
+use super::{Hive, transport};
+use crate::fuzzing::{Offline, PEER};
+use crate::listener::Stream;
+
+/// What is behind a Hive listener, with sessions of its own.
+pub struct HivePort(Arc<Hive>);
+
+impl HivePort {
+    /// One without a session.
+    pub fn new(server: &Offline) -> Self {
+        Self(Arc::new(Hive { service: server.0.clone(), registry: Registry::default() }))
+    }
+
+    /// What one message may hold.
+    pub fn limits(&self) -> Limits {
+        self.0.limits()
+    }
+
+    /// The guid and the secret of a new session.
+    pub fn open_session(&self) -> Result<[Vec<u8>; 2]> {
+        let session = Session::new("ann".to_owned(), version::HIGHEST, Saved::default());
+        self.0.add_session(session).map(|id| [id.guid.0, id.secret.0])
+    }
+
+    /// Serves a connection to its end.
+    pub async fn converse(&self, stream: TcpStream) {
+        transport::converse(self.0.clone(), Stream::Left(stream), PEER).await;
+    }
+}
