@@ -1,3 +1,4 @@
+use std::any::type_name;
 use std::fmt;
 
 use base64::Engine;
@@ -148,8 +149,15 @@ impl Envelope {
     }
 
     pub(crate) fn open_json<T: DeserializeOwned>(&self) -> Result<T> {
-        serde_json::from_slice(&self.payload)
-            .map_err(|error| Error::invalid_data(format!("malformed {self}: {error}")))
+        serde_json::from_slice(&self.payload).map_err(|error| {
+            let mut cause = error.to_string();
+            // The other errors about data quote it, and it may hold credentials.
+            if error.is_data() && !cause.starts_with("missing field `") {
+                let (wanted, line, column) = (type_name::<T>(), error.line(), error.column());
+                cause = format!("the value at line {line} column {column} does not fit {wanted}");
+            }
+            Error::invalid_data(format!("malformed {self}: {cause}"))
+        })
     }
 
     /// The schema's id.
@@ -205,7 +213,7 @@ impl Envelope {
 /// Shows schema and version. The payload may hold credentials, so it is left out.
 impl fmt::Display for Envelope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.schema, self.version)
+        write!(f, "{} {}", self.schema.escape_debug(), self.version)
     }
 }
 
