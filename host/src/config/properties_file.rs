@@ -48,11 +48,12 @@ pub(super) fn parse(text: &str) -> (Properties, Vec<Problem>) {
         if first.is_empty() || first.starts_with(['#', '!']) {
             continue;
         }
-        let mut logical = first.to_owned();
-        while let Some(start) = before_continuation(&logical) {
-            logical.truncate(start);
-            logical.push_str(lines.next().map_or("", |(next, _)| next));
+        let (mut logical, mut last) = (String::new(), first);
+        while let Some(start) = before_continuation(last) {
+            logical.push_str(start);
+            last = lines.next().map_or("", |(next, _)| next);
         }
+        logical.push_str(last);
         let stored = entry(&logical).and_then(|(name, value)| match values.get(&name) {
             Some(earlier) if earlier != value => Err((
                 format!("{name} is set again, to another value"),
@@ -73,12 +74,12 @@ fn is_blank(c: char) -> bool {
     c.is_whitespace() || c == '\u{feff}'
 }
 
-/// The length of the line without its last backslash, if that one continues it. Unlike Java,
+/// The line without its last backslash, if that one continues it. Unlike Java,
 /// this overlooks blanks behind the backslash; `\u0020` ends a value with a space.
-fn before_continuation(line: &str) -> Option<usize> {
+fn before_continuation(line: &str) -> Option<&str> {
     let line = line.trim_end_matches(is_blank);
     let backslashes = line.len() - line.trim_end_matches('\\').len();
-    (backslashes % 2 == 1).then(|| line.len() - 1)
+    (backslashes % 2 == 1).then(|| &line[..line.len() - 1])
 }
 
 fn entry(line: &str) -> Result<(String, String), Flaw> {
@@ -107,6 +108,8 @@ fn unescape(text: &str) -> Result<String, Flaw> {
     let (mut units, mut chars) = (Vec::new(), text.chars());
     while let Some(c) = chars.next() {
         let c = match (c == '\\').then(|| chars.next()).flatten() {
+            // It stood before a blank that was dropped from the end.
+            None if c == '\\' => break,
             None => c,
             Some('t') => '\t',
             Some('n') => '\n',

@@ -15,41 +15,52 @@ pub(super) fn double(text: &str) -> Option<f64> {
 }
 
 pub(super) fn duration(text: &str) -> Option<Duration> {
-    let (amount, unit) = amount_and_unit(text)?;
+    const SECOND: u64 = 1_000_000_000;
+    let (amount, unit) = amount_and_unit(text);
     let nanos_per_unit = match unit.as_str() {
-        "ns" => 1.0,
-        "us" => 1e3,
-        "ms" => 1e6,
-        "s" => 1e9,
-        "m" => 60e9,
-        "h" => 3600e9,
-        "d" => 86400e9,
+        "ns" => 1,
+        "us" => 1_000,
+        "ms" => 1_000_000,
+        "s" => SECOND,
+        "m" => 60 * SECOND,
+        "h" => 3600 * SECOND,
+        "d" => 86400 * SECOND,
         _ => return None,
     };
-    whole(amount * nanos_per_unit).map(Duration::from_nanos)
+    product(amount, nanos_per_unit).map(Duration::from_nanos)
 }
 
 pub(super) fn data_size(text: &str) -> Option<u64> {
-    let (amount, unit) = amount_and_unit(text)?;
-    let power = match unit.replace("ib", "b").as_str() {
+    let (amount, unit) = amount_and_unit(text);
+    let power = match unit.as_str() {
         "" | "b" => 0,
-        "kb" => 1,
-        "mb" => 2,
-        "gb" => 3,
-        "tb" => 4,
-        "pb" => 5,
+        "kb" | "kib" => 1,
+        "mb" | "mib" => 2,
+        "gb" | "gib" => 3,
+        "tb" | "tib" => 4,
+        "pb" | "pib" => 5,
         _ => return None,
     };
-    whole(amount * 1024f64.powi(power))
+    product(amount, 1024_u64.pow(power))
 }
 
-fn amount_and_unit(text: &str) -> Option<(f64, String)> {
+fn amount_and_unit(text: &str) -> (&str, String) {
     let text = text.trim();
     let digits = text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
     let (amount, unit) = text.split_at(digits);
-    Some((amount.parse().ok()?, unit.trim_start().to_ascii_lowercase()))
+    (amount, unit.trim_start().to_ascii_lowercase())
 }
 
-fn whole(amount: f64) -> Option<u64> {
-    (amount < i64::MAX as f64).then(|| amount.round() as u64)
+/// The nearest whole number, if it fits an `i64`. A float would lose the last digits.
+fn product(amount: &str, unit: u64) -> Option<u64> {
+    let (whole, fraction) = amount.split_once('.').unwrap_or((amount, ""));
+    if (whole.is_empty() && fraction.is_empty()) || fraction.contains('.') {
+        return None;
+    }
+    let whole: u64 = if whole.is_empty() { 0 } else { whole.parse().ok()? };
+    // Long multiplication from the last digit, in halves so that the result can be rounded.
+    let carry = |carried, digit: u8| (carried + u64::from(digit - b'0') * 2 * unit) / 10;
+    let halves = fraction.bytes().rfold(0, carry);
+    let product = whole.checked_mul(unit)?.checked_add(halves.div_ceil(2))?;
+    i64::try_from(product).is_ok().then_some(product)
 }

@@ -1,5 +1,7 @@
 //! `.properties` files as people save them.
 
+use std::time::Duration;
+
 use mortise_host::{Code, Host, Report};
 use mortise_spi::{Properties, PropertySpec, PropertyType};
 
@@ -86,6 +88,15 @@ fn values_keep_what_javas_syntax_keeps() {
 }
 
 #[test]
+fn only_the_end_of_a_line_itself_continues_it() {
+    let read = settings("app.name=a\\ \\\n\napp.fast=true").unwrap();
+    assert_eq!((read.get("app.name"), read.get("app.fast")), (Some("a"), Some("true")));
+    // Counting the backslashes of the earlier lines again would take minutes.
+    let read = settings(format!("app.name={}", "\\\\\\\n".repeat(250_000))).unwrap();
+    assert!(read.get("app.name") == Some(&"\\".repeat(250_000)));
+}
+
+#[test]
 fn a_bad_file_is_refused_with_its_line_and_never_its_values() {
     let cases = [
         ("app.name=secret1\n\napp.name=secret2".into(), "Line 3: app.name is set again"),
@@ -126,6 +137,26 @@ fn durations_and_sizes_have_trinos_units() {
             && values.duration("f").is_err()
             && values.data_size("g").is_err()
     );
+}
+
+#[test]
+fn durations_and_sizes_are_exact() {
+    let given = |text| Properties::from_iter([("p", text)]);
+    for (text, bytes) in [
+        ("9223372036854775807", Some(i64::MAX as u64)),
+        ("9223372036854775808", None),
+        ("9007199254740993B", Some((1 << 53) + 1)),
+        ("8191.9 PiB", Some(9_223_259_446_864_091_546)),
+        ("0.49999999999999999999", Some(0)),
+        (".5", Some(1)),
+        ("2.kB", Some(2048)),
+        (".", None),
+        ("1.2.3", None),
+        ("5ib", None),
+    ] {
+        assert_eq!(given(text).data_size("p").ok(), bytes, "{text}");
+    }
+    assert_eq!(given("31536000.000000001s").duration("p"), Ok(Duration::new(31_536_000, 1)));
 }
 
 #[test]
