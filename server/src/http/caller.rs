@@ -1,11 +1,12 @@
 //! Who sends a request, and the address under which they reach the server.
 
+use std::net::Ipv6Addr;
 use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use axum::http::uri::{Authority, PathAndQuery};
+use axum::http::uri::PathAndQuery;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -82,7 +83,7 @@ impl Caller {
                 let message = format!("user {user:?} cannot act as user {named:?}");
                 Err(Problem::new(StatusCode::FORBIDDEN, message))
             }
-            (Some(user), _) | (None, Some((user, _))) if !user.is_empty() => Ok(user),
+            (Some(user), _) | (None, Some((user, _))) if !user.trim().is_empty() => Ok(user),
             _ => unauthorized("the request names no user: send X-Trino-User or Basic credentials"),
         }
     }
@@ -201,13 +202,32 @@ impl Proxy {
 
     fn base(self, own_scheme: &str, own_host: String) -> Option<String> {
         let scheme = self.scheme.as_deref().unwrap_or(own_scheme);
-        let authority: Authority = self.host.unwrap_or(own_host).parse().ok()?;
-        let port =
-            self.port.map(|port| port.parse().ok()).map_or(Some(None), |port| port.map(Some))?;
-        let port = port.or(authority.port_u16()).map(|port| format!(":{port}")).unwrap_or_default();
+        let authority = self.host.unwrap_or(own_host);
+        let (host, own_port) = host_and_port(&authority)?;
+        let port = match self.port.as_deref().unwrap_or(own_port) {
+            "" => String::new(),
+            port => format!(":{}", port.parse::<u16>().ok()?),
+        };
         let prefix = format!("/{}", self.prefix.unwrap_or_default().trim_matches('/'));
         let prefix: PathAndQuery = prefix.parse().ok()?;
-        let (host, path) = (authority.host(), prefix.path().trim_end_matches('/'));
+        let path = prefix.path().trim_end_matches('/');
         matches!(scheme, "http" | "https").then(|| format!("{scheme}://{host}{port}{path}"))
     }
+}
+
+/// The port may be empty. `http`'s `Authority` takes much that is no host, such as `a[::1]`.
+fn host_and_port(authority: &str) -> Option<(&str, &str)> {
+    let with_port = authority.rsplit_once(':').filter(|_| !authority.ends_with(']'));
+    let (host, port) = with_port.unwrap_or((authority, ""));
+    let is_name = |name: &str| {
+        !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._~".contains(c))
+    };
+    let is_host = match host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+        Some(inside) => {
+            let (address, zone) = inside.split_once('%').unzip();
+            address.unwrap_or(inside).parse::<Ipv6Addr>().is_ok() && zone.is_none_or(is_name)
+        }
+        None => is_name(host),
+    };
+    is_host.then_some((host, port))
 }

@@ -148,3 +148,23 @@ fn uris_lead_through_a_proxy_only_if_it_is_believed() {
     assert_eq!(base(&[forwarded[0], host, port, prefix]), "https://sql.test:444/mortise");
     assert_refused(server.post("SELECT 1", &[("X-Forwarded-Host", "a/b")]), 400, "malformed");
 }
+
+#[test]
+fn a_host_that_no_client_could_follow_is_refused() {
+    let server = start(&[("http-server.process-forwarded", "true")]);
+    for name in ["Host", "X-Forwarded-Host"] {
+        for host in ["([::1]:9", "[::1]a", "[a]", "[]", ":80", "u@a.test", "a:65536", "a:b"] {
+            assert_refused(server.post("SELECT 1", &[(name, host)]), 400, "malformed");
+        }
+        for host in ["sql_1.test", "10.0.0.1:80", "[::1]", "[fe80::1%25lo]:9"] {
+            let page = server.submit("SELECT 1", &[(name, host)]);
+            assert_eq!(text(&page["nextUri"]).split('/').nth(2), Some(host));
+        }
+    }
+}
+
+#[test]
+fn a_blank_name_in_basic_credentials_is_no_user() {
+    let headers = [("X-Trino-User", ""), ("Authorization", &basic(" ", ""))];
+    assert_refused(start(&[]).post("SELECT 1", &headers), 401, "names no user");
+}
