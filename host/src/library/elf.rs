@@ -53,6 +53,10 @@ pub(super) fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result
 
     // Mapping a segment that ends past the end of the file raises SIGBUS inside `dlopen`.
     let segments = header.program_headers(endian, data).map_err(|_| DAMAGED)?;
+    // `object` gives an offset of 0 and a count of 0xffff meanings that `dlopen` does not.
+    if segments.len() != usize::from(header.e_phnum(endian)) {
+        return Err(DAMAGED);
+    }
     let section_table = u64::from(header.e_shnum(endian)) * u64::from(header.e_shentsize(endian));
     let ranges = segments.iter().map(|segment| segment.file_range(endian));
     let ranges = ranges.chain([(to_u64(header.e_shoff(endian)), section_table)]);

@@ -5,13 +5,14 @@ use std::sync::LazyLock;
 use mortise_host::{Label, LikePattern, inspect, split_statements};
 use mortise_spi::arrow_array::Array;
 use mortise_spi::semver::Version;
-use mortise_spi::{Envelope, Table, Value};
+use mortise_spi::{Envelope, Payload, PayloadSchema, Table, Value};
 use mortise_test_support::batches::any_batch;
 use mortise_test_support::seeded;
 use mortise_tests::CPlugin;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 static LIBRARY: LazyLock<Vec<u8>> = LazyLock::new(|| {
@@ -122,9 +123,48 @@ proptest! {
 }
 
 #[test]
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+fn a_library_that_hides_its_segments_from_the_check_is_refused() {
+    let (table_offset, segment_count) = (32..40, 56..58);
+    for (field, byte) in [(table_offset, 0), (segment_count, 0xff)] {
+        let (mut bytes, file) = (LIBRARY.clone(), tempfile::NamedTempFile::new().unwrap());
+        bytes[field].fill(byte);
+        std::fs::write(&file, bytes).unwrap();
+        assert_eq!(inspect(&file).unwrap_err().code, mortise_host::Code::TruncatedLibrary);
+    }
+}
+
+#[test]
 fn the_first_binary_form_of_an_envelope_still_reads() {
     let stored = b"MEN\x01\x01\0\0\0\0\0\0\0s\x05\0\0\0\0\0\0\x001.2.3\x02\0\0\0\0\0\0\0{}";
     assert_eq!(Envelope::from_bytes(stored), Ok(Envelope::new("s", Version::new(1, 2, 3), "{}")));
+}
+
+#[test]
+fn an_error_about_an_envelope_is_one_line_and_quotes_none_of_its_payload() {
+    #[derive(Debug, Serialize, Deserialize)]
+    struct Split {
+        port: u16,
+        mode: Option<Result<(), ()>>,
+    }
+    impl Payload for Split {
+        const SCHEMA: PayloadSchema = PayloadSchema::split("s", "1.0.0");
+    }
+    let error = |schema: &str, payload: &'static str| {
+        let envelope = Envelope::new(schema, Version::new(1, 0, 0), payload);
+        envelope.open::<Split>().unwrap_err().to_string()
+    };
+    let wanted = std::any::type_name::<Split>();
+    for (payload, column) in
+        [(r#""hunter2""#, 9), (r#"{"port":123456}"#, 14), (r#"{"mode":"hunter2"}"#, 17)]
+    {
+        assert_eq!(
+            error("s", payload),
+            format!("malformed s 1.0.0: the value at line 1 column {column} does not fit {wanted}")
+        );
+    }
+    assert_eq!(error("s", "{}"), "malformed s 1.0.0: missing field `port` at line 1 column 2");
+    assert_eq!(error("a\n\u{1b}", "{}"), r"cannot read a\n\u{1b} 1.0.0 as s 1.0.0");
 }
 
 #[test]
