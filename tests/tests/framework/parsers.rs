@@ -70,8 +70,8 @@ proptest! {
 
     #[test]
     fn a_damaged_label_is_refused_or_well_formed(damage in damage()) {
-        let start = LIBRARY.windows(7).position(|window| window == b"{\"label").unwrap();
-        let label = LIBRARY[start..].split(|byte| *byte == 0).next().unwrap();
+        let mut texts = LIBRARY.split(|byte| *byte == 0).filter(|text| text.starts_with(b"{"));
+        let label = texts.find(|text| Label::parse(text, "").is_ok()).unwrap();
         if let Ok(label) = Label::parse(&damaged(label, &damage, |index| index.index(label.len())), "") {
             prop_assert!(label.abi == 1 && label.name.len() == 1 && label.name.is_ascii());
         }
