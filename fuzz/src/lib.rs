@@ -3,9 +3,11 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
-use std::sync::LazyLock;
-use std::sync::atomic::AtomicUsize;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{LazyLock, Once};
 
 use mortise_host::{Host, printable};
 use mortise_server::fuzzing::Offline;
@@ -52,6 +54,29 @@ pub fn room_for(input: &[u8]) -> usize {
 #[track_caller]
 pub fn assert_printable(line: &str) {
     assert!(!line.trim().is_empty() && printable(line) == line, "{line:?} is not printable");
+}
+
+/// Runs `work`, which catches Arrow's panics. Any panic that escapes it is still a failure, and
+/// so is one in our own code.
+pub fn letting_arrow_panic<T>(work: impl FnOnce() -> T) -> T {
+    static IS_GUARDED: AtomicBool = AtomicBool::new(false);
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        // libFuzzer's hook aborts before anything can be caught.
+        let abort = panic::take_hook();
+        let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+        panic::set_hook(Box::new(move |info| {
+            let is_ours =
+                info.location().is_some_and(|at| Path::new(at.file()).starts_with(checkout));
+            if is_ours || !IS_GUARDED.load(Relaxed) {
+                abort(info);
+            }
+        }));
+    });
+    IS_GUARDED.store(true, Relaxed);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    IS_GUARDED.store(false, Relaxed);
+    outcome.unwrap_or_else(|_| panic!("a panic of Arrow's was not caught"))
 }
 
 /// A file without a name. Each call replaces the contents of the same one.

@@ -6,6 +6,8 @@
 mod batches;
 mod child;
 mod frame;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod parent;
 mod peer;
 mod proxy;
