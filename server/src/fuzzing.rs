@@ -25,6 +25,7 @@ pub(crate) const PEER: Peer = Peer {
 pub type Outcome<T> = Result<T, Box<Response>>;
 
 /// A server that listens nowhere.
+#[allow(missing_debug_implementations)]
 pub struct Offline(pub(crate) Arc<Service>);
 
 impl Offline {

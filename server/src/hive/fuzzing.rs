@@ -12,6 +12,7 @@ use crate::fuzzing::{Offline, PEER};
 use crate::listener::Stream;
 
 /// What is behind a Hive listener, with sessions of its own.
+#[allow(missing_debug_implementations)]
 pub struct HivePort(Arc<Hive>);
 
 impl HivePort {

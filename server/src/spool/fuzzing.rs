@@ -3,6 +3,7 @@ use mortise_spi::{Result, SegmentHandle};
 use super::SegmentIds;
 
 /// The segment ids of servers that share a key.
+#[allow(missing_debug_implementations)]
 pub struct Ids(SegmentIds);
 
 impl Ids {
