@@ -91,6 +91,7 @@ pub(super) fn neighbours(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
     let dirs: Vec<PathBuf> = (texts(elf::DT_RUNPATH).chain(texts(elf::DT_RPATH)))
         .flat_map(|paths| paths.split(':'))
         .filter_map(|path| path.strip_prefix("$ORIGIN").or_else(|| path.strip_prefix("${ORIGIN}")))
+        .filter(|rest| rest.is_empty() || rest.starts_with('/'))
         .map(|rest| dir.join(rest.trim_start_matches('/')))
         .collect();
     let find = |name| dirs.iter().map(|dir| dir.join(name)).find(|path| path.is_file());

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::{Mutex, OnceLock, TryLockError};
 use std::time::Duration;
 
+use memmap2::MmapMut;
 use mortise_spi::{Context, Error, Result};
 
 use crate::grammar::Grammar;
@@ -21,9 +22,10 @@ const STEP: usize = 4 << 20;
 pub(crate) struct Text {
     spellings: Box<[[u8; SLOT]; 256]>,
     lengths: [u8; 256],
-    words: Vec<u8>,
+    words: MmapMut,
     /// The number of the word at that offset times `SLOT`, plus how far into the word it is.
-    index: Vec<u32>,
+    /// Each takes four bytes.
+    index: MmapMut,
 }
 
 impl Text {
@@ -38,10 +40,12 @@ impl Text {
             ctx.check()?;
             match WRITER.try_lock() {
                 Ok(mut writer) if TEXT.get().is_none() => {
-                    writer.get_or_insert_with(Writer::new).step();
-                    if let Some(done) = writer.take_if(|writer| writer.length > TEXT_LENGTH) {
-                        TEXT.get_or_init(|| done.text);
+                    let mut going = writer.take().map_or_else(Writer::new, Ok)?;
+                    going.step();
+                    if going.length > TEXT_LENGTH {
+                        return Ok(TEXT.get_or_init(|| going.text));
                     }
+                    *writer = Some(going);
                 }
                 Ok(_) => {}
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(5)),
@@ -85,7 +89,7 @@ impl Text {
     fn word_before(&self, offset: usize) -> (usize, u8, usize) {
         // dbgen's text lacks the space that our first word starts with.
         let offset = offset + 1;
-        let entry = self.index[offset / STRIDE] as usize;
+        let entry = u32::from_ne_bytes(self.index.as_chunks().0[offset / STRIDE]) as usize;
         (entry / SLOT, self.words[entry / SLOT], entry % SLOT + offset % STRIDE)
     }
 
@@ -94,45 +98,56 @@ impl Text {
     }
 }
 
+/// Zeroed memory in huge pages, where there are any. With small ones, each cut would also miss
+/// the processor's table of pages. Pages that are never touched cost nothing.
+fn for_random_reads(bytes: usize) -> Result<MmapMut> {
+    let memory = MmapMut::map_anon(bytes)?;
+    #[cfg(target_os = "linux")]
+    let _ = memory.advise(memmap2::Advice::HugePage);
+    Ok(memory)
+}
+
 struct Writer {
     grammar: Grammar,
     text: Text,
+    words: usize,
     length: usize,
 }
 
 impl Writer {
-    fn new() -> Self {
+    fn new() -> Result<Self> {
         let grammar = Grammar::new();
         let mut text = Text {
             spellings: Box::new([[0; SLOT]; 256]),
             lengths: [0; 256],
-            // More than is needed, so that neither is ever moved. Untouched pages cost nothing.
-            words: Vec::with_capacity(TEXT_LENGTH / 6),
-            index: Vec::with_capacity((TEXT_LENGTH + STEP) / STRIDE),
+            words: for_random_reads(TEXT_LENGTH / 6)?,
+            index: for_random_reads((TEXT_LENGTH + 2 * STEP) / STRIDE * size_of::<u32>())?,
         };
         for (id, word) in grammar.words.iter().enumerate() {
             text.spellings[id][..word.len()].copy_from_slice(word.as_bytes());
             text.lengths[id] = word.len() as u8;
         }
-        Self { grammar, text, length: 0 }
+        Ok(Self { grammar, text, words: 0, length: 0 })
     }
 
     fn step(&mut self) {
-        let Text { lengths, words, index, .. } = &mut self.text;
-        let (first, mut length) = (words.len(), self.length);
+        let mut words = Vec::new();
         // A word and its space are about eight bytes.
-        while words.len() < first + STEP / 8 {
-            self.grammar.write_sentence(words);
+        while words.len() < STEP / 8 {
+            self.grammar.write_sentence(&mut words);
         }
-        let mut next_entry = index.len() * STRIDE;
-        for (number, word) in (first..).zip(&words[first..]) {
-            let end = length + usize::from(lengths[usize::from(*word)]);
+        self.text.words[self.words..][..words.len()].copy_from_slice(&words);
+        let (index, mut length) = (self.text.index.as_chunks_mut().0, self.length);
+        let mut next_entry = length.next_multiple_of(STRIDE);
+        for (number, word) in (self.words..).zip(&words) {
+            let end = length + usize::from(self.text.lengths[usize::from(*word)]);
             if next_entry < end {
-                index.push((number * SLOT + next_entry - length) as u32);
+                index[next_entry / STRIDE] =
+                    ((number * SLOT + next_entry - length) as u32).to_ne_bytes();
                 next_entry += STRIDE;
             }
             length = end;
         }
-        self.length = length;
+        (self.words, self.length) = (self.words + words.len(), length);
     }
 }

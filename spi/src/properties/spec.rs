@@ -39,16 +39,24 @@ impl PropertyType {
     }
 
     /// The value's place in the type's order, or `None` if it is not of this type.
-    fn magnitude(self, text: &str) -> Option<f64> {
+    fn magnitude(self, text: &str) -> Option<Magnitude> {
+        use Magnitude::{Real, Whole};
         match self {
-            Self::Boolean => parse::boolean(text).map(f64::from),
-            Self::Integer => parse::integer(text).map(|number| number as f64),
-            Self::Double => parse::double(text),
-            Self::Duration => parse::duration(text).map(|duration| duration.as_secs_f64()),
-            Self::DataSize => parse::data_size(text).map(|bytes| bytes as f64),
-            Self::String => Some(0.0),
+            Self::Boolean => parse::boolean(text).map(|flag| Whole(flag.into())),
+            Self::Integer => parse::integer(text).map(|number| Whole(number.into())),
+            Self::Double => parse::double(text).map(Real),
+            Self::Duration => parse::duration(text).map(|span| Whole(span.as_nanos() as i128)),
+            Self::DataSize => parse::data_size(text).map(|bytes| Whole(bytes.into())),
+            Self::String => Some(Whole(0)),
         }
     }
+}
+
+/// A double would round large whole numbers into their range.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Magnitude {
+    Whole(i128),
+    Real(f64),
 }
 
 impl fmt::Display for PropertyType {

@@ -188,3 +188,13 @@ fn catalogs_come_from_files_and_from_code_and_code_wins() {
         [Code::BadConfigFile]
     );
 }
+
+#[test]
+fn a_range_holds_beyond_the_whole_numbers_of_a_double() {
+    let limit = 1_i64 << 60;
+    let spec = PropertySpec::new("n", PropertyType::Integer, "").with_range(-limit, limit);
+    assert_eq!(spec.check(&limit.to_string()).unwrap(), limit.to_string());
+    for outside in [limit + 1, -limit - 1] {
+        assert_eq!(spec.check(&outside.to_string()).unwrap_err().sqlstate(), "22003");
+    }
+}

@@ -1,9 +1,13 @@
 //! Plugins in child processes.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use mortise_host::{Code, Host, HostBuilder, SegmentData};
-use mortise_spi::{BatchStream, Context, ErrorKind, Session};
+use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch};
+use mortise_spi::{
+    BatchStream, Context, ErrorKind, MetadataConnector, ScanRequest, Session, TableName,
+};
 use mortise_test_support::batches::{any_batches, assert_same_rows};
 use mortise_test_support::{library, seeded};
 use proptest::test_runner::TestRunner;
@@ -183,4 +187,41 @@ fn without_a_child_program_an_isolated_plugin_is_refused_and_not_loaded_here() {
         trouble().child_program("/nonexistent").start().unwrap_err(),
         &["cannot be started"],
     );
+}
+
+/// Different for each seed, so that a batch cannot pass for another.
+fn numbers(seed: i64, rows: i64) -> RecordBatch {
+    let values = Int64Array::from_iter_values((0..rows).map(|row| row * 1000 + seed));
+    RecordBatch::try_from_iter([("n", Arc::new(values) as ArrayRef)]).unwrap()
+}
+
+#[test]
+fn large_batches_stay_intact_while_more_arrive_and_after_their_child_has_died() {
+    let host = isolated().start().unwrap();
+    // More batches than shared memory has slots, one too large for a slot, and a small one.
+    let sizes = [20_000; 40].into_iter().chain([600_000, 10]);
+    let batches: Vec<_> = (0..).zip(sizes).map(|(seed, rows)| numbers(seed, rows)).collect();
+    let stream = BatchStream::from_batches(batches[0].schema(), batches.clone());
+    create(&host, "trouble.kept.large", stream).unwrap();
+
+    let mut held = read(&host, "trouble.kept.large").unwrap();
+    assert_same_rows(&held, &batches);
+    held.truncate(3);
+    assert_same_rows(&read(&host, "trouble.kept.large").unwrap(), &batches);
+    signal(pid(&host), Signal::KILL);
+    drop(host);
+    assert_same_rows(&held, &batches[..3]);
+}
+
+#[test]
+fn a_scan_is_local_only_if_its_connector_says_so_and_is_in_this_process() {
+    let is_local = |builder: HostBuilder, catalog, schema, table| {
+        let request = ScanRequest::new(TableName::new(schema, table), Vec::new());
+        let catalog = builder.start().unwrap().catalog(catalog).unwrap();
+        catalog.plan_scan(&Context::default(), &request).unwrap().is_local
+    };
+    let in_process = || with_catalogs(with_children(&[TROUBLE, TPCH]), &["trouble", "tpch"]);
+    assert!(is_local(in_process(), "tpch", "tiny", "nation"));
+    assert!(!is_local(in_process().isolate("tpch"), "tpch", "tiny", "nation"));
+    assert!(!is_local(in_process(), "trouble", "do", "pid"));
 }
