@@ -76,12 +76,12 @@ fn main() -> Result<ExitCode> {
     let encode = |host: &Host| deliver(host, lineitem(host, &all)?, "json", 2, |_, _| ());
     targets.at_most(
         "time to scan and encode, loaded over linked",
-        ratio(7, || encode(&loaded), || encode(&linked))?,
+        ratio(21, || encode(&loaded), || encode(&linked))?,
         1.02,
     );
     targets.at_most(
         "time to scan, isolated over in process",
-        ratio(5, || scan(&isolated), || scan(&loaded))?,
+        ratio(11, || scan(&isolated), || scan(&loaded))?,
         1.25,
     );
 

@@ -35,6 +35,8 @@ struct Waiter {
     ctx: Context,
     since: Instant,
     cancelled_since: Option<Instant>,
+    /// The call that `ctx` was lent with.
+    call: u64,
     /// It stays lent until the reply comes, even if no one waits for that any more.
     slot: Option<Slot>,
 }
@@ -116,10 +118,15 @@ impl Peer {
         lock(&self.tables).lent.insert(id, ctx.clone());
     }
 
+    /// Work that is still under way for the call is cancelled, as no later cancellation would
+    /// reach it.
     pub(super) fn take_back(&self, id: u64) {
-        if lock(&self.tables).lent.remove(&id).is_some() {
-            self.send(&Frame::new(Kind::Forget, id));
-        }
+        let mut tables = lock(&self.tables);
+        let Some(ctx) = tables.lent.remove(&id) else { return };
+        let is_busy = tables.waiting.values().any(|waiter| waiter.call == id);
+        drop(tables);
+        let kind = if is_busy || ctx.is_cancelled() { Kind::Cancel } else { Kind::Forget };
+        self.send(&Frame::new(kind, id));
     }
 
     /// A failure to write ends the channel, which the reader then reports to every caller.
@@ -135,7 +142,7 @@ impl Peer {
     }
 
     /// Sends a request, whose answer goes to [`wait`](Self::wait).
-    pub(super) fn request(&self, mut frame: Frame, ctx: &Context) -> Receiver<Frame> {
+    pub(super) fn request(&self, mut frame: Frame, ctx: &Context, call: u64) -> Receiver<Frame> {
         let slot = match &self.end {
             End::Host { inbox: Some(inbox), .. } if frame.kind == Kind::NextBatch => inbox.lend(),
             _ => None,
@@ -148,7 +155,7 @@ impl Peer {
                 return answer;
             }
             let (ctx, since) = (ctx.clone(), Instant::now());
-            let waiter = Waiter { reply, ctx, since, cancelled_since: None, slot };
+            let waiter = Waiter { reply, ctx, since, cancelled_since: None, call, slot };
             tables.waiting.insert(frame.id, waiter);
         }
         self.send(&frame);
@@ -210,11 +217,14 @@ impl Peer {
                 if frame.kind == Kind::Call {
                     tables.borrowed.insert(frame.id, ctx.clone());
                 }
+                // A job that cannot start is dropped here, and its proxies need the tables.
+                drop(tables);
                 let peer = self.clone();
                 self.workers.run(move || peer.answer(&handle, &ctx, frame))?;
             }
             Kind::Release => {
                 let handle = tables.handles.remove(&frame.target);
+                drop(tables);
                 self.workers.run(move || drop(handle))?;
             }
             Kind::Cancel => tables.borrowed.remove(&frame.id).iter().for_each(Context::cancel),

@@ -57,7 +57,7 @@ pub(super) fn unpack(
 ) -> Result<Message> {
     let split = |part: Bytes| {
         let id = u64::from_le_bytes(*part.first_chunk().ok_or_else(garbled)?);
-        Ok::<_, Error>((Held { peer: peer.clone(), id, _loan: loan.clone() }, part.slice(8..)))
+        Ok::<_, Error>((Held { peer: peer.clone(), id, loan: loan.clone() }, part.slice(8..)))
     };
     let (stream, object) =
         (frame.stream.map(split).transpose()?, frame.object.map(split).transpose()?);
@@ -86,7 +86,7 @@ impl Drop for Loan {
 struct Held {
     peer: Arc<Peer>,
     id: u64,
-    _loan: Option<Arc<Loan>>,
+    loan: Option<Arc<Loan>>,
 }
 
 impl Held {
@@ -105,7 +105,8 @@ fn stream_proxy(held: Held, schema: Bytes, ctx: Context) -> Result<BatchStream> 
     let schema = batches::read_schema(&schema)?;
     let (declared, mut asked) = (schema.clone(), None);
     let mut next = move || {
-        let ask = || held.peer.request(held.frame(Kind::NextBatch), &ctx);
+        let call = held.loan.as_ref().map_or(super::BOOTSTRAP, |loan| loan.id);
+        let ask = || held.peer.request(held.frame(Kind::NextBatch), &ctx, call);
         let Some(bytes) = held.peer.wait(&asked.take().unwrap_or_else(ask))?.bytes else {
             return Ok(None);
         };
@@ -124,7 +125,7 @@ struct ObjectProxy {
 /// The first object of a child.
 pub(super) fn bootstrap(peer: &Arc<Peer>) -> Object {
     Arc::new(ObjectProxy {
-        held: Held { peer: peer.clone(), id: super::BOOTSTRAP, _loan: None },
+        held: Held { peer: peer.clone(), id: super::BOOTSTRAP, loan: None },
         offered: Ok(0),
     })
 }
@@ -142,7 +143,8 @@ impl Endpoint for ObjectProxy {
             Frame { method: method as u64, session, ..self.held.frame(Kind::Call) },
             request,
         )?;
-        let (id, answer) = (frame.id, peer.request(frame, ctx));
+        let id = frame.id;
+        let answer = peer.request(frame, ctx, id);
         // Lent only now, so that no cancellation can arrive before its call.
         peer.lend(id, ctx);
         let loan = Arc::new(Loan { peer: peer.clone(), id });

@@ -66,9 +66,11 @@ fn sealed_file() -> io::Result<File> {
     if getrlimit(Resource::Fsize).current.is_some_and(|limit| limit < size) {
         return Err(io::ErrorKind::FileTooLarge.into());
     }
-    let file =
+    let mut file =
         File::from(memfd_create("batches", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?);
     file.set_len(size)?;
+    // From here the seal refuses a plugin's `write` to a wrong descriptor.
+    io::Seek::seek(&mut file, io::SeekFrom::End(0))?;
     fcntl_add_seals(&file, SealFlags::GROW | SealFlags::SHRINK | SealFlags::SEAL)?;
     Ok(file)
 }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use mortise_host::{Code, Host, HostBuilder, SegmentData};
 use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use mortise_spi::{
-    BatchStream, Context, ErrorKind, MetadataConnector, ScanRequest, Session, TableName,
+    BatchStream, Context, DataConnector, ErrorKind, MetadataConnector, ReadRequest, ScanRequest,
+    Session, SplitRequest, TableName,
 };
 use mortise_test_support::batches::{any_batches, assert_same_rows};
 use mortise_test_support::{library, seeded};
@@ -124,6 +125,27 @@ fn a_child_that_ignores_a_cancellation_is_killed() {
     stream.next().unwrap().unwrap();
     drop(stream);
     eventually("the child is gone", || !Path::new(&format!("/proc/{stuck}")).exists());
+}
+
+#[test]
+fn a_child_hears_of_a_cancellation_that_comes_just_as_its_stream_is_dropped() {
+    let host = isolated().property("plugin.isolation.cancel-timeout", "1s").start().unwrap();
+    let (before, catalog) = (pid(&host), host.catalog("trouble").unwrap());
+    for cancels_first in [true, false] {
+        let (ctx, table) = (Context::default(), TableName::new("do", "wait_for_cancel"));
+        let plan = catalog.plan_scan(&ctx, &ScanRequest::new(table, vec!["n".into()])).unwrap();
+        let mut pages = catalog.splits(&ctx, &SplitRequest::new(plan.handle.clone())).unwrap();
+        let split = pages.next().unwrap().unwrap().remove(0).envelope;
+        let mut stream = catalog.read(&ctx, &ReadRequest::new(plan.handle, split)).unwrap();
+        stream.next().unwrap().unwrap();
+        if cancels_first {
+            ctx.cancel();
+        }
+        drop(stream);
+        ctx.cancel();
+    }
+    std::thread::sleep(std::time::Duration::from_millis(1500));
+    assert_eq!(pid(&host), before);
 }
 
 #[test]
