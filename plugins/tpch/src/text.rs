@@ -58,12 +58,15 @@ impl Text {
 
     /// The text of each cut, one after another.
     pub(crate) fn join(&self, cuts: &[Range<usize>]) -> Vec<u8> {
-        // Each lookup misses the cache. In a loop of their own the misses overlap.
+        // Each lookup misses the cache. In short loops of their own the misses overlap.
         let starts: Vec<_> = cuts.iter().map(|cut| self.word_before(cut.start)).collect();
+        let fetch = |(number, _): &(usize, usize)| self.words[*number] ^ self.words[number + SLOT];
+        std::hint::black_box(starts.iter().map(fetch).fold(0, u8::wrapping_add));
         let total: usize = cuts.iter().map(Range::len).sum();
         let mut joined = vec![0; total + SLOT];
         let mut at = 0;
-        for (cut, (mut number, mut word, mut skip)) in cuts.iter().zip(starts) {
+        for (cut, (mut number, mut skip)) in cuts.iter().zip(starts) {
+            let mut word = self.words[number];
             while skip >= self.length(word) {
                 skip -= self.length(word);
                 number += 1;
@@ -85,12 +88,12 @@ impl Text {
         joined
     }
 
-    /// The number and id of a word at or shortly before `offset`, and the distance between them.
-    fn word_before(&self, offset: usize) -> (usize, u8, usize) {
+    /// The number of a word at or shortly before `offset`, and the distance between them.
+    fn word_before(&self, offset: usize) -> (usize, usize) {
         // dbgen's text lacks the space that our first word starts with.
         let offset = offset + 1;
         let entry = u32::from_ne_bytes(self.index.as_chunks().0[offset / STRIDE]) as usize;
-        (entry / SLOT, self.words[entry / SLOT], entry % SLOT + offset % STRIDE)
+        (entry / SLOT, entry % SLOT + offset % STRIDE)
     }
 
     fn length(&self, word: u8) -> usize {
