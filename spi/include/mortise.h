@@ -5,7 +5,7 @@
  *
  * A plugin is a shared library with one MORTISE_LABEL and one exported MortiseEntry. All else is
  * reached through objects, which offer tables by id and version. No struct here ever changes.
- * Whoever allocates a thing supplies the function that frees it. docs/abi.md has the JSON forms.
+ * Whoever allocates a thing supplies the function that frees it. docs/reference/abi.md has the JSON forms.
  */
 #ifndef MORTISE_H
 #define MORTISE_H

@@ -270,10 +270,10 @@ scenarios! {
 
 #[test]
 fn every_code_has_a_scenario_and_a_remedy_in_the_docs() {
-    let docs = fs::read_to_string(workspace_root().join("docs/findings.md")).unwrap();
+    let docs = fs::read_to_string(workspace_root().join("docs/reference/findings.md")).unwrap();
     for code in Code::ALL {
         assert!(COVERED.contains(code), "no scenario gives {code}");
-        assert!(docs.contains(&format!("| `{code}` |")), "docs/findings.md lacks {code}");
+        assert!(docs.contains(&format!("| `{code}` |")), "docs/reference/findings.md lacks {code}");
     }
 }
 

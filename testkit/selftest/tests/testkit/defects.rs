@@ -100,7 +100,7 @@ fn without_a_defect_every_check_passes() {
 fn every_check_has_a_defect_and_is_documented() {
     let broken: BTreeSet<_> = CASES.iter().map(|(check, ..)| *check).collect();
     assert_eq!(broken, Check::all().map(Check::name).collect());
-    let manual = crate::source("docs/testing-plugins.md");
+    let manual = crate::source("docs/authoring/testing-plugins.md");
     for check in Check::all() {
         assert!(
             manual.contains(&format!("| `{}` | {} |", check.name(), check.description())),
