@@ -55,7 +55,7 @@ async fn converse(port: &HivePort, sent: &[u8], piece: usize) -> Vec<u8> {
         to.shutdown().await
     };
     // Both fail if the server closes first, as it may.
-    let _ = tokio::join!(port.converse(theirs), send, from.read_to_end(&mut received));
+    let _ = tokio::join!(port.serve_connection(theirs), send, from.read_to_end(&mut received));
     received
 }
 

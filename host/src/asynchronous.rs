@@ -10,7 +10,7 @@ use mortise_spi::internal::guard;
 use mortise_spi::{BatchStream, Context, Error, QualifiedName, Result};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::sync::spawn;
+use crate::threads::{spawn};
 use crate::{Host, ScanOptions, Segment, SegmentOptions};
 
 /// Runs any blocking call of the host or of a plugin. A panic becomes an error.

@@ -2,13 +2,13 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use mortise_sync::{lock};
 use mortise_spi::internal::{Endpoint, Interface, Message, Method, Remote};
 use mortise_spi::{Capability, ComponentKind, Config, Context, ErrorKind, Result};
 
 use crate::ComponentInfo;
 use crate::plugin_info::interface_name;
 use crate::runner::Runner;
-use crate::sync::lock;
 
 /// A component with its configuration. It is opened on first use, and anew after it has
 /// panicked or its process has ended.

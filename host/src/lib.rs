@@ -53,7 +53,7 @@ mod results;
 mod runner;
 mod sql;
 mod sql_type;
-mod sync;
+mod threads;
 mod text;
 mod validation;
 

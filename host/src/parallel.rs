@@ -3,26 +3,14 @@
 //! Dropping the iterator cancels the work. A panic or an error ends it with that error, so it
 //! is never merely short.
 
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
+use mortise_sync::{receive, CancelOnDrop, lock};
 use mortise_spi::internal::guard;
 use mortise_spi::{Context, Result};
 
-use crate::sync::{CancelOnDrop, lock, spawn};
-
-/// The next item, or `None` once every sender is gone.
-fn receive<T>(ctx: &Context, from: &Receiver<T>) -> Result<Option<T>> {
-    loop {
-        ctx.check()?;
-        match from.recv_timeout(Duration::from_millis(50)) {
-            Ok(item) => return Ok(Some(item)),
-            Err(RecvTimeoutError::Disconnected) => return Ok(None),
-            Err(RecvTimeoutError::Timeout) => {}
-        }
-    }
-}
+use crate::threads::{spawn};
 
 /// Sends the items of `start()` until they end, fail or are no longer wanted.
 fn pump<T, I: IntoIterator<Item = Result<T>>>(
@@ -85,11 +73,11 @@ where
         std::mem::replace(&mut started, Ok(()))?;
         loop {
             if let Some(item) =
-                current.as_ref().map(|output| receive(&scope.0, output)).transpose()?.flatten()
+                current.as_ref().map(|output| receive(output, || scope.0.check())).transpose()?.flatten()
             {
                 return item.map(Some);
             }
-            current = receive(&scope.0, &outputs)?;
+            current = receive(&outputs, || scope.0.check())?;
             if current.is_none() {
                 return Ok(None);
             }
@@ -169,5 +157,5 @@ where
         let (ctx, sender) = (scope.0.clone(), sender.clone());
         spawn("partition", move || pump(&ctx, &sender, || Ok(source)))?;
     }
-    Ok(until_error(move || receive(&scope.0, &items)?.transpose()))
+    Ok(until_error(move || receive(&items, || scope.0.check())?.transpose()))
 }

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use mortise_sync::{lock};
 use mortise_spi::internal::Remote;
 use mortise_spi::{Context, Error, ErrorKind, Result};
 
 use crate::library::{self, Snapshot, Trust};
 use crate::process::{ChildProcess, Limits};
-use crate::sync::lock;
 use crate::{ComponentInfo, Finding, PluginInfo};
 
 /// How children are started.

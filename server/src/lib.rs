@@ -33,7 +33,8 @@ mod service;
 mod settings;
 mod sidecar;
 mod spool;
-mod sync;
+mod discard;
+mod paging;
 mod trino;
 mod worker;
 

@@ -44,15 +44,15 @@ pub(crate) async fn bind(address: &str, first: &Generation) -> Result<(TcpListen
     Ok((socket, bound))
 }
 
-/// Runs `converse` for each connection, until [`Service::closing`]. It should then end soon.
+/// Runs `serve` for each connection, until [`Service::closing`]. It should then end soon.
 pub(crate) fn accept<F>(
     service: &Arc<Service>,
     socket: TcpListener,
-    converse: impl Fn(Stream, Peer) -> F + Clone + Send + 'static,
+    serve: impl Fn(Stream, Peer) -> F + Clone + Send + 'static,
 ) where
     F: Future<Output = ()> + Send + 'static,
 {
-    accept_as(service, socket, None, converse);
+    accept_as(service, socket, None, serve);
 }
 
 /// [`accept`] for a protocol whose clients demand that TLS names it.
@@ -60,7 +60,7 @@ pub(crate) fn accept_as<F>(
     service: &Arc<Service>,
     socket: TcpListener,
     protocol: Option<&'static str>,
-    converse: impl Fn(Stream, Peer) -> F + Clone + Send + 'static,
+    serve: impl Fn(Stream, Peer) -> F + Clone + Send + 'static,
 ) where
     F: Future<Output = ()> + Send + 'static,
 {
@@ -77,11 +77,11 @@ pub(crate) fn accept_as<F>(
             };
             match accepted {
                 Ok((stream, remote)) => {
-                    let (tls, converse) = (service.current().tls.clone(), converse.clone());
+                    let (tls, serve) = (service.current().tls.clone(), serve.clone());
                     let tls = tls.map(|tls| naming(tls, protocol));
                     open.spawn(async move {
                         match greet(stream, remote, tls).await {
-                            Ok((stream, peer)) => converse(stream, peer).await,
+                            Ok((stream, peer)) => serve(stream, peer).await,
                             Err(error) => tracing::debug!("{remote} did not connect: {error}"),
                         }
                     });

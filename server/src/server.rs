@@ -10,7 +10,7 @@ use mortise_spi::{Error, Result};
 use tokio::sync::Mutex;
 
 use crate::service::{Generation, Service};
-use crate::sync::discard;
+use crate::discard::{discard};
 use crate::{declare_properties, hive, http, listener, settings};
 
 /// How long responses under way and cancelled work get to end, once the listeners have closed.

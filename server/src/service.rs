@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use mortise_sync::{lock};
 use mortise_host::Host;
 use mortise_spi::Result;
 use tokio_rustls::TlsAcceptor;
@@ -14,7 +15,6 @@ use crate::metrics::Metrics;
 use crate::security::{PasswordFile, tls_acceptor};
 use crate::settings::Settings;
 use crate::spool::Spool;
-use crate::sync::lock;
 
 /// All that a reload replaces, as one value. A query keeps the one that it began with.
 pub(crate) struct Generation {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
+use mortise_sync::{lock};
 use mortise_host::{HostBuilder, RetrievalMode, WorkerOptions, unblock};
 use mortise_spi::{
     ByteStream, Context, Error, Result, SegmentHandle, SegmentInfo, SpoolingManager,
@@ -11,7 +12,7 @@ use mortise_spi::{
 
 use crate::service::{Generation, Service};
 use crate::spool::Spool;
-use crate::sync::{discard, lock};
+use crate::discard::{discard};
 use crate::{declare_properties, http, listener, presto_v2, trino};
 
 /// A worker that is yet to start. It listens for clients only in the mode `WORKER_PROXY`.

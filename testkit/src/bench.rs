@@ -1,8 +1,9 @@
 //! What a check has to work with.
 
 use std::collections::BTreeSet;
-use std::sync::{Barrier, Mutex, PoisonError};
+use std::sync::{Barrier, Mutex};
 
+use mortise_sync::lock;
 use mortise_host::Host;
 use mortise_spi::{Context, Descriptor, Properties, PropertyScope, Session};
 
@@ -58,13 +59,13 @@ impl<'a> Bench<'a> {
             let why = "its process ended between calls, perhaps while it released something";
             return Err(Stop(Outcome::Crashed, why.to_owned()));
         }
-        let notes = self.notes.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let notes = std::mem::take(&mut *lock(&self.notes));
         verdict.map(|()| Vec::from_iter(notes).join("; "))
     }
 
     /// Says what a pass does not cover.
     pub(crate) fn note(&self, text: impl ToString) {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner).insert(text.to_string());
+        lock(&self.notes).insert(text.to_string());
     }
 
     pub(crate) fn descriptor(&self) -> &'a Descriptor {

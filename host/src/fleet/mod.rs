@@ -9,6 +9,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use mortise_sync::{lock};
 use mortise_spi::{
     Capability, Context, Error, ErrorKind, ExecutionPlugin, Result, Role, SpoolingManager,
 };
@@ -17,7 +18,6 @@ use crate::catalog::CatalogParts;
 use crate::config::keys;
 use crate::environment::HostEnvironment;
 use crate::finding::{Culprit, Subject};
-use crate::sync::lock;
 use crate::validation::role_in;
 use crate::{Code, Finding, Host};
 pub(crate) use declarations::{Declarations, Declared, DeclaredCatalog};

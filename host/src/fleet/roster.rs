@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
+use mortise_sync::{lock};
 use mortise_spi::{
     Context, Envelope, Error, ErrorKind, Fleet, LogLevel, PayloadRole, Placement, Result, Standing,
     Worker,
@@ -9,7 +10,6 @@ use mortise_spi::{
 
 use super::{Declarations, DeclaredCatalog};
 use crate::catalog::{CatalogParts, Cell, HOST_TABLE_SCHEMA, row};
-use crate::sync::lock;
 use crate::text::listed;
 use crate::validation::{Agreements, check_worker};
 use crate::{Finding, VERSION};

@@ -7,12 +7,12 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+use mortise_sync::{lock};
 use mortise_spi::internal::{EntryError, LinkedPlugin, MortiseEntry, Remote, enter};
 
 use super::{Snapshot, elf};
 use crate::finding::Subject;
 use crate::plugin_info::{layout_mismatch, load_failed};
-use crate::sync::lock;
 use crate::{Code, Finding, Label};
 
 /// The system's loader knows a library by its path, so a path that it has seen must keep its

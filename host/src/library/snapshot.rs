@@ -1,3 +1,4 @@
+use mortise_sync::{lock};
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -6,7 +7,6 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::inspect::{open, read_label, unreadable};
 use crate::finding::Subject;
-use crate::sync::lock;
 use crate::{Code, Finding, Label};
 
 /// The bytes of a library at one moment.

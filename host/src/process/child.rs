@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
+use mortise_sync::{lock};
 use mortise_spi::internal::{Endpoint, Interface, LogSink, Message, Method, forward_logs};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use rustix::process::{Signal, getpid, kill_process};
@@ -16,7 +17,7 @@ use super::peer::{End, Handle, Peer};
 use super::shared::Outbox;
 use super::{BOOTSTRAP, CHILD_VARIABLE, LoadRequest};
 use crate::library::{self, Snapshot};
-use crate::sync::{lock, spawn};
+use crate::threads::{spawn};
 use crate::{PluginInfo, VERSION};
 
 static CAN_BE_CHILD: AtomicBool = AtomicBool::new(false);

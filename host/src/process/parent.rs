@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use mortise_sync::{lock};
 use mortise_spi::internal::{Message, Method, Remote, log_enabled};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use rustix::process::Signal;
@@ -18,7 +19,7 @@ use super::shared::Inbox;
 use super::{CHILD_VARIABLE, LoadRequest, proxy};
 use crate::library::Snapshot;
 use crate::plugin_info::load_failed;
-use crate::sync::{lock, spawn};
+use crate::threads::{spawn};
 use crate::{Code, Finding, PluginInfo, VERSION};
 
 /// When a child is killed.

@@ -9,6 +9,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use mortise_sync::{lock};
 use mortise_spi::internal::{Method, Object, emit_log, guard};
 use mortise_spi::{BatchStream, Context, Error, LogLevel, Result};
 
@@ -16,7 +17,7 @@ use super::frame::{Frame, Kind};
 use super::shared::{Inbox, Outbox, Slot};
 use super::workers::Workers;
 use super::{batches, proxy};
-use crate::sync::{lock, spawn};
+use crate::threads::{spawn};
 
 /// How often cancellation and limits are looked at.
 pub(super) const TICK: Duration = Duration::from_millis(20);

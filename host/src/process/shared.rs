@@ -13,6 +13,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex};
 
 use memmap2::{MmapOptions, MmapRaw};
+use mortise_sync::{lock};
 use mortise_spi::arrow_buffer::Buffer;
 use mortise_spi::bytes::Bytes;
 use rustix::net::{
@@ -20,7 +21,6 @@ use rustix::net::{
     SendAncillaryMessage, SendFlags, recvmsg, sendmsg,
 };
 
-use crate::sync::lock;
 
 /// Only the pages that have been filled take memory.
 const SLOTS: usize = 32;

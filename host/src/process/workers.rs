@@ -1,9 +1,10 @@
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
 
+use mortise_sync::{lock};
 use mortise_spi::Result;
 
-use crate::sync::{lock, spawn};
+use crate::threads::{spawn};
 
 type Job = Box<dyn FnOnce() + Send>;
 

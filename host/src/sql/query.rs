@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
+use mortise_sync::{lock};
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Error, ErrorKind, Execution, Progress, Result, Source, Statement};
@@ -16,7 +17,7 @@ use super::{PlannedQuery, SqlSession};
 use crate::catalog::ScanCounters;
 use crate::config::keys;
 use crate::random;
-use crate::sync::{lock, spawn};
+use crate::threads::{spawn};
 
 /// How far a query has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 
-use mortise_spi::{Context, Result, Session};
+use mortise_sync::CancelOnDrop;
+use mortise_spi::{Result, Session};
 
 use super::{Query, QueryResult};
 use crate::{Host, unblock};
@@ -70,9 +71,9 @@ impl SqlSession {
     /// Read the rows with [`QueryResult::into_stream`].
     pub async fn execute_async(&mut self, sql: &str) -> Result<QueryResult> {
         let query = self.query(sql);
-        let mut abandoned = CancelQuery(Some(query.handle().context().clone()));
+        let if_abandoned = CancelOnDrop(query.handle().context().clone());
         let result = unblock(move || query.plan()?.run()).await;
-        abandoned.0 = None;
+        if_abandoned.disarm();
         result.inspect(|result| result.change().into_iter().for_each(|change| self.apply(change)))
     }
 
@@ -94,13 +95,5 @@ impl SqlSession {
             SessionChange::StartTransaction(id) => self.transaction_id = Some(id),
             SessionChange::EndTransaction => self.transaction_id = None,
         }
-    }
-}
-
-struct CancelQuery(Option<Context>);
-
-impl Drop for CancelQuery {
-    fn drop(&mut self) {
-        self.0.iter().for_each(Context::cancel);
     }
 }

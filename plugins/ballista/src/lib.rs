@@ -11,7 +11,6 @@ mod output;
 mod plan;
 mod rpc;
 mod settings;
-mod waiting;
 mod worker;
 
 mortise_spi::export_plugin! {

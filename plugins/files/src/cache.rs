@@ -1,8 +1,9 @@
 //! What was learned from a file, kept until the file changes or room is needed.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
+use mortise_sync::lock;
 use mortise_spi::Result;
 
 use crate::storage::FileRef;
@@ -63,7 +64,7 @@ impl<V: Weigh> FileCache<V> {
     }
 
     fn lock(&self) -> MutexGuard<'_, State<V>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

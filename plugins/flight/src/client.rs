@@ -1,12 +1,13 @@
 //! Connections and logins, made on first use, and calls that can be cancelled.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use arrow_flight::HandshakeRequest;
 use arrow_flight::flight_service_client::FlightServiceClient;
+use mortise_sync::lock;
 use mortise_flight_wire::{NOT_AUTHENTICATED, from_status};
-use mortise_runtime::{Limit, Reactor, back_off};
+use mortise_runtime::{Limit, Runtime, back_off};
 use mortise_spi::{Config, Context, Error, ErrorKind, Result};
 use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::{Channel, Endpoint};
@@ -31,7 +32,7 @@ pub(crate) struct Client {
     credentials: Credentials,
     tls: Tls,
     connections: Mutex<HashMap<Location, Connection>>,
-    reactor: Reactor,
+    runtime: Runtime,
 }
 
 #[derive(Clone)]
@@ -58,7 +59,7 @@ impl Client {
             credentials: Credentials::read(&config.properties, &settings)?,
             tls: Tls::read(&config.properties)?,
             connections: Mutex::default(),
-            reactor: Reactor::start("flight", 4)?,
+            runtime: Runtime::for_network("flight", 4)?,
             settings,
         }))
     }
@@ -136,7 +137,7 @@ impl Client {
         limit: Limit,
         work: impl Future<Output = Result<T, Status>>,
     ) -> Result<T> {
-        self.reactor.wait(ctx, limit, work)?.map_err(|status| {
+        self.runtime.wait(ctx, limit, work)?.map_err(|status| {
             let error = from_status(&status, &self.secrets());
             match status.message().contains("decoded message length too large") {
                 true => error.context(format_args!("raise {MAX_MESSAGE_SIZE}")),
@@ -177,7 +178,7 @@ impl Client {
         if location.is_tls {
             endpoint = endpoint.tls_config(self.tls.config(is_trusted)).map_err(unusable)?;
         }
-        let _entered = self.reactor.enter();
+        let _entered = self.runtime.enter();
         Ok(endpoint.connect_lazy())
     }
 
@@ -214,6 +215,6 @@ impl Client {
     }
 
     fn connections(&self) -> MutexGuard<'_, HashMap<Location, Connection>> {
-        self.connections.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.connections)
     }
 }

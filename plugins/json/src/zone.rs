@@ -1,10 +1,11 @@
 //! Time zones, with each region's changes worked out once per query.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use chrono::{DateTime, NaiveDateTime, Offset, TimeZone};
 use chrono_tz::Tz;
+use mortise_sync::lock;
 use mortise_spi::{Error, Result};
 
 use crate::calendar::DAY_SECONDS;
@@ -24,7 +25,7 @@ pub(crate) struct Zones(Mutex<HashMap<Arc<str>, Arc<Zone>>>);
 
 impl Zones {
     pub(crate) fn get(&self, name: &Arc<str>) -> Result<Arc<Zone>> {
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = lock(&self.0);
         if let Some(zone) = known.get(name) {
             return Ok(zone.clone());
         }

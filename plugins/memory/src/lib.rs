@@ -5,8 +5,9 @@ mod catalog;
 mod rows;
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
+use mortise_sync::lock;
 use mortise_spi::{
     BatchStream, Capability, Config, Connector, Context, Descriptor, Error, ErrorKind, Export,
     Fragment, Properties, PropertySpec, PropertyType, Result, ScanRequest, SplitSource, Statistics,
@@ -36,7 +37,7 @@ pub struct MemorySplit {
 impl Memory {
     fn catalog(&self) -> MutexGuard<'_, Catalog> {
         // Every change is checked before any of it is made, so a panic leaves none half done.
-        self.catalog.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.catalog)
     }
 }
 

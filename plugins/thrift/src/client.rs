@@ -5,10 +5,11 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use mortise_runtime::{Reactor, back_off};
+use mortise_sync::lock;
+use mortise_runtime::{Runtime, back_off};
 use mortise_spi::{Config, Context, Error, ErrorKind, Result};
 use mortise_thrift::{self as thrift, Limits, Output, Scanner, Wire};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -24,7 +25,7 @@ const DISTRUST: Duration = Duration::from_secs(10);
 
 pub(crate) struct Client {
     pub(crate) settings: Settings,
-    reactor: Reactor,
+    runtime: Runtime,
     calls: AtomicUsize,
     failures: Mutex<HashMap<Address, Instant>>,
 }
@@ -33,7 +34,7 @@ impl Client {
     pub(crate) fn open(config: &Config) -> Result<Arc<Self>> {
         let (settings, (calls, failures)) =
             (Settings::read(&config.properties)?, Default::default());
-        Ok(Arc::new(Self { settings, reactor: Reactor::start("thrift", 1)?, calls, failures }))
+        Ok(Arc::new(Self { settings, runtime: Runtime::for_network("thrift", 1)?, calls, failures }))
     }
 
     /// Calls one of `servers`, or with none, one of those configured.
@@ -69,7 +70,7 @@ impl Client {
     }
 
     fn failures(&self) -> MutexGuard<'_, HashMap<Address, Instant>> {
-        self.failures.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.failures)
     }
 
     fn in_turn<'a>(&'a self, servers: &'a [Address]) -> Vec<&'a Address> {
@@ -89,9 +90,9 @@ impl Client {
 
     fn exchange(&self, ctx: &Context, server: &Address, request: &[u8]) -> Result<Vec<u8>> {
         let connecting = TcpStream::connect((server.host.as_str(), server.port));
-        let socket = self.reactor.wait(ctx, self.settings.connecting, connecting)?;
+        let socket = self.runtime.wait(ctx, self.settings.connecting, connecting)?;
         let mut socket = socket.map_err(|error| unavailable(format!("cannot connect: {error}")))?;
-        self.reactor.wait(ctx, self.settings.calling, async {
+        self.runtime.wait(ctx, self.settings.calling, async {
             if self.settings.is_framed {
                 let frame = [&(request.len() as u32).to_be_bytes(), request].concat();
                 socket.write_all(&frame).await.map_err(broken)?;

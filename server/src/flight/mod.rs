@@ -42,11 +42,11 @@ struct Caller {
 pub(crate) fn serve(service: &Arc<Service>, socket: TcpListener) {
     let (shared, logins) = (service.clone(), Arc::new(Logins::new(service.clone())));
     listener::accept_as(service, socket, Some("h2"), move |stream, peer| {
-        converse(shared.clone(), logins.clone(), stream, peer)
+        serve_connection(shared.clone(), logins.clone(), stream, peer)
     });
 }
 
-async fn converse(service: Arc<Service>, logins: Arc<Logins>, stream: Stream, peer: Peer) {
+async fn serve_connection(service: Arc<Service>, logins: Arc<Logins>, stream: Stream, peer: Peer) {
     let max_idle_time = service.current().settings.max_idle_time;
     let mut options = http2::Builder::new(TokioExecutor::new());
     options.timer(TokioTimer::new()).keep_alive_interval(max_idle_time);

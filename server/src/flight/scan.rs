@@ -109,7 +109,7 @@ impl Caller {
                 send(Arc::new(Scan::list(host, ctx, table, columns)?))
             });
         let (scan, query) = (run.only().await?, run.query());
-        query.owe(scan.endpoints() as u64);
+        query.add_uncollected(scan.endpoints() as u64);
         if !self.service.queries.attach(query, scan.clone()) {
             return Err(Error::new(ErrorKind::Unavailable, "the server is too busy: try again"));
         }
@@ -145,11 +145,11 @@ impl Caller {
             let message = "the ticket has expired, or is not this user's: call GetFlightInfo again";
             Error::new(ErrorKind::NotFound, message)
         })?;
-        listing.settle();
+        listing.mark_collected();
         let text = format!("DoGet {} part {} of {}", scan.table, endpoint + 1, scan.endpoints());
         Ok(self.submit(text, Task::Read, move |_, ctx, send| {
             // The other tickets must outlast this one's rows.
-            let _attending = listing.attend();
+            let _waiting = listing.client_waits();
             scan.read(ctx, endpoint, send)
         }))
     }

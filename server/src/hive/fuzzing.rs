@@ -33,7 +33,7 @@ impl HivePort {
     }
 
     /// Serves a connection to its end.
-    pub async fn converse(&self, stream: TcpStream) {
-        transport::converse(self.0.clone(), Stream::Left(stream), PEER).await;
+    pub async fn serve_connection(&self, stream: TcpStream) {
+        transport::serve_connection(self.0.clone(), Stream::Left(stream), PEER).await;
     }
 }

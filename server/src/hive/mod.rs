@@ -38,6 +38,6 @@ pub(crate) fn serve(service: &Arc<Service>, socket: TcpListener) {
     let hive = Arc::new(Hive { service: service.clone(), registry: Registry::default() });
     service.tasks.spawn(hive.clone().expire());
     listener::accept(service, socket, move |stream, peer| {
-        transport::converse(hive.clone(), stream, peer)
+        transport::serve_connection(hive.clone(), stream, peer)
     });
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use mortise_sync::{lock};
 use mortise_host::Host;
 use mortise_spi::{Error, ErrorKind, Result};
 use subtle::ConstantTimeEq;
@@ -17,7 +18,6 @@ use super::thrift::Binary;
 use crate::lifecycle::QUEUE_FULL;
 use crate::security::random;
 use crate::settings::MAX_OPEN;
-use crate::sync::lock;
 
 /// The SQLSTATEs of a handle that is not valid. Connection pools evict on the first.
 pub(super) const NO_SESSION: &str = "08003";

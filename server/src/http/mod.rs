@@ -4,6 +4,7 @@ mod caller;
 mod download;
 mod operations;
 mod problem;
+mod zone;
 
 use std::sync::Arc;
 
@@ -21,6 +22,7 @@ use crate::{presto_v2, sidecar, trino};
 pub(crate) use caller::{Caller, text};
 pub(crate) use download::stream_segment;
 pub(crate) use problem::{Problem, Reply};
+pub(crate) use zone::Zone;
 
 /// Clients send a header line for each session property and prepared statement.
 const MAX_HEADER_LINES: usize = 2000;
@@ -42,12 +44,12 @@ pub(crate) fn serve_routes(
     let routes = routes.with_state(service.clone());
     let shared = service.clone();
     listener::accept(service, socket, move |stream, peer| {
-        converse(shared.clone(), routes.clone(), stream, peer)
+        serve_connection(shared.clone(), routes.clone(), stream, peer)
     });
 }
 
 /// Serves `routes` on one connection, within the limits. Each request carries the [`Peer`].
-pub(crate) async fn converse(
+pub(crate) async fn serve_connection(
     service: Arc<Service>,
     routes: Router,
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use super::caller::require_owner;
 use super::{Caller, Problem, Reply};
 use crate::service::Service;
-use crate::trino::status;
+use crate::paging::status;
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new()

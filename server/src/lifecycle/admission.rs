@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
+use mortise_sync::{lock};
 use mortise_spi::{Error, ErrorKind, Result};
 use tokio::sync::oneshot;
 
 use super::QUEUE_FULL;
 use crate::settings::MAX_QUEUED;
-use crate::sync::lock;
 
 #[derive(Clone, Default)]
 pub(super) struct Admission(Arc<Mutex<Line>>);

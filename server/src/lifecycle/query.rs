@@ -3,13 +3,13 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use mortise_sync::{lock};
 use mortise_host::{QueryHandle, SessionChange};
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{Error, ErrorKind, Result};
 use tokio::sync::watch;
 
 use crate::service::Generation;
-use crate::sync::lock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Phase {
@@ -44,29 +44,29 @@ struct Status {
     is_change: Option<bool>,
 }
 
-struct Attention {
+struct ClientActivity {
     last_heard: Instant,
     /// Requests that wait for this query now.
     waiting: usize,
     /// Parts of the result that the client has yet to collect.
-    owed: u64,
+    uncollected: u64,
 }
 
 pub(crate) struct Query {
     handle: QueryHandle,
     generation: Arc<Generation>,
     status: watch::Sender<Status>,
-    attention: Mutex<Attention>,
+    client: Mutex<ClientActivity>,
 }
 
 /// While this lives, the query's client is not idle.
-pub(crate) struct Attending<'a>(&'a Query);
+pub(crate) struct WaitingRequest<'a>(&'a Query);
 
-impl Drop for Attending<'_> {
+impl Drop for WaitingRequest<'_> {
     fn drop(&mut self) {
-        let mut attention = lock(&self.0.attention);
-        attention.waiting -= 1;
-        attention.last_heard = Instant::now();
+        let mut client = lock(&self.0.client);
+        client.waiting -= 1;
+        client.last_heard = Instant::now();
     }
 }
 
@@ -79,9 +79,9 @@ impl Query {
             is_changing: false,
             is_change: None,
         };
-        let attention = Attention { last_heard: Instant::now(), waiting: 0, owed: 0 };
-        let (status, attention) = (watch::Sender::new(status), Mutex::new(attention));
-        Arc::new(Self { handle, generation, status, attention })
+        let client = ClientActivity { last_heard: Instant::now(), waiting: 0, uncollected: 0 };
+        let (status, client) = (watch::Sender::new(status), Mutex::new(client));
+        Arc::new(Self { handle, generation, status, client })
     }
 
     /// Its id, user, text, context and figures. Stop it through [`fail`](Self::fail), not there.
@@ -121,7 +121,7 @@ impl Query {
     /// Begins it, and waits until it has come as far as `phase` or has failed.
     pub(crate) async fn reach(&self, phase: Phase) -> Result<()> {
         self.begin();
-        let _attending = self.attend();
+        let _waiting = self.client_waits();
         self.wait(|status| status.phase >= phase).await;
         self.error().map_or(Ok(()), Err)
     }
@@ -129,7 +129,7 @@ impl Query {
     /// Begins it, and waits for its header.
     pub(crate) async fn started(&self) -> Result<Arc<Header>> {
         self.begin();
-        let _attending = self.attend();
+        let _waiting = self.client_waits();
         self.wait(|status| status.header.is_some() || status.error.is_some()).await;
         self.error().map_or(Ok(()), Err)?;
         self.header().ok_or_else(|| Error::internal("a query started without a header"))
@@ -173,32 +173,32 @@ impl Query {
 
     /// Notes that its client is still there.
     pub(crate) fn touch(&self) {
-        lock(&self.attention).last_heard = Instant::now();
+        lock(&self.client).last_heard = Instant::now();
     }
 
-    pub(crate) fn attend(&self) -> Attending<'_> {
-        lock(&self.attention).waiting += 1;
-        Attending(self)
+    pub(crate) fn client_waits(&self) -> WaitingRequest<'_> {
+        lock(&self.client).waiting += 1;
+        WaitingRequest(self)
     }
 
     /// Notes that the client has more to collect, which a shutdown waits for.
-    pub(crate) fn owe(&self, parts: u64) {
-        lock(&self.attention).owed += parts;
+    pub(crate) fn add_uncollected(&self, parts: u64) {
+        lock(&self.client).uncollected += parts;
     }
 
     /// Notes that it has collected one of those parts.
-    pub(crate) fn settle(&self) {
-        let mut attention = lock(&self.attention);
-        (attention.owed, attention.last_heard) = (attention.owed.saturating_sub(1), Instant::now());
+    pub(crate) fn mark_collected(&self) {
+        let mut client = lock(&self.client);
+        (client.uncollected, client.last_heard) = (client.uncollected.saturating_sub(1), Instant::now());
     }
 
-    pub(super) fn is_owed(&self) -> bool {
-        lock(&self.attention).owed > 0
+    pub(super) fn has_uncollected(&self) -> bool {
+        lock(&self.client).uncollected > 0
     }
 
     pub(super) fn idle_time(&self) -> Duration {
-        let attention = lock(&self.attention);
-        if attention.waiting > 0 { Duration::ZERO } else { attention.last_heard.elapsed() }
+        let client = lock(&self.client);
+        if client.waiting > 0 { Duration::ZERO } else { client.last_heard.elapsed() }
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -212,9 +212,9 @@ impl Query {
 
     pub(super) fn advance(&self, phase: Phase) {
         self.status.send_if_modified(|status| {
-            let is_news = status.phase < phase;
+            let is_later = status.phase < phase;
             status.phase = status.phase.max(phase);
-            is_news
+            is_later
         });
     }
 

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use mortise_sync::{lock};
 use mortise_spi::{Error, ErrorKind, Result};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
@@ -12,7 +13,7 @@ use super::admission::Admission;
 use super::{ABANDONED, QUEUE_FULL, Query, SHUTTING_DOWN};
 use crate::service::Service;
 use crate::settings::{CLIENT_TIMEOUT, MAX_OPEN, Settings};
-use crate::sync::{discard, lock};
+use crate::discard::{discard};
 
 /// Each takes a thread, and mostly waits for a connector.
 const PLANNERS: usize = 64;
@@ -74,7 +75,7 @@ impl Queries {
         if known.entries.len() >= limit {
             let ended = known.entries.iter().filter(|(_, entry)| entry.query.has_ended());
             let least_missed = ended
-                .max_by_key(|(_, entry)| (!entry.query.is_owed(), entry.query.idle_time()))
+                .max_by_key(|(_, entry)| (!entry.query.has_uncollected(), entry.query.idle_time()))
                 .map(|(id, _)| id.clone());
             let Some(evicted) = least_missed.and_then(|id| known.entries.remove(&id)) else {
                 let message = format!(
@@ -122,7 +123,7 @@ impl Queries {
     pub(crate) async fn drain(&self) {
         lock(&self.known).is_draining = true;
         let is_awaited = |query: &Arc<Query>| {
-            !query.has_ended() || (query.is_owed() && query.idle_time() < PATIENCE)
+            !query.has_ended() || (query.has_uncollected() && query.idle_time() < PATIENCE)
         };
         while self.all().iter().any(is_awaited) {
             tokio::time::sleep(TICK).await;

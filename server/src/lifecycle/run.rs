@@ -8,7 +8,7 @@ use tokio::sync::{Mutex, Semaphore, mpsc};
 
 use super::{ABANDONED, Header, Phase, QUEUE_FULL, Query};
 use crate::service::Service;
-use crate::sync::discard;
+use crate::discard::{discard};
 
 /// The reading end of a query. Dropping it cancels the query.
 pub(crate) struct Run<T> {
@@ -25,7 +25,7 @@ impl<T> Run<T> {
     /// Dropping the future loses nothing, so it can be given a time limit.
     pub(crate) async fn next(&self) -> Result<Option<T>> {
         self.query.begin();
-        let _attending = self.query.attend();
+        let _waiting = self.query.client_waits();
         let mut items = self.items.lock().await;
         let item = tokio::select! {
             biased;

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use axum::body::{Body, Bytes};
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
+use mortise_sync::{lock};
 use mortise_host::{QueryResult, SegmentData, SqlSession, unblock};
 use mortise_spi::{Error, Result};
 use serde_json::{Value, json};
@@ -17,10 +18,10 @@ use super::session::actions;
 use crate::http::{Problem, Reply, stream_segment};
 use crate::lifecycle::{Query, Run};
 use crate::service::Service;
-use crate::sync::{discard, lock};
-use crate::trino::pager::{Conversation, LINGER, MAX_WAIT, Page, Pager};
-use crate::trino::parts::{self, Delivery, JSON, Part, spool_for, spool_of};
-use crate::trino::status;
+use crate::discard::{discard};
+use crate::paging::pager::{PagedQuery, LINGER, MAX_WAIT, Page, Pager};
+use crate::paging::parts::{self, Delivery, JSON, Part, spool_for, spool_of};
+use crate::paging::status;
 
 const NEXT_URI: &str = "x-presto-data-next-uri";
 pub(super) const ENVELOPE: (&str, &str) = ("{\"data\":", "}");
@@ -76,7 +77,7 @@ impl Exchange {
     pub(super) fn close(&self) {
         self.pager.close();
         if self.pager.query.error().is_some() {
-            lock(&self.listed).drain(..).flatten().for_each(|_| self.pager.query.settle());
+            lock(&self.listed).drain(..).flatten().for_each(|_| self.pager.query.mark_collected());
         }
     }
 
@@ -102,7 +103,7 @@ impl Exchange {
     pub(super) async fn release(&self, index: usize) -> Reply {
         if let Some(read) = self.with_slot(index, Option::take)? {
             discard(read).await;
-            self.pager.query.settle();
+            self.pager.query.mark_collected();
         }
         Ok(Page::new(&json!({ "data": [] })).into_response())
     }
@@ -124,7 +125,7 @@ impl Exchange {
             next.part.hand_over();
             listed.push(None);
         } else {
-            self.pager.query.owe(1);
+            self.pager.query.add_uncollected(1);
             listed.push(Some(next));
         }
         Ok(())
@@ -173,12 +174,12 @@ impl Exchange {
     }
 }
 
-impl Conversation for Exchange {
+impl PagedQuery for Exchange {
     fn pager(&self) -> &Pager {
         &self.pager
     }
 
-    fn greeting(&self, base: &str) -> Page {
+    fn first_reply(&self, base: &str) -> Page {
         let mut document = status::document(self.run.query(), base);
         document["nextUri"] = self.status_uri(base, 0);
         self.finish(document, base, 0)

@@ -18,7 +18,7 @@ use serde::Deserialize;
 use crate::http::{Caller, Problem, Reply};
 use crate::service::Service;
 use crate::settings::V2;
-use crate::trino::pager::{self, Place};
+use crate::paging::pager::{self, Place};
 use exchange::Exchange;
 pub(crate) use on_workers::worker_routes;
 

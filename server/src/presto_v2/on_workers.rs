@@ -16,7 +16,7 @@ use super::exchange::{ENVELOPE, with_next};
 use crate::http::{Caller, Problem, Reply, stream_segment};
 use crate::lifecycle::Query;
 use crate::service::Service;
-use crate::trino::pager::Page;
+use crate::paging::pager::Page;
 
 pub(crate) fn worker_routes() -> Router<Arc<Service>> {
     Router::new()

@@ -17,7 +17,7 @@ use serde_json::value::RawValue;
 use super::{briefly, refusal};
 use crate::http::{Caller, Reply};
 use crate::trino::headers;
-use crate::trino::parts::JSON;
+use crate::paging::parts::JSON;
 
 const MAX_NESTING: usize = 16;
 

@@ -11,6 +11,7 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use mortise_sync::CancelOnDrop;
 use mortise_host::{SqlType, unblock};
 use mortise_spi::{
     Context, Error, FunctionKind, FunctionSpec, PropertySpec, PropertyType, Result, Signature,
@@ -20,7 +21,8 @@ use serde_json::{Value, json};
 
 use crate::http::{Caller, Reply};
 use crate::service::Service;
-use crate::trino::{headers, status};
+use crate::paging::status;
+use crate::trino::headers;
 
 /// The schema of the functions that are called by their bare name.
 const DEFAULT_SCHEMA: &str = "default";
@@ -119,12 +121,6 @@ async fn briefly<T: Send + 'static>(
     ctx: Context,
     work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    struct CancelOnDrop(Context);
-    impl Drop for CancelOnDrop {
-        fn drop(&mut self) {
-            self.0.cancel();
-        }
-    }
     let _abandoned = CancelOnDrop(ctx.clone());
     let _planner = caller.service.queries.planner().await?;
     unblock(move || work(&ctx)).await

@@ -8,11 +8,12 @@ use mortise_spi::{Error, Result};
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
-use super::error_codes::INCOMPATIBLE_CLIENT;
+use crate::paging::error_codes::INCOMPATIBLE_CLIENT;
 use super::headers::Client;
-use super::pager::{Conversation, LINGER, MAX_WAIT, Page, Pager};
-use super::parts::{self, Delivery, Part, spool_of};
-use super::{segments, status};
+use crate::paging::pager::{PagedQuery, LINGER, MAX_WAIT, Page, Pager};
+use crate::paging::parts::{self, Delivery, Part, spool_of};
+use super::segments;
+use crate::paging::status;
 use crate::lifecycle::{Header, Query, Run};
 use crate::service::Service;
 
@@ -27,7 +28,7 @@ pub(super) struct Exchange {
 
 /// What has become known for one page.
 #[derive(Default)]
-struct News {
+struct PageContents {
     header: Option<Arc<Header>>,
     parts: Vec<Part>,
     is_complete: bool,
@@ -61,40 +62,40 @@ impl Exchange {
         Self { pager: Pager::new(run.query()), run, client }
     }
 
-    async fn gather(&self, news: &mut News) -> Result<()> {
+    async fn gather(&self, contents: &mut PageContents) -> Result<()> {
         let (query, mut deadline) = (self.run.query(), Instant::now() + MAX_WAIT);
         let Ok(header) = timeout_at(deadline, query.started()).await else {
             return Ok(());
         };
-        news.header = Some(header?);
+        contents.header = Some(header?);
         let (mut inline, enough) = (0, query.generation().settings.page_size / 2);
         while inline < enough
-            && news.parts.len() < MAX_PARTS
+            && contents.parts.len() < MAX_PARTS
             && let Ok(next) = timeout_at(deadline, self.run.next()).await
         {
             let Some(part) = next? else {
-                news.is_complete = true;
+                contents.is_complete = true;
                 break;
             };
             inline += part.inline().map_or(0, |bytes| bytes.len() as u64);
-            news.parts.push(part);
+            contents.parts.push(part);
             deadline = deadline.min(Instant::now() + LINGER);
         }
         Ok(())
     }
 
     /// This blocks.
-    fn render(&self, base: &str, token: u64, news: News) -> Result<Page> {
-        let (query, mut parts) = (self.run.query(), news.parts);
+    fn render(&self, base: &str, token: u64, contents: PageContents) -> Result<Page> {
+        let (query, mut parts) = (self.run.query(), contents.parts);
         let mut document = status::document(query, base);
         // Asking for the page after the last rows is how a client confirms them.
-        let is_last = news.is_complete && parts.is_empty();
+        let is_last = contents.is_complete && parts.is_empty();
         if !is_last {
             let path = self.pager.path();
             document["nextUri"] =
                 json!(format!("{base}/v1/statement/executing/{path}/{}", token + 1));
         }
-        let Some(header) = news.header else {
+        let Some(header) = contents.header else {
             return Ok(Page::new(&document));
         };
         status::describe(&mut document, &header, self.client.reads_precision);
@@ -115,22 +116,22 @@ impl Exchange {
     }
 }
 
-impl Conversation for Exchange {
+impl PagedQuery for Exchange {
     fn pager(&self) -> &Pager {
         &self.pager
     }
 
-    fn greeting(&self, base: &str) -> Page {
+    fn first_reply(&self, base: &str) -> Page {
         let mut document = status::document(self.run.query(), base);
         document["nextUri"] = json!(format!("{base}/v1/statement/queued/{}/0", self.pager.path()));
         Page::new(&document)
     }
 
     async fn page(self: Arc<Self>, base: String, token: u64) -> Result<Page> {
-        let mut news = News::default();
-        let gathered = self.gather(&mut news).await;
+        let mut contents = PageContents::default();
+        let gathered = self.gather(&mut contents).await;
         unblock(move || {
-            let page = gathered.and_then(|()| self.render(&base, token, news));
+            let page = gathered.and_then(|()| self.render(&base, token, contents));
             Ok(page
                 .unwrap_or_else(|error| Page::new(&status::failed(self.run.query(), &base, error))))
         })

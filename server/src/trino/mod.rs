@@ -1,17 +1,10 @@
 //! Trino's client protocol, direct and spooled, which is also Presto's first.
 
-pub(crate) mod columns;
-mod error_codes;
 mod exchange;
 #[cfg(fuzzing)]
 mod fuzzing;
 pub(crate) mod headers;
-mod milliseconds;
-pub(crate) mod pager;
-pub(crate) mod parts;
 mod segments;
-pub(crate) mod status;
-pub(crate) mod zone;
 
 use std::sync::Arc;
 
@@ -22,9 +15,9 @@ use axum::http::StatusCode;
 use axum::routing::{get, post};
 
 use crate::http::{Caller, Reply};
+use crate::paging::pager::{self, PagedQuery, Place};
 use crate::service::Service;
 use exchange::Exchange;
-use pager::{Conversation, Place};
 
 pub(crate) fn routes() -> Router<Arc<Service>> {
     let pages = || get(pager::page::<Exchange>).head(pager::heartbeat::<Exchange>).delete(cancel);

@@ -14,7 +14,7 @@ use mortise_spi::{Context, DirectLocation, Error, Result, SegmentHandle};
 use serde_json::{Value, json};
 
 use super::headers::Client;
-use super::parts::{Part, spool_of};
+use crate::paging::parts::{Part, spool_of};
 use crate::http::{Caller, Problem, Reply, stream_segment};
 use crate::lifecycle::Query;
 use crate::service::Generation;
@@ -33,7 +33,7 @@ pub(super) fn hand_over(
     let listed = parts.iter().map(|part| entry(query, base, client, &part.segment));
     let listed = listed.collect::<Result<_>>()?;
     let is_ours = |part: &&Part| part.inline().is_none() && part.segment.worker.is_none();
-    query.owe(parts.iter().filter(is_ours).count() as u64);
+    query.add_uncollected(parts.iter().filter(is_ours).count() as u64);
     parts.into_iter().for_each(Part::hand_over);
     Ok(listed)
 }
@@ -144,7 +144,7 @@ pub(super) async fn acknowledge(caller: Caller, Path(id): Path<String>) -> Reply
         _ => Ok(()),
     });
     let dropped = dropped.await;
-    query.inspect(|query| query.settle());
+    query.inspect(|query| query.mark_collected());
     caller.service.metrics.acknowledged_segments.add(1);
     Ok(dropped?)
 }

@@ -10,6 +10,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::ScalarUDF;
+use mortise_runtime::{Runtime};
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Environment, Error, ExecutionPlugin, Plan,
     Properties, Result, Source, Statement, types,
@@ -21,8 +22,8 @@ use crate::memory::TieredPool;
 use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
 use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
-use crate::threads::Threads;
 use crate::{Dispatcher, interchange, registry, rules, sql};
+use crate::threads::{run_on, start_threads};
 
 /// To sort at all, a partition needs room for several batches, so a small limit means fewer.
 const PARTITION_MEMORY: usize = 32 << 20;
@@ -36,7 +37,7 @@ pub struct Engine(Arc<Shared>);
 
 /// What plans and executions keep alive, even after the engine is dropped.
 pub(crate) struct Shared {
-    pub(crate) threads: Arc<Threads>,
+    pub(crate) threads: Runtime,
     pub(crate) dispatcher: Option<Arc<dyn Dispatcher>>,
     base: SessionState,
     /// The functions that are made for one time zone.
@@ -70,7 +71,7 @@ impl Engine {
     }
 
     /// The threads that compute.
-    pub fn threads(&self) -> &Arc<Threads> {
+    pub fn threads(&self) -> &Runtime {
         &self.0.threads
     }
 
@@ -110,7 +111,7 @@ impl Engine {
         };
         let zoned = base.scalar_functions().iter().filter(is_zoned);
         Ok(Self(Arc::new(Shared {
-            threads: Threads::start(workers)?,
+            threads: start_threads(workers)?,
             zoned_functions: zoned.map(|(_, function)| function.clone()).collect(),
             dispatcher,
             base,
@@ -215,7 +216,7 @@ impl ExecutionPlugin for Engine {
     ) -> Result<Box<dyn Plan>> {
         self.0.check_length(&statement.source)?;
         let (shared, planning, statement) = (self.0.clone(), ctx.clone(), statement.clone());
-        self.0.threads.run(ctx, move || {
+        run_on(&self.0.threads, ctx, move || {
             let scope = shared.scope(planning, host)?;
             let draft = draft(&scope, &statement)?;
             Ok(Box::new(EnginePlan::new(shared, scope, draft)?) as Box<dyn Plan>)
@@ -231,8 +232,6 @@ impl ExecutionPlugin for Engine {
     ) -> Result<RecordBatch> {
         let (shared, planning) = (self.0.clone(), ctx.clone());
         let (function, arguments) = (function.to_owned(), arguments.clone());
-        self.0
-            .threads
-            .run(ctx, move || sql::evaluate(&*shared.scope(planning, host)?, &function, &arguments))
+        run_on(&self.0.threads, ctx, move || sql::evaluate(&*shared.scope(planning, host)?, &function, &arguments))
     }
 }

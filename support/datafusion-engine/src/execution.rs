@@ -14,13 +14,14 @@ use datafusion::execution::{SessionState, TaskContext};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{FutureExt, StreamExt};
+use mortise_sync::{CancelOnDrop, CANCELLATION_POLL, lock, receive};
 use mortise_spi::{BatchStream, Context, Error, Execution, Progress, Result};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
 use crate::engine::Shared;
 use crate::errors::ToSpi;
-use crate::threads::{CancelOnDrop, TICK, lock, panicked, receive};
+use crate::threads::{panicked, stopped};
 
 /// How many batches a partition computes ahead of its reader.
 const READ_AHEAD: usize = 2;
@@ -29,14 +30,14 @@ const READ_AHEAD: usize = 2;
 type Message = Result<Option<(RecordBatch, OwnedSemaphorePermit)>>;
 
 pub(crate) struct Run {
-    life: Arc<Life>,
+    keep_alive: Arc<KeepAlive>,
     columns: SchemaRef,
     partitions: Vec<Mutex<Option<Receiver<Message>>>>,
     meter: Arc<Meter>,
 }
 
 /// Held by the execution and by each stream. The work stops when the last of them is dropped.
-struct Life {
+struct KeepAlive {
     query: CancelOnDrop,
     _shared: Arc<Shared>,
 }
@@ -85,8 +86,8 @@ impl Run {
         let partitions = partitions.collect();
         let meter = Arc::new(Meter { memory, source: Mutex::new(Costs::Live(plan)) });
         tokio::spawn(supervise(query.clone(), tasks, meter.clone()));
-        let life = Arc::new(Life { query: CancelOnDrop(query), _shared: shared });
-        Self { life, columns, partitions, meter }
+        let keep_alive = Arc::new(KeepAlive { query: CancelOnDrop(query), _shared: shared });
+        Self { keep_alive, columns, partitions, meter }
     }
 }
 
@@ -131,7 +132,7 @@ pub fn conform(batch: RecordBatch, columns: &SchemaRef) -> Result<RecordBatch> {
 async fn supervise(query: Context, mut tasks: JoinSet<()>, meter: Arc<Meter>) {
     while !tasks.is_empty() && !query.is_cancelled() {
         // Either a task ended or it is time to look again.
-        let _ = tokio::time::timeout(TICK, tasks.join_next()).await;
+        let _ = tokio::time::timeout(CANCELLATION_POLL, tasks.join_next()).await;
     }
     drop(tasks);
     meter.settle();
@@ -184,12 +185,12 @@ impl Execution for Run {
         let receiver = receiver.ok_or_else(|| {
             Error::invalid_input(format!("partition {partition} does not exist or has been read"))
         })?;
-        let (life, reader) = (self.life.clone(), ctx.clone());
+        let (keep_alive, reader) = (self.keep_alive.clone(), ctx.clone());
         let batches = std::iter::from_fn(move || {
-            let query = &life.query.0;
+            let query = &keep_alive.query.0;
             // The result is of no use without this partition.
             let check = || reader.check().inspect_err(|_| query.cancel()).and(query.check());
-            let message = receive(&receiver, check).and_then(|message| message);
+            let message = receive(&receiver, check).and_then(|message| message.ok_or_else(stopped)?);
             message.map(|batch| batch.map(|(batch, _share)| batch)).transpose()
         });
         Ok(BatchStream::new(self.columns.clone(), batches))

@@ -26,5 +26,5 @@ pub use engine::Engine;
 pub use errors::{ToSpi, external, from_datafusion};
 pub use execution::conform;
 pub use scope::Scope;
-pub use table::{PlannedScan, off_runtime};
-pub use threads::{CancelOnDrop, DropAside, TICK, Threads, lock};
+pub use table::PlannedScan;
+pub use threads::{off_runtime, start_threads};

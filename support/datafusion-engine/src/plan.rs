@@ -7,6 +7,8 @@ use datafusion::arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::physical_plan::{ExecutionPlan, displayable};
+use mortise_runtime::{DropAside};
+use mortise_sync::{lock};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{
     Action, Context, Error, ErrorKind, Execution, Plan, PlanFormat, PlanInfo, QualifiedName,
@@ -18,7 +20,7 @@ use crate::errors::{ToSpi, too_complex};
 use crate::execution::Run;
 use crate::scope::Scope;
 use crate::table::HostTable;
-use crate::threads::{DropAside, block_on, lock};
+use crate::threads::{block_on, run_on};
 use crate::{Dispatcher, check, interchange};
 
 /// Columns leave the engine's threads, and whoever gets them walks their types by recursion.
@@ -130,7 +132,7 @@ impl EnginePlan {
         work: impl FnOnce(&Planned) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let planned = Arc::clone(&self.planned);
-        self.shared.threads.run(ctx, move || work(&planned))
+        run_on(&self.shared.threads, ctx, move || work(&planned))
     }
 }
 

@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex, OnceLock};
 use datafusion::common::TableReference;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::ScalarUDF;
+use mortise_sync::{lock};
 use mortise_spi::{Context, Environment, Error, Offer, QualifiedName, Result, sqlstate};
 
 use crate::errors::not_found;
 use crate::functions::PluginFunction;
 use crate::table::HostTable;
-use crate::threads::lock;
 
 /// What the names in one statement refer to.
 pub struct Scope {

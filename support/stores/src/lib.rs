@@ -1,5 +1,5 @@
-//! What the first-party plugins that use object stores share: locations, clients that are set
-//! up from Trino's `s3.*`, `azure.*` and `gcs.*` properties, and a runtime for blocking callers.
+//! What the first-party plugins that use object stores share: locations, and clients that are
+//! set up from Trino's `s3.*`, `azure.*` and `gcs.*` properties.
 //!
 //! It is a library, not a plugin. Setting up a client sends no request.
 
@@ -8,11 +8,12 @@ mod errors;
 mod gcs;
 mod http;
 mod location;
-mod runtime;
 mod s3;
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use mortise_runtime::Limit;
 use mortise_spi::{Properties, PropertySpec, Result};
 use object_store::ObjectStore;
 
@@ -20,8 +21,18 @@ pub use azure::AzureClient;
 pub use errors::{explain, explain_with};
 pub use gcs::gcs_client;
 pub use location::{Bucket, Location, Service};
-pub use runtime::Runtime;
 pub use s3::S3Client;
+
+/// The most threads that one component's requests need.
+pub const NETWORK_THREADS: usize = 4;
+
+/// How long to wait for one request, or for one chunk of a download.
+pub const REQUEST_LIMIT: Limit = limit(Duration::from_secs(120));
+
+/// A limit on waiting whose error names the object store.
+pub const fn limit(time: Duration) -> Limit {
+    Limit { time, property: "from the object store" }
+}
 
 /// The properties of all three services, for a component's descriptor.
 pub fn properties() -> impl Iterator<Item = PropertySpec> {

@@ -2,8 +2,9 @@ mod progress;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use mortise_sync::lock;
 use mortise_host::{QueryHandle, SqlSession, StatementText, printable, split_statements};
 use mortise_spi::{Context, Error, Location};
 
@@ -63,9 +64,7 @@ impl Args {
         let (flag, current) = (interrupted.clone(), running.clone());
         on_interrupt(move || {
             flag.cancel();
-            current
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
+            lock(&current)
                 .iter()
                 .for_each(QueryHandle::cancel);
         })?;
@@ -73,7 +72,7 @@ impl Args {
         for statement in statements {
             let located = |error: Error| point_at(&error, &script, statement);
             let query = session.query(statement.sql);
-            *running.lock().unwrap_or_else(PoisonError::into_inner) = Some(query.handle().clone());
+            *lock(&running) = Some(query.handle().clone());
             interrupted.check()?;
             let progress = Progress::start(query.handle());
             let result = query.plan().and_then(|planned| planned.run()).map_err(located)?;

@@ -11,7 +11,9 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
-use mortise_datafusion_engine::{CancelOnDrop, Scope, lock};
+use mortise_runtime::{Limit, cancelled};
+use mortise_sync::{CancelOnDrop, lock};
+use mortise_datafusion_engine::{Scope};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{BatchStream, ByteStream, Context, Error, Execution, Result, Table};
 use tokio::sync::{mpsc, oneshot};
@@ -20,7 +22,6 @@ use super::{Coordinator, Workers};
 use crate::errors::{self, internal, unavailable};
 use crate::rpc::{self, Export, Peer, Secret};
 use crate::settings::WORKER_TIMEOUT;
-use crate::waiting::{blocking, cancelled, unless_cancelled};
 use crate::{output, plan};
 
 /// How many files of one result the workers encode at once.
@@ -149,13 +150,13 @@ impl Execution for Job {
         let batches =
             files.map_ok(move |file| output::read(file, job.columns.clone(), job.secret()));
         let batches =
-            blocking(self.coordinator.threads.clone(), ctx.clone(), batches.try_flatten());
+            self.coordinator.threads.iterate(ctx, Limit::NONE, batches.try_flatten());
         Ok(BatchStream::new(self.columns.clone(), batches))
     }
 
     fn export(&self, ctx: &Context, more_than: u64, order: &[u8]) -> Result<Option<ByteStream>> {
-        let (threads, job) = (self.coordinator.threads.clone(), self.clone());
-        let files = threads.handle().block_on(unless_cancelled(ctx, self.outcome.clone()))?;
+        let (threads, job) = (&self.coordinator.threads, self.clone());
+        let files = threads.wait(ctx, Limit::NONE, self.outcome.clone())??;
         if files.iter().map(output::rows_in).sum::<u64>() <= more_than {
             return Ok(None);
         }
@@ -168,6 +169,6 @@ impl Execution for Job {
             tokio::spawn(async move { worker?.stream::<_, Bytes>(rpc::EXPORT, call).await })
         });
         let replies = begun.buffered(EXPORTS_AHEAD).map(|begun| begun.map_err(internal)?);
-        Ok(Some(ByteStream::new(blocking(threads, ctx.clone(), replies.try_flatten()))))
+        Ok(Some(ByteStream::new(threads.iterate(ctx, Limit::NONE, replies.try_flatten()))))
     }
 }

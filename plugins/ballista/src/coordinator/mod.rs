@@ -15,7 +15,8 @@ use ballista_scheduler::scheduler_process::create_scheduler;
 use ballista_scheduler::scheduler_server::SchedulerServer;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use futures::StreamExt;
-use mortise_datafusion_engine::Threads;
+use mortise_datafusion_engine::start_threads;
+use mortise_runtime::{Runtime};
 use mortise_spi::{Fleet, Result};
 use prost::Message;
 
@@ -32,13 +33,13 @@ pub(crate) struct Coordinator {
     settings: Settings,
     workers: Arc<Workers>,
     /// Its own, so that planning does not keep heartbeats waiting.
-    threads: Arc<Threads>,
+    threads: Runtime,
 }
 
 impl Coordinator {
     pub(crate) fn start(settings: &Settings, fleet: Arc<dyn Fleet>) -> Result<Self> {
         let cores = std::thread::available_parallelism().map_or(2, usize::from);
-        let threads = Threads::start(cores.max(2))?;
+        let threads = start_threads(cores.max(2))?;
         let scheduler = threads.handle().block_on(start_scheduler()).map_err(internal)?;
         let workers = Arc::new(Workers::new(scheduler, fleet));
         // Of the scheduler's own calls, only the one that workers need is served.

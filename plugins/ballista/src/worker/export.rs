@@ -4,22 +4,23 @@ use std::sync::Arc;
 
 use axum::routing::MethodRouter;
 use futures::{StreamExt, TryStreamExt, stream};
-use mortise_datafusion_engine::{CancelOnDrop, DropAside, off_runtime};
+use mortise_runtime::{Limit, DropAside};
+use mortise_sync::{CancelOnDrop};
+use mortise_datafusion_engine::{off_runtime};
 use mortise_spi::{BatchStream, ByteStream, Context, Result, Session, Table};
 use tokio::runtime::Handle;
 
-use super::Station;
+use super::WorkerState;
 use crate::errors::internal;
 use crate::output;
 use crate::rpc::{self, Export};
-use crate::waiting::blocking;
 
-pub(super) fn route(station: Arc<Station>) -> MethodRouter {
+pub(super) fn route(worker: Arc<WorkerState>) -> MethodRouter {
     rpc::route(move |call: Export| {
         // The work stops when the coordinator hangs up.
-        let (station, wanted) = (station.clone(), CancelOnDrop(Context::default()));
+        let (worker, wanted) = (worker.clone(), CancelOnDrop(Context::default()));
         let ctx = wanted.0.clone();
-        let started = stream::once(off_runtime(move || station.export(&ctx, call)));
+        let started = stream::once(off_runtime(move || worker.export(&ctx, call)));
         let replies = started.map_ok(|replies| {
             stream::try_unfold(DropAside::new(replies, Handle::current()), |replies| {
                 off_runtime(move || {
@@ -33,13 +34,13 @@ pub(super) fn route(station: Arc<Station>) -> MethodRouter {
     })
 }
 
-impl Station {
+impl WorkerState {
     fn export(&self, ctx: &Context, call: Export) -> Result<ByteStream> {
         let (session, Table { columns, .. }): (Session, _) =
             serde_json::from_str(&call.query).map_err(internal)?;
         let ctx = ctx.with_session(session);
         let rows = output::read(call.location, columns.clone(), &self.settings.secret);
-        let rows = blocking(self.engine.threads().clone(), ctx.clone(), rows);
+        let rows = self.engine.threads().iterate(&ctx, Limit::NONE, rows);
         self.host.export(&ctx, &call.order, BatchStream::new(columns, rows))
     }
 }

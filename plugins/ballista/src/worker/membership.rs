@@ -20,18 +20,18 @@ use ballista_executor::health::ExecutorHealth;
 use ballista_executor::metrics::LoggingMetricsCollector;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::LogicalPlanNode;
-use mortise_datafusion_engine::lock;
+use mortise_runtime::{cancelled};
+use mortise_sync::{lock};
 use mortise_spi::{Context, LogLevel, Result};
 use tokio::task::JoinSet;
 use tower::ServiceExt;
 
-use super::Station;
+use super::WorkerState;
 use super::task::TaskPlan;
 use crate::errors::unavailable;
 use crate::plan::JobSession;
 use crate::rpc::{self, Announcement, Heartbeat, HeartbeatReply, Peer};
 use crate::settings::COORDINATOR;
-use crate::waiting::cancelled;
 
 const HEARTBEAT_PAUSE: Duration = Duration::from_millis(200);
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
@@ -39,7 +39,7 @@ const REFUSED_PAUSE: Duration = Duration::from_secs(5);
 
 pub(super) struct Membership<'a> {
     pub(super) ctx: &'a Context,
-    pub(super) station: Arc<Station>,
+    pub(super) worker: Arc<WorkerState>,
     pub(super) declarations: &'a [u8],
     pub(super) host: String,
     pub(super) port: u16,
@@ -49,14 +49,14 @@ pub(super) struct Membership<'a> {
 impl Membership<'_> {
     /// Ends when the worker has left, or if it is refused before it was ever admitted.
     pub(super) async fn run(self) -> Result<()> {
-        let settings = &self.station.settings;
+        let settings = &self.worker.settings;
         let coordinator = Peer::new("coordinator", &settings.coordinator, &settings.secret)
             .map_err(|error| error.context(COORDINATOR))?;
         let (mut was_admitted, mut last_error) = (false, None);
         loop {
             let admitted = || (was_admitted, last_error) = (true, None);
             let outcome = self.serve_term(&coordinator, admitted).await;
-            lock(&self.station.jobs).clear();
+            lock(&self.worker.jobs).clear();
             let error = match outcome {
                 Err(error) if error.is_retryable() || was_admitted => error,
                 ended => return ended,
@@ -79,7 +79,7 @@ impl Membership<'_> {
         let announcement = Announcement {
             worker_id: id.clone(),
             address: format!("{}:{}", self.host, self.port),
-            slots: self.station.engine.threads().count() as u32,
+            slots: self.worker.engine.threads().thread_count() as u32,
             declarations: self.declarations.to_vec(),
         };
         coordinator.call::<_, ()>(rpc::ANNOUNCE, announcement).await?;
@@ -114,17 +114,17 @@ impl Membership<'_> {
 
     /// Stops the tasks of jobs that have ended, and returns whether the worker has left.
     async fn heartbeat(&self, coordinator: &Peer, id: &str) -> Result<bool> {
-        let jobs = lock(&self.station.jobs).keys().cloned().collect();
+        let jobs = lock(&self.worker.jobs).keys().cloned().collect();
         let call =
             Heartbeat { worker_id: id.to_owned(), is_leaving: self.ctx.is_cancelled(), jobs };
         let reply: HeartbeatReply = coordinator.call(rpc::HEARTBEAT, call).await?;
-        lock(&self.station.jobs).retain(|job, _| !reply.ended_jobs.contains(job));
+        lock(&self.worker.jobs).retain(|job, _| !reply.ended_jobs.contains(job));
         Ok(reply.may_leave)
     }
 
     fn executor(&self, id: String) -> Executor {
-        let Station { engine, settings, .. } = &*self.station;
-        let (slots, runtime) = (engine.threads().count(), engine.runtime());
+        let WorkerState { engine, settings, .. } = &*self.worker;
+        let (slots, runtime) = (engine.threads().thread_count(), engine.runtime());
         let registration = ExecutorRegistration {
             id,
             host: Some(self.host.clone()),
@@ -137,7 +137,7 @@ impl Membership<'_> {
         let config = SessionConfig::new_with_ballista()
             .with_option_extension(JobSession::default())
             .with_ballista_override_create_grpc_client_endpoint(settings.secret.for_endpoints())
-            .with_extension(self.station.clone());
+            .with_extension(self.worker.clone());
         Executor::with_default_execution_engine(
             registration,
             &self.work_dir,

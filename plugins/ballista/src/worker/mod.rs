@@ -11,7 +11,8 @@ use std::sync::{Arc, Mutex};
 
 use arrow_flight::flight_service_server::FlightServiceServer;
 use ballista_executor::flight_service::BallistaFlightService;
-use mortise_datafusion_engine::{CancelOnDrop, Engine, Threads};
+use mortise_sync::{CancelOnDrop};
+use mortise_datafusion_engine::{Engine, start_threads};
 use mortise_spi::{Context, Environment, Error, Result};
 use tempfile::TempDir;
 use tonic::service::Routes;
@@ -21,7 +22,7 @@ use crate::settings::{ADVERTISED_HOST, LISTEN, SHUFFLE_DIRECTORY, Settings};
 use membership::Membership;
 
 /// What the tasks of a worker share.
-struct Station {
+struct WorkerState {
     engine: Arc<Engine>,
     host: Arc<dyn Environment>,
     settings: Settings,
@@ -38,18 +39,18 @@ pub(crate) fn work(
 ) -> Result<()> {
     let folder = shuffle_folder(settings)?;
     let work_dir = folder.path().to_string_lossy().into_owned();
-    let station =
-        Arc::new(Station { engine, host, settings: settings.clone(), jobs: Mutex::default() });
+    let worker =
+        Arc::new(WorkerState { engine, host, settings: settings.clone(), jobs: Mutex::default() });
     // Its own, so that computing does not keep heartbeats waiting.
-    let threads = Threads::start(station.engine.threads().count().max(2))?;
+    let threads = start_threads(worker.engine.threads().thread_count().max(2))?;
 
     let shuffle = FlightServiceServer::new(BallistaFlightService::new(work_dir.clone()));
     let routes = Routes::new(shuffle).into_axum_router();
-    let routes = routes.route(rpc::EXPORT, export::route(station.clone()));
+    let routes = routes.route(rpc::EXPORT, export::route(worker.clone()));
     let address = settings.listen.as_deref().unwrap_or("127.0.0.1:0");
     let bound = rpc::serve(threads.handle(), address, &settings.secret, routes)?;
     let (host, port) = (advertised_host(settings, bound)?, bound.port());
-    threads.handle().block_on(Membership { ctx, station, declarations, host, port, work_dir }.run())
+    threads.handle().block_on(Membership { ctx, worker, declarations, host, port, work_dir }.run())
 }
 
 fn shuffle_folder(settings: &Settings) -> Result<TempDir> {

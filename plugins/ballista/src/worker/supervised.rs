@@ -10,11 +10,11 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use futures::TryStreamExt;
-use mortise_datafusion_engine::{Threads, external};
+use mortise_runtime::{cancelled, Runtime};
+use mortise_datafusion_engine::{external};
 use mortise_spi::Context;
 
 use crate::errors::for_scheduler;
-use crate::waiting::cancelled;
 
 /// Runs its input on the engine's threads, whose stacks take deep expressions. It stops when the
 /// job is cancelled, and packs errors for their way to the coordinator.
@@ -22,7 +22,7 @@ use crate::waiting::cancelled;
 pub(super) struct SupervisedExec {
     pub(super) input: Arc<dyn ExecutionPlan>,
     pub(super) job: Context,
-    pub(super) threads: Arc<Threads>,
+    pub(super) threads: Runtime,
 }
 
 impl ExecutionPlan for SupervisedExec {

@@ -7,11 +7,12 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
 use datafusion_proto::physical_plan::{AsExecutionPlan, PhysicalExtensionCodec};
 use datafusion_proto::protobuf::PhysicalPlanNode;
-use mortise_datafusion_engine::{CancelOnDrop, Scope, external, lock};
+use mortise_sync::{CancelOnDrop, lock};
+use mortise_datafusion_engine::{Scope, external};
 use mortise_spi::bytes::BufMut;
 use mortise_spi::{Context, Error};
 
-use super::Station;
+use super::WorkerState;
 use super::supervised::SupervisedExec;
 use crate::errors::for_scheduler;
 use crate::plan::{Codec, JobSession};
@@ -20,7 +21,7 @@ use crate::plan::{Codec, JobSession};
 #[derive(Clone, Debug)]
 pub(super) struct TaskPlan(PhysicalPlanNode);
 
-impl Station {
+impl WorkerState {
     fn scope(&self, task: &TaskContext) -> mortise_spi::Result<Arc<Scope>> {
         let session = JobSession::read(task.session_config())?;
         let start = || CancelOnDrop(Context::new(session));
@@ -31,9 +32,9 @@ impl Station {
 
 impl TaskPlan {
     fn read(&self, task: &TaskContext) -> Result<Arc<dyn ExecutionPlan>> {
-        let station = task.session_config().get_extension::<Station>();
-        let station = station.ok_or_else(|| external(Error::internal("a task has no worker")))?;
-        let scope = station.scope(task).map_err(external)?;
+        let worker = task.session_config().get_extension::<WorkerState>();
+        let worker = worker.ok_or_else(|| external(Error::internal("a task has no worker")))?;
+        let scope = worker.scope(task).map_err(external)?;
         let names = TaskContext::new(
             task.task_id(),
             task.session_id(),
@@ -46,7 +47,7 @@ impl TaskPlan {
         );
         let writer = self.0.try_into_physical_plan(&names, &Codec::for_task(scope.clone()))?;
         let supervise = |input: &Arc<dyn ExecutionPlan>| {
-            let (job, threads) = (scope.context().clone(), station.engine.threads().clone());
+            let (job, threads) = (scope.context().clone(), worker.engine.threads().clone());
             Arc::new(SupervisedExec { input: input.clone(), job, threads }) as _
         };
         let inputs = writer.children().into_iter().map(supervise).collect();

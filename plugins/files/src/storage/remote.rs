@@ -8,7 +8,8 @@ use std::time::Duration;
 use futures::{StreamExt, TryStreamExt, stream};
 use mortise_spi::bytes::{Buf, Bytes};
 use mortise_spi::{Context, Error, ErrorKind, Properties, Result};
-use mortise_stores::{Bucket, Runtime, explain};
+use mortise_runtime::{Limit, Runtime};
+use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, explain, limit};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{
@@ -23,7 +24,7 @@ use crate::settings::LOCATION;
 /// Parts of an upload may not be under 5 MB.
 const PART_BYTES: usize = 8 << 20;
 /// For a listing, a copy or the columns of a row group, which are many requests or one large one.
-const PATIENCE: Duration = Duration::from_secs(900);
+const LONG_REQUEST_LIMIT: Limit = limit(Duration::from_secs(900));
 
 #[derive(Clone)]
 pub(super) struct Objects {
@@ -35,7 +36,7 @@ impl Objects {
     /// Sends no request, so a store that is down does not keep the host from starting.
     pub(super) fn open(bucket: &Bucket, config: &Properties) -> Result<Self> {
         let store = PrefixStore::new(bucket.connect(config)?, bucket.prefix.clone());
-        Ok(Self { store: Arc::new(store), runtime: Runtime::start("files")? })
+        Ok(Self { store: Arc::new(store), runtime: Runtime::for_network("files", NETWORK_THREADS)? })
     }
 
     fn request<T, F>(
@@ -50,7 +51,7 @@ impl Objects {
         F: Future<Output = object_store::Result<T>> + Send + 'static,
     {
         let work = work(self.store.clone(), object_path(path)?);
-        self.runtime.run_for(PATIENCE, ctx, work)?.map_err(|error| failed(verb, path, error))
+        self.runtime.wait(ctx, LONG_REQUEST_LIMIT, work)?.map_err(|error| failed(verb, path, error))
     }
 }
 
@@ -152,7 +153,7 @@ impl Storage for Objects {
         };
         let path = file.path.clone();
         let chunks =
-            self.runtime.pull(ctx, chunks.map_err(move |e| failed("fetch", &path, e)).boxed());
+            self.runtime.iterate(ctx, REQUEST_LIMIT, chunks.map_err(move |e| failed("fetch", &path, e)));
         Ok(Box::new(Download { chunks, current: Bytes::new() }))
     }
 
@@ -254,7 +255,7 @@ impl Drop for ObjectUpload {
     fn drop(&mut self) {
         if let Some(mut parts) = self.parts.take() {
             let abort = async move { parts.abort().await };
-            _ = self.objects.runtime.run_for(Duration::from_secs(5), &Context::default(), abort);
+            _ = self.objects.runtime.wait(&Context::default(), limit(Duration::from_secs(5)), abort);
         }
     }
 }

@@ -17,7 +17,8 @@ use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use mortise_spi::{ByteStream, Context, DirectLocation, Error, Properties, Result};
-use mortise_stores::{Bucket, Runtime, Service};
+use mortise_runtime::Runtime;
+use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, Service};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
@@ -62,7 +63,7 @@ impl Cloud {
             prefix: bucket.prefix.clone(),
             encrypts: config.boolean(ENCRYPTION)?,
             pruning_batch: config.integer(PRUNING_BATCH)?.max(1) as usize,
-            runtime: Runtime::start("spooling")?,
+            runtime: Runtime::for_network("spooling", NETWORK_THREADS)?,
         })
     }
 
@@ -73,7 +74,7 @@ impl Cloud {
     /// Tries all of `paths`, and returns how many there were or else the first failure.
     fn delete_all(&self, ctx: &Context, paths: Vec<Path>) -> Result<u64> {
         let client = self.provider.client(None)?;
-        let outcomes: Vec<_> = self.runtime.run(ctx, async move {
+        let outcomes: Vec<_> = self.runtime.wait(ctx, REQUEST_LIMIT, async move {
             client.delete_stream(stream::iter(paths).map(Ok).boxed()).collect().await
         })?;
         outcomes.into_iter().try_fold(0, |deleted, outcome| match outcome {
@@ -89,7 +90,7 @@ impl Cloud {
         doing: &'static str,
         stream: BoxStream<'static, object_store::Result<T>>,
     ) -> impl Iterator<Item = Result<T>> + use<T> {
-        self.runtime.pull(ctx, stream.map_err(move |error| explain(doing, error)).boxed())
+        self.runtime.iterate(ctx, REQUEST_LIMIT, stream.map_err(move |error| explain(doing, error)))
     }
 }
 
@@ -106,7 +107,7 @@ impl Store for Cloud {
         let key = key.map(Key::from_base64).transpose()?;
         let (client, path) = (self.provider.client(key.as_ref())?, self.path(name));
         let doing = "read a segment";
-        match self.runtime.run(ctx, async move { client.get(&path).await })? {
+        match self.runtime.wait(ctx, REQUEST_LIMIT, async move { client.get(&path).await })? {
             Ok(object) => Ok(ByteStream::new(self.pull(ctx, doing, object.into_stream()))),
             Err(object_store::Error::NotFound { .. }) => Err(gone(name)),
             Err(error) => Err(explain(doing, error)),
@@ -127,7 +128,7 @@ impl Store for Cloud {
         let key = key.map(Key::from_base64).transpose()?;
         let (provider, path) = (self.provider.clone(), self.path(name));
         let presign = async move { provider.presign(&path, key.as_ref(), valid_for).await };
-        self.runtime.run(ctx, presign)?.map(Some).map_err(|error| explain("sign a URL", error))
+        self.runtime.wait(ctx, REQUEST_LIMIT, presign)?.map(Some).map_err(|error| explain("sign a URL", error))
     }
 
     fn prune(&self, ctx: &Context, now: SystemTime) -> Result<u64> {

@@ -6,7 +6,8 @@ use std::time::Duration;
 use futures::lock::Mutex;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{ByteStream, Context, Result};
-use mortise_stores::Runtime;
+use mortise_runtime::{Limit, Runtime};
+use mortise_stores::{REQUEST_LIMIT, limit};
 use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayload};
 
@@ -15,7 +16,7 @@ use super::errors::explain;
 /// A segment up to this size is one request. The parts of a larger one are all of this size,
 /// but for the last, as some stores demand.
 const PART: usize = 16 << 20;
-const CLEAN_UP_PATIENCE: Duration = Duration::from_secs(2);
+const CLEAN_UP_LIMIT: Limit = limit(Duration::from_secs(2));
 
 type Multipart = Arc<Mutex<Box<dyn MultipartUpload>>>;
 
@@ -91,14 +92,14 @@ impl<'a> Upload<'a> {
         ctx: &Context,
         request: impl Future<Output = object_store::Result<T>> + Send + 'static,
     ) -> Result<T> {
-        self.runtime.run(ctx, request)?.map_err(|error| explain("store a segment", error))
+        self.runtime.wait(ctx, REQUEST_LIMIT, request)?.map_err(|error| explain("store a segment", error))
     }
 
     /// Failures here would only hide the first one. An object that stays is pruned later.
     fn clean_up(&mut self) {
         let (client, path) = (self.plain_client.clone(), self.path.clone());
         let (multipart, object_may_exist) = (self.multipart.take(), self.object_may_exist);
-        let _ = self.runtime.run_for(CLEAN_UP_PATIENCE, &Context::default(), async move {
+        let _ = self.runtime.wait(&Context::default(), CLEAN_UP_LIMIT, async move {
             if let Some(multipart) = multipart {
                 let _ = multipart.lock().await.abort().await;
             }

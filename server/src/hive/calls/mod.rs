@@ -7,6 +7,7 @@ mod sessions;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
+use mortise_sync::{lock};
 use mortise_spi::{Error, Result};
 
 use super::Hive;
@@ -14,7 +15,6 @@ use super::messages::{OfSession, OperationType, Reply, SessionHandle, StatusRepl
 use super::metadata::Metadata;
 use super::registry::Session;
 use super::thrift::{self, Call, Limits, Wire};
-use crate::sync::lock;
 
 /// The other end of a connection, or of one HTTP request.
 pub(super) struct Client {

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
+use mortise_sync::{lock};
 use mortise_host::unblock;
 use mortise_spi::{Error, ErrorKind, Result};
 
@@ -10,7 +11,6 @@ use crate::hive::messages::*;
 use crate::hive::registry::Session;
 use crate::hive::state::{DEFAULT_SCHEMA, Saved, State};
 use crate::lifecycle::SHUTTING_DOWN;
-use crate::sync::lock;
 
 /// JDBC does not connect unless the reply has this.
 const FETCH_SIZE: &str = "hive.server2.thrift.resultset.default.fetch.size";

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use chrono::Utc;
+use mortise_sync::{lock};
 use mortise_host::{QueryStats, unblock};
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::{Schema, SchemaRef};
@@ -20,7 +21,7 @@ use super::messages::{
 use super::registry::{Handle, Hold, Session};
 use super::{metadata, rowset};
 use crate::lifecycle::{Phase, Query, Run};
-use crate::sync::{discard, lock};
+use crate::discard::{discard};
 use cursor::Cursor;
 use log::{Log, Stage};
 
@@ -73,7 +74,7 @@ impl Operation {
     pub(super) fn of_query(session: Arc<Session>, run: Arc<Run<RecordBatch>>, plan: &str) -> Self {
         let (query, kind) = (run.query().clone(), OperationType::ExecuteStatement);
         // Clients fetch once more after the last row, and a shutdown must wait for that too.
-        query.owe(1);
+        query.add_uncollected(1);
         let first = format!("Query ID = {}", query.handle().id());
         let lines = [first].into_iter().chain(plan.lines().map(String::from)).collect();
         let log = Mutex::new(Log { lines, ..Log::default() });
@@ -133,7 +134,7 @@ impl Operation {
     /// Drops its rows and segments. It must have been cancelled.
     pub(super) async fn free(self: Arc<Self>) {
         let cursor = std::mem::replace(&mut *self.cursor.lock().await, Cursor::closed());
-        self.query().inspect(|query| query.settle());
+        self.query().inspect(|query| query.mark_collected());
         discard((cursor, self)).await;
     }
 

@@ -20,11 +20,11 @@ use crate::listener::{Peer, Stream};
 
 const THRIFT: &str = "application/x-thrift";
 
-pub(super) async fn converse(hive: Arc<Hive>, stream: BufReader<Stream>, peer: Peer) {
+pub(super) async fn serve_connection(hive: Arc<Hive>, stream: BufReader<Stream>, peer: Peer) {
     let service = hive.service.clone();
     let handler = move |caller: Caller, body: Body| answer(hive, caller, body);
     let routes = Router::new().fallback(post(handler)).with_state(service.clone());
-    crate::http::converse(service, routes, stream, peer).await;
+    crate::http::serve_connection(service, routes, stream, peer).await;
 }
 
 async fn answer(hive: Arc<Hive>, caller: Caller, body: Body) -> Reply {

@@ -21,13 +21,13 @@ const STALL: Duration = Duration::from_secs(5);
 /// How long a call goes on after its client has stopped sending, in case it still listens.
 const LINGER: Duration = Duration::from_secs(1);
 
-pub(super) async fn converse(hive: Arc<Hive>, stream: Stream, peer: Peer) {
+pub(super) async fn serve_connection(hive: Arc<Hive>, stream: Stream, peer: Peer) {
     let (service, mut stream) = (hive.service.clone(), BufReader::new(stream));
     let patience = service.current().settings.max_idle_time;
     let first = service.closing.run_until_cancelled(timeout(patience, stream.fill_buf())).await;
     let Some(Ok(Ok(&[first, ..]))) = first else { return };
     if first.is_ascii_uppercase() {
-        return http::converse(hive, stream, peer).await;
+        return http::serve_connection(hive, stream, peer).await;
     }
     let ended = exchange(hive, Socket::new(stream, patience), peer, first == sasl::START).await;
     if let Err(error) = ended {

@@ -17,6 +17,7 @@ use datafusion::common::{DFSchema, Statistics};
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
+use mortise_sync::{lock};
 use mortise_spi::{
     ColumnStatistics, Context, Environment, Error, MetadataConnector, Predicate, Pushdown,
     QualifiedName, Result, ScanPlan, ScanRequest, Value,
@@ -24,23 +25,13 @@ use mortise_spi::{
 
 use crate::errors::{EngineResult, external};
 use crate::settings::pushdown_enabled;
-use crate::threads::{lock, panicked};
+use crate::threads::off_runtime;
 pub use planned::PlannedScan;
 use reader::Source;
 use scan::ScanExec;
 
 /// A scan for no more rows than this, and for any rows, reads its splits one after another.
 const SMALL_LIMIT: u64 = 65_536;
-
-/// Runs a call to a connector where it may block.
-pub async fn off_runtime<T: Send + 'static>(
-    call: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    tokio::task::spawn_blocking(call).await.map_err(|error| match error.try_into_panic() {
-        Ok(panic) => panicked(&*panic),
-        Err(error) => Error::internal(error.to_string()),
-    })?
-}
 
 pub(crate) struct HostTable {
     name: QualifiedName,

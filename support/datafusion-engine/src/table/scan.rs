@@ -24,12 +24,12 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, StatisticsArgs,
 };
 use futures::{StreamExt, TryStreamExt};
+use mortise_sync::{CancelOnDrop, lock};
 use mortise_spi::Context;
 
 use super::partition::{Reading, in_place, on_blocking_threads};
 use super::reader::{Listing, Reader, Source};
 use crate::errors::{EngineResult, external};
-use crate::threads::{CancelOnDrop, lock};
 
 #[derive(Clone)]
 pub(super) struct ScanExec {

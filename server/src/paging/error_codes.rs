@@ -5,7 +5,7 @@ use mortise_spi::{Error, ErrorKind, sqlstate};
 use crate::lifecycle::{ABANDONED, QUEUE_FULL, SHUTTING_DOWN};
 
 /// The SQLSTATE of a statement whose effect the client could not carry.
-pub(super) const INCOMPATIBLE_CLIENT: &str = "0B000";
+pub(crate) const INCOMPATIBLE_CLIENT: &str = "0B000";
 
 const INTERNAL: u32 = 0x1_0000;
 const RESOURCES: u32 = 0x2_0000;

@@ -18,17 +18,17 @@ use crate::http::{Caller, Problem, Reply};
 use crate::lifecycle::Query;
 use crate::security::random;
 
-/// The longest that a request waits for news.
+/// The longest that a request waits for something to report.
 pub(crate) const MAX_WAIT: Duration = Duration::from_secs(1);
 /// How long a page that has something waits for more, or for the end.
 pub(crate) const LINGER: Duration = Duration::from_millis(10);
 
 /// A protocol's state of one query.
-pub(crate) trait Conversation: Send + Sync + 'static {
+pub(crate) trait PagedQuery: Send + Sync + 'static {
     fn pager(&self) -> &Pager;
 
     /// The answer to the submission. It leads to page 0.
-    fn greeting(&self, base: &str) -> Page;
+    fn first_reply(&self, base: &str) -> Page;
 
     /// Makes page `token`. It is called once for each, in order, and never cut short.
     fn page(self: Arc<Self>, base: String, token: u64)
@@ -71,7 +71,7 @@ pub(crate) struct Pager {
 
 impl Pager {
     pub(crate) fn new(query: &Arc<Query>) -> Self {
-        query.owe(1);
+        query.add_uncollected(1);
         let slug = format!("{:032x}", u128::from_le_bytes(random()));
         Self { query: query.clone(), slug, latest: Mutex::new(None), is_followed: true.into() }
     }
@@ -85,7 +85,7 @@ impl Pager {
     pub(crate) fn close(&self) {
         self.query.cancel();
         if self.is_followed.swap(false, Ordering::Relaxed) {
-            self.query.settle();
+            self.query.mark_collected();
         }
     }
 }
@@ -98,17 +98,17 @@ pub(crate) struct Place {
 }
 
 /// Keeps a new query's state, and answers its submission.
-pub(crate) fn open(caller: &Caller, conversation: impl Conversation) -> Reply {
-    let conversation = Arc::new(conversation);
-    let query = &conversation.pager().query;
-    if !caller.service.queries.attach(query, conversation.clone()) {
+pub(crate) fn open(caller: &Caller, paged: impl PagedQuery) -> Reply {
+    let paged = Arc::new(paged);
+    let query = &paged.pager().query;
+    if !caller.service.queries.attach(query, paged.clone()) {
         // Some clients overlook an error in this reply, and none overlooks its status.
         return Err(query.error().unwrap_or_else(|| Error::internal("a query was lost")).into());
     }
-    Ok(conversation.greeting(&caller.base).into_response())
+    Ok(paged.first_reply(&caller.base).into_response())
 }
 
-pub(crate) fn find<C: Conversation>(caller: &Caller, id: &str, slug: &str) -> Reply<Arc<C>> {
+pub(crate) fn find<C: PagedQuery>(caller: &Caller, id: &str, slug: &str) -> Reply<Arc<C>> {
     let is_right = |found: &Arc<C>| found.pager().slug.as_bytes().ct_eq(slug.as_bytes()).into();
     let found = caller.service.queries.attached::<C>(id).filter(is_right).ok_or_else(|| {
         Problem::not_found("there is no such query: it has expired, or the server has restarted")
@@ -118,23 +118,23 @@ pub(crate) fn find<C: Conversation>(caller: &Caller, id: &str, slug: &str) -> Re
     Ok(found)
 }
 
-pub(crate) async fn heartbeat<C: Conversation>(
+pub(crate) async fn heartbeat<C: PagedQuery>(
     caller: Caller,
     Path(place): Path<Place>,
 ) -> Reply<()> {
     find::<C>(&caller, &place.id, &place.slug).map(drop)
 }
 
-pub(crate) async fn page<C: Conversation>(caller: Caller, Path(place): Path<Place>) -> Reply<Page> {
-    let conversation = find::<C>(&caller, &place.id, &place.slug)?;
+pub(crate) async fn page<C: PagedQuery>(caller: Caller, Path(place): Path<Place>) -> Reply<Page> {
+    let paged = find::<C>(&caller, &place.id, &place.slug)?;
     // In a task of its own, because rows taken for a request that is given up must reach its retry.
-    let turned = tokio::spawn(turn(conversation, caller.base, place.token)).await;
+    let turned = tokio::spawn(turn(paged, caller.base, place.token)).await;
     turned.map_err(|_| Error::internal("a page could not be made"))?
 }
 
-async fn turn<C: Conversation>(conversation: Arc<C>, base: String, token: u64) -> Reply<Page> {
-    let pager = conversation.pager();
-    let _attending = pager.query.attend();
+async fn turn<C: PagedQuery>(paged: Arc<C>, base: String, token: u64) -> Reply<Page> {
+    let pager = paged.pager();
+    let _waiting = pager.query.client_waits();
     let mut latest = pager.latest.lock().await;
     let expected = match &*latest {
         Some((number, page)) if token == *number => return Ok(page.clone()),
@@ -149,7 +149,7 @@ async fn turn<C: Conversation>(conversation: Arc<C>, base: String, token: u64) -
     }
     // Rows may be lost with a page that fails, so the next one must not look like their sequel.
     let mut unfinished = FailOnDrop(Some(&pager.query));
-    let page = conversation.clone().page(base, token).await?;
+    let page = paged.clone().page(base, token).await?;
     unfinished.0 = None;
     if page.is_last {
         pager.close();
