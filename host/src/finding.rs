@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::PluginInfo;
+use crate::base::text::printable;
 
 macro_rules! codes {
     ($($variant:ident $id:literal $doc:literal,)+) => {
@@ -182,57 +182,9 @@ impl Finding {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [subject, message, help] =
-            [&self.subject, &self.message, &self.help].map(|text| crate::printable(text));
+            [&self.subject, &self.message, &self.help].map(|text| printable(text));
         write!(f, "{}[{}]: {subject}\n  {message}\n  help: {help}", self.severity, self.code)
     }
 }
 
 impl std::error::Error for Finding {}
-
-/// Plugins, and all that is wrong with them.
-///
-/// It is also the error of [`HostBuilder::start`](crate::HostBuilder::start).
-#[derive(Clone, Default)]
-#[non_exhaustive]
-pub struct Report {
-    /// The plugins whose labels could be read, sorted by name.
-    pub plugins: Vec<PluginInfo>,
-    /// Every finding.
-    pub findings: Vec<Finding>,
-}
-
-impl Report {
-    /// Whether no finding is an error.
-    pub fn is_accepted(&self) -> bool {
-        !self.findings.iter().any(Finding::is_error)
-    }
-
-    /// Whether one of its plugins was loaded, and no error is about the plugin itself.
-    pub fn accepts(&self, plugin: &PluginInfo) -> bool {
-        let subject = plugin.described();
-        plugin.loaded.is_some()
-            && !self.findings.iter().any(|f| f.is_error() && f.subject == subject)
-    }
-}
-
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let findings: Vec<String> = self.findings.iter().map(Finding::to_string).collect();
-        f.write_str(&findings.join("\n\n"))
-    }
-}
-
-/// Like `Display`, because this is what a `main` that returns the report prints.
-impl fmt::Debug for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} plugins, {} findings\n{self}", self.plugins.len(), self.findings.len())
-    }
-}
-
-impl std::error::Error for Report {}
-
-impl From<Report> for mortise_spi::Error {
-    fn from(report: Report) -> Self {
-        Self::configuration(report.to_string())
-    }
-}

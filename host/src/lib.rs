@@ -27,55 +27,56 @@
 //! | Turn batches into inline or spooled segments | [`Host::segments`] |
 //! | Be a worker of a cluster | [`Host::work`] |
 //! | Do any of these from `async` code | [`unblock`], [`AsyncStream`] |
+//!
+//! Sessions and queries are behind the cargo feature `sql`, which is on by default. An application
+//! that only loads, validates, scans and writes can turn it off, and then builds no SQL parser.
 
 // Every public item is permanent, so each must have room to grow.
 #![warn(missing_debug_implementations, unnameable_types)]
 #![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
+// Without SQL, the lower layers keep a few helpers that only SQL calls.
+#![cfg_attr(not(feature = "sql"), allow(dead_code))]
 
-mod asynchronous;
+// docs/internals/code-map.md has the order in which these may import each other.
+mod base;
 mod builder;
 mod catalog;
+mod cluster;
 mod config;
-mod environment;
 mod finding;
-mod fleet;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod host;
-mod instance;
-mod label;
-mod library;
-mod parallel;
-mod plugin_info;
-mod process;
-mod random;
-mod results;
-mod runner;
+mod platform;
+mod plugin;
+#[cfg(feature = "sql")]
+mod query;
+mod segments;
+#[cfg(feature = "sql")]
 mod sql;
-mod sql_type;
-mod threads;
-mod text;
 mod validation;
 
 pub use mortise_spi as spi;
 
-pub use asynchronous::{AsyncStream, unblock};
+pub use base::asynchronous::{AsyncStream, unblock};
+pub use base::sql_type::SqlType;
+pub use base::text::printable;
 pub use builder::HostBuilder;
 pub use catalog::{Catalog, LikePattern, ScanOptions};
-pub use finding::{Code, Finding, Report, Severity};
-pub use fleet::WorkerOptions;
-pub use host::{Host, PluginMetrics, Spooling};
-pub use label::{ComponentLabel, Label, Requirement, SchemaLabel};
-pub use library::{LockFile, LockedPlugin, inspect};
-pub use plugin_info::{ComponentInfo, PluginInfo};
-pub use process::run_child_if_requested;
-pub use results::{Segment, SegmentData, SegmentOptions, Segments};
-pub use sql::{
-    PlannedQuery, Query, QueryHandle, QueryResult, QueryState, QueryStats, SessionChange,
-    SqlSession, StatementText, split_statements,
+pub use cluster::WorkerOptions;
+pub use finding::{Code, Finding, Severity};
+pub use host::Host;
+pub use plugin::library::{LockFile, LockedPlugin, inspect};
+pub use plugin::process::run_child_if_requested;
+pub use plugin::{
+    ComponentInfo, ComponentLabel, Label, PluginInfo, PluginMetrics, Report, Requirement,
+    SchemaLabel,
 };
-pub use sql_type::SqlType;
-pub use text::printable;
+#[cfg(feature = "sql")]
+pub use query::{PlannedQuery, QueryHandle, QueryResult, QueryState, QueryStats, SessionChange};
+pub use segments::{Segment, SegmentData, SegmentOptions, Segments, Spooling};
+#[cfg(feature = "sql")]
+pub use sql::{Query, SqlSession, StatementText, split_statements};
 pub use validation::{Agreement, RetrievalMode};
 
 /// The host's version, which a plugin's `requires_host` is compared with.

@@ -1,4 +1,4 @@
-//! Opens what a blueprint calls for.
+//! Opens the components that a validated plan calls for.
 
 use std::sync::Arc;
 
@@ -7,26 +7,25 @@ use mortise_spi::{Config, Context, Properties, PropertyScope};
 
 use crate::catalog::CatalogParts;
 use crate::config::{Settings, keys};
-use crate::finding::Subject;
-use crate::fleet::Declarations;
-use crate::host::{HostParts, Opened, Scratch, Spooling};
-use crate::instance::Instance;
-use crate::runner::Runner;
-use crate::validation::{Blueprint, CatalogPlan, Half, Part, SpoolingPlan};
-use crate::{Code, Finding, Host, Report};
+use crate::finding::{Subject, Code, Finding};
+use crate::cluster::Cluster;
+use crate::host::{HostParts, ReloadState, Host};
+use crate::plugin::{OpenComponent, Instance, Runner, Report};
+use crate::segments::Spooling;
+use crate::validation::{Declarations, HostPlan, CatalogPlan, Half, ComponentRef, SpoolingPlan};
 
 pub(super) struct Assembler {
     runners: Vec<Arc<Runner>>,
     /// Those of an earlier host or an earlier round, which are used again where they fit.
     known: Vec<Arc<Instance>>,
     used: Vec<Arc<Instance>>,
-    scratch: Arc<Scratch>,
+    reload_state: Arc<ReloadState>,
 }
 
 impl Assembler {
     pub(super) fn new(mut runners: Vec<Arc<Runner>>, previous: Option<&Host>) -> Self {
         let Some(Host(previous)) = previous else {
-            return Self { runners, known: Vec::new(), used: Vec::new(), scratch: Arc::default() };
+            return Self { runners, known: Vec::new(), used: Vec::new(), reload_state: Arc::default() };
         };
         for runner in &mut runners {
             if let Some(same) = previous.runners.iter().find(|old| old.is_same(runner)) {
@@ -37,20 +36,20 @@ impl Assembler {
             runners,
             known: previous.instances.clone(),
             used: Vec::new(),
-            scratch: previous.scratch.clone(),
+            reload_state: previous.reload_state.clone(),
         }
     }
 
     pub(super) fn assemble(
         &mut self,
-        blueprint: &Blueprint<'_>,
+        host_plan: &HostPlan<'_>,
         settings: &Settings,
         findings: &mut Vec<Finding>,
     ) -> HostParts {
         self.known.append(&mut self.used);
-        let mut open_all = |parts: &[Part<'_>]| {
-            let open = |part: &Part<'_>| {
-                let config = Config::new(part.name(), part.config(&blueprint.config));
+        let mut open_all = |parts: &[ComponentRef<'_>]| {
+            let open = |part: &ComponentRef<'_>| {
+                let config = Config::new(part.name(), part.config(&host_plan.config));
                 (
                     part.name().to_owned(),
                     self.open(*part, config, Some(&part.plugin.subject()), findings),
@@ -58,31 +57,35 @@ impl Assembler {
             };
             parts.iter().map(open).collect::<std::collections::BTreeMap<_, _>>()
         };
-        let engine = open_all(blueprint.engine.as_slice()).pop_first();
+        let engine = open_all(host_plan.engine.as_slice()).pop_first();
         let (namespaces, encodings) =
-            (open_all(&blueprint.namespaces), open_all(&blueprint.encodings));
-        let on_first_use = |part: &Part<'_>| {
-            let config = Config::new(part.name(), part.config(&blueprint.config));
+            (open_all(&host_plan.namespaces), open_all(&host_plan.encodings));
+        let on_first_use = |part: &ComponentRef<'_>| {
+            let config = Config::new(part.name(), part.config(&host_plan.config));
             (part.name().to_owned(), self.open(*part, config, None, findings))
         };
-        let unoffered = blueprint.unoffered.iter().map(on_first_use).collect();
-        let catalogs = blueprint
+        let unoffered = host_plan.unoffered.iter().map(on_first_use).collect();
+        let catalogs = host_plan
             .catalogs
             .iter()
             .map(|plan| (plan.name.clone(), Arc::new(self.catalog(plan, findings))))
             .collect();
-        let spooling = blueprint.spooling.as_ref().map(|plan| self.spooling(plan, findings));
+        let spooling = host_plan.spooling.as_ref().map(|plan| self.spooling(plan, findings));
 
-        let mut session_properties = keys::session(&blueprint.config);
+        let mut session_properties = keys::session(&host_plan.config);
         session_properties.extend(
             settings.declared.iter().filter(|spec| spec.scope == PropertyScope::Session).cloned(),
         );
         let declarations =
-            Declarations::of(blueprint, spooling.as_ref().map(Spooling::fingerprint));
+            Declarations::of(host_plan, spooling.as_ref().map(Spooling::fingerprint));
         HostParts {
-            declarations: Arc::new(declarations),
+            cluster: Cluster {
+                workers: self.reload_state.workers.clone(),
+                declarations: Arc::new(declarations),
+                worker_wait: host_plan.config.duration(keys::WORKER_WAIT).unwrap_or_default(),
+            },
             report: Report::default(),
-            config: blueprint.config.clone(),
+            config: host_plan.config.clone(),
             session_properties,
             catalogs,
             engine,
@@ -92,18 +95,18 @@ impl Assembler {
             spooling,
             runners: self.runners.clone(),
             instances: self.used.clone(),
-            scratch: self.scratch.clone(),
+            reload_state: self.reload_state.clone(),
         }
     }
 
     /// With a `subject` to report a failure on, it opens now, and otherwise on first use.
     fn open(
         &mut self,
-        part: Part<'_>,
+        part: ComponentRef<'_>,
         config: Config,
         subject: Option<&Subject>,
         findings: &mut Vec<Finding>,
-    ) -> Opened {
+    ) -> OpenComponent {
         let runs_it = |runner: &&Arc<Runner>| runner.plugin.label == part.plugin.label;
         let runner = self.runners.iter().find(runs_it).expect("each plugin has a runner");
         let earlier = self
@@ -135,7 +138,7 @@ impl Assembler {
             ));
         }
         self.used.push(instance.clone());
-        Opened {
+        OpenComponent {
             remote: Remote(instance as Arc<dyn Endpoint>),
             descriptor: part.info.descriptor.clone(),
             config: config.properties,
@@ -153,13 +156,13 @@ impl Assembler {
             let is_own = |own: &Half<'_>| {
                 own.catalog == data.catalog && std::ptr::eq(own.part.plugin, data.part.plugin)
             };
-            let is_both = |half: &&Opened| {
+            let is_both = |half: &&OpenComponent| {
                 plan.metadata.as_ref().is_some_and(is_own)
                     && half.remote.0.offers(Interface::Data) == Ok(true)
             };
             match metadata.as_ref().filter(is_both) {
                 Some(both) => {
-                    Opened { descriptor: data.part.info.descriptor.clone(), ..both.clone() }
+                    OpenComponent { descriptor: data.part.info.descriptor.clone(), ..both.clone() }
                 }
                 None => open(data),
             }
@@ -177,7 +180,7 @@ impl Assembler {
 
     fn spooling(&mut self, plan: &SpoolingPlan<'_>, findings: &mut Vec<Finding>) -> Spooling {
         let temporary =
-            || Properties::from_iter([("fs.location", self.scratch.spool_dir.to_string_lossy())]);
+            || Properties::from_iter([("fs.location", self.reload_state.spool_dir.to_string_lossy())]);
         let values = plan.values.clone().unwrap_or_else(temporary);
         let config = Config::new(plan.manager.name(), plan.manager.config(&values));
         // Most runs never spool, and need no temporary folder.
@@ -186,7 +189,7 @@ impl Assembler {
         Spooling {
             manager,
             retrieval_mode: plan.mode,
-            secret_key: plan.key.unwrap_or(self.scratch.key),
+            secret_key: plan.key.unwrap_or(self.reload_state.secret_key),
             properties: values,
         }
     }

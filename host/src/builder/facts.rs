@@ -6,12 +6,12 @@ use mortise_spi::{Context, Properties};
 
 use super::{HostBuilder, properties};
 use crate::config::{Section, Settings, keys, read_etc};
-use crate::finding::{Culprit, Subject};
-use crate::library::Trust;
-use crate::process::Limits;
-use crate::runner::{ChildSetup, Runner};
+use crate::finding::{Culprit, Subject, Code};
+use crate::plugin::library::Trust;
+use crate::plugin::process::Limits;
+use crate::plugin::{ChildSetup, Runner, PluginInfo, Report};
 use crate::validation::lenient;
-use crate::{Code, PluginInfo, Report, parallel};
+use crate::base::parallel;
 
 const DEFAULT_CATALOGS: [&str; 2] = ["tpch", "memory"];
 
@@ -46,10 +46,10 @@ impl HostBuilder {
             Arc::new(Runner::new(plugin.clone(), trust.clone(), isolation))
         };
         let runners: Vec<Arc<Runner>> = report.plugins.iter().map(runner_of).collect();
-        let interview = move |_: &Context, runner: Arc<Runner>| {
-            let answer = runner.interview(children.as_ref());
+        let describe = move |_: &Context, runner: Arc<Runner>| {
+            let answer = runner.describe_components(children.as_ref());
             if purpose == Purpose::Validate {
-                runner.rest();
+                runner.release_library();
             }
             Ok([Ok(answer)])
         };
@@ -63,7 +63,7 @@ impl HostBuilder {
             runners.clone().into_iter().map(Ok),
             threads,
             1,
-            interview,
+            describe,
         );
         for plugin in &mut report.plugins {
             match answers.next() {
@@ -75,7 +75,7 @@ impl HostBuilder {
                         .map_or("an earlier plugin did".to_owned(), |e| e.to_string());
                     report
                         .findings
-                        .push(crate::plugin_info::load_failed(&plugin.subject(), &cause));
+                        .push(crate::plugin::load_failed(&plugin.subject(), &cause));
                 }
             }
         }

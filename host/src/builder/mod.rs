@@ -9,11 +9,12 @@ use mortise_spi::{Connector, Properties, PropertySpec};
 
 use crate::catalog::CatalogParts;
 use crate::config::{Section, Settings, keys};
-use crate::finding::Culprit;
-use crate::library::{Places, discover};
-use crate::process::this_program;
+use crate::finding::{Culprit, Finding};
+use crate::plugin::library::{SearchPaths, discover};
+use crate::plugin::process::this_program;
 use crate::validation::validate;
-use crate::{Finding, Host, Report};
+use crate::host::Host;
+use crate::plugin::Report;
 use assembly::Assembler;
 use facts::{Facts, Purpose};
 
@@ -33,7 +34,7 @@ use facts::{Facts, Purpose};
 #[derive(Clone)]
 #[must_use]
 pub struct HostBuilder {
-    places: Places,
+    search_paths: SearchPaths,
     etc: Option<PathBuf>,
     settings: Settings,
     own_catalogs: Vec<Arc<CatalogParts>>,
@@ -47,10 +48,17 @@ fn properties<K: Into<String>, V: Into<String>>(
     pairs.into_iter().collect()
 }
 
+impl Host {
+    /// Starts to describe a host: where its plugins and configuration are.
+    pub fn builder() -> HostBuilder {
+        HostBuilder::new()
+    }
+}
+
 impl HostBuilder {
-    pub(crate) fn new() -> Self {
+    fn new() -> Self {
         Self {
-            places: Places { dirs: Vec::new(), files: Vec::new(), linked: true },
+            search_paths: SearchPaths { dirs: Vec::new(), files: Vec::new(), linked: true },
             etc: None,
             settings: Settings::default(),
             own_catalogs: Vec::new(),
@@ -61,20 +69,20 @@ impl HostBuilder {
 
     /// Adds every shared library directly in `dir`.
     pub fn plugin_dir(mut self, dir: impl Into<PathBuf>) -> Self {
-        self.places.dirs.push(dir.into());
+        self.search_paths.dirs.push(dir.into());
         self
     }
 
     /// Adds one library.
     pub fn plugin_file(mut self, file: impl Into<PathBuf>) -> Self {
-        self.places.files.push(file.into());
+        self.search_paths.files.push(file.into());
         self
     }
 
     /// Whether the plugins that are linked into this program take part. By default they do,
     /// except where a library has the same name.
     pub fn linked_plugins(mut self, included: bool) -> Self {
-        self.places.linked = included;
+        self.search_paths.linked = included;
         self
     }
 
@@ -157,7 +165,7 @@ impl HostBuilder {
     /// Reads the label of every plugin. No plugin code runs.
     #[must_use]
     pub fn list(&self) -> Report {
-        discover(&self.places)
+        discover(&self.search_paths)
     }
 
     /// Loads each library, in a child process if it can, and says what it declares.
@@ -215,9 +223,9 @@ impl HostBuilder {
             (report.plugins.clone(), Assembler::new(runners, previous));
         // Leaving one thing out can take the ground from under another, so this repeats.
         loop {
-            let (blueprint, mut findings) = validate(&plugins, &settings);
+            let (host_plan, mut findings) = validate(&plugins, &settings);
             if !is_blocked && !findings.iter().any(Finding::is_error) {
-                let mut parts = assembler.assemble(&blueprint, &settings, &mut findings);
+                let mut parts = assembler.assemble(&host_plan, &settings, &mut findings);
                 if !findings.iter().any(Finding::is_error) {
                     parts.catalogs.extend(
                         self.own_catalogs.iter().map(|own| (own.name.clone(), own.clone())),
@@ -254,7 +262,7 @@ impl HostBuilder {
 impl fmt::Debug for HostBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("HostBuilder")
-            .field("places", &self.places)
+            .field("search_paths", &self.search_paths)
             .field("etc", &self.etc)
             .finish_non_exhaustive()
     }

@@ -10,9 +10,11 @@ use mortise_spi::{
 };
 use semver::Version;
 
-use super::information_schema::{self, INFORMATION_SCHEMA, SCHEMA_ID};
-use super::{Catalog, ScanCounters};
-use crate::results::estimated_batch_size;
+use super::information_schema::{self, INFORMATION_SCHEMA};
+use super::Catalog;
+use crate::base::counters::ScanCounters;
+use crate::cluster::HOST_TABLE_SCHEMA;
+use crate::base::batch_size::estimated_batch_size;
 
 impl Catalog {
     /// Whether either half runs in a child process.
@@ -41,7 +43,7 @@ impl Catalog {
 
     /// The catalog of the tables that the host scans itself, if `handle` is one of theirs.
     fn host_tables_for(&self, handle: &Envelope) -> Option<Catalog> {
-        (handle.schema() == SCHEMA_ID && self.connector() != SCHEMA_ID)
+        (handle.schema() == HOST_TABLE_SCHEMA && self.connector() != HOST_TABLE_SCHEMA)
             .then(|| information_schema::catalog_of(self))
     }
 
@@ -87,7 +89,7 @@ impl MetadataConnector for Catalog {
         request.table = name;
         let scanner = match table.kind {
             TableKind::System => information_schema::catalog_of(self),
-            _ => self.leased(ctx)?,
+            _ => self.for_scanning(ctx)?,
         };
         let half = scanner.metadata_half()?;
         request.handle_version = scanner.agreed_version(PayloadRole::TableHandle)?;
@@ -112,7 +114,7 @@ impl MetadataConnector for Catalog {
         if let Some(host_tables) = self.host_tables_for(&request.handle) {
             return host_tables.splits(ctx, request);
         }
-        let (catalog, mut request) = (self.leased(ctx)?, request.clone());
+        let (catalog, mut request) = (self.for_scanning(ctx)?, request.clone());
         request.split_version = catalog.agreed_version(PayloadRole::Split)?;
         Ok(self.with_metadata(ctx, |half, ctx| half.splits(ctx, &request))?.try_map(move |split| {
             catalog.counters.listed_splits.fetch_add(1, Relaxed);
@@ -174,9 +176,9 @@ impl MetadataConnector for Catalog {
 }
 
 /// Counts a split as ended when its stream is dropped.
-struct Running(Arc<ScanCounters>);
+struct RunningSplit(Arc<ScanCounters>);
 
-impl Drop for Running {
+impl Drop for RunningSplit {
     fn drop(&mut self) {
         self.0.ended_splits.fetch_add(1, Relaxed);
     }
@@ -191,7 +193,7 @@ impl DataConnector for Catalog {
         self.parts.agreements.check_readable(PayloadRole::TableHandle, &request.handle)?;
         self.parts.agreements.check_readable(PayloadRole::Split, &request.split)?;
         self.counters.started_splits.fetch_add(1, Relaxed);
-        let (running, ctx) = (Running(self.counters.clone()), half.narrow(ctx, self.name()));
+        let (running, ctx) = (RunningSplit(self.counters.clone()), half.context_for(ctx, self.name()));
         let batches = half.remote.read(&ctx, request)?;
         Ok(BatchStream::new(
             batches.schema().clone(),
@@ -213,6 +215,6 @@ impl DataConnector for Catalog {
     ) -> Result<Vec<Fragment>> {
         let half = self.data_half()?;
         self.parts.agreements.check_readable(PayloadRole::WriteHandle, handle)?;
-        half.remote.write(&half.narrow(ctx, self.name()), handle, batches)
+        half.remote.write(&half.context_for(ctx, self.name()), handle, batches)
     }
 }

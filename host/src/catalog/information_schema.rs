@@ -9,13 +9,12 @@ use mortise_spi::{
     Value,
 };
 
-use super::{Catalog, CatalogParts, batch_of_rows, columns, row};
-use crate::SqlType;
+use super::{Catalog, CatalogParts};
+use crate::base::rows::{batch_of_rows, columns, row};
+use crate::cluster::HOST_TABLE_SCHEMA;
+use crate::base::sql_type::SqlType;
 
 pub(crate) const INFORMATION_SCHEMA: &str = "information_schema";
-
-/// No component has this name, because names have no colon.
-pub(crate) const SCHEMA_ID: &str = "mortise:host-table";
 
 const TABLES: [(&str, &str); 4] = [
     (
@@ -44,7 +43,7 @@ pub(super) fn table(name: &TableName) -> Option<(TableName, Table)> {
 }
 
 pub(super) fn catalog_of(catalog: &Catalog) -> Catalog {
-    let parts = CatalogParts::of_connector(catalog.name(), SCHEMA_ID, HostTables(catalog.clone()));
+    let parts = CatalogParts::of_connector(catalog.name(), HOST_TABLE_SCHEMA, HostTables(catalog.clone()));
     Catalog { parts: Arc::new(parts), ..catalog.clone() }
 }
 

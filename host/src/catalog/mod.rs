@@ -1,15 +1,12 @@
 mod checked;
 mod information_schema;
-mod jdbc;
 mod like;
-mod rows;
 mod scan;
 mod system;
 mod write;
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use mortise_spi::internal::{Remote, serve_connector};
 use mortise_spi::{
@@ -17,16 +14,15 @@ use mortise_spi::{
     Properties, Result, Table, TableName,
 };
 
-use crate::fleet::Leases;
-use crate::host::Opened;
-use crate::text::suggestion;
-use crate::validation::Agreements;
-use crate::{Agreement, ComponentLabel, Host, SchemaLabel};
-pub(crate) use information_schema::{INFORMATION_SCHEMA, SCHEMA_ID as HOST_TABLE_SCHEMA};
+use crate::base::counters::ScanCounters;
+use crate::base::text::suggestion;
+use crate::cluster::{Cluster, QueryVersions};
+use crate::plugin::{ComponentLabel, OpenComponent, SchemaLabel};
+use crate::validation::{Agreement, Agreements, DeclaredCatalog};
+use information_schema::INFORMATION_SCHEMA;
 pub use like::LikePattern;
-pub(crate) use rows::{Cell, batch_of_rows, columns, row};
 pub use scan::ScanOptions;
-pub(crate) use system::system_catalog;
+pub(crate) use system::{HostView, system_catalog};
 
 /// A catalog, as both [`MetadataConnector`] and [`DataConnector`](mortise_spi::DataConnector).
 ///
@@ -35,32 +31,21 @@ pub(crate) use system::system_catalog;
 /// other, and finds a name in another case if there is no exact match.
 #[derive(Clone)]
 pub struct Catalog {
-    host: Host,
+    cluster: Cluster,
     parts: Arc<CatalogParts>,
     counters: Arc<ScanCounters>,
-    leases: Arc<Leases>,
+    versions: Arc<QueryVersions>,
 }
 
 #[derive(Clone)]
 pub(crate) struct CatalogParts {
     pub(crate) name: String,
     pub(crate) connector: String,
-    pub(crate) metadata: Option<Opened>,
-    pub(crate) data: Option<Opened>,
+    pub(crate) metadata: Option<OpenComponent>,
+    pub(crate) data: Option<OpenComponent>,
     pub(crate) agreements: Agreements,
 }
 
-/// What the scans of one query have done.
-#[derive(Default)]
-pub(crate) struct ScanCounters {
-    pub(crate) listed_splits: AtomicU64,
-    pub(crate) started_splits: AtomicU64,
-    pub(crate) ended_splits: AtomicU64,
-    pub(crate) rows: AtomicU64,
-    pub(crate) bytes: AtomicU64,
-    pub(crate) written_rows: AtomicU64,
-    pub(crate) written_bytes: AtomicU64,
-}
 
 impl CatalogParts {
     /// A catalog of a connector in this program, whose envelopes have the schema `schema_id`.
@@ -82,7 +67,7 @@ impl CatalogParts {
             name: name.to_owned(),
             schemas,
         };
-        let both = Opened {
+        let both = OpenComponent {
             remote,
             descriptor: C::describe(),
             config: Properties::new(),
@@ -99,26 +84,38 @@ impl CatalogParts {
 }
 
 impl Catalog {
-    pub(crate) fn new(host: Host, parts: Arc<CatalogParts>) -> Self {
-        Self { host, parts, counters: Arc::default(), leases: Arc::default() }
+    pub(crate) fn new(cluster: Cluster, parts: Arc<CatalogParts>) -> Self {
+        Self { cluster, parts, counters: Arc::default(), versions: Arc::default() }
     }
 
-    pub(crate) fn counting(self, counters: Arc<ScanCounters>) -> Self {
+    /// Makes its scans and writes count towards a query's figures.
+    pub(crate) fn with_counters(self, counters: Arc<ScanCounters>) -> Self {
         Self { counters, ..self }
     }
 
-    pub(crate) fn sharing(self, leases: Arc<Leases>) -> Self {
-        Self { leases, ..self }
+    /// Makes its scans use the versions that the rest of a query uses.
+    pub(crate) fn with_versions(self, versions: Arc<QueryVersions>) -> Self {
+        Self { versions, ..self }
     }
 
-    /// The catalog with the versions that its scans use, which in a cluster the workers decide.
-    fn leased(&self, ctx: &Context) -> Result<Self> {
-        Ok(Self { parts: self.host.lease(ctx, &self.parts, &self.leases)?, ..self.clone() })
+    /// What this host declares about the catalog, if workers read it in its place.
+    fn read_by_workers(&self) -> Option<&DeclaredCatalog> {
+        self.cluster.coordinated_catalog(self.name()).filter(|_| self.parts.data.is_none())
+    }
+
+    /// The catalog with the versions that its scans use. In a cluster they depend on the workers.
+    fn for_scanning(&self, ctx: &Context) -> Result<Self> {
+        let Some(declared) = self.read_by_workers() else {
+            return Ok(self.clone());
+        };
+        let versions = self.cluster.versions_for(ctx, self.name(), declared, &self.versions)?;
+        let parts = CatalogParts { agreements: (*versions).clone(), ..(*self.parts).clone() };
+        Ok(Self { parts: Arc::new(parts), ..self.clone() })
     }
 
     /// Rows are written through the data half of the process that commits them.
     pub(crate) fn require_writer(&self) -> Result<()> {
-        if self.host.read_by_workers(&self.parts).is_none() {
+        if self.read_by_workers().is_none() {
             return Ok(());
         }
         Err(Error::new(
@@ -161,15 +158,15 @@ impl Catalog {
         self.parts.metadata.iter().chain(&self.parts.data).map(|half| &half.descriptor)
     }
 
-    pub(crate) fn metadata_half(&self) -> Result<&Opened> {
+    pub(crate) fn metadata_half(&self) -> Result<&OpenComponent> {
         self.half(&self.parts.metadata, "metadata", "worker")
     }
 
-    fn data_half(&self) -> Result<&Opened> {
+    fn data_half(&self) -> Result<&OpenComponent> {
         self.half(&self.parts.data, "data", "coordinator")
     }
 
-    fn half<'a>(&self, half: &'a Option<Opened>, which: &str, role: &str) -> Result<&'a Opened> {
+    fn half<'a>(&self, half: &'a Option<OpenComponent>, which: &str, role: &str) -> Result<&'a OpenComponent> {
         let absent = || {
             Error::configuration(format!(
                 "the {which} half of catalog {} does not run on a {role}",
@@ -186,7 +183,7 @@ impl Catalog {
         call: impl FnOnce(&Remote, &Context) -> Result<T>,
     ) -> Result<T> {
         let half = self.metadata_half()?;
-        call(&half.remote, &half.narrow(ctx, self.name()))
+        call(&half.remote, &half.context_for(ctx, self.name()))
     }
 
     /// A schema's name as the connector spells it, if there is such a schema.

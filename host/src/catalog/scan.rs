@@ -7,10 +7,9 @@ use mortise_spi::{
     ReadRequest, Result, ScanRequest, Split, SplitRequest, sqlstate,
 };
 
-use super::pick;
-use crate::config::keys;
-use crate::text::suggestion;
-use crate::{Host, parallel};
+use super::{Catalog, pick};
+use crate::base::text::suggestion;
+use crate::base::parallel;
 
 /// How far a split that is not yet due may run ahead.
 const BATCHES_AHEAD: usize = 8;
@@ -42,29 +41,17 @@ impl ScanOptions {
     }
 }
 
-impl Host {
-    /// Reads a table without an engine: several splits at once, and the rows in split order.
-    ///
-    /// ```no_run
-    /// use mortise_host::ScanOptions;
-    /// use mortise_host::spi::{Context, QualifiedName};
-    ///
-    /// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
-    /// let orders = QualifiedName::new("tpch", "tiny", "orders");
-    /// let options = ScanOptions::default().with_columns(["o_orderkey"]).with_limit(10);
-    /// for batch in host.scan(&Context::default(), &orders, &options)? {
-    ///     println!("{:?}", batch?);
-    /// }
-    /// # Ok(())
-    /// # }
-    /// ```
-    pub fn scan(
+impl Catalog {
+    /// Reads up to `concurrency` splits at once, fewer if `buffer_bytes` cannot hold their batches.
+    pub(crate) fn scan(
         &self,
         ctx: &Context,
         table: &QualifiedName,
         options: &ScanOptions,
+        concurrency: usize,
+        buffer_bytes: u64,
     ) -> Result<BatchStream> {
-        let catalog = self.catalog(&table.catalog)?;
+        let catalog = self.clone();
         let (name, found) = catalog.require_table(ctx, &table.name)?;
         let all: Vec<String> =
             found.columns.fields().iter().map(|field| field.name().clone()).collect();
@@ -97,11 +84,11 @@ impl Host {
             Err(error) => vec![Err(error)],
         });
         // These threads only wait for a child's, which must not run dry between two splits.
-        let wanted = self.concurrency() * if catalog.is_isolated() { 2 } else { 1 };
+        let wanted = concurrency * if catalog.is_isolated() { 2 } else { 1 };
         let read = move |ctx: &Context, split: Split| {
             catalog.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))
         };
-        let affordable = self.properties().data_size(keys::RESULT_BUFFER)? / BYTES_PER_THREAD;
+        let affordable = buffer_bytes / BYTES_PER_THREAD;
         let threads = wanted.min(affordable.max(1) as usize);
         let batches = parallel::ordered(ctx, splits, threads, BATCHES_AHEAD, read);
         Ok(BatchStream::new(schema, limited(batches, options.limit.unwrap_or(u64::MAX))))

@@ -8,9 +8,10 @@ use mortise_spi::{
     MetadataConnector, Result, WriteRequest, sqlstate,
 };
 
-use super::{Catalog, ScanCounters};
-use crate::parallel;
-use crate::results::batch_size;
+use super::Catalog;
+use crate::base::counters::ScanCounters;
+use crate::base::parallel;
+use crate::base::batch_size::batch_size;
 
 impl Catalog {
     /// Creates or appends to a table, all or nothing, and returns the number of rows.

@@ -76,3 +76,14 @@ impl Settings {
         self.declared_for_spooling.extend(other.declared_for_spooling.iter().cloned());
     }
 }
+
+/// The values of `specs`: the one in `values`, or else the default.
+pub(crate) fn with_defaults<'s>(
+    specs: impl IntoIterator<Item = &'s PropertySpec>,
+    values: &Properties,
+) -> Properties {
+    let value_of = |spec: &'s PropertySpec| {
+        Some((spec.name.as_str(), values.get(&spec.name).or(spec.default.as_deref())?))
+    };
+    specs.into_iter().filter_map(value_of).collect()
+}

@@ -4,7 +4,7 @@ use mortise_spi::{Error, ErrorKind, Result};
 use sqlparser::tokenizer::Token;
 
 use super::lexer::{Lexeme, lex};
-use crate::LikePattern;
+use crate::catalog::LikePattern;
 
 /// The parts of a dotted name. Those without quotes are in lower case.
 pub(super) type Name = Vec<String>;

@@ -1,18 +1,17 @@
-//! Sessions and queries. The host runs the statements that are about sessions and metadata, and
-//! makes every change; the engine plans and computes the rest.
+//! Sessions and statements. The host runs the statements about sessions and metadata, and makes
+//! every change. The engine plans and computes the rest.
 
 mod changes;
 mod checks;
+mod engine;
 mod grammar;
 mod lexer;
 mod planner;
 mod query;
-mod result;
+mod scope;
 mod session;
 mod show;
 
 pub use lexer::{StatementText, split_statements};
-pub(crate) use query::QueryLog;
-pub use query::{Query, QueryHandle, QueryState, QueryStats};
-pub use result::{PlannedQuery, QueryResult};
-pub use session::{SessionChange, SqlSession};
+pub use query::Query;
+pub use session::SqlSession;

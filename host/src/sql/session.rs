@@ -1,10 +1,9 @@
 use std::collections::BTreeMap;
 
-use mortise_sync::CancelOnDrop;
-use mortise_spi::{Result, Session};
+use mortise_spi::Session;
 
-use super::{Query, QueryResult};
-use crate::{Host, unblock};
+use crate::host::Host;
+use crate::query::SessionChange;
 
 /// What one user's statements share.
 ///
@@ -35,54 +34,17 @@ pub struct SqlSession {
     pub transaction_id: Option<String>,
 }
 
-/// What a statement has changed in its session.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SessionChange {
-    /// `USE`: the new catalog and schema.
-    Use(String, String),
-    /// `SET SESSION`: name and value.
-    SetProperty(String, String),
-    /// `RESET SESSION`: the name.
-    ResetProperty(String),
-    /// `PREPARE`: name and text.
-    Prepare(String, String),
-    /// `DEALLOCATE`: the name.
-    Deallocate(String),
-    /// `START TRANSACTION`: its id.
-    StartTransaction(String),
-    /// `COMMIT` or `ROLLBACK`.
-    EndTransaction,
+
+impl Host {
+    /// A new session for SQL, with no user, catalog or schema.
+    pub fn session(&self) -> SqlSession {
+        let (host, settings) = (self.clone(), Session::default());
+        SqlSession { host, settings, prepared: BTreeMap::new(), transaction_id: None }
+    }
 }
 
 impl SqlSession {
-    pub(crate) fn new(host: Host) -> Self {
-        Self { host, settings: Session::default(), prepared: BTreeMap::new(), transaction_id: None }
-    }
-
-    /// Plans and starts one statement, and applies what it changes in the session.
-    pub fn execute(&mut self, sql: &str) -> Result<QueryResult> {
-        let result = self.query(sql).plan()?.run()?;
-        result.change().inspect(|change| self.apply(change));
-        Ok(result)
-    }
-
-    /// [`execute`](Self::execute) for `async` code. Dropping the future cancels the statement.
-    /// Read the rows with [`QueryResult::into_stream`].
-    pub async fn execute_async(&mut self, sql: &str) -> Result<QueryResult> {
-        let query = self.query(sql);
-        let if_abandoned = CancelOnDrop(query.handle().context().clone());
-        let result = unblock(move || query.plan()?.run()).await;
-        if_abandoned.disarm();
-        result.inspect(|result| result.change().into_iter().for_each(|change| self.apply(change)))
-    }
-
-    /// Gives one statement an id and a handle, and does no work yet.
-    pub fn query(&self, sql: &str) -> Query {
-        Query::new(self.clone(), sql)
-    }
-
-    /// Applies the change that a [`QueryResult`] reports.
+    /// Applies the change that a [`QueryResult`](crate::QueryResult) reports.
     pub fn apply(&mut self, change: &SessionChange) {
         match change.clone() {
             SessionChange::Use(catalog, schema) => {

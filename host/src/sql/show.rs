@@ -1,92 +1,71 @@
 //! `SHOW` and `DESCRIBE`, from the same declarations that decide what can run.
 
 use mortise_spi::arrow_array::RecordBatch;
-use mortise_spi::{FunctionSpec, MetadataConnector, Result};
+use mortise_spi::{MetadataConnector, Result};
 
 use super::grammar::Listing;
-use super::planner::Planner;
-use crate::catalog::{Cell, batch_of_rows, row};
-use crate::sql_type::{shown, signature_shown};
-use crate::{Host, LikePattern};
+use super::scope::Scope;
+use crate::base::rows::{Cell, batch_of_rows, row};
+use crate::base::sql_type::{shown, signature_shown};
+use crate::host::Host;
+use crate::catalog::LikePattern;
 
-impl Planner {
-    pub(super) fn show(&self, listing: Listing, like: Option<&LikePattern>) -> Result<RecordBatch> {
-        let (host, ctx) = (&self.session.host, &self.ctx);
-        let names = |names: Vec<String>| names.into_iter().map(|name| row![name]).collect();
-        let (layout, mut rows): (_, Vec<Vec<Cell>>) = match listing {
-            Listing::Catalogs => ("Catalog", names(host.catalog_names())),
-            Listing::Schemas(catalog) => {
-                ("Schema", names(self.catalog(catalog)?.list_schemas(ctx)?))
-            }
-            Listing::Tables(name) => {
-                let (catalog, schema) = self.schema(name)?;
-                ("Table", names(catalog.list_tables(ctx, &schema)?))
-            }
-            Listing::Columns(name) => {
-                let (catalog, table) = self.qualify(name)?;
-                let columns = catalog.require_table(ctx, &table.name)?.1.columns;
-                let rows = columns.fields().iter().map(|field| {
-                    let lacking = host.types_the_engine_lacks(field).unwrap_or_default();
-                    let extra = if lacking.is_empty() { "" } else { "not supported by the engine" };
+pub(super) fn show(scope: &Scope, listing: Listing, like: Option<&LikePattern>) -> Result<RecordBatch> {
+    let (host, ctx) = (&scope.session.host, &scope.ctx);
+    let names = |names: Vec<String>| names.into_iter().map(|name| row![name]).collect();
+    let (layout, mut rows): (_, Vec<Vec<Cell>>) = match listing {
+        Listing::Catalogs => ("Catalog", names(host.catalog_names())),
+        Listing::Schemas(catalog) => {
+            ("Schema", names(scope.catalog(catalog)?.list_schemas(ctx)?))
+        }
+        Listing::Tables(name) => {
+            let (catalog, schema) = scope.schema(name)?;
+            ("Table", names(catalog.list_tables(ctx, &schema)?))
+        }
+        Listing::Columns(name) => {
+            let (catalog, table) = scope.qualify(name)?;
+            let columns = catalog.require_table(ctx, &table.name)?.1.columns;
+            let rows = columns.fields().iter().map(|field| {
+                let lacking = host.types_the_engine_lacks(field).unwrap_or_default();
+                let extra = if lacking.is_empty() { "" } else { "not supported by the engine" };
+                row![
+                    field.name(),
+                    shown(field),
+                    extra,
+                    field.metadata().get("comment").map_or("", String::as_str)
+                ]
+            });
+            ("Column, Type, Extra, Comment", rows.collect())
+        }
+        Listing::Functions => (
+            "Function, Return Type, Argument Types, Function Type, Deterministic:boolean, Description",
+            function_rows(host),
+        ),
+        Listing::Session => {
+            let rows =
+                host.session_properties().into_iter().filter(|spec| !spec.hidden).map(|spec| {
+                    let display = |value: Option<&str>| {
+                        value
+                            .map_or("", |value| if spec.secret { "***" } else { value })
+                            .to_owned()
+                    };
+                    let value =
+                        ctx.session().properties.get(&spec.name).or(spec.default.as_deref());
                     row![
-                        field.name(),
-                        shown(field),
-                        extra,
-                        field.metadata().get("comment").map_or("", String::as_str)
+                        &spec.name,
+                        display(value),
+                        display(spec.default.as_deref()),
+                        spec.value_type.to_string(),
+                        &spec.description
                     ]
                 });
-                ("Column, Type, Extra, Comment", rows.collect())
-            }
-            Listing::Functions => (
-                "Function, Return Type, Argument Types, Function Type, Deterministic:boolean, Description",
-                function_rows(host),
-            ),
-            Listing::Session => {
-                let rows =
-                    host.session_properties().into_iter().filter(|spec| !spec.hidden).map(|spec| {
-                        let show = |value: Option<&str>| {
-                            value
-                                .map_or("", |value| if spec.secret { "***" } else { value })
-                                .to_owned()
-                        };
-                        let value =
-                            ctx.session().properties.get(&spec.name).or(spec.default.as_deref());
-                        row![
-                            &spec.name,
-                            show(value),
-                            show(spec.default.as_deref()),
-                            spec.value_type.to_string(),
-                            &spec.description
-                        ]
-                    });
-                ("Name, Value, Default, Type, Description", rows.collect())
-            }
-        };
-        rows.retain(|row| {
-            like.is_none_or(|pattern| matches!(&row[0], Cell::Text(name) if pattern.matches(name)))
-        });
-        batch_of_rows(layout, &rows)
-    }
-}
-
-impl Host {
-    /// Every function that a query can call, under the name that it is called by.
-    pub fn functions(&self) -> Vec<FunctionSpec> {
-        let Ok(engine) = self.opened_engine() else {
-            return Vec::new();
-        };
-        let mut all = engine.descriptor.functions.clone();
-        for namespace in self.namespaces() {
-            all.extend(namespace.functions.into_iter().map(|mut function| {
-                if !namespace.is_default {
-                    function.name = format!("{}.{}", namespace.name, function.name);
-                }
-                function
-            }));
+            ("Name, Value, Default, Type, Description", rows.collect())
         }
-        all.sort_by(|a, b| a.name.cmp(&b.name));
-        all
-    }
+    };
+    rows.retain(|row| {
+        like.is_none_or(|pattern| matches!(&row[0], Cell::Text(name) if pattern.matches(name)))
+    });
+    batch_of_rows(layout, &rows)
 }
 
 fn function_rows(host: &Host) -> Vec<Vec<Cell>> {

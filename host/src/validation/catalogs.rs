@@ -5,10 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use mortise_spi::ComponentKind::{DataConnector, MetadataConnector};
 use mortise_spi::{Capability, Properties, PropertyScope, Role};
 
-use super::{Agreements, Part, Review};
-use crate::Code;
+use super::{Agreements, ComponentRef, Validator};
+use crate::finding::{Code, Subject};
 use crate::config::{Section, Settings, keys};
-use crate::finding::Subject;
 
 pub(crate) const SYSTEM_CATALOG: &str = "system";
 
@@ -20,7 +19,7 @@ pub(crate) fn is_catalog_name(name: &str) -> bool {
 /// One half of a catalog, with the values of its file.
 #[derive(Clone)]
 pub(crate) struct Half<'a> {
-    pub(crate) part: Part<'a>,
+    pub(crate) part: ComponentRef<'a>,
     pub(crate) catalog: String,
     pub(crate) values: Properties,
 }
@@ -57,7 +56,7 @@ fn connector(section: &Section) -> Option<String> {
     section.values.get(keys::CONNECTOR).map(|name| name.trim().to_lowercase())
 }
 
-impl<'a> Review<'a> {
+impl<'a> Validator<'a> {
     pub(super) fn check_catalogs(&mut self, settings: &Settings) -> Vec<CatalogPlan<'a>> {
         let read = |(name, section): (&String, &Section)| {
             Some((name.clone(), self.read_catalog(name, section)?))
@@ -162,7 +161,7 @@ impl<'a> Review<'a> {
             self.role != Role::Worker && part.plugin.path.is_some() && !used.contains(part.name())
         });
         let half = |part| Half { part, catalog: String::new(), values: Properties::new() };
-        let pair = |metadata: Part<'a>| {
+        let pair = |metadata: ComponentRef<'a>| {
             let data = self.part(DataConnector, metadata.name());
             self.pair(
                 metadata.name(),

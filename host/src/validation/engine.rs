@@ -4,20 +4,19 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use mortise_spi::{Capability, ComponentKind, Role, SignatureType, types};
 
-use super::{CatalogPlan, Part, Review};
-use crate::Code;
+use super::{CatalogPlan, ComponentRef, Validator};
+use crate::finding::{Code, Subject};
 use crate::config::{Section, keys};
-use crate::finding::Subject;
-use crate::text::listed;
+use crate::base::text::listed;
 
-fn is_default(namespace: &Part<'_>) -> bool {
+fn is_default(namespace: &ComponentRef<'_>) -> bool {
     namespace.info.descriptor.declares(Capability::DEFAULT_NAMESPACE)
 }
 
-impl<'a> Review<'a> {
-    pub(super) fn choose_engine(&mut self, config: &Section) -> Option<Part<'a>> {
+impl<'a> Validator<'a> {
+    pub(super) fn choose_engine(&mut self, config: &Section) -> Option<ComponentRef<'a>> {
         let forms_cluster =
-            |engine: &Part<'_>| engine.info.descriptor.declares(Capability::CLUSTER);
+            |engine: &ComponentRef<'_>| engine.info.descriptor.declares(Capability::CLUSTER);
         let mut engines = self.of_kind(ComponentKind::ExecutionPlugin);
         // The role says which kind is wanted, so installing a cluster's engine changes nothing.
         let in_cluster = self.role != Role::Both && engines.iter().any(forms_cluster);
@@ -41,7 +40,7 @@ impl<'a> Review<'a> {
                     Code::EngineNotChosen,
                     format!(
                         "There are several engines, and none is chosen: {}.",
-                        listed(engines.iter().map(Part::name))
+                        listed(engines.iter().map(ComponentRef::name))
                     ),
                     format!("Set {} to one of them in config.properties.", keys::ENGINE),
                 ));
@@ -53,8 +52,8 @@ impl<'a> Review<'a> {
 
     pub(super) fn check_against_engine<'c>(
         &mut self,
-        engine: Part<'a>,
-        namespaces: &[Part<'a>],
+        engine: ComponentRef<'a>,
+        namespaces: &[ComponentRef<'a>],
         catalogs: impl Iterator<Item = &'c CatalogPlan<'c>>,
     ) {
         let offered = &engine.info.descriptor;
@@ -122,7 +121,7 @@ impl<'a> Review<'a> {
     fn report_lack<'n>(
         &mut self,
         subject: &Subject,
-        engine: Part<'_>,
+        engine: ComponentRef<'_>,
         what: &str,
         names: impl Iterator<Item = &'n str>,
     ) {
@@ -169,7 +168,7 @@ impl<'a> Review<'a> {
     }
 
     /// Returns the types that the namespace needs.
-    fn check_namespace(&mut self, namespace: Part<'a>, engine: Part<'_>) -> BTreeSet<&'a str> {
+    fn check_namespace(&mut self, namespace: ComponentRef<'a>, engine: ComponentRef<'_>) -> BTreeSet<&'a str> {
         let descriptor = &namespace.info.descriptor;
         let mut needed: BTreeSet<&str> =
             descriptor.needs.types.iter().map(String::as_str).collect();
@@ -195,7 +194,7 @@ impl<'a> Review<'a> {
             }
             for signature in &function.signatures {
                 let arguments: Vec<String> =
-                    signature.arguments.iter().map(crate::sql_type::signature_identity).collect();
+                    signature.arguments.iter().map(crate::base::sql_type::signature_identity).collect();
                 if seen.contains(&(name, arguments.clone())) {
                     clash("another of its overloads, which takes the same arguments".to_owned());
                 }

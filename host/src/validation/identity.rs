@@ -6,11 +6,12 @@ use std::collections::btree_map::Entry;
 use mortise_spi::internal::Interface;
 use mortise_spi::{Capability, ComponentKind};
 
-use super::{Part, Review};
+use super::{ComponentRef, Validator};
 use crate::config::{Section, keys};
-use crate::plugin_info::interface_name;
-use crate::text::suggestion;
-use crate::{Code, PluginInfo, VERSION};
+use crate::plugin::{interface_name, PluginInfo};
+use crate::base::text::suggestion;
+use crate::finding::Code;
+use crate::VERSION;
 
 const KNOWN_CAPABILITIES: [&str; 12] = [
     Capability::WRITES,
@@ -27,7 +28,7 @@ const KNOWN_CAPABILITIES: [&str; 12] = [
     Capability::DEFAULT_NAMESPACE,
 ];
 
-impl<'a> Review<'a> {
+impl<'a> Validator<'a> {
     /// Also fills `parts`.
     pub(super) fn check_identity(&mut self) {
         let mut by_name = BTreeMap::<&str, &PluginInfo>::new();
@@ -47,8 +48,8 @@ impl<'a> Review<'a> {
             }
             by_name.insert(&plugin.label.name, plugin);
             for info in plugin.components() {
-                self.register(Part { plugin, info });
-                self.check_interfaces(Part { plugin, info });
+                self.register(ComponentRef { plugin, info });
+                self.check_interfaces(ComponentRef { plugin, info });
             }
         }
         for plugin in by_name.values() {
@@ -56,7 +57,7 @@ impl<'a> Review<'a> {
         }
     }
 
-    fn register(&mut self, part: Part<'a>) {
+    fn register(&mut self, part: ComponentRef<'a>) {
         let kind = part.info.label.kind;
         let first = match self.parts.entry((kind, part.name())) {
             Entry::Vacant(vacant) => {
@@ -77,7 +78,7 @@ impl<'a> Review<'a> {
         ));
     }
 
-    fn check_interfaces(&mut self, part: Part<'_>) {
+    fn check_interfaces(&mut self, part: ComponentRef<'_>) {
         let (kind, descriptor, subject) =
             (part.info.label.kind, &part.info.descriptor, part.plugin.subject());
         for (interface, capability) in Interface::of_kind(kind) {

@@ -2,6 +2,7 @@
 //! the same answer wherever the facts were gathered.
 
 mod catalogs;
+mod declarations;
 mod engine;
 mod identity;
 mod pairing;
@@ -13,26 +14,27 @@ use std::collections::BTreeMap;
 
 use mortise_spi::{ComponentKind, Properties, PropertyScope, Role};
 
-use crate::config::{Settings, keys};
-use crate::finding::Subject;
-use crate::text::{listed, nearest};
-use crate::{Code, ComponentInfo, Finding, PluginInfo};
+use crate::config::{Settings, keys, with_defaults};
+use crate::finding::{Subject, Code, Finding};
+use crate::base::text::{listed, nearest};
+use crate::plugin::{ComponentInfo, PluginInfo};
 pub(crate) use catalogs::{CatalogPlan, Half, SYSTEM_CATALOG, is_catalog_name};
+pub(crate) use declarations::{Declarations, Declared, DeclaredCatalog};
 pub use pairing::Agreement;
 pub(crate) use pairing::Agreements;
-pub(crate) use properties::{lenient, with_defaults};
+pub(crate) use properties::lenient;
 pub use results::RetrievalMode;
 pub(crate) use results::SpoolingPlan;
 pub(crate) use worker::check_worker;
 
 /// A component, with the plugin that it is part of.
 #[derive(Clone, Copy)]
-pub(crate) struct Part<'a> {
+pub(crate) struct ComponentRef<'a> {
     pub(crate) plugin: &'a PluginInfo,
     pub(crate) info: &'a ComponentInfo,
 }
 
-impl<'a> Part<'a> {
+impl<'a> ComponentRef<'a> {
     pub(crate) fn name(&self) -> &'a str {
         &self.info.label.name
     }
@@ -55,23 +57,23 @@ impl<'a> Part<'a> {
 }
 
 /// What a host is made of, if no finding is an error.
-pub(crate) struct Blueprint<'a> {
+pub(crate) struct HostPlan<'a> {
     /// `config.properties`, with every default.
     pub(crate) config: Properties,
     pub(crate) catalogs: Vec<CatalogPlan<'a>>,
-    pub(crate) engine: Option<Part<'a>>,
-    pub(crate) namespaces: Vec<Part<'a>>,
-    pub(crate) encodings: Vec<Part<'a>>,
+    pub(crate) engine: Option<ComponentRef<'a>>,
+    pub(crate) namespaces: Vec<ComponentRef<'a>>,
+    pub(crate) encodings: Vec<ComponentRef<'a>>,
     /// The encodings that are switched off, and so not offered to clients.
-    pub(crate) unoffered: Vec<Part<'a>>,
+    pub(crate) unoffered: Vec<ComponentRef<'a>>,
     pub(crate) spooling: Option<SpoolingPlan<'a>>,
 }
 
 /// The facts, and the findings so far.
-struct Review<'a> {
+struct Validator<'a> {
     plugins: &'a [PluginInfo],
     /// The first component of each kind and name.
-    parts: BTreeMap<(ComponentKind, &'a str), Part<'a>>,
+    parts: BTreeMap<(ComponentKind, &'a str), ComponentRef<'a>>,
     role: Role,
     findings: Vec<Finding>,
 }
@@ -88,15 +90,15 @@ pub(crate) fn role_in(config: &Properties) -> Role {
 pub(crate) fn validate<'a>(
     plugins: &'a [PluginInfo],
     settings: &Settings,
-) -> (Blueprint<'a>, Vec<Finding>) {
+) -> (HostPlan<'a>, Vec<Finding>) {
     let role = role_in(&lenient(&settings.config.values));
-    let mut review = Review { plugins, parts: BTreeMap::new(), role, findings: Vec::new() };
-    review.check_identity();
-    review.check_defaults();
+    let mut validator = Validator { plugins, parts: BTreeMap::new(), role, findings: Vec::new() };
+    validator.check_identity();
+    validator.check_defaults();
 
-    let engine = review.choose_engine(&settings.config);
-    let namespaces = review.of_kind(ComponentKind::FunctionNamespace);
-    let encoders = review.of_kind(ComponentKind::QueryDataEncoder);
+    let engine = validator.choose_engine(&settings.config);
+    let namespaces = validator.of_kind(ComponentKind::FunctionNamespace);
+    let encoders = validator.of_kind(ComponentKind::QueryDataEncoder);
     let mut specs = keys::config();
     specs.extend(
         settings.declared.iter().filter(|spec| spec.scope == PropertyScope::Config).cloned(),
@@ -105,36 +107,36 @@ pub(crate) fn validate<'a>(
     for part in engine.iter().chain(&namespaces).chain(&encoders) {
         specs.extend(part.info.descriptor.properties_in(PropertyScope::Config).cloned());
     }
-    let given = review.check_section(&settings.config, &specs);
+    let given = validator.check_section(&settings.config, &specs);
     let config = with_defaults(&specs, &given);
-    review.check_isolated(&settings.config);
+    validator.check_isolated(&settings.config);
 
-    let catalogs = review.check_catalogs(settings);
-    let unused = review.check_unused_connectors(settings);
+    let catalogs = validator.check_catalogs(settings);
+    let unused = validator.check_unused_connectors(settings);
     if let Some(engine) = engine {
-        review.check_against_engine(engine, &namespaces, catalogs.iter().chain(&unused));
+        validator.check_against_engine(engine, &namespaces, catalogs.iter().chain(&unused));
     }
-    let is_enabled = |encoder: &Part<'_>| {
+    let is_enabled = |encoder: &ComponentRef<'_>| {
         config.boolean(&keys::encoding_switch(encoder.name()).name).unwrap_or(true)
     };
     let (encodings, unoffered): (Vec<_>, Vec<_>) = encoders.into_iter().partition(is_enabled);
     if let Some(engine) = engine {
-        review.check_encodings(&encodings, engine);
+        validator.check_encodings(&encodings, engine);
     }
-    let spooling = review.check_spooling(settings, &config);
+    let spooling = validator.check_spooling(settings, &config);
     (
-        Blueprint { config, catalogs, engine, namespaces, encodings, unoffered, spooling },
-        review.findings,
+        HostPlan { config, catalogs, engine, namespaces, encodings, unoffered, spooling },
+        validator.findings,
     )
 }
 
-impl<'a> Review<'a> {
-    fn of_kind(&self, kind: ComponentKind) -> Vec<Part<'a>> {
+impl<'a> Validator<'a> {
+    fn of_kind(&self, kind: ComponentKind) -> Vec<ComponentRef<'a>> {
         self.parts.values().filter(|part| part.info.label.kind == kind).copied().collect()
     }
 
-    fn part(&self, kind: ComponentKind, name: &str) -> Option<Part<'a>> {
-        let parts: &BTreeMap<(ComponentKind, &str), Part<'a>> = &self.parts;
+    fn part(&self, kind: ComponentKind, name: &str) -> Option<ComponentRef<'a>> {
+        let parts: &BTreeMap<(ComponentKind, &str), ComponentRef<'a>> = &self.parts;
         parts.get(&(kind, name)).copied()
     }
 
@@ -145,11 +147,11 @@ impl<'a> Review<'a> {
         name: &str,
         subject: &Subject,
         property: &str,
-    ) -> Option<Part<'a>> {
+    ) -> Option<ComponentRef<'a>> {
         if let Some(part) = self.part(kind, name) {
             return Some(part);
         }
-        let names: Vec<&str> = self.of_kind(kind).iter().map(Part::name).collect();
+        let names: Vec<&str> = self.of_kind(kind).iter().map(ComponentRef::name).collect();
         let lists_it = |plugin: &&PluginInfo| {
             plugin.label.components.iter().any(|c| c.kind == kind && c.name == name)
         };

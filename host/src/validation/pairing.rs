@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use mortise_spi::{Capability, Envelope, Error, PayloadRole, PropertyScope, Result, Role};
 use semver::{Version, VersionReq};
 
-use super::{Part, Review};
-use crate::finding::Subject;
-use crate::text::listed;
-use crate::{Code, ComponentLabel};
+use super::{ComponentRef, Validator};
+use crate::finding::{Subject, Code};
+use crate::base::text::listed;
+use crate::plugin::ComponentLabel;
 
 const ROLES: [PayloadRole; 3] =
     [PayloadRole::Split, PayloadRole::TableHandle, PayloadRole::WriteHandle];
@@ -69,7 +69,7 @@ pub(crate) struct Agreements {
 }
 
 impl Agreements {
-    pub(super) fn of_reader(reader: Option<Part<'_>>) -> Self {
+    pub(super) fn of_reader(reader: Option<ComponentRef<'_>>) -> Self {
         Self { written: BTreeMap::new(), reader: reader.map(|part| part.info.label.clone()) }
     }
 
@@ -131,15 +131,15 @@ impl Agreements {
     }
 }
 
-impl Review<'_> {
+impl Validator<'_> {
     pub(super) fn check_pair(
         &mut self,
         subject: &Subject,
-        writer: Part<'_>,
-        reader: Option<Part<'_>>,
+        writer: ComponentRef<'_>,
+        reader: Option<ComponentRef<'_>>,
     ) -> Agreements {
         let mut agreements = Agreements::of_reader(reader);
-        let writes = |part: Part<'_>| part.info.descriptor.declares(Capability::WRITES);
+        let writes = |part: ComponentRef<'_>| part.info.descriptor.declares(Capability::WRITES);
         let readers: Vec<&ComponentLabel> = reader.iter().map(|part| &part.info.label).collect();
         for role in ROLES {
             if role == PayloadRole::WriteHandle && !(writes(writer) && reader.is_none_or(writes)) {
@@ -160,7 +160,7 @@ impl Review<'_> {
         agreements
     }
 
-    fn check_capabilities(&mut self, subject: &Subject, metadata: Part<'_>, data: Part<'_>) {
+    fn check_capabilities(&mut self, subject: &Subject, metadata: ComponentRef<'_>, data: ComponentRef<'_>) {
         for capability in
             [Capability::WRITES, Capability::FILTER_PUSHDOWN, Capability::LIMIT_PUSHDOWN]
         {
@@ -188,8 +188,8 @@ impl Review<'_> {
     pub(super) fn check_session_properties(
         &mut self,
         subject: &Subject,
-        metadata: Part<'_>,
-        data: Part<'_>,
+        metadata: ComponentRef<'_>,
+        data: ComponentRef<'_>,
     ) {
         let for_workers = metadata.info.descriptor.properties_in(PropertyScope::Session);
         for spec in for_workers.filter(|spec| spec.role.overlaps(Role::Worker)) {
@@ -208,7 +208,7 @@ impl Review<'_> {
 }
 
 /// Shows both sides, and says which one is behind.
-fn disagreement(role: PayloadRole, writer: Part<'_>, reader: Part<'_>) -> (String, String) {
+fn disagreement(role: PayloadRole, writer: ComponentRef<'_>, reader: ComponentRef<'_>) -> (String, String) {
     let offers: Vec<Agreement> = written(&writer.info.label, role).collect();
     let (writer_name, reader_name) = (&writer.plugin.label.name, &reader.plugin.label.name);
     let Some(newest) = offers.iter().max_by(|a, b| a.version.cmp(&b.version)) else {

@@ -2,21 +2,11 @@
 
 use mortise_spi::{Properties, PropertySpec, sqlstate};
 
-use super::Review;
-use crate::Code;
+use super::Validator;
+use crate::finding::Code;
 use crate::config::{Section, keys};
-use crate::text::{listed, nearest};
+use crate::base::text::{listed, nearest};
 
-/// The values of `specs`: the one in `values`, or else the default.
-pub(crate) fn with_defaults<'s>(
-    specs: impl IntoIterator<Item = &'s PropertySpec>,
-    values: &Properties,
-) -> Properties {
-    let value_of = |spec: &'s PropertySpec| {
-        Some((spec.name.as_str(), values.get(&spec.name).or(spec.default.as_deref())?))
-    };
-    specs.into_iter().filter_map(value_of).collect()
-}
 
 /// The host's own configuration, for the steps before validation. A bad value counts as unset
 /// here, and is reported later.
@@ -27,7 +17,7 @@ pub(crate) fn lenient(values: &Properties) -> Properties {
     with_defaults(&specs, &specs.iter().filter_map(checked).collect())
 }
 
-impl Review<'_> {
+impl Validator<'_> {
     pub(super) fn check_defaults(&mut self) {
         for part in self.parts.values() {
             let descriptor = &part.info.descriptor;

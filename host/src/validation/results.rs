@@ -4,11 +4,10 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use mortise_spi::{Capability, ComponentKind, Properties, PropertyScope, Role, types};
 
-use super::{Part, Review, with_defaults};
-use crate::Code;
-use crate::config::{Section, Settings, keys};
-use crate::finding::Subject;
-use crate::text::listed;
+use super::{ComponentRef, Validator};
+use crate::finding::{Code, Subject};
+use crate::config::{Section, Settings, keys, with_defaults};
+use crate::base::text::listed;
 
 /// How clients get spooled segments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +24,7 @@ pub enum RetrievalMode {
 }
 
 pub(crate) struct SpoolingPlan<'a> {
-    pub(crate) manager: Part<'a>,
+    pub(crate) manager: ComponentRef<'a>,
     pub(crate) subject: Subject,
     /// `spooling-manager.properties` with every default, or `None` for a temporary folder.
     pub(crate) values: Option<Properties>,
@@ -37,8 +36,8 @@ pub(crate) struct SpoolingPlan<'a> {
 /// The manager that spools to a temporary folder when none is configured.
 const DEFAULT_MANAGER: &str = "filesystem";
 
-impl<'a> Review<'a> {
-    pub(super) fn check_encodings(&mut self, encoders: &[Part<'a>], engine: Part<'_>) {
+impl<'a> Validator<'a> {
+    pub(super) fn check_encodings(&mut self, encoders: &[ComponentRef<'a>], engine: ComponentRef<'_>) {
         let can_return = |name: &&str| {
             engine.info.descriptor.types.as_ref().is_none_or(|own| own.iter().any(|t| t == name))
         };
@@ -162,7 +161,7 @@ impl<'a> Review<'a> {
         &mut self,
         section: &Section,
         settings: &Settings,
-    ) -> Option<(Part<'a>, Properties)> {
+    ) -> Option<(ComponentRef<'a>, Properties)> {
         let mut specs = vec![keys::spooling_manager()];
         let Some(name) = section.values.get(keys::MANAGER).map(str::to_lowercase) else {
             self.check_section(

@@ -4,12 +4,10 @@ use std::collections::BTreeMap;
 
 use mortise_spi::{FunctionSpec, Role};
 
-use super::{Agreements, Review};
+use super::{Agreements, Validator, Declarations, Declared, DeclaredCatalog};
 use crate::config::keys;
-use crate::finding::{Culprit, Subject};
-use crate::fleet::{Declarations, Declared, DeclaredCatalog};
-use crate::text::listed;
-use crate::{Code, Finding};
+use crate::finding::{Culprit, Subject, Code, Finding};
+use crate::base::text::listed;
 
 /// Why a worker cannot join `peers`. Any task may go to any worker, so it needs everything.
 pub(crate) fn check_worker(
@@ -18,14 +16,14 @@ pub(crate) fn check_worker(
     worker: &Declarations,
     peers: &[&Declarations],
 ) -> Vec<Finding> {
-    let mut review =
-        Review { plugins: &[], parts: BTreeMap::new(), role: Role::Both, findings: Vec::new() };
+    let mut validator =
+        Validator { plugins: &[], parts: BTreeMap::new(), role: Role::Both, findings: Vec::new() };
     let subject = |what: &str, name: &str| {
         Subject::new(format!("{what} {name} of worker {address}"), Culprit::Configuration)
     };
     for name in worker.catalogs.keys() {
         if !coordinator.catalogs.values().any(|catalog| catalog.data_catalog == *name) {
-            review.findings.push(subject("catalog", name).error(
+            validator.findings.push(subject("catalog", name).error(
                 Code::UnlistedDataCatalog,
                 format!("No catalog of the coordinator lists the data catalog {name}."),
                 format!(
@@ -36,26 +34,26 @@ pub(crate) fn check_worker(
         }
     }
     for catalog in coordinator.catalogs.values() {
-        review.check_reader(&subject("catalog", &catalog.data_catalog), catalog, worker, peers);
+        validator.check_reader(&subject("catalog", &catalog.data_catalog), catalog, worker, peers);
     }
     for (name, own) in &coordinator.namespaces {
-        review.check_twin(&subject("namespace", name), own, worker.namespaces.get(name));
+        validator.check_twin(&subject("namespace", name), own, worker.namespaces.get(name));
     }
     if let Some(own) = &coordinator.engine {
         let theirs = worker.engine.as_ref().filter(|engine| engine.label.name == own.label.name);
-        review.check_twin(&subject("engine", &own.label.name), own, theirs);
+        validator.check_twin(&subject("engine", &own.label.name), own, theirs);
     }
     if coordinator.workers_serve_segments && coordinator.spooling != worker.spooling {
-        review.findings.push(subject("retrieval", "mode").error(
+        validator.findings.push(subject("retrieval", "mode").error(
             Code::RetrievalModeUnsupported,
             "The coordinator sends clients to workers, and this one has another retrieval mode or key.",
             format!("Give it the coordinator's {} and {}.", keys::RETRIEVAL_MODE, keys::SECRET_KEY),
         ));
     }
-    review.findings
+    validator.findings
 }
 
-impl Review<'_> {
+impl Validator<'_> {
     fn check_reader(
         &mut self,
         subject: &Subject,

@@ -1,0 +1,167 @@
+//! [`Host`], which owns the open components and hands them to the layers below. Its methods are
+//! grouped by job in this folder. Those for building one and for SQL are in `builder` and `sql`.
+
+mod asynchronous;
+mod cluster;
+mod declared;
+mod environment;
+mod reload_state;
+mod segments;
+mod session_properties;
+mod system_view;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use mortise_spi::{
+    BatchStream, Context, Error, ErrorKind, ExecutionPlugin, Properties, PropertySpec,
+    QualifiedName, QueryDataEncoderFactory, Result, sqlstate,
+};
+
+use crate::base::text::{listed, suggestion};
+use crate::catalog::{Catalog, CatalogParts, ScanOptions, system_catalog};
+use crate::cluster::Cluster;
+use crate::config::keys;
+use crate::plugin::{Instance, OpenComponent, PluginMetrics, Report, Runner};
+use crate::segments::Spooling;
+use crate::validation::SYSTEM_CATALOG;
+#[cfg(feature = "sql")]
+pub(crate) use {declared::lacking_types, environment::HostEnvironment};
+pub(crate) use reload_state::ReloadState;
+
+/// A set of plugins that fit each other, open and ready.
+///
+/// Clones are cheap and share everything. Every method may block; see [`unblock`](crate::unblock).
+#[derive(Clone)]
+pub struct Host(pub(crate) Arc<HostParts>);
+
+pub(crate) struct HostParts {
+    pub(crate) report: Report,
+    pub(crate) config: Properties,
+    /// The host's and the application's.
+    pub(crate) session_properties: Vec<PropertySpec>,
+    pub(crate) catalogs: BTreeMap<String, Arc<CatalogParts>>,
+    pub(crate) engine: Option<(String, OpenComponent)>,
+    pub(crate) namespaces: BTreeMap<String, OpenComponent>,
+    pub(crate) encodings: BTreeMap<String, OpenComponent>,
+    pub(crate) unoffered: BTreeMap<String, OpenComponent>,
+    pub(crate) spooling: Option<Spooling>,
+    pub(crate) instances: Vec<Arc<Instance>>,
+    pub(crate) runners: Vec<Arc<Runner>>,
+    pub(crate) reload_state: Arc<ReloadState>,
+    pub(crate) cluster: Cluster,
+}
+
+impl Host {
+    /// The plugins, and the findings that did not stop the start.
+    pub fn report(&self) -> &Report {
+        &self.0.report
+    }
+
+    /// `config.properties`, checked and with every default.
+    pub fn properties(&self) -> &Properties {
+        &self.0.config
+    }
+
+    /// The names of the catalogs, sorted, with `system` among them.
+    pub fn catalog_names(&self) -> Vec<String> {
+        let mut names: Vec<String> =
+            self.0.catalogs.keys().cloned().chain([SYSTEM_CATALOG.to_owned()]).collect();
+        names.sort();
+        names
+    }
+
+    /// A catalog. Case does not matter in its name.
+    pub fn catalog(&self, name: &str) -> Result<Catalog> {
+        let parts = match name.to_lowercase().as_str() {
+            SYSTEM_CATALOG => Some(Arc::new(system_catalog(self.clone()))),
+            name => self.0.catalogs.get(name).cloned(),
+        };
+        parts.map(|parts| Catalog::new(self.0.cluster.clone(), parts)).ok_or_else(|| {
+            let near = suggestion(name, self.0.catalogs.keys().map(String::as_str));
+            Error::new(ErrorKind::NotFound, format!("catalog '{name}' does not exist{near}"))
+                .with_sqlstate(sqlstate::CATALOG_NOT_FOUND)
+        })
+    }
+
+    /// Reads a table without an engine: several splits at once, and the rows in split order.
+    ///
+    /// ```no_run
+    /// use mortise_host::ScanOptions;
+    /// use mortise_host::spi::{Context, QualifiedName};
+    ///
+    /// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
+    /// let orders = QualifiedName::new("tpch", "tiny", "orders");
+    /// let options = ScanOptions::default().with_columns(["o_orderkey"]).with_limit(10);
+    /// for batch in host.scan(&Context::default(), &orders, &options)? {
+    ///     println!("{:?}", batch?);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn scan(
+        &self,
+        ctx: &Context,
+        table: &QualifiedName,
+        options: &ScanOptions,
+    ) -> Result<BatchStream> {
+        let buffer_bytes = self.properties().data_size(keys::RESULT_BUFFER)?;
+        self.catalog(&table.catalog)?.scan(ctx, table, options, self.concurrency(), buffer_bytes)
+    }
+
+    /// The ids of the encodings to offer to clients, sorted.
+    pub fn encoding_ids(&self) -> Vec<String> {
+        self.0.encodings.keys().cloned().collect()
+    }
+
+    /// An encoding. One that is switched off may not carry every type of the engine.
+    pub fn encoding(&self, id: &str) -> Result<Arc<dyn QueryDataEncoderFactory>> {
+        let key = id.to_lowercase();
+        let found = self.0.encodings.get(&key).or(self.0.unoffered.get(&key)).ok_or_else(|| {
+            let message = format!(
+                "there is no encoding '{id}'; the encodings are: {}",
+                listed(self.0.encodings.keys())
+            );
+            Error::new(ErrorKind::NotFound, message)
+        })?;
+        Ok(Arc::new(found.remote.clone()))
+    }
+
+    /// How results are spooled, if they are.
+    pub fn spooling(&self) -> Option<&Spooling> {
+        self.0.spooling.as_ref()
+    }
+
+    /// The engine itself, for calls that a SQL session does not offer.
+    pub fn engine(&self) -> Result<Arc<dyn ExecutionPlugin>> {
+        Ok(Arc::new(self.open_engine()?.remote.clone()))
+    }
+
+    pub(crate) fn open_engine(&self) -> Result<&OpenComponent> {
+        let missing = || {
+            Error::configuration(
+                "there is no engine to run SQL: install a plugin with an execution-plugin",
+            )
+        };
+        self.0.engine.as_ref().map(|(_, engine)| engine).ok_or_else(missing)
+    }
+
+    /// One entry for each plugin.
+    pub fn metrics(&self) -> Vec<PluginMetrics> {
+        self.0.runners.iter().map(|runner| runner.metrics()).collect()
+    }
+
+    pub(crate) fn concurrency(&self) -> usize {
+        self.0
+            .config
+            .integer(keys::CONCURRENCY)
+            .map_or(1, |threads| threads as usize)
+    }
+}
+
+impl fmt::Debug for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Host").field("catalogs", &self.catalog_names()).finish_non_exhaustive()
+    }
+}

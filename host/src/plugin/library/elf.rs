@@ -1,0 +1,99 @@
+//! ELF headers. `object::File` would also read the symbol table, which grows with the library.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use mortise_spi::internal::LABEL_SECTIONS;
+use object::read::elf::{Dyn, FileHeader, ProgramHeader, SectionHeader};
+use object::{Endianness, ReadCache, ReadRef, elf};
+
+use super::flaw::Flaw;
+use crate::plugin::label::Label;
+
+#[cfg(target_pointer_width = "64")]
+type Header = elf::FileHeader64<Endianness>;
+#[cfg(target_pointer_width = "32")]
+type Header = elf::FileHeader32<Endianness>;
+
+/// `e_machine` values, under the names of `std::env::consts::ARCH`.
+const CPUS: [(u16, &str); 8] = [
+    (3, "x86"),
+    (21, "powerpc64"),
+    (22, "s390x"),
+    (40, "arm"),
+    (62, "x86_64"),
+    (183, "aarch64"),
+    (243, "riscv64"),
+    (258, "loongarch64"),
+];
+
+const DAMAGED: Flaw = Flaw::Truncated { needed: None };
+
+/// Checks the first bytes, which are laid out alike for every CPU.
+fn check_identity(start: &[u8]) -> Result<(), Flaw> {
+    let (bits, big_endian) = (if start[4] == 1 { 32 } else { 64 }, start[5] == 2);
+    let half_at = |at: usize| {
+        let bytes = [start[at], start[at + 1]];
+        if big_endian { u16::from_be_bytes(bytes) } else { u16::from_le_bytes(bytes) }
+    };
+    let (is_shared_object, machine) = (half_at(16) == 3, half_at(18));
+    let cpu = CPUS.iter().find(|(id, _)| *id == machine).map(|(_, name)| *name);
+    let this_cpu = CPUS.iter().map(|(_, name)| *name).find(|name| *name == std::env::consts::ARCH);
+    if cpu != this_cpu || bits != usize::BITS || big_endian != cfg!(target_endian = "big") {
+        let cpu = cpu.map_or_else(|| format!("CPU {machine}"), str::to_owned);
+        return Err(Flaw::BuiltFor(format!("{cpu} ({bits}-bit)")));
+    }
+    if is_shared_object { Ok(()) } else { Err(Flaw::NotALibrary("a program or an object file")) }
+}
+
+pub(super) fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result<&'a [u8], Flaw> {
+    check_identity(data.read_bytes_at(0, 20).map_err(|()| DAMAGED)?)?;
+    let header = Header::parse(data).map_err(|_| DAMAGED)?;
+    let endian = header.endian().map_err(|_| DAMAGED)?;
+
+    // Mapping a segment that ends past the end of the file raises SIGBUS inside `dlopen`.
+    let segments = header.program_headers(endian, data).map_err(|_| DAMAGED)?;
+    // `object` gives an offset of 0 and a count of 0xffff meanings that `dlopen` does not.
+    if segments.len() != usize::from(header.e_phnum(endian)) {
+        return Err(DAMAGED);
+    }
+    let section_table = u64::from(header.e_shnum(endian)) * u64::from(header.e_shentsize(endian));
+    let ranges = segments.iter().map(|segment| segment.file_range(endian));
+    let ranges = ranges.chain([(to_u64(header.e_shoff(endian)), section_table)]);
+    let needed = ranges.map(|(offset, length)| offset.saturating_add(length)).max();
+    if needed > Some(size) {
+        return Err(Flaw::Truncated { needed });
+    }
+
+    let sections = header.sections(endian, data).map_err(|_| DAMAGED)?;
+    let (_, section) =
+        sections.section_by_name(endian, LABEL_SECTIONS[0].as_bytes()).ok_or(Flaw::NoLabel)?;
+    let (offset, length) = section.file_range(endian).ok_or(Flaw::NoLabel)?;
+    data.read_bytes_at(offset, length.min(Label::MAX_SIZE as u64 + 1)).map_err(|()| DAMAGED)
+}
+
+fn to_u64(word: impl Into<u64>) -> u64 {
+    word.into()
+}
+
+/// The libraries that `file` needs and that its run path finds through `$ORIGIN`, which is `dir`.
+pub(super) fn neighbours(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
+    let data = &ReadCache::new(file);
+    let header = Header::parse(data).ok()?;
+    let endian = header.endian().ok()?;
+    let sections = header.sections(endian, data).ok()?;
+    let (entries, names) = sections.dynamic(endian, data).ok()??;
+    let names = sections.strings(endian, data, names).ok()?;
+    let texts = |tag| {
+        let tagged = entries.iter().filter(move |entry| entry.tag(endian) == tag);
+        tagged.filter_map(move |entry| str::from_utf8(entry.string(endian, names).ok()?).ok())
+    };
+    let dirs: Vec<PathBuf> = (texts(elf::DT_RUNPATH).chain(texts(elf::DT_RPATH)))
+        .flat_map(|paths| paths.split(':'))
+        .filter_map(|path| path.strip_prefix("$ORIGIN").or_else(|| path.strip_prefix("${ORIGIN}")))
+        .filter(|rest| rest.is_empty() || rest.starts_with('/'))
+        .map(|rest| dir.join(rest.trim_start_matches('/')))
+        .collect();
+    let find = |name| dirs.iter().map(|dir| dir.join(name)).find(|path| path.is_file());
+    Some(texts(elf::DT_NEEDED).filter_map(find).collect())
+}

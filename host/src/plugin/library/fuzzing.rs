@@ -1,0 +1,15 @@
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use crate::finding::Finding;
+use crate::plugin::label::Label;
+
+/// [`inspect`](crate::inspect), for a file that is open.
+pub fn read_label(file: &File) -> Result<Label, Finding> {
+    super::inspect::read_label(file, Path::new("library"))
+}
+
+/// The libraries that would be loaded before `file`, were it in `dir`.
+pub fn neighbours(file: &File, dir: &Path) -> Vec<PathBuf> {
+    super::elf::neighbours(file, dir).unwrap_or_default()
+}
