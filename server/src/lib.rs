@@ -18,6 +18,7 @@
 #![warn(missing_debug_implementations, unnameable_types)]
 #![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 
+mod discard;
 mod flight;
 #[cfg(fuzzing)]
 pub mod fuzzing;
@@ -26,6 +27,7 @@ mod http;
 mod lifecycle;
 mod listener;
 mod metrics;
+mod paging;
 mod presto_v2;
 mod security;
 mod server;
@@ -33,8 +35,6 @@ mod service;
 mod settings;
 mod sidecar;
 mod spool;
-mod discard;
-mod paging;
 mod trino;
 mod worker;
 

@@ -9,8 +9,8 @@ use mortise_host::{Host, HostBuilder, unblock};
 use mortise_spi::{Error, Result};
 use tokio::sync::Mutex;
 
+use crate::discard::discard;
 use crate::service::{Generation, Service};
-use crate::discard::{discard};
 use crate::{declare_properties, hive, http, listener, settings};
 
 /// How long responses under way and cancelled work get to end, once the listeners have closed.

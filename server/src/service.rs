@@ -3,9 +3,9 @@
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use mortise_sync::{lock};
 use mortise_host::Host;
 use mortise_spi::Result;
+use mortise_sync::lock;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;

@@ -4,15 +4,15 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
-use mortise_sync::{lock};
 use mortise_host::{HostBuilder, RetrievalMode, WorkerOptions, unblock};
 use mortise_spi::{
     ByteStream, Context, Error, Result, SegmentHandle, SegmentInfo, SpoolingManager,
 };
+use mortise_sync::lock;
 
+use crate::discard::discard;
 use crate::service::{Generation, Service};
 use crate::spool::Spool;
-use crate::discard::{discard};
 use crate::{declare_properties, http, listener, presto_v2, trino};
 
 /// A worker that is yet to start. It listens for clients only in the mode `WORKER_PROXY`.
@@ -66,7 +66,8 @@ impl Worker {
             own.host.report().findings.iter().for_each(|finding| tracing::warn!("{finding}"));
             let spooling = own.host.spooling().cloned();
             if let Some(mut spooling) = spooling.filter(|s| s.retrieval_mode == SERVING) {
-                spooling.manager = Arc::new(Noting { store: spooling.manager, unread: noted });
+                spooling.manager =
+                    Arc::new(TracksUnread { store: spooling.manager, unread: noted });
                 own.spool = Some(Spool::new(&spooling));
             }
             Ok(generation)
@@ -108,12 +109,12 @@ async fn serve(service: &Arc<Service>, address: &str, uri: Option<String>) -> Re
 }
 
 /// Knows which segments no client has acknowledged, and when they expire.
-struct Noting {
+struct TracksUnread {
     store: Arc<dyn SpoolingManager>,
     unread: Arc<Mutex<HashMap<String, SystemTime>>>,
 }
 
-impl SpoolingManager for Noting {
+impl SpoolingManager for TracksUnread {
     fn spool(&self, ctx: &Context, info: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle> {
         let handle = self.store.spool(ctx, info, data)?;
         let mut unread = lock(&self.unread);

@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::types::NamedType;
-use crate::{FunctionSpec, Properties, PropertyScope, PropertySpec};
+use crate::{Capability, FunctionSpec, Properties, PropertyScope, PropertySpec};
 
 /// What a component offers and needs: the facts that the host validates.
 ///
@@ -145,73 +145,6 @@ impl Descriptor {
     /// Its properties of one scope.
     pub fn properties_in(&self, scope: PropertyScope) -> impl Iterator<Item = &PropertySpec> {
         self.properties.iter().filter(move |property| property.scope == scope)
-    }
-}
-
-/// Something optional that a component can do.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Capability {
-    /// The name: one of the constants here, or one from a later release.
-    pub name: String,
-    /// Whether a host that does not know the name must refuse the plugin.
-    #[serde(default)]
-    pub required: bool,
-    /// If not empty, boolean configuration properties of which one must be true.
-    #[serde(default)]
-    pub enabled_by: Vec<String>,
-}
-
-impl Capability {
-    /// Both halves of a connector: tables can be created, appended to and dropped.
-    pub const WRITES: &str = "writes";
-    /// Both halves of a connector: filters may be claimed as exact.
-    pub const FILTER_PUSHDOWN: &str = "filter-pushdown";
-    /// Both halves of a connector: a limit in the table handle is acted on.
-    pub const LIMIT_PUSHDOWN: &str = "limit-pushdown";
-    /// Metadata connector: schemas can be created and dropped.
-    pub const SCHEMA_DDL: &str = "schema-ddl";
-    /// Metadata connector: it has tables that it reads itself.
-    pub const SYSTEM_TABLES: &str = "system-tables";
-    /// Metadata connector: it has procedures.
-    pub const PROCEDURES: &str = "procedures";
-    /// Connector: its data lives in one instance, so it cannot be spread over machines, and
-    /// is not opened anew after a panic.
-    pub const SINGLE_PROCESS: &str = "single-process";
-    /// Spooling manager: clients can download segments from the store itself.
-    pub const DIRECT_LOCATION: &str = "direct-location";
-    /// Spooling manager: it can delete expired segments.
-    pub const PRUNING: &str = "pruning";
-    /// Engine: it accepts and writes Substrait.
-    pub const SUBSTRAIT: &str = "substrait";
-    /// Engine: it runs as a coordinator and workers, and not in one process.
-    pub const CLUSTER: &str = "cluster";
-    /// Function namespace: its functions are called without the namespace's name.
-    pub const DEFAULT_NAMESPACE: &str = "default-namespace";
-
-    /// A capability that hosts which do not know it ignore.
-    pub fn new(name: &str) -> Self {
-        Self { name: name.to_owned(), ..Self::default() }
-    }
-
-    /// Makes hosts that do not know the capability refuse the plugin.
-    #[must_use]
-    pub fn required(mut self) -> Self {
-        self.required = true;
-        self
-    }
-
-    /// Makes the capability hold only if one of these boolean properties is true.
-    #[must_use]
-    pub fn enabled_by(mut self, properties: &[&str]) -> Self {
-        self.enabled_by = properties.iter().map(ToString::to_string).collect();
-        self
-    }
-}
-
-impl From<&str> for Capability {
-    fn from(name: &str) -> Self {
-        Self::new(name)
     }
 }
 

@@ -3,116 +3,123 @@ use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use crate::forwarding::with_method_list;
 use crate::{BatchStream, Context, Properties, Result};
 
-/// An encoding of results. Its component's name is the encoding's id, such as `json+zstd`.
-///
-/// `Writer` and `Reader` are the examples at [`QueryDataEncoder`] and [`QueryDataDecoder`].
-///
-/// ```
-/// use mortise_spi::arrow_schema::{DataType, SchemaRef};
-/// use mortise_spi::*;
-/// # use std::sync::Arc;
-/// # use mortise_spi::arrow_array::{RecordBatch, UInt8Array, cast::AsArray, types::UInt8Type};
-/// # struct Writer;
-/// # impl QueryDataEncoder for Writer {
-/// #     fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
-/// #         let mut bytes = Vec::new();
-/// #         for batch in batches {
-/// #             ctx.check()?;
-/// #             bytes.extend_from_slice(batch.column(0).as_primitive::<UInt8Type>().values());
-/// #         }
-/// #         Ok(EncodedSegment::new(bytes))
-/// #     }
-/// # }
-/// # struct Reader(SchemaRef);
-/// # impl QueryDataDecoder for Reader {
-/// #     fn decode(&self, _: &Context, segment: EncodedSegment) -> Result<BatchStream> {
-/// #         let column = Arc::new(UInt8Array::from(segment.data.to_vec()));
-/// #         Ok(RecordBatch::try_new(self.0.clone(), vec![column])?.into())
-/// #     }
-/// # }
-///
-/// struct Raw;
-///
-/// impl QueryDataEncoderFactory for Raw {
-///     fn create_encoder(&self, _: &Context, of: SchemaRef) -> Result<Box<dyn QueryDataEncoder>> {
-///         match &of.fields()[..] {
-///             [only] if *only.data_type() == DataType::UInt8 && !only.is_nullable() => {
-///                 Ok(Box::new(Writer))
-///             }
-///             _ => Err(Error::unsupported("a result that is not one column of bytes")),
-///         }
-///     }
-///     fn create_decoder(&self, _: &Context, of: SchemaRef) -> Result<Box<dyn QueryDataDecoder>> {
-///         Ok(Box::new(Reader(of)))
-///     }
-/// }
-/// ```
-pub trait QueryDataEncoderFactory: Send + Sync {
-    /// An encoder for one query, or [`Error::unsupported`](crate::Error::unsupported) naming a
-    /// column that it cannot carry.
-    fn create_encoder(
-        &self,
-        ctx: &Context,
-        columns: SchemaRef,
-    ) -> Result<Box<dyn QueryDataEncoder>>;
-
-    /// A decoder for what the encoder of the same columns writes.
-    fn create_decoder(
-        &self,
-        ctx: &Context,
-        columns: SchemaRef,
-    ) -> Result<Box<dyn QueryDataDecoder>>;
-}
-
-/// Turns the batches of one query into segments.
-///
-/// ```
-/// use mortise_spi::arrow_array::{RecordBatch, cast::AsArray, types::UInt8Type};
-/// use mortise_spi::*;
-///
-/// struct Writer;
-///
-/// impl QueryDataEncoder for Writer {
-///     fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
-///         let mut bytes = Vec::new();
-///         for batch in batches {
-///             ctx.check()?;
-///             bytes.extend_from_slice(batch.column(0).as_primitive::<UInt8Type>().values());
-///         }
-///         Ok(EncodedSegment::new(bytes))
-///     }
-/// }
-/// ```
-pub trait QueryDataEncoder: Send + Sync {
-    /// Encodes one segment, which must be readable without any other.
+with_method_list!(
+    /// An encoding of results. Its component's name is the encoding's id, such as `json+zstd`.
     ///
-    /// Several segments are encoded at once, in any order. There may be no batch, or no row.
-    fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment>;
-}
+    /// `Writer` and `Reader` are the examples at [`QueryDataEncoder`] and [`QueryDataDecoder`].
+    ///
+    /// ```
+    /// use mortise_spi::arrow_schema::{DataType, SchemaRef};
+    /// use mortise_spi::*;
+    /// # use std::sync::Arc;
+    /// # use mortise_spi::arrow_array::{RecordBatch, UInt8Array, cast::AsArray, types::UInt8Type};
+    /// # struct Writer;
+    /// # impl QueryDataEncoder for Writer {
+    /// #     fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
+    /// #         let mut bytes = Vec::new();
+    /// #         for batch in batches {
+    /// #             ctx.check()?;
+    /// #             bytes.extend_from_slice(batch.column(0).as_primitive::<UInt8Type>().values());
+    /// #         }
+    /// #         Ok(EncodedSegment::new(bytes))
+    /// #     }
+    /// # }
+    /// # struct Reader(SchemaRef);
+    /// # impl QueryDataDecoder for Reader {
+    /// #     fn decode(&self, _: &Context, segment: EncodedSegment) -> Result<BatchStream> {
+    /// #         let column = Arc::new(UInt8Array::from(segment.data.to_vec()));
+    /// #         Ok(RecordBatch::try_new(self.0.clone(), vec![column])?.into())
+    /// #     }
+    /// # }
+    ///
+    /// struct Raw;
+    ///
+    /// impl QueryDataEncoderFactory for Raw {
+    ///     fn create_encoder(&self, _: &Context, of: SchemaRef) -> Result<Box<dyn QueryDataEncoder>> {
+    ///         match &of.fields()[..] {
+    ///             [only] if *only.data_type() == DataType::UInt8 && !only.is_nullable() => {
+    ///                 Ok(Box::new(Writer))
+    ///             }
+    ///             _ => Err(Error::unsupported("a result that is not one column of bytes")),
+    ///         }
+    ///     }
+    ///     fn create_decoder(&self, _: &Context, of: SchemaRef) -> Result<Box<dyn QueryDataDecoder>> {
+    ///         Ok(Box::new(Reader(of)))
+    ///     }
+    /// }
+    /// ```
+    pub trait QueryDataEncoderFactory: Send + Sync {
+        /// An encoder for one query, or [`Error::unsupported`](crate::Error::unsupported) naming a
+        /// column that it cannot carry.
+        fn create_encoder(
+            &self,
+            ctx: &Context,
+            columns: SchemaRef,
+        ) -> Result<Box<dyn QueryDataEncoder>>;
 
-/// Turns segments back into batches.
-///
-/// ```
-/// use std::sync::Arc;
-/// use mortise_spi::arrow_array::{RecordBatch, UInt8Array};
-/// use mortise_spi::arrow_schema::SchemaRef;
-/// use mortise_spi::*;
-///
-/// struct Reader(SchemaRef);
-///
-/// impl QueryDataDecoder for Reader {
-///     fn decode(&self, _: &Context, segment: EncodedSegment) -> Result<BatchStream> {
-///         let column = Arc::new(UInt8Array::from(segment.data.to_vec()));
-///         Ok(RecordBatch::try_new(self.0.clone(), vec![column])?.into())
-///     }
-/// }
-/// ```
-pub trait QueryDataDecoder: Send + Sync {
-    /// The rows of one segment, with the columns that the decoder was made for.
-    fn decode(&self, ctx: &Context, segment: EncodedSegment) -> Result<BatchStream>;
-}
+        /// A decoder for what the encoder of the same columns writes.
+        fn create_decoder(
+            &self,
+            ctx: &Context,
+            columns: SchemaRef,
+        ) -> Result<Box<dyn QueryDataDecoder>>;
+    }
+);
+
+with_method_list!(
+    /// Turns the batches of one query into segments.
+    ///
+    /// ```
+    /// use mortise_spi::arrow_array::{RecordBatch, cast::AsArray, types::UInt8Type};
+    /// use mortise_spi::*;
+    ///
+    /// struct Writer;
+    ///
+    /// impl QueryDataEncoder for Writer {
+    ///     fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
+    ///         let mut bytes = Vec::new();
+    ///         for batch in batches {
+    ///             ctx.check()?;
+    ///             bytes.extend_from_slice(batch.column(0).as_primitive::<UInt8Type>().values());
+    ///         }
+    ///         Ok(EncodedSegment::new(bytes))
+    ///     }
+    /// }
+    /// ```
+    pub trait QueryDataEncoder: Send + Sync {
+        /// Encodes one segment, which must be readable without any other.
+        ///
+        /// Several segments are encoded at once, in any order. There may be no batch, or no row.
+        fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment>;
+    }
+);
+
+with_method_list!(
+    /// Turns segments back into batches.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    /// use mortise_spi::arrow_array::{RecordBatch, UInt8Array};
+    /// use mortise_spi::arrow_schema::SchemaRef;
+    /// use mortise_spi::*;
+    ///
+    /// struct Reader(SchemaRef);
+    ///
+    /// impl QueryDataDecoder for Reader {
+    ///     fn decode(&self, _: &Context, segment: EncodedSegment) -> Result<BatchStream> {
+    ///         let column = Arc::new(UInt8Array::from(segment.data.to_vec()));
+    ///         Ok(RecordBatch::try_new(self.0.clone(), vec![column])?.into())
+    ///     }
+    /// }
+    /// ```
+    pub trait QueryDataDecoder: Send + Sync {
+        /// The rows of one segment, with the columns that the decoder was made for.
+        fn decode(&self, ctx: &Context, segment: EncodedSegment) -> Result<BatchStream>;
+    }
+);
 
 /// The bytes of one segment, and what a reader must know about them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

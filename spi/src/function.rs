@@ -4,46 +4,54 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field};
 use serde::{Deserialize, Serialize};
 
+use crate::forwarding::with_method_list;
 use crate::types::NamedType;
 use crate::{Context, Result};
 
-/// Scalar functions, listed with any named types in the component's
-/// [`Descriptor`](crate::Descriptor). SQL calls them as `namespace.function(...)`.
-///
-/// ```
-/// use std::sync::Arc;
-/// use mortise_spi::arrow_array::{ArrayRef, RecordBatch, StringArray, cast::AsArray};
-/// use mortise_spi::arrow_schema::DataType::Utf8;
-/// use mortise_spi::*;
-///
-/// struct Words;
-///
-/// impl Component for Words {
-///     fn describe() -> Descriptor {
-///         let shout = FunctionSpec::new("shout", "The text in capitals.");
-///         Descriptor::new().with_function(shout.with_signature(vec![Utf8.into()], Utf8))
-///     }
-///     fn open(_: &Context, _: &Config) -> Result<Self> {
-///         Ok(Self)
-///     }
-/// }
-///
-/// impl FunctionNamespace for Words {
-///     fn invoke(&self, _: &Context, _shout: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
-///         let texts = arguments.column(0).as_string::<i32>().iter();
-///         Ok(Arc::new(StringArray::from_iter(texts.map(|text| text.map(str::to_uppercase)))))
-///     }
-/// }
-///
-/// const EXPORT: Export = Export::functions::<Words>("words");
-/// ```
-pub trait FunctionNamespace: Send + Sync {
-    /// Computes `function` for every row of `arguments`, whose columns have the types of one of
-    /// its signatures. Returns one value per row, of that signature's type.
+with_method_list!(
+    /// Scalar functions, listed with any named types in the component's
+    /// [`Descriptor`](crate::Descriptor). SQL calls them as `namespace.function(...)`.
     ///
-    /// NULL arguments are passed in. Constant folding is the same call with one row.
-    fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef>;
-}
+    /// ```
+    /// use std::sync::Arc;
+    /// use mortise_spi::arrow_array::{ArrayRef, RecordBatch, StringArray, cast::AsArray};
+    /// use mortise_spi::arrow_schema::DataType::Utf8;
+    /// use mortise_spi::*;
+    ///
+    /// struct Words;
+    ///
+    /// impl Component for Words {
+    ///     fn describe() -> Descriptor {
+    ///         let shout = FunctionSpec::new("shout", "The text in capitals.");
+    ///         Descriptor::new().with_function(shout.with_signature(vec![Utf8.into()], Utf8))
+    ///     }
+    ///     fn open(_: &Context, _: &Config) -> Result<Self> {
+    ///         Ok(Self)
+    ///     }
+    /// }
+    ///
+    /// impl FunctionNamespace for Words {
+    ///     fn invoke(&self, _: &Context, _shout: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
+    ///         let texts = arguments.column(0).as_string::<i32>().iter();
+    ///         Ok(Arc::new(StringArray::from_iter(texts.map(|text| text.map(str::to_uppercase)))))
+    ///     }
+    /// }
+    ///
+    /// const EXPORT: Export = Export::functions::<Words>("words");
+    /// ```
+    pub trait FunctionNamespace: Send + Sync {
+        /// Computes `function` for every row of `arguments`, whose columns have the types of one of
+        /// its signatures. Returns one value per row, of that signature's type.
+        ///
+        /// NULL arguments are passed in. Constant folding is the same call with one row.
+        fn invoke(
+            &self,
+            ctx: &Context,
+            function: &str,
+            arguments: &RecordBatch,
+        ) -> Result<ArrayRef>;
+    }
+);
 
 /// How a function is called.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -59,6 +59,7 @@ mod abi;
 #[allow(missing_debug_implementations, unnameable_types)]
 #[allow(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 mod bridge;
+mod capability;
 mod component;
 mod connector;
 mod context;
@@ -69,6 +70,7 @@ mod error;
 mod execution;
 mod export;
 mod field_json;
+mod forwarding;
 mod function;
 mod label;
 mod log_forwarding;
@@ -83,6 +85,7 @@ pub mod types;
 
 pub use {arrow_array, arrow_buffer, arrow_data, arrow_schema, bytes, semver, tracing};
 
+pub use capability::Capability;
 pub use component::{Component, ComponentKind, Config};
 pub use connector::{
     ColumnStatistics, Connector, DataConnector, Fragment, MetadataConnector, ProcedureCall,
@@ -90,7 +93,7 @@ pub use connector::{
     Table, TableDefinition, TableKind, TableName, WriteRequest,
 };
 pub use context::{Context, LogLevel, Session};
-pub use descriptor::{Capability, Descriptor, Needs, ProcedureSpec};
+pub use descriptor::{Descriptor, Needs, ProcedureSpec};
 pub use encoder::{EncodedSegment, QueryDataDecoder, QueryDataEncoder, QueryDataEncoderFactory};
 pub use envelope::{Envelope, Payload, PayloadRole, PayloadSchema};
 pub use error::{Error, ErrorKind, Location, Result};
@@ -107,9 +110,10 @@ pub use spooling::{DirectLocation, SegmentHandle, SegmentInfo, SpoolingManager};
 pub use stream::{BatchStream, ByteStream};
 pub use value::Value;
 
-/// For [`export_plugin!`] and the `mortise-host` of the same version. Not a stable interface.
+/// For [`export_plugin!`] and the Mortise crates of the same version. Not a stable interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::__forward_every_method as forward_every_method;
     pub use crate::abi::entry::{EntryError, LinkedPlugin, enter, serve_entry};
     pub use crate::abi::guard::guard;
     pub use crate::abi::interfaces::{Interface, Method};
@@ -117,6 +121,8 @@ pub mod internal {
         MORTISE_ABI_VERSION, MortiseContext, MortiseEntry, MortiseMessage, MortiseStatus,
     };
     pub use crate::bridge::{Endpoint, Message, Object, Remote, serve_connector};
+    pub use crate::capability::{CapabilityRule, refusal};
+    pub use crate::forwarding::MethodList;
     pub use crate::label::{LABEL_FORMAT, LABEL_SECTIONS, label_bytes, label_length};
     pub use crate::log_forwarding::{
         LogSink, emit as emit_log, enabled as log_enabled, install as forward_logs,

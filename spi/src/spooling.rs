@@ -4,79 +4,87 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use crate::forwarding::with_method_list;
 use crate::{ByteStream, Context, Result};
 
-/// Keeps result segments until their client has fetched them.
-///
-/// Segments outlive their query and the process: any instance with the same configuration can
-/// read or drop them.
-///
-/// This one shows the calls. A real one keeps its segments outside the process.
-///
-/// ```
-/// use std::collections::HashMap;
-/// use std::sync::Mutex;
-/// use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-/// use std::time::{Duration, SystemTime};
-/// use mortise_spi::bytes::Bytes;
-/// use mortise_spi::*;
-///
-/// #[derive(Default)]
-/// struct Shelf {
-///     next_id: AtomicU64,
-///     segments: Mutex<HashMap<String, Bytes>>,
-/// }
-///
-/// impl SpoolingManager for Shelf {
-///     fn spool(&self, _: &Context, _: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle> {
-///         let (id, bytes) = (self.next_id.fetch_add(1, Relaxed).to_string(), data.into_bytes()?);
-///         self.segments.lock().unwrap().insert(id.clone(), bytes);
-///         Ok(SegmentHandle::new(id, SystemTime::now() + Duration::from_secs(3600)))
-///     }
-///     fn unspool(&self, _: &Context, segment: &SegmentHandle) -> Result<ByteStream> {
-///         match self.segments.lock().unwrap().get(&segment.id) {
-///             Some(data) if SystemTime::now() < segment.expires_at() => Ok(data.clone().into()),
-///             _ => Err(Error::new(ErrorKind::NotFound, "the segment is gone")),
-///         }
-///     }
-///     fn drop_segment(&self, _: &Context, segment: &SegmentHandle) -> Result<()> {
-///         self.segments.lock().unwrap().remove(&segment.id);
-///         Ok(())
-///     }
-/// }
-///
-/// let (shelf, ctx) = (Shelf::default(), Context::default());
-/// let segment = shelf.spool(&ctx, &SegmentInfo::new("json", 1), Bytes::from("[[1]]").into())?;
-/// assert_eq!(shelf.unspool(&ctx, &segment)?.into_bytes()?, "[[1]]");
-/// # Ok::<(), Error>(())
-/// ```
-pub trait SpoolingManager: Send + Sync {
-    /// Stores a segment whole. If `data` or the store fails, nothing is left.
-    fn spool(&self, ctx: &Context, info: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle>;
+with_method_list!(
+    /// Keeps result segments until their client has fetched them.
+    ///
+    /// Segments outlive their query and the process: any instance with the same configuration can
+    /// read or drop them.
+    ///
+    /// This one shows the calls. A real one keeps its segments outside the process.
+    ///
+    /// ```
+    /// use std::collections::HashMap;
+    /// use std::sync::Mutex;
+    /// use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+    /// use std::time::{Duration, SystemTime};
+    /// use mortise_spi::bytes::Bytes;
+    /// use mortise_spi::*;
+    ///
+    /// #[derive(Default)]
+    /// struct Shelf {
+    ///     next_id: AtomicU64,
+    ///     segments: Mutex<HashMap<String, Bytes>>,
+    /// }
+    ///
+    /// impl SpoolingManager for Shelf {
+    ///     fn spool(&self, _: &Context, _: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle> {
+    ///         let (id, bytes) = (self.next_id.fetch_add(1, Relaxed).to_string(), data.into_bytes()?);
+    ///         self.segments.lock().unwrap().insert(id.clone(), bytes);
+    ///         Ok(SegmentHandle::new(id, SystemTime::now() + Duration::from_secs(3600)))
+    ///     }
+    ///     fn unspool(&self, _: &Context, segment: &SegmentHandle) -> Result<ByteStream> {
+    ///         match self.segments.lock().unwrap().get(&segment.id) {
+    ///             Some(data) if SystemTime::now() < segment.expires_at() => Ok(data.clone().into()),
+    ///             _ => Err(Error::new(ErrorKind::NotFound, "the segment is gone")),
+    ///         }
+    ///     }
+    ///     fn drop_segment(&self, _: &Context, segment: &SegmentHandle) -> Result<()> {
+    ///         self.segments.lock().unwrap().remove(&segment.id);
+    ///         Ok(())
+    ///     }
+    /// }
+    ///
+    /// let (shelf, ctx) = (Shelf::default(), Context::default());
+    /// let segment = shelf.spool(&ctx, &SegmentInfo::new("json", 1), Bytes::from("[[1]]").into())?;
+    /// assert_eq!(shelf.unspool(&ctx, &segment)?.into_bytes()?, "[[1]]");
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub trait SpoolingManager: Send + Sync {
+        /// Stores a segment whole. If `data` or the store fails, nothing is left.
+        fn spool(
+            &self,
+            ctx: &Context,
+            info: &SegmentInfo,
+            data: ByteStream,
+        ) -> Result<SegmentHandle>;
 
-    /// The bytes of a segment, as often as asked. One that was dropped or has expired is
-    /// [`NotFound`](crate::ErrorKind::NotFound).
-    fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream>;
+        /// The bytes of a segment, as often as asked. One that was dropped or has expired is
+        /// [`NotFound`](crate::ErrorKind::NotFound).
+        fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream>;
 
-    /// Deletes a segment. One that is gone already is no error.
-    fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()>;
+        /// Deletes a segment. One that is gone already is no error.
+        fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()>;
 
-    /// Where a client can download the segment without the host.
-    /// Needs [`DIRECT_LOCATION`](crate::Capability::DIRECT_LOCATION).
-    fn direct_location(
-        &self,
-        _ctx: &Context,
-        _segment: &SegmentHandle,
-    ) -> Result<Option<DirectLocation>> {
-        Ok(None)
+        /// Where a client can download the segment without the host.
+        /// Needs [`DIRECT_LOCATION`](crate::Capability::DIRECT_LOCATION).
+        fn direct_location(
+            &self,
+            _ctx: &Context,
+            _segment: &SegmentHandle,
+        ) -> Result<Option<DirectLocation>> {
+            Ok(None)
+        }
+
+        /// Deletes expired segments now, and nothing else. Returns how many.
+        /// Needs [`PRUNING`](crate::Capability::PRUNING).
+        fn prune(&self, _ctx: &Context) -> Result<u64> {
+            Ok(0)
+        }
     }
-
-    /// Deletes expired segments now, and nothing else. Returns how many.
-    /// Needs [`PRUNING`](crate::Capability::PRUNING).
-    fn prune(&self, _ctx: &Context) -> Result<u64> {
-        Ok(0)
-    }
-}
+);
 
 /// A segment that is about to be stored.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

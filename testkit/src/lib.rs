@@ -26,9 +26,9 @@
 #![warn(missing_debug_implementations, unnameable_types)]
 #![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 
-mod bench;
 mod checks;
 mod filters;
+mod harness;
 mod outcome;
 mod probe;
 mod rows;

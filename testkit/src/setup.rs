@@ -11,7 +11,7 @@ use mortise_spi::ComponentKind::{
 use mortise_spi::{Capability, ComponentKind, Error, PropertyScope, Result};
 
 use crate::Suite;
-use crate::bench::Running;
+use crate::harness::TestHost;
 use crate::probe::{self, Probe};
 use crate::suite::Subject;
 
@@ -155,7 +155,7 @@ impl Setup {
         self.suite.child_program.is_some() && !self.suite.in_process
     }
 
-    pub(crate) fn start(&self, part: &Part, isolated: bool) -> Result<Running> {
+    pub(crate) fn start(&self, part: &Part, isolated: bool) -> Result<TestHost> {
         let probe = Probe::default();
         let mut builder = self.builder.clone().connector(probe::CATALOG, probe.clone());
         for plugin in self.plugins.iter().filter(|plugin| isolated && plugin.path.is_some()) {
@@ -182,7 +182,7 @@ impl Setup {
             ExecutionPlugin => builder.property("engine.name", &part.name),
             _ => builder,
         };
-        Ok(Running { host: builder.start()?, probe })
+        Ok(TestHost { host: builder.start()?, probe })
     }
 
     fn values_of<'a>(

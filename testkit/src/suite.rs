@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use mortise_spi::{Context, Error, Properties, Result, TableName};
 
-use crate::bench::{Bench, Running};
+use crate::harness::{Harness, TestHost};
 use crate::outcome::{Stop, Verdict};
 use crate::setup::{Part, Setup};
 use crate::{Check, CheckResult, Outcome};
@@ -186,15 +186,15 @@ fn run_check(
     check: &'static Check,
     setup: &Arc<Setup>,
     part: &Part,
-    shared: &mut Option<Running>,
+    shared: &mut Option<TestHost>,
 ) -> Result<(Outcome, String)> {
     let (ctx, timeout) = (Context::default(), setup.suite.timeout);
     let (setup, part, earlier, own) = (setup.clone(), part.clone(), shared.take(), ctx.clone());
-    let (send, receive) = channel::<Result<(Running, Verdict<String>)>>();
+    let (send, receive) = channel::<Result<(TestHost, Verdict<String>)>>();
     std::thread::Builder::new().name(check.name().to_owned()).spawn(move || {
         let running = earlier.map_or_else(|| setup.start(&part, setup.is_isolated()), Ok);
         let _ = send.send(running.map(|running| {
-            let verdict = Bench::new(&setup, &part, &running, &own).judge(check);
+            let verdict = Harness::new(&setup, &part, &running, &own).judge(check);
             (running, verdict)
         }));
     })?;

@@ -9,7 +9,7 @@ use mortise_spi::internal::guard;
 use mortise_spi::{Context, Error, Result};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::base::threads::{spawn};
+use crate::base::threads::spawn;
 
 /// Runs any blocking call of the host or of a plugin. A panic becomes an error.
 ///

@@ -6,11 +6,11 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 
-use mortise_sync::{receive, CancelOnDrop, lock};
 use mortise_spi::internal::guard;
 use mortise_spi::{Context, Result};
+use mortise_sync::{CancelOnDrop, lock, receive};
 
-use crate::base::threads::{spawn};
+use crate::base::threads::spawn;
 
 /// Sends the items of `start()` until they end, fail or are no longer wanted.
 fn pump<T, I: IntoIterator<Item = Result<T>>>(
@@ -72,8 +72,11 @@ where
     until_error(move || {
         std::mem::replace(&mut started, Ok(()))?;
         loop {
-            if let Some(item) =
-                current.as_ref().map(|output| receive(output, || scope.0.check())).transpose()?.flatten()
+            if let Some(item) = current
+                .as_ref()
+                .map(|output| receive(output, || scope.0.check()))
+                .transpose()?
+                .flatten()
             {
                 return item.map(Some);
             }

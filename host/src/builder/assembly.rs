@@ -6,13 +6,13 @@ use mortise_spi::internal::{Endpoint, Interface, Remote};
 use mortise_spi::{Config, Context, Properties, PropertyScope};
 
 use crate::catalog::CatalogParts;
-use crate::config::{Settings, keys};
-use crate::finding::{Subject, Code, Finding};
 use crate::cluster::Cluster;
-use crate::host::{HostParts, ReloadState, Host};
-use crate::plugin::{OpenComponent, Instance, Runner, Report};
+use crate::config::{Settings, keys};
+use crate::finding::{Code, Finding, Subject};
+use crate::host::{Host, HostParts, ReloadState};
+use crate::plugin::{Instance, OpenComponent, Report, Runner};
 use crate::segments::Spooling;
-use crate::validation::{Declarations, HostPlan, CatalogPlan, Half, ComponentRef, SpoolingPlan};
+use crate::validation::{CatalogPlan, ComponentRef, Declarations, Half, HostPlan, SpoolingPlan};
 
 pub(super) struct Assembler {
     runners: Vec<Arc<Runner>>,
@@ -25,7 +25,12 @@ pub(super) struct Assembler {
 impl Assembler {
     pub(super) fn new(mut runners: Vec<Arc<Runner>>, previous: Option<&Host>) -> Self {
         let Some(Host(previous)) = previous else {
-            return Self { runners, known: Vec::new(), used: Vec::new(), reload_state: Arc::default() };
+            return Self {
+                runners,
+                known: Vec::new(),
+                used: Vec::new(),
+                reload_state: Arc::default(),
+            };
         };
         for runner in &mut runners {
             if let Some(same) = previous.runners.iter().find(|old| old.is_same(runner)) {
@@ -179,8 +184,9 @@ impl Assembler {
     }
 
     fn spooling(&mut self, plan: &SpoolingPlan<'_>, findings: &mut Vec<Finding>) -> Spooling {
-        let temporary =
-            || Properties::from_iter([("fs.location", self.reload_state.spool_dir.to_string_lossy())]);
+        let temporary = || {
+            Properties::from_iter([("fs.location", self.reload_state.spool_dir.to_string_lossy())])
+        };
         let values = plan.values.clone().unwrap_or_else(temporary);
         let config = Config::new(plan.manager.name(), plan.manager.config(&values));
         // Most runs never spool, and need no temporary folder.

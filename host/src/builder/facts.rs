@@ -5,13 +5,13 @@ use std::sync::Arc;
 use mortise_spi::{Context, Properties};
 
 use super::{HostBuilder, properties};
+use crate::base::parallel;
 use crate::config::{Section, Settings, keys, read_etc};
-use crate::finding::{Culprit, Subject, Code};
+use crate::finding::{Code, Culprit, Subject};
 use crate::plugin::library::Trust;
 use crate::plugin::process::Limits;
-use crate::plugin::{ChildSetup, Runner, PluginInfo, Report};
+use crate::plugin::{ChildSetup, PluginInfo, Report, Runner};
 use crate::validation::lenient;
-use crate::base::parallel;
 
 const DEFAULT_CATALOGS: [&str; 2] = ["tpch", "memory"];
 
@@ -73,9 +73,7 @@ impl HostBuilder {
                     let cause = failed
                         .and_then(Result::err)
                         .map_or("an earlier plugin did".to_owned(), |e| e.to_string());
-                    report
-                        .findings
-                        .push(crate::plugin::load_failed(&plugin.subject(), &cause));
+                    report.findings.push(crate::plugin::load_failed(&plugin.subject(), &cause));
                 }
             }
         }

@@ -10,11 +10,11 @@ use mortise_spi::{Connector, Properties, PropertySpec};
 use crate::catalog::CatalogParts;
 use crate::config::{Section, Settings, keys};
 use crate::finding::{Culprit, Finding};
+use crate::host::Host;
+use crate::plugin::Report;
 use crate::plugin::library::{SearchPaths, discover};
 use crate::plugin::process::this_program;
 use crate::validation::validate;
-use crate::host::Host;
-use crate::plugin::Report;
 use assembly::Assembler;
 use facts::{Facts, Purpose};
 

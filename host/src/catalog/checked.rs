@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use mortise_spi::internal::{forward_every_method, refusal};
 use mortise_spi::{
     BatchStream, Capability, Context, DataConnector, Envelope, Error, ErrorKind, Fragment,
     MetadataConnector, PayloadRole, ProcedureCall, Properties, Pushdown, ReadRequest, Result,
@@ -10,11 +11,11 @@ use mortise_spi::{
 };
 use semver::Version;
 
-use super::information_schema::{self, INFORMATION_SCHEMA};
 use super::Catalog;
+use super::information_schema::{self, INFORMATION_SCHEMA};
+use crate::base::batch_size::estimated_batch_size;
 use crate::base::counters::ScanCounters;
 use crate::cluster::HOST_TABLE_SCHEMA;
-use crate::base::batch_size::estimated_batch_size;
 
 impl Catalog {
     /// Whether either half runs in a child process.
@@ -47,133 +48,133 @@ impl Catalog {
             .then(|| information_schema::catalog_of(self))
     }
 
-    /// Refuses a change before the connector hears of it, if it has disclaimed it.
+    /// Refuses a change, without calling the connector, unless the connector has the capability.
     pub(crate) fn require_capability(&self, capability: &str, schema: &str) -> Result<()> {
         if schema.eq_ignore_ascii_case(INFORMATION_SCHEMA) {
             return Err(Error::unsupported("changing information_schema"));
         }
-        let what = match capability {
-            _ if self.metadata_half()?.can(capability) => return Ok(()),
-            Capability::SCHEMA_DDL => "creating or dropping a schema",
-            _ => "creating, writing or dropping a table",
-        };
-        Err(Error::unsupported(what).context(format_args!("catalog {}", self.name())))
+        if self.metadata_half()?.can(capability) {
+            return Ok(());
+        }
+        Err(refusal(capability).context(format_args!("catalog {}", self.name())))
     }
 }
 
-impl MetadataConnector for Catalog {
-    fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
-        let mut schemas = self.with_metadata(ctx, |half, ctx| half.list_schemas(ctx))?;
-        schemas.retain(|schema| !schema.eq_ignore_ascii_case(INFORMATION_SCHEMA));
-        schemas.push(INFORMATION_SCHEMA.to_owned());
-        schemas.sort();
-        Ok(schemas)
-    }
+forward_every_method!(
+    impl MetadataConnector for Catalog {
+        fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
+            let mut schemas = self.with_metadata(ctx, |half, ctx| half.list_schemas(ctx))?;
+            schemas.retain(|schema| !schema.eq_ignore_ascii_case(INFORMATION_SCHEMA));
+            schemas.push(INFORMATION_SCHEMA.to_owned());
+            schemas.sort();
+            Ok(schemas)
+        }
 
-    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-        let mut tables = match self.require_schema(ctx, schema)?.as_str() {
-            INFORMATION_SCHEMA => information_schema::table_names(),
-            schema => self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, schema))?,
-        };
-        tables.sort();
-        Ok(tables)
-    }
+        fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+            let mut tables = match self.require_schema(ctx, schema)?.as_str() {
+                INFORMATION_SCHEMA => information_schema::table_names(),
+                schema => self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, schema))?,
+            };
+            tables.sort();
+            Ok(tables)
+        }
 
-    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-        Ok(self.find_table(ctx, name)?.map(|(_, table)| table))
-    }
+        fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
+            Ok(self.find_table(ctx, name)?.map(|(_, table)| table))
+        }
 
-    fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-        let (name, table) = self.require_table(ctx, &request.table)?;
-        let mut request = request.clone();
-        request.table = name;
-        let scanner = match table.kind {
-            TableKind::System => information_schema::catalog_of(self),
-            _ => self.for_scanning(ctx)?,
-        };
-        let half = scanner.metadata_half()?;
-        request.handle_version = scanner.agreed_version(PayloadRole::TableHandle)?;
-        request.limit = request.limit.filter(|_| half.can(Capability::LIMIT_PUSHDOWN));
+        fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
+            let (name, table) = self.require_table(ctx, &request.table)?;
+            let mut request = request.clone();
+            request.table = name;
+            let scanner = match table.kind {
+                TableKind::System => information_schema::catalog_of(self),
+                _ => self.for_scanning(ctx)?,
+            };
+            let half = scanner.metadata_half()?;
+            request.handle_version = scanner.agreed_version(PayloadRole::TableHandle)?;
+            request.limit = request.limit.filter(|_| half.can(Capability::LIMIT_PUSHDOWN));
 
-        let mut plan = scanner.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request))?;
-        scanner.check_written(PayloadRole::TableHandle, &plan.handle)?;
-        plan.filters.resize(request.filters.len(), Pushdown::Ignored);
-        for (claim, filter) in plan.filters.iter_mut().zip(&request.filters) {
-            let may_be_exact = half.can(Capability::FILTER_PUSHDOWN) && filter.columns().is_some();
-            if *claim == Pushdown::Exact && !may_be_exact {
-                *claim = Pushdown::Inexact;
+            let mut plan = scanner.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request))?;
+            scanner.check_written(PayloadRole::TableHandle, &plan.handle)?;
+            plan.filters.resize(request.filters.len(), Pushdown::Ignored);
+            for (claim, filter) in plan.filters.iter_mut().zip(&request.filters) {
+                let may_be_exact = half.can(Capability::FILTER_PUSHDOWN) && filter.columns().is_some();
+                if *claim == Pushdown::Exact && !may_be_exact {
+                    *claim = Pushdown::Inexact;
+                }
             }
+            plan.is_local &= !scanner.is_isolated();
+            // A count that ignores a filter or a limit must not stand in for the scan.
+            plan.statistics.rows_are_exact &= request.filters.is_empty() && request.limit.is_none();
+            Ok(plan)
         }
-        plan.is_local &= !scanner.is_isolated();
-        // A count that ignores a filter or a limit must not stand in for the scan.
-        plan.statistics.rows_are_exact &= request.filters.is_empty() && request.limit.is_none();
-        Ok(plan)
-    }
 
-    fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
-        if let Some(host_tables) = self.host_tables_for(&request.handle) {
-            return host_tables.splits(ctx, request);
+        fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
+            if let Some(host_tables) = self.host_tables_for(&request.handle) {
+                return host_tables.splits(ctx, request);
+            }
+            let (catalog, mut request) = (self.for_scanning(ctx)?, request.clone());
+            request.split_version = catalog.agreed_version(PayloadRole::Split)?;
+            Ok(self.with_metadata(ctx, |half, ctx| half.splits(ctx, &request))?.try_map(move |split| {
+                catalog.counters.listed_splits.fetch_add(1, Relaxed);
+                catalog.check_written(PayloadRole::Split, &split.envelope).map(|()| split)
+            }))
         }
-        let (catalog, mut request) = (self.for_scanning(ctx)?, request.clone());
-        request.split_version = catalog.agreed_version(PayloadRole::Split)?;
-        Ok(self.with_metadata(ctx, |half, ctx| half.splits(ctx, &request))?.try_map(move |split| {
-            catalog.counters.listed_splits.fetch_add(1, Relaxed);
-            catalog.check_written(PayloadRole::Split, &split.envelope).map(|()| split)
-        }))
-    }
 
-    fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
-        self.require_capability(Capability::SCHEMA_DDL, schema)?;
-        self.with_metadata(ctx, |half, ctx| half.create_schema(ctx, schema, properties))
-    }
-
-    fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
-        self.require_capability(Capability::SCHEMA_DDL, schema)?;
-        let schema = self.require_schema(ctx, schema)?;
-        self.with_metadata(ctx, |half, ctx| half.drop_schema(ctx, &schema))
-    }
-
-    fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
-        self.require_capability(Capability::WRITES, &name.schema)?;
-        let name = match self.find_table(ctx, name) {
-            Ok(Some((spelled, _))) => spelled,
-            Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
-            // A table that cannot be described may be just the one to drop.
-            _ => name.clone(),
-        };
-        self.with_metadata(ctx, |half, ctx| half.drop_table(ctx, &name))
-    }
-
-    fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
-        self.require_capability(Capability::WRITES, &request.table.schema)?;
-        let mut request = request.clone();
-        match request.create {
-            Some(_) => request.table.schema = self.require_schema(ctx, &request.table.schema)?,
-            None => request.table = self.require_table(ctx, &request.table)?.0,
+        fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
+            self.require_capability(Capability::SCHEMA_DDL, schema)?;
+            self.with_metadata(ctx, |half, ctx| half.create_schema(ctx, schema, properties))
         }
-        request.handle_version = self.agreed_version(PayloadRole::WriteHandle)?;
-        let handle = self.with_metadata(ctx, |half, ctx| half.begin_write(ctx, &request))?;
-        self.check_written(PayloadRole::WriteHandle, &handle)
-            .inspect_err(|_| drop(self.abort_write(ctx, &handle)))?;
-        Ok(handle)
-    }
 
-    fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
-        self.with_metadata(ctx, |half, ctx| half.commit_write(ctx, handle, fragments))
-    }
+        fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
+            self.require_capability(Capability::SCHEMA_DDL, schema)?;
+            let schema = self.require_schema(ctx, schema)?;
+            self.with_metadata(ctx, |half, ctx| half.drop_schema(ctx, &schema))
+        }
 
-    fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
-        self.with_metadata(ctx, |half, ctx| half.abort_write(ctx, handle))
-    }
+        fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.require_capability(Capability::WRITES, &name.schema)?;
+            let name = match self.find_table(ctx, name) {
+                Ok(Some((spelled, _))) => spelled,
+                Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
+                // A table that cannot be described may be just the one to drop.
+                _ => name.clone(),
+            };
+            self.with_metadata(ctx, |half, ctx| half.drop_table(ctx, &name))
+        }
 
-    fn read_system_table(&self, ctx: &Context, name: &TableName) -> Result<BatchStream> {
-        self.with_metadata(ctx, |half, ctx| half.read_system_table(ctx, name))
-    }
+        fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
+            self.require_capability(Capability::WRITES, &request.table.schema)?;
+            let mut request = request.clone();
+            match request.create {
+                Some(_) => request.table.schema = self.require_schema(ctx, &request.table.schema)?,
+                None => request.table = self.require_table(ctx, &request.table)?.0,
+            }
+            request.handle_version = self.agreed_version(PayloadRole::WriteHandle)?;
+            let handle = self.with_metadata(ctx, |half, ctx| half.begin_write(ctx, &request))?;
+            self.check_written(PayloadRole::WriteHandle, &handle)
+                .inspect_err(|_| drop(self.abort_write(ctx, &handle)))?;
+            Ok(handle)
+        }
 
-    fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
-        self.with_metadata(ctx, |half, ctx| half.call_procedure(ctx, call))
+        fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
+            self.with_metadata(ctx, |half, ctx| half.commit_write(ctx, handle, fragments))
+        }
+
+        fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
+            self.with_metadata(ctx, |half, ctx| half.abort_write(ctx, handle))
+        }
+
+        fn read_system_table(&self, ctx: &Context, name: &TableName) -> Result<BatchStream> {
+            self.with_metadata(ctx, |half, ctx| half.read_system_table(ctx, name))
+        }
+
+        fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
+            self.with_metadata(ctx, |half, ctx| half.call_procedure(ctx, call))
+        }
     }
-}
+);
 
 /// Counts a split as ended when its stream is dropped.
 struct RunningSplit(Arc<ScanCounters>);
@@ -184,37 +185,39 @@ impl Drop for RunningSplit {
     }
 }
 
-impl DataConnector for Catalog {
-    fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
-        if let Some(host_tables) = self.host_tables_for(&request.handle) {
-            return host_tables.read(ctx, request);
+forward_every_method!(
+    impl DataConnector for Catalog {
+        fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
+            if let Some(host_tables) = self.host_tables_for(&request.handle) {
+                return host_tables.read(ctx, request);
+            }
+            let half = self.data_half()?;
+            self.parts.agreements.check_readable(PayloadRole::TableHandle, &request.handle)?;
+            self.parts.agreements.check_readable(PayloadRole::Split, &request.split)?;
+            self.counters.started_splits.fetch_add(1, Relaxed);
+            let (running, ctx) = (RunningSplit(self.counters.clone()), half.context_for(ctx, self.name()));
+            let batches = half.remote.read(&ctx, request)?;
+            Ok(BatchStream::new(
+                batches.schema().clone(),
+                batches.map(move |batch| {
+                    // A connector that never looks at its context still stops between batches.
+                    let batch = ctx.check().and(batch)?;
+                    running.0.rows.fetch_add(batch.num_rows() as u64, Relaxed);
+                    running.0.bytes.fetch_add(estimated_batch_size(&batch) as u64, Relaxed);
+                    Ok(batch)
+                }),
+            ))
         }
-        let half = self.data_half()?;
-        self.parts.agreements.check_readable(PayloadRole::TableHandle, &request.handle)?;
-        self.parts.agreements.check_readable(PayloadRole::Split, &request.split)?;
-        self.counters.started_splits.fetch_add(1, Relaxed);
-        let (running, ctx) = (RunningSplit(self.counters.clone()), half.context_for(ctx, self.name()));
-        let batches = half.remote.read(&ctx, request)?;
-        Ok(BatchStream::new(
-            batches.schema().clone(),
-            batches.map(move |batch| {
-                // A connector that never looks at its context still stops between batches.
-                let batch = ctx.check().and(batch)?;
-                running.0.rows.fetch_add(batch.num_rows() as u64, Relaxed);
-                running.0.bytes.fetch_add(estimated_batch_size(&batch) as u64, Relaxed);
-                Ok(batch)
-            }),
-        ))
-    }
 
-    fn write(
-        &self,
-        ctx: &Context,
-        handle: &Envelope,
-        batches: BatchStream,
-    ) -> Result<Vec<Fragment>> {
-        let half = self.data_half()?;
-        self.parts.agreements.check_readable(PayloadRole::WriteHandle, handle)?;
-        half.remote.write(&half.context_for(ctx, self.name()), handle, batches)
+        fn write(
+            &self,
+            ctx: &Context,
+            handle: &Envelope,
+            batches: BatchStream,
+        ) -> Result<Vec<Fragment>> {
+            let half = self.data_half()?;
+            self.parts.agreements.check_readable(PayloadRole::WriteHandle, handle)?;
+            half.remote.write(&half.context_for(ctx, self.name()), handle, batches)
+        }
     }
-}
+);

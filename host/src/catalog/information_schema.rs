@@ -11,8 +11,8 @@ use mortise_spi::{
 
 use super::{Catalog, CatalogParts};
 use crate::base::rows::{batch_of_rows, columns, row};
-use crate::cluster::HOST_TABLE_SCHEMA;
 use crate::base::sql_type::SqlType;
+use crate::cluster::HOST_TABLE_SCHEMA;
 
 pub(crate) const INFORMATION_SCHEMA: &str = "information_schema";
 
@@ -43,7 +43,8 @@ pub(super) fn table(name: &TableName) -> Option<(TableName, Table)> {
 }
 
 pub(super) fn catalog_of(catalog: &Catalog) -> Catalog {
-    let parts = CatalogParts::of_connector(catalog.name(), HOST_TABLE_SCHEMA, HostTables(catalog.clone()));
+    let parts =
+        CatalogParts::of_connector(catalog.name(), HOST_TABLE_SCHEMA, HostTables(catalog.clone()));
     Catalog { parts: Arc::new(parts), ..catalog.clone() }
 }
 

@@ -46,7 +46,6 @@ pub(crate) struct CatalogParts {
     pub(crate) agreements: Agreements,
 }
 
-
 impl CatalogParts {
     /// A catalog of a connector in this program, whose envelopes have the schema `schema_id`.
     pub(crate) fn of_connector<C: Connector>(name: &str, schema_id: &str, connector: C) -> Self {
@@ -166,7 +165,12 @@ impl Catalog {
         self.half(&self.parts.data, "data", "coordinator")
     }
 
-    fn half<'a>(&self, half: &'a Option<OpenComponent>, which: &str, role: &str) -> Result<&'a OpenComponent> {
+    fn half<'a>(
+        &self,
+        half: &'a Option<OpenComponent>,
+        which: &str,
+        role: &str,
+    ) -> Result<&'a OpenComponent> {
         let absent = || {
             Error::configuration(format!(
                 "the {which} half of catalog {} does not run on a {role}",

@@ -8,8 +8,8 @@ use mortise_spi::{
 };
 
 use super::{Catalog, pick};
-use crate::base::text::suggestion;
 use crate::base::parallel;
+use crate::base::text::suggestion;
 
 /// How far a split that is not yet due may run ahead.
 const BATCHES_AHEAD: usize = 8;

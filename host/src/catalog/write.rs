@@ -9,9 +9,9 @@ use mortise_spi::{
 };
 
 use super::Catalog;
+use crate::base::batch_size::batch_size;
 use crate::base::counters::ScanCounters;
 use crate::base::parallel;
-use crate::base::batch_size::batch_size;
 
 impl Catalog {
     /// Creates or appends to a table, all or nothing, and returns the number of rows.

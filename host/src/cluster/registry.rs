@@ -2,18 +2,19 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use mortise_sync::{lock};
+use mortise_spi::internal::forward_every_method;
 use mortise_spi::{
     Context, Envelope, Error, ErrorKind, Fleet, LogLevel, PayloadRole, Placement, Result, Standing,
     Worker,
 };
+use mortise_sync::lock;
 
 use super::HOST_TABLE_SCHEMA;
+use crate::VERSION;
 use crate::base::rows::{Cell, row};
 use crate::base::text::listed;
-use crate::validation::{Agreements, Declarations, DeclaredCatalog, check_worker};
 use crate::finding::Finding;
-use crate::VERSION;
+use crate::validation::{Agreements, Declarations, DeclaredCatalog, check_worker};
 
 /// How many refused workers stay in `system.runtime.nodes`.
 const REFUSALS_KEPT: usize = 32;
@@ -141,49 +142,51 @@ impl WorkerRegistry {
     }
 }
 
-impl Fleet for WorkerRegistry {
-    fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()> {
-        let (declared, mut state) = (Declarations::from_bytes(announcement)?, lock(&self.0));
-        let starting = || Error::new(ErrorKind::Unavailable, "the coordinator is starting");
-        let (_, own) = state.coordinator.clone().ok_or_else(starting)?;
-        let mut refusals = state.members.len() - state.admitted().count();
-        state.members.retain(|earlier| {
-            let is_stale = !earlier.findings.is_empty()
-                && (refusals >= REFUSALS_KEPT || earlier.worker.address == worker.address);
-            refusals -= usize::from(is_stale);
-            !is_stale && earlier.worker.id != worker.id
-        });
-        state.check_and_add(worker.clone(), declared, &own);
-        for finding in state.members.last().into_iter().flat_map(|member| &member.findings) {
-            ctx.log(LogLevel::Warn, &finding.to_string());
-        }
-        Ok(())
-    }
-
-    fn standing(&self, _: &Context, worker_id: &str) -> Result<Standing> {
-        let state = lock(&self.0);
-        let member = state.members.iter().find(|member| member.worker.id == worker_id);
-        let unknown = || Error::new(ErrorKind::NotFound, format!("there is no worker {worker_id}"));
-        member.map(|member| state.standing(member)).ok_or_else(unknown)
-    }
-
-    fn remove(&self, _: &Context, worker_id: &str) -> Result<()> {
-        // An admin must still be able to see why a worker was refused.
-        lock(&self.0).members.retain(|m| m.worker.id != worker_id || !m.findings.is_empty());
-        Ok(())
-    }
-
-    fn place(&self, ctx: &Context, catalog: &str, handle: &Envelope) -> Result<Option<Placement>> {
-        let own = lock(&self.0).coordinator.as_ref().map(|(_, own)| own.clone());
-        let declared = own.as_ref().and_then(|own| own.catalogs.get(catalog));
-        Ok(declared.filter(|_| handle.schema() != HOST_TABLE_SCHEMA).map(|declared| {
-            let (mut session, there) = (ctx.session().clone(), &declared.data_catalog);
-            let renamed = ctx.session().properties.iter().filter_map(|(name, value)| {
-                let name = name.strip_prefix(catalog)?.strip_prefix('.')?;
-                Some((format!("{there}.{name}"), value))
+forward_every_method!(
+    impl Fleet for WorkerRegistry {
+        fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()> {
+            let (declared, mut state) = (Declarations::from_bytes(announcement)?, lock(&self.0));
+            let starting = || Error::new(ErrorKind::Unavailable, "the coordinator is starting");
+            let (_, own) = state.coordinator.clone().ok_or_else(starting)?;
+            let mut refusals = state.members.len() - state.admitted().count();
+            state.members.retain(|earlier| {
+                let is_stale = !earlier.findings.is_empty()
+                    && (refusals >= REFUSALS_KEPT || earlier.worker.address == worker.address);
+                refusals -= usize::from(is_stale);
+                !is_stale && earlier.worker.id != worker.id
             });
-            session.properties = renamed.collect();
-            Placement::new(there, session)
-        }))
+            state.check_and_add(worker.clone(), declared, &own);
+            for finding in state.members.last().into_iter().flat_map(|member| &member.findings) {
+                ctx.log(LogLevel::Warn, &finding.to_string());
+            }
+            Ok(())
+        }
+
+        fn standing(&self, _: &Context, worker_id: &str) -> Result<Standing> {
+            let state = lock(&self.0);
+            let member = state.members.iter().find(|member| member.worker.id == worker_id);
+            let unknown = || Error::new(ErrorKind::NotFound, format!("there is no worker {worker_id}"));
+            member.map(|member| state.standing(member)).ok_or_else(unknown)
+        }
+
+        fn remove(&self, _: &Context, worker_id: &str) -> Result<()> {
+            // An admin must still be able to see why a worker was refused.
+            lock(&self.0).members.retain(|m| m.worker.id != worker_id || !m.findings.is_empty());
+            Ok(())
+        }
+
+        fn place(&self, ctx: &Context, catalog: &str, handle: &Envelope) -> Result<Option<Placement>> {
+            let own = lock(&self.0).coordinator.as_ref().map(|(_, own)| own.clone());
+            let declared = own.as_ref().and_then(|own| own.catalogs.get(catalog));
+            Ok(declared.filter(|_| handle.schema() != HOST_TABLE_SCHEMA).map(|declared| {
+                let (mut session, there) = (ctx.session().clone(), &declared.data_catalog);
+                let renamed = ctx.session().properties.iter().filter_map(|(name, value)| {
+                    let name = name.strip_prefix(catalog)?.strip_prefix('.')?;
+                    Some((format!("{there}.{name}"), value))
+                });
+                session.properties = renamed.collect();
+                Placement::new(there, session)
+            }))
+        }
     }
-}
+);

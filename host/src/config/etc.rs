@@ -3,7 +3,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use super::{Section, Settings, properties_file};
-use crate::finding::{Culprit, Subject, Code, Finding};
+use crate::finding::{Code, Culprit, Finding, Subject};
 
 /// Reads `config.properties`, `spooling-manager.properties` and `catalog/*.properties`.
 /// Each may be absent.

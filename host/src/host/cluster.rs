@@ -38,8 +38,7 @@ impl Host {
         })?;
         let Cluster { workers, declarations, .. } = &self.0.cluster;
         let listening = engine.remote.coordinate(&Context::default(), workers.clone());
-        let failure =
-            listening.map(|at| workers.coordinate(at, declarations.clone())).err()?;
+        let failure = listening.map(|at| workers.coordinate(at, declarations.clone())).err()?;
         Some(Subject::new("configuration", Culprit::Configuration).error(
             Code::OpenFailed,
             format!("The engine '{name}' cannot coordinate: {failure}."),

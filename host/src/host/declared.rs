@@ -62,4 +62,3 @@ pub(crate) fn lacking_types(descriptor: &Descriptor, field: &Field) -> BTreeSet<
     });
     used
 }
-

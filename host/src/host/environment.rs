@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use mortise_spi::arrow_array::{ArrayRef, RecordBatch};
+use mortise_spi::internal::forward_every_method;
 use mortise_spi::{
     BatchStream, ByteStream, Context, DataConnector, Environment, Error, ErrorKind,
     FunctionNamespace, MetadataConnector, Offer, Result, sqlstate,
@@ -36,44 +37,48 @@ impl Host {
     }
 }
 
-impl Environment for HostEnvironment {
-    fn offer(&self, _: &Context) -> Result<Offer> {
-        let mut offer = Offer::default();
-        offer.catalogs = self.host.catalog_names();
-        offer.namespaces = self.host.namespaces();
-        offer.named_types = self.host.named_types();
-        Ok(offer)
-    }
+forward_every_method!(
+    impl Environment for HostEnvironment {
+        fn offer(&self, _: &Context) -> Result<Offer> {
+            let mut offer = Offer::default();
+            offer.catalogs = self.host.catalog_names();
+            offer.namespaces = self.host.namespaces();
+            offer.named_types = self.host.named_types();
+            Ok(offer)
+        }
 
-    fn metadata(&self, _: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
-        let catalog = self.host.catalog(catalog)?.with_counters(self.counters.clone());
-        Ok(Arc::new(catalog.with_versions(self.versions.clone())))
-    }
+        fn metadata(&self, _: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
+            let catalog = self.host.catalog(catalog)?.with_counters(self.counters.clone());
+            Ok(Arc::new(catalog.with_versions(self.versions.clone())))
+        }
 
-    fn data(&self, _: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
-        Ok(Arc::new(self.host.catalog(catalog)?.with_counters(self.counters.clone())))
-    }
+        fn data(&self, _: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
+            Ok(Arc::new(self.host.catalog(catalog)?.with_counters(self.counters.clone())))
+        }
 
-    fn functions(&self, _: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {
-        let opened = self.host.0.namespaces.get(namespace).ok_or_else(|| {
-            Error::new(ErrorKind::NotFound, format!("there is no function namespace '{namespace}'"))
-                .with_sqlstate(sqlstate::FUNCTION_NOT_FOUND)
-        })?;
-        Ok(Arc::new(Namespace { name: namespace.to_owned(), opened: opened.clone() }))
-    }
+        fn functions(&self, _: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {
+            let opened = self.host.0.namespaces.get(namespace).ok_or_else(|| {
+                Error::new(ErrorKind::NotFound, format!("there is no function namespace '{namespace}'"))
+                    .with_sqlstate(sqlstate::FUNCTION_NOT_FOUND)
+            })?;
+            Ok(Arc::new(Namespace { name: namespace.to_owned(), opened: opened.clone() }))
+        }
 
-    fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
-        self.host.export(ctx, order, rows, &self.worker)
+        fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
+            self.host.export(ctx, order, rows, &self.worker)
+        }
     }
-}
+);
 
 struct Namespace {
     name: String,
     opened: OpenComponent,
 }
 
-impl FunctionNamespace for Namespace {
-    fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
-        self.opened.remote.invoke(&self.opened.context_for(ctx, &self.name), function, arguments)
+forward_every_method!(
+    impl FunctionNamespace for Namespace {
+        fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
+            self.opened.remote.invoke(&self.opened.context_for(ctx, &self.name), function, arguments)
+        }
     }
-}
+);

@@ -26,9 +26,9 @@ use crate::config::keys;
 use crate::plugin::{Instance, OpenComponent, PluginMetrics, Report, Runner};
 use crate::segments::Spooling;
 use crate::validation::SYSTEM_CATALOG;
+pub(crate) use reload_state::ReloadState;
 #[cfg(feature = "sql")]
 pub(crate) use {declared::lacking_types, environment::HostEnvironment};
-pub(crate) use reload_state::ReloadState;
 
 /// A set of plugins that fit each other, open and ready.
 ///
@@ -153,10 +153,7 @@ impl Host {
     }
 
     pub(crate) fn concurrency(&self) -> usize {
-        self.0
-            .config
-            .integer(keys::CONCURRENCY)
-            .map_or(1, |threads| threads as usize)
+        self.0.config.integer(keys::CONCURRENCY).map_or(1, |threads| threads as usize)
     }
 }
 

@@ -22,7 +22,9 @@ impl LoadedLibrary {
         // not at its first use.
         match unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) } {
             Ok(library) => Ok(Self(ManuallyDrop::new(library))),
-            Err(error) => Err(error.source().map_or_else(|| error.to_string(), ToString::to_string)),
+            Err(error) => {
+                Err(error.source().map_or_else(|| error.to_string(), ToString::to_string))
+            }
         }
     }
 

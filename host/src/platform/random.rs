@@ -3,4 +3,3 @@ pub(crate) fn bytes<const N: usize>() -> [u8; N] {
     getrandom::fill(&mut bytes).expect("the operating system has a random number generator");
     bytes
 }
-

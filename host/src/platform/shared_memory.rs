@@ -14,14 +14,13 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex};
 
 use memmap2::{MmapOptions, MmapRaw};
-use mortise_sync::{lock};
 use mortise_spi::arrow_buffer::Buffer;
 use mortise_spi::bytes::Bytes;
+use mortise_sync::lock;
 use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
     SendAncillaryMessage, SendFlags, recvmsg, sendmsg,
 };
-
 
 /// Only the pages that have been filled take memory.
 const SLOTS: usize = 32;

@@ -30,4 +30,3 @@ impl OpenComponent {
         ctx.with_session(session)
     }
 }
-

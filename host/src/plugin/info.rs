@@ -4,7 +4,7 @@ use mortise_spi::internal::{Interface, Remote};
 use mortise_spi::{ComponentKind, Context, Descriptor, ErrorKind};
 use serde::Serialize;
 
-use crate::finding::{Culprit, Subject, Code, Finding};
+use crate::finding::{Code, Culprit, Finding, Subject};
 use crate::plugin::label::{ComponentLabel, Label};
 
 /// The facts about one plugin that validation works from.

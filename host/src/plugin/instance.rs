@@ -2,9 +2,9 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use mortise_sync::{lock};
 use mortise_spi::internal::{Endpoint, Interface, Message, Method, Remote};
 use mortise_spi::{Capability, ComponentKind, Config, Context, ErrorKind, Result};
+use mortise_sync::lock;
 
 use crate::plugin::info::{ComponentInfo, interface_name};
 use crate::plugin::runner::Runner;

@@ -5,7 +5,7 @@ use mortise_spi::{ComponentKind, PayloadRole};
 use semver::{Version, VersionReq};
 use serde::{Deserialize, Serialize};
 
-use crate::finding::{Subject, Code, Finding};
+use crate::finding::{Code, Finding, Subject};
 
 /// What a library says about itself without running.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

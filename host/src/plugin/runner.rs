@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use mortise_sync::{lock};
 use mortise_spi::internal::Remote;
 use mortise_spi::{Context, Error, ErrorKind, Result};
+use mortise_sync::lock;
 
+use crate::finding::Finding;
+use crate::plugin::info::{ComponentInfo, PluginInfo};
 use crate::plugin::library::{self, Snapshot, Trust};
 use crate::plugin::process::{ChildProcess, Limits};
-use crate::plugin::info::{ComponentInfo, PluginInfo};
-use crate::finding::Finding;
 
 /// How children are started.
 #[derive(Clone, Debug, PartialEq)]

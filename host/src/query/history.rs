@@ -33,7 +33,12 @@ impl Default for QueryHistory {
 impl QueryHistory {
     /// Gives a new query its id and start time. Of the queries that have ended, it keeps the latest
     /// `max_ended`.
-    pub(crate) fn register(&self, sql: &str, mut settings: Session, max_ended: usize) -> QueryHandle {
+    pub(crate) fn register(
+        &self,
+        sql: &str,
+        mut settings: Session,
+        max_ended: usize,
+    ) -> QueryHandle {
         let now = SystemTime::now();
         settings.query_id = self.next_id(now);
         settings.start_micros = Some(chrono::DateTime::<chrono::Utc>::from(now).timestamp_micros());

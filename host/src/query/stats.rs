@@ -50,4 +50,3 @@ pub struct QueryStats {
     /// The engine's own figures.
     pub engine: Progress,
 }
-

@@ -54,4 +54,3 @@ impl Work {
         Self { is_heavy: false, ..Self::update(update_type, || Ok(Outcome::Session(change))) }
     }
 }
-

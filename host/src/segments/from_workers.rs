@@ -16,7 +16,14 @@ impl Segments {
         manager: Arc<dyn SpoolingManager>,
     ) -> Self {
         let (query, _result) = (result.handle().clone(), result);
-        Self(Box::new(WorkerSegments { replies, query, manager, rows: 0, has_ended: false, _result }))
+        Self(Box::new(WorkerSegments {
+            replies,
+            query,
+            manager,
+            rows: 0,
+            has_ended: false,
+            _result,
+        }))
     }
 }
 

@@ -74,4 +74,3 @@ pub enum SegmentData {
     /// With the spooling manager, until they are dropped or expire.
     Spooled(SegmentHandle),
 }
-

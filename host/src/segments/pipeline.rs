@@ -24,8 +24,7 @@ impl Segments {
         batches: BatchStream,
         options: &SegmentOptions,
     ) -> Result<Self> {
-        let encoder =
-            encoding.create_encoder(ctx, batches.schema().clone())?;
+        let encoder = encoding.create_encoder(ctx, batches.schema().clone())?;
         let (cutter, settings) = (Cutter::new(ctx, batches, options)?, options.clone());
         let work = move |ctx: &Context, cut: Cut| {
             Ok([make_segment(ctx, encoder.as_ref(), &settings, cut)])

@@ -44,4 +44,3 @@ impl fmt::Debug for Spooling {
             .finish_non_exhaustive()
     }
 }
-

@@ -12,9 +12,9 @@ use super::engine::execute;
 use super::grammar::Name;
 use super::scope::Scope;
 use crate::base::rows::columns;
+use crate::base::text::listed;
 use crate::catalog::Catalog;
 use crate::query::{COUNT_COLUMN, Outcome, Work};
-use crate::base::text::listed;
 
 /// Makes "it exists" or "it is gone" a success, where the statement says so. This is decided at
 /// the change itself, because another query may get there first.
@@ -23,7 +23,11 @@ fn tolerating<T>(tolerate: bool, kind: ErrorKind, fallback: T, outcome: Result<T
         .or_else(|error| if tolerate && error.kind() == kind { Ok(fallback) } else { Err(error) })
 }
 
-fn checked_properties(catalog: &Catalog, scope: PropertyScope, given: &Properties) -> Result<Properties> {
+fn checked_properties(
+    catalog: &Catalog,
+    scope: PropertyScope,
+    given: &Properties,
+) -> Result<Properties> {
     let specs: Vec<_> = catalog.metadata_half()?.descriptor.properties_in(scope).collect();
     check_properties(&format!("{scope} properties of catalog {}", catalog.name()), &specs, given)
 }
@@ -42,7 +46,7 @@ fn target(scope: &Scope, catalog: String, schema: &str, capability: &str) -> Res
 }
 
 pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
-    refuse_in_transaction(scope, )?;
+    refuse_in_transaction(scope)?;
     let ctx = scope.ctx.clone();
     let done = |outcome: Result<()>| outcome.map(|()| Outcome::Changed(None));
     Ok(match plan.info().action.clone() {
@@ -68,7 +72,8 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
             }
             catalog.require_schema(&ctx, &name.schema)?;
             match catalog.find_table(&ctx, &name)? {
-                None => write(scope, 
+                None => write(
+                    scope,
                     "CREATE TABLE",
                     catalog,
                     WriteRequest::create(name, definition),
@@ -133,10 +138,8 @@ fn write(
 ) -> Work {
     let (ctx, query, has_rows) = (scope.ctx.clone(), scope.query.clone(), rows.is_some());
     let work = Work::update(update_type, move || {
-        let streams = rows
-            .map(|plan| execute(&ctx, &query, plan.as_ref()))
-            .transpose()?
-            .unwrap_or_default();
+        let streams =
+            rows.map(|plan| execute(&ctx, &query, plan.as_ref())).transpose()?.unwrap_or_default();
         let written = tolerating(
             if_not_exists,
             ErrorKind::AlreadyExists,
@@ -156,7 +159,7 @@ pub(super) fn plan_call(
     let (catalog, full_name) = scope.qualify(name)?;
     // The host's own procedures only read. A connector's may change anything.
     if catalog.name() != crate::validation::SYSTEM_CATALOG {
-        refuse_in_transaction(scope, )?;
+        refuse_in_transaction(scope)?;
     }
     let procedures = &catalog.metadata_half()?.descriptor.procedures;
     let wanted = (&full_name.name.schema, &full_name.name.table);
@@ -171,8 +174,7 @@ pub(super) fn plan_call(
         })?;
     let (mut given, mut named) = (Properties::new(), BTreeSet::new());
     for (position, (name, value)) in arguments.into_iter().enumerate() {
-        let name =
-            name.or_else(|| procedure.arguments.get(position).map(|spec| spec.name.clone()));
+        let name = name.or_else(|| procedure.arguments.get(position).map(|spec| spec.name.clone()));
         let name = name.ok_or_else(|| {
             Error::invalid_input(format!(
                 "{full_name} takes {} arguments",
@@ -194,7 +196,8 @@ pub(super) fn plan_call(
 }
 
 fn check_definition(catalog: &Catalog, mut definition: TableDefinition) -> Result<TableDefinition> {
-    definition.properties = checked_properties(catalog, PropertyScope::Table, &definition.properties)?;
+    definition.properties =
+        checked_properties(catalog, PropertyScope::Table, &definition.properties)?;
     let (mut given, mut seen) =
         (std::mem::take(&mut definition.column_properties), BTreeSet::new());
     for name in definition.columns.fields().iter().map(|field| field.name()) {
@@ -202,8 +205,11 @@ fn check_definition(catalog: &Catalog, mut definition: TableDefinition) -> Resul
             return Err(Error::invalid_input(format!("the column '{name}' is named twice"))
                 .with_sqlstate(sqlstate::AMBIGUOUS_NAME));
         }
-        let checked =
-            checked_properties(catalog, PropertyScope::Column, &given.remove(name).unwrap_or_default())?;
+        let checked = checked_properties(
+            catalog,
+            PropertyScope::Column,
+            &given.remove(name).unwrap_or_default(),
+        )?;
         if !checked.is_empty() {
             definition.column_properties.insert(name.clone(), checked);
         }

@@ -77,10 +77,8 @@ pub(super) fn unsupported_types(scope: &Scope, plan: &PlanInfo) -> Result<Vec<Un
         );
     }
     let mut unsupported = Vec::new();
-    for (field, (holder, descriptor)) in columns
-        .fields()
-        .iter()
-        .flat_map(|field| holders.iter().map(move |holder| (field, holder)))
+    for (field, (holder, descriptor)) in
+        columns.fields().iter().flat_map(|field| holders.iter().map(move |holder| (field, holder)))
     {
         let reason = format!("column '{}' has it, and {holder} does not", field.name());
         unsupported.extend(

@@ -29,4 +29,3 @@ pub(super) fn execute(
     query.attach(execution.clone());
     (0..execution.partitions()).map(|partition| execution.read(ctx, partition)).collect()
 }
-

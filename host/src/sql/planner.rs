@@ -5,7 +5,8 @@ use std::sync::Arc;
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::{Schema, SchemaRef};
 use mortise_spi::{
-    Action, BatchStream, Capability, Error, ErrorKind, PlanFormat, Result, Source, Statement, sqlstate,
+    Action, BatchStream, Capability, Error, ErrorKind, PlanFormat, Result, Source, Statement,
+    sqlstate,
 };
 
 use super::changes::{plan_call, plan_change};
@@ -30,8 +31,7 @@ pub(super) fn plan(session: SqlSession, query: QueryHandle, statement: Statement
     // RESET SESSION skips the check, so that a client can get rid of an invalid property.
     if !matches!(parsed, Some(Parsed::ResetSession(_))) {
         let mut settings = scope.ctx.session().clone();
-        settings.properties =
-            scope.session.host.check_session_properties(&settings.properties)?;
+        settings.properties = scope.session.host.check_session_properties(&settings.properties)?;
         scope.ctx = scope.ctx.with_session(settings);
     }
     match parsed {
@@ -210,7 +210,6 @@ fn prepared<'a>(scope: &'a Scope, name: &str) -> Result<(&'a String, &'a String)
             .with_sqlstate("26000")
     })
 }
-
 
 /// Parses what `PREPARE` or `EXECUTE` holds, which cannot be another of their kind.
 fn parse_inner(sql: &str) -> Result<Parsed> {

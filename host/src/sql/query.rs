@@ -134,4 +134,3 @@ impl fmt::Debug for Query {
         f.debug_struct("Query").field("handle", self.handle()).finish_non_exhaustive()
     }
 }
-

@@ -34,7 +34,6 @@ pub struct SqlSession {
     pub transaction_id: Option<String>,
 }
 
-
 impl Host {
     /// A new session for SQL, with no user, catalog or schema.
     pub fn session(&self) -> SqlSession {

@@ -7,17 +7,19 @@ use super::grammar::Listing;
 use super::scope::Scope;
 use crate::base::rows::{Cell, batch_of_rows, row};
 use crate::base::sql_type::{shown, signature_shown};
-use crate::host::Host;
 use crate::catalog::LikePattern;
+use crate::host::Host;
 
-pub(super) fn show(scope: &Scope, listing: Listing, like: Option<&LikePattern>) -> Result<RecordBatch> {
+pub(super) fn show(
+    scope: &Scope,
+    listing: Listing,
+    like: Option<&LikePattern>,
+) -> Result<RecordBatch> {
     let (host, ctx) = (&scope.session.host, &scope.ctx);
     let names = |names: Vec<String>| names.into_iter().map(|name| row![name]).collect();
     let (layout, mut rows): (_, Vec<Vec<Cell>>) = match listing {
         Listing::Catalogs => ("Catalog", names(host.catalog_names())),
-        Listing::Schemas(catalog) => {
-            ("Schema", names(scope.catalog(catalog)?.list_schemas(ctx)?))
-        }
+        Listing::Schemas(catalog) => ("Schema", names(scope.catalog(catalog)?.list_schemas(ctx)?)),
         Listing::Tables(name) => {
             let (catalog, schema) = scope.schema(name)?;
             ("Table", names(catalog.list_tables(ctx, &schema)?))
@@ -45,9 +47,7 @@ pub(super) fn show(scope: &Scope, listing: Listing, like: Option<&LikePattern>) 
             let rows =
                 host.session_properties().into_iter().filter(|spec| !spec.hidden).map(|spec| {
                     let display = |value: Option<&str>| {
-                        value
-                            .map_or("", |value| if spec.secret { "***" } else { value })
-                            .to_owned()
+                        value.map_or("", |value| if spec.secret { "***" } else { value }).to_owned()
                     };
                     let value =
                         ctx.session().properties.get(&spec.name).or(spec.default.as_deref());

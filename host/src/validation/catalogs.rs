@@ -6,8 +6,8 @@ use mortise_spi::ComponentKind::{DataConnector, MetadataConnector};
 use mortise_spi::{Capability, Properties, PropertyScope, Role};
 
 use super::{Agreements, ComponentRef, Validator};
-use crate::finding::{Code, Subject};
 use crate::config::{Section, Settings, keys};
+use crate::finding::{Code, Subject};
 
 pub(crate) const SYSTEM_CATALOG: &str = "system";
 

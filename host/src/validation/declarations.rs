@@ -6,8 +6,8 @@ use mortise_spi::{Descriptor, Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{ComponentRef, Half, HostPlan, RetrievalMode};
-use crate::plugin::{ComponentInfo, ComponentLabel, Label, PluginInfo};
 use crate::VERSION;
+use crate::plugin::{ComponentInfo, ComponentLabel, Label, PluginInfo};
 
 const FORMAT: u32 = 1;
 

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use mortise_spi::{Capability, ComponentKind, Role, SignatureType, types};
 
 use super::{CatalogPlan, ComponentRef, Validator};
-use crate::finding::{Code, Subject};
-use crate::config::{Section, keys};
 use crate::base::text::listed;
+use crate::config::{Section, keys};
+use crate::finding::{Code, Subject};
 
 fn is_default(namespace: &ComponentRef<'_>) -> bool {
     namespace.info.descriptor.declares(Capability::DEFAULT_NAMESPACE)
@@ -168,7 +168,11 @@ impl<'a> Validator<'a> {
     }
 
     /// Returns the types that the namespace needs.
-    fn check_namespace(&mut self, namespace: ComponentRef<'a>, engine: ComponentRef<'_>) -> BTreeSet<&'a str> {
+    fn check_namespace(
+        &mut self,
+        namespace: ComponentRef<'a>,
+        engine: ComponentRef<'_>,
+    ) -> BTreeSet<&'a str> {
         let descriptor = &namespace.info.descriptor;
         let mut needed: BTreeSet<&str> =
             descriptor.needs.types.iter().map(String::as_str).collect();
@@ -193,8 +197,11 @@ impl<'a> Validator<'a> {
                 clash(format!("the function {name} of the engine '{}'", engine.name()));
             }
             for signature in &function.signatures {
-                let arguments: Vec<String> =
-                    signature.arguments.iter().map(crate::base::sql_type::signature_identity).collect();
+                let arguments: Vec<String> = signature
+                    .arguments
+                    .iter()
+                    .map(crate::base::sql_type::signature_identity)
+                    .collect();
                 if seen.contains(&(name, arguments.clone())) {
                     clash("another of its overloads, which takes the same arguments".to_owned());
                 }

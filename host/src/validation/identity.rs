@@ -3,30 +3,15 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use mortise_spi::internal::Interface;
-use mortise_spi::{Capability, ComponentKind};
+use mortise_spi::ComponentKind;
+use mortise_spi::internal::{CapabilityRule, Interface};
 
 use super::{ComponentRef, Validator};
-use crate::config::{Section, keys};
-use crate::plugin::{interface_name, PluginInfo};
-use crate::base::text::suggestion;
-use crate::finding::Code;
 use crate::VERSION;
-
-const KNOWN_CAPABILITIES: [&str; 12] = [
-    Capability::WRITES,
-    Capability::FILTER_PUSHDOWN,
-    Capability::LIMIT_PUSHDOWN,
-    Capability::SCHEMA_DDL,
-    Capability::SYSTEM_TABLES,
-    Capability::PROCEDURES,
-    Capability::SINGLE_PROCESS,
-    Capability::DIRECT_LOCATION,
-    Capability::PRUNING,
-    Capability::SUBSTRAIT,
-    Capability::CLUSTER,
-    Capability::DEFAULT_NAMESPACE,
-];
+use crate::base::text::suggestion;
+use crate::config::{Section, keys};
+use crate::finding::Code;
+use crate::plugin::{PluginInfo, interface_name};
 
 impl<'a> Validator<'a> {
     /// Also fills `parts`.
@@ -82,7 +67,7 @@ impl<'a> Validator<'a> {
         let (kind, descriptor, subject) =
             (part.info.label.kind, &part.info.descriptor, part.plugin.subject());
         for (interface, capability) in Interface::of_kind(kind) {
-            let interface = interface_name(*interface);
+            let interface = interface_name(interface);
             if capability.is_none_or(|name| descriptor.declares(name))
                 && !part.info.interfaces.contains(&interface)
             {
@@ -101,7 +86,7 @@ impl<'a> Validator<'a> {
         }
         let required = descriptor.capabilities.iter().filter(|capability| capability.required);
         for unknown in
-            required.filter(|capability| !KNOWN_CAPABILITIES.contains(&capability.name.as_str()))
+            required.filter(|capability| CapabilityRule::find(&capability.name).is_none())
         {
             self.findings.push(subject.error(
                 Code::UnknownCapability,

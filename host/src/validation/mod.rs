@@ -14,9 +14,9 @@ use std::collections::BTreeMap;
 
 use mortise_spi::{ComponentKind, Properties, PropertyScope, Role};
 
-use crate::config::{Settings, keys, with_defaults};
-use crate::finding::{Subject, Code, Finding};
 use crate::base::text::{listed, nearest};
+use crate::config::{Settings, keys, with_defaults};
+use crate::finding::{Code, Finding, Subject};
 use crate::plugin::{ComponentInfo, PluginInfo};
 pub(crate) use catalogs::{CatalogPlan, Half, SYSTEM_CATALOG, is_catalog_name};
 pub(crate) use declarations::{Declarations, Declared, DeclaredCatalog};

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use mortise_spi::internal::CapabilityRule;
 use mortise_spi::{Capability, Envelope, Error, PayloadRole, PropertyScope, Result, Role};
 use semver::{Version, VersionReq};
 
 use super::{ComponentRef, Validator};
-use crate::finding::{Subject, Code};
 use crate::base::text::listed;
+use crate::finding::{Code, Subject};
 use crate::plugin::ComponentLabel;
 
 const ROLES: [PayloadRole; 3] =
@@ -160,10 +161,14 @@ impl Validator<'_> {
         agreements
     }
 
-    fn check_capabilities(&mut self, subject: &Subject, metadata: ComponentRef<'_>, data: ComponentRef<'_>) {
-        for capability in
-            [Capability::WRITES, Capability::FILTER_PUSHDOWN, Capability::LIMIT_PUSHDOWN]
-        {
+    fn check_capabilities(
+        &mut self,
+        subject: &Subject,
+        metadata: ComponentRef<'_>,
+        data: ComponentRef<'_>,
+    ) {
+        for rule in CapabilityRule::ALL.iter().filter(|rule| rule.needs_both_halves) {
+            let capability = rule.name;
             let (with, without) =
                 match [metadata, data].map(|half| half.info.descriptor.declares(capability)) {
                     [true, false] => (metadata, data),
@@ -208,7 +213,11 @@ impl Validator<'_> {
 }
 
 /// Shows both sides, and says which one is behind.
-fn disagreement(role: PayloadRole, writer: ComponentRef<'_>, reader: ComponentRef<'_>) -> (String, String) {
+fn disagreement(
+    role: PayloadRole,
+    writer: ComponentRef<'_>,
+    reader: ComponentRef<'_>,
+) -> (String, String) {
     let offers: Vec<Agreement> = written(&writer.info.label, role).collect();
     let (writer_name, reader_name) = (&writer.plugin.label.name, &reader.plugin.label.name);
     let Some(newest) = offers.iter().max_by(|a, b| a.version.cmp(&b.version)) else {

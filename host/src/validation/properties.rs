@@ -3,10 +3,9 @@
 use mortise_spi::{Properties, PropertySpec, sqlstate};
 
 use super::Validator;
-use crate::finding::Code;
-use crate::config::{Section, keys};
 use crate::base::text::{listed, nearest};
-
+use crate::config::{Section, keys, with_defaults};
+use crate::finding::Code;
 
 /// The host's own configuration, for the steps before validation. A bad value counts as unset
 /// here, and is reported later.

@@ -5,9 +5,9 @@ use base64::prelude::BASE64_STANDARD;
 use mortise_spi::{Capability, ComponentKind, Properties, PropertyScope, Role, types};
 
 use super::{ComponentRef, Validator};
-use crate::finding::{Code, Subject};
-use crate::config::{Section, Settings, keys, with_defaults};
 use crate::base::text::listed;
+use crate::config::{Section, Settings, keys, with_defaults};
+use crate::finding::{Code, Subject};
 
 /// How clients get spooled segments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +37,11 @@ pub(crate) struct SpoolingPlan<'a> {
 const DEFAULT_MANAGER: &str = "filesystem";
 
 impl<'a> Validator<'a> {
-    pub(super) fn check_encodings(&mut self, encoders: &[ComponentRef<'a>], engine: ComponentRef<'_>) {
+    pub(super) fn check_encodings(
+        &mut self,
+        encoders: &[ComponentRef<'a>],
+        engine: ComponentRef<'_>,
+    ) {
         let can_return = |name: &&str| {
             engine.info.descriptor.types.as_ref().is_none_or(|own| own.iter().any(|t| t == name))
         };

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use mortise_spi::{FunctionSpec, Role};
 
-use super::{Agreements, Validator, Declarations, Declared, DeclaredCatalog};
-use crate::config::keys;
-use crate::finding::{Culprit, Subject, Code, Finding};
+use super::{Agreements, Declarations, Declared, DeclaredCatalog, Validator};
 use crate::base::text::listed;
+use crate::config::keys;
+use crate::finding::{Code, Culprit, Finding, Subject};
 
 /// Why a worker cannot join `peers`. Any task may go to any worker, so it needs everything.
 pub(crate) fn check_worker(

@@ -8,12 +8,12 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
-use mortise_sync::{lock};
 use mortise_datafusion_engine::{Dispatcher, Engine, Scope};
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Environment, Error, Execution,
     ExecutionPlugin, Fleet, Plan, Result, Session, Statement,
 };
+use mortise_sync::lock;
 
 use crate::coordinator::Coordinator;
 use crate::settings::{self, Settings};

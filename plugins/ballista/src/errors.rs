@@ -6,7 +6,7 @@ use ballista_core::error::BallistaError;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use datafusion::common::DataFusionError;
-use mortise_datafusion_engine::{from_datafusion};
+use mortise_datafusion_engine::from_datafusion;
 use mortise_spi::{Error, ErrorKind};
 use tonic::{Code, Status};
 

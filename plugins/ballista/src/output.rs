@@ -9,7 +9,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use mortise_datafusion_engine::{conform};
+use mortise_datafusion_engine::conform;
 use mortise_spi::{Error, Result};
 
 use crate::errors::unavailable;

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use mortise_sync::lock;
 use mortise_spi::Result;
+use mortise_sync::lock;
 
 use crate::storage::FileRef;
 

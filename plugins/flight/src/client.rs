@@ -5,10 +5,10 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use arrow_flight::HandshakeRequest;
 use arrow_flight::flight_service_client::FlightServiceClient;
-use mortise_sync::lock;
 use mortise_flight_wire::{NOT_AUTHENTICATED, from_status};
 use mortise_runtime::{Limit, Runtime, back_off};
 use mortise_spi::{Config, Context, Error, ErrorKind, Result};
+use mortise_sync::lock;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Request, Response, Status, Streaming};

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use chrono::{DateTime, NaiveDateTime, Offset, TimeZone};
 use chrono_tz::Tz;
-use mortise_sync::lock;
 use mortise_spi::{Error, Result};
+use mortise_sync::lock;
 
 use crate::calendar::DAY_SECONDS;
 

@@ -7,12 +7,12 @@ mod rows;
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 
-use mortise_sync::lock;
 use mortise_spi::{
     BatchStream, Capability, Config, Connector, Context, Descriptor, Error, ErrorKind, Export,
     Fragment, Properties, PropertySpec, PropertyType, Result, ScanRequest, SplitSource, Statistics,
     Table, TableName, WriteRequest, export_plugin,
 };
+use mortise_sync::lock;
 use serde::{Deserialize, Serialize};
 
 use budget::{Budget, MAX_SIZE};

@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use mortise_sync::lock;
 use mortise_runtime::{Runtime, back_off};
 use mortise_spi::{Config, Context, Error, ErrorKind, Result};
+use mortise_sync::lock;
 use mortise_thrift::{self as thrift, Limits, Output, Scanner, Wire};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -34,7 +34,12 @@ impl Client {
     pub(crate) fn open(config: &Config) -> Result<Arc<Self>> {
         let (settings, (calls, failures)) =
             (Settings::read(&config.properties)?, Default::default());
-        Ok(Arc::new(Self { settings, runtime: Runtime::for_network("thrift", 1)?, calls, failures }))
+        Ok(Arc::new(Self {
+            settings,
+            runtime: Runtime::for_network("thrift", 1)?,
+            calls,
+            failures,
+        }))
     }
 
     /// Calls one of `servers`, or with none, one of those configured.

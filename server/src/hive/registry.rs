@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use mortise_sync::{lock};
 use mortise_host::Host;
 use mortise_spi::{Error, ErrorKind, Result};
+use mortise_sync::lock;
 use subtle::ConstantTimeEq;
 
 use super::Hive;

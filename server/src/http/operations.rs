@@ -13,8 +13,8 @@ use serde_json::{Value, json};
 
 use super::caller::require_owner;
 use super::{Caller, Problem, Reply};
-use crate::service::Service;
 use crate::paging::status;
+use crate::service::Service;
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new()

@@ -33,7 +33,7 @@ impl Zone {
     }
 
     /// What a clock in the zone shows, in ISO 8601.
-    pub(super) fn wall_time(self, instant: SystemTime) -> String {
+    pub(crate) fn wall_time(self, instant: SystemTime) -> String {
         let since_1970 = instant.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
         // The last day of year 9999 stands for "never".
         let millis = since_1970.as_millis().min(253_402_214_400_000) as i64;

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use mortise_sync::{lock};
 use mortise_spi::{Error, ErrorKind, Result};
+use mortise_sync::lock;
 use tokio::sync::oneshot;
 
 use super::QUEUE_FULL;

@@ -3,10 +3,10 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use mortise_sync::{lock};
 use mortise_host::{QueryHandle, SessionChange};
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{Error, ErrorKind, Result};
+use mortise_sync::lock;
 use tokio::sync::watch;
 
 use crate::service::Generation;
@@ -189,7 +189,8 @@ impl Query {
     /// Notes that it has collected one of those parts.
     pub(crate) fn mark_collected(&self) {
         let mut client = lock(&self.client);
-        (client.uncollected, client.last_heard) = (client.uncollected.saturating_sub(1), Instant::now());
+        (client.uncollected, client.last_heard) =
+            (client.uncollected.saturating_sub(1), Instant::now());
     }
 
     pub(super) fn has_uncollected(&self) -> bool {

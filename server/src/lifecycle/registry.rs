@@ -5,15 +5,15 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use mortise_sync::{lock};
 use mortise_spi::{Error, ErrorKind, Result};
+use mortise_sync::lock;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::admission::Admission;
 use super::{ABANDONED, QUEUE_FULL, Query, SHUTTING_DOWN};
+use crate::discard::discard;
 use crate::service::Service;
 use crate::settings::{CLIENT_TIMEOUT, MAX_OPEN, Settings};
-use crate::discard::{discard};
 
 /// Each takes a thread, and mostly waits for a connector.
 const PLANNERS: usize = 64;

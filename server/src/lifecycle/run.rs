@@ -7,8 +7,8 @@ use mortise_spi::{Error, Result};
 use tokio::sync::{Mutex, Semaphore, mpsc};
 
 use super::{ABANDONED, Header, Phase, QUEUE_FULL, Query};
+use crate::discard::discard;
 use crate::service::Service;
-use crate::discard::{discard};
 
 /// The reading end of a query. Dropping it cancels the query.
 pub(crate) struct Run<T> {

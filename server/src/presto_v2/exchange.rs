@@ -6,22 +6,22 @@ use std::sync::{Arc, Mutex};
 use axum::body::{Body, Bytes};
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use mortise_sync::{lock};
 use mortise_host::{QueryResult, SegmentData, SqlSession, unblock};
 use mortise_spi::{Error, Result};
+use mortise_sync::lock;
 use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
 
 use super::on_workers;
 use super::session::actions;
+use crate::discard::discard;
 use crate::http::{Problem, Reply, stream_segment};
 use crate::lifecycle::{Query, Run};
-use crate::service::Service;
-use crate::discard::{discard};
-use crate::paging::pager::{PagedQuery, LINGER, MAX_WAIT, Page, Pager};
+use crate::paging::pager::{LINGER, MAX_WAIT, Page, PagedQuery, Pager};
 use crate::paging::parts::{self, Delivery, JSON, Part, spool_for, spool_of};
 use crate::paging::status;
+use crate::service::Service;
 
 const NEXT_URI: &str = "x-presto-data-next-uri";
 pub(super) const ENVELOPE: (&str, &str) = ("{\"data\":", "}");

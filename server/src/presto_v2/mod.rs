@@ -16,9 +16,9 @@ use axum::routing::{get, post};
 use serde::Deserialize;
 
 use crate::http::{Caller, Problem, Reply};
+use crate::paging::pager::{self, Place};
 use crate::service::Service;
 use crate::settings::V2;
-use crate::paging::pager::{self, Place};
 use exchange::Exchange;
 pub(crate) use on_workers::worker_routes;
 

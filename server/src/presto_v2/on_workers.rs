@@ -15,8 +15,8 @@ use serde_json::json;
 use super::exchange::{ENVELOPE, with_next};
 use crate::http::{Caller, Problem, Reply, stream_segment};
 use crate::lifecycle::Query;
-use crate::service::Service;
 use crate::paging::pager::Page;
+use crate::service::Service;
 
 pub(crate) fn worker_routes() -> Router<Arc<Service>> {
     Router::new()

@@ -7,7 +7,7 @@ use mortise_spi::{Error, Properties, Result};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::http::{Zone, Caller, Reply};
+use crate::http::{Caller, Reply, Zone};
 
 /// `source`, `clientInfo` and `language` are accepted, and have no effect.
 #[derive(Default, Deserialize)]

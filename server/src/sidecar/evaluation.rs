@@ -16,8 +16,8 @@ use serde_json::value::RawValue;
 
 use super::{briefly, refusal};
 use crate::http::{Caller, Reply};
-use crate::trino::headers;
 use crate::paging::parts::JSON;
+use crate::trino::headers;
 
 const MAX_NESTING: usize = 16;
 

@@ -11,17 +11,17 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use mortise_sync::CancelOnDrop;
 use mortise_host::{SqlType, unblock};
 use mortise_spi::{
     Context, Error, FunctionKind, FunctionSpec, PropertySpec, PropertyType, Result, Signature,
     SignatureType,
 };
+use mortise_sync::CancelOnDrop;
 use serde_json::{Value, json};
 
 use crate::http::{Caller, Reply};
-use crate::service::Service;
 use crate::paging::status;
+use crate::service::Service;
 use crate::trino::headers;
 
 /// The schema of the functions that are called by their bare name.

@@ -9,8 +9,10 @@ use std::sync::Arc;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use mortise_spi::bytes::{Bytes, BytesMut};
+use mortise_spi::internal::forward_every_method;
 use mortise_spi::{
-    ByteStream, Context, Error, ErrorKind, Result, SegmentHandle, SegmentInfo, SpoolingManager,
+    ByteStream, Context, DirectLocation, Error, ErrorKind, Result, SegmentHandle, SegmentInfo,
+    SpoolingManager,
 };
 use ring::aead::{Aad, LessSafeKey, MAX_TAG_LEN as TAG, NONCE_LEN, Nonce};
 
@@ -23,50 +25,61 @@ const CHUNK: usize = 256 * 1024;
 /// The key in a handle is ours, followed by a dot and the store's if it has one.
 pub(super) struct Encrypting(pub(super) Arc<dyn SpoolingManager>);
 
-impl SpoolingManager for Encrypting {
-    fn spool(&self, ctx: &Context, info: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle> {
-        let (key, mut info) = (random::<32>(), info.clone());
-        info.size = info.size.map(|size| 1 + size + (size / CHUNK as u64 + 1) * TAG as u64);
-        let failed = || Error::internal("a segment could not be encrypted");
-        let cipher = cipher(&key).ok_or_else(failed)?;
-        let sealed = Source::new(data).chunks(CHUNK, move |nonce, chunk| {
-            cipher.seal_in_place_append_tag(nonce, Aad::empty(), chunk).map_err(|_| failed())
-        });
-        let stored = std::iter::once(Ok(Bytes::from_static(&[VERSION]))).chain(sealed);
-        let mut handle = self.0.spool(ctx, &info, ByteStream::new(stored))?;
-        let stores = handle.key.map(|key| format!(".{key}")).unwrap_or_default();
-        handle.key = Some(BASE64_URL_SAFE_NO_PAD.encode(key) + &stores);
-        Ok(handle)
-    }
-
-    fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream> {
-        let (cipher, stored) = split_key(segment);
-        let cipher = cipher.ok_or_else(wrong_key)?;
-        let mut source = Source::new(self.0.unspool(ctx, &stored)?);
-        if source.take(1)?[..] != [VERSION] {
-            return Err(Error::invalid_data("the segment is damaged, or from a later release"));
+forward_every_method!(
+    impl SpoolingManager for Encrypting {
+        fn spool(&self, ctx: &Context, info: &SegmentInfo, data: ByteStream) -> Result<SegmentHandle> {
+            let (key, mut info) = (random::<32>(), info.clone());
+            info.size = info.size.map(|size| 1 + size + (size / CHUNK as u64 + 1) * TAG as u64);
+            let failed = || Error::internal("a segment could not be encrypted");
+            let cipher = cipher(&key).ok_or_else(failed)?;
+            let sealed = Source::new(data).chunks(CHUNK, move |nonce, chunk| {
+                cipher.seal_in_place_append_tag(nonce, Aad::empty(), chunk).map_err(|_| failed())
+            });
+            let stored = std::iter::once(Ok(Bytes::from_static(&[VERSION]))).chain(sealed);
+            let mut handle = self.0.spool(ctx, &info, ByteStream::new(stored))?;
+            let stores = handle.key.map(|key| format!(".{key}")).unwrap_or_default();
+            handle.key = Some(BASE64_URL_SAFE_NO_PAD.encode(key) + &stores);
+            Ok(handle)
         }
-        let mut is_first = true;
-        Ok(ByteStream::new(source.chunks(CHUNK + TAG, move |nonce, chunk| {
-            let length = match cipher.open_in_place(nonce, Aad::empty(), chunk) {
-                Ok(plain) => plain.len(),
-                Err(_) if is_first => return Err(wrong_key()),
-                Err(_) => return Err(Error::invalid_data("the segment is damaged")),
-            };
-            is_first = false;
-            chunk.truncate(length);
-            Ok(())
-        })))
-    }
 
-    fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()> {
-        self.0.drop_segment(ctx, &split_key(segment).1)
-    }
+        fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream> {
+            let (cipher, stored) = split_key(segment);
+            let cipher = cipher.ok_or_else(wrong_key)?;
+            let mut source = Source::new(self.0.unspool(ctx, &stored)?);
+            if source.take(1)?[..] != [VERSION] {
+                return Err(Error::invalid_data("the segment is damaged, or from a later release"));
+            }
+            let mut is_first = true;
+            Ok(ByteStream::new(source.chunks(CHUNK + TAG, move |nonce, chunk| {
+                let length = match cipher.open_in_place(nonce, Aad::empty(), chunk) {
+                    Ok(plain) => plain.len(),
+                    Err(_) if is_first => return Err(wrong_key()),
+                    Err(_) => return Err(Error::invalid_data("the segment is damaged")),
+                };
+                is_first = false;
+                chunk.truncate(length);
+                Ok(())
+            })))
+        }
 
-    fn prune(&self, ctx: &Context) -> Result<u64> {
-        self.0.prune(ctx)
+        fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()> {
+            self.0.drop_segment(ctx, &split_key(segment).1)
+        }
+
+        /// A client cannot read an encrypted segment from the store, so it must come through the server.
+        fn direct_location(
+            &self,
+            _: &Context,
+            _: &SegmentHandle,
+        ) -> Result<Option<DirectLocation>> {
+            Ok(None)
+        }
+
+        fn prune(&self, ctx: &Context) -> Result<u64> {
+            self.0.prune(ctx)
+        }
     }
-}
+);
 
 fn wrong_key() -> Error {
     let message = "the segment's key is missing or wrong, or the segment is damaged";

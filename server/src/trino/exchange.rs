@@ -8,13 +8,13 @@ use mortise_spi::{Error, Result};
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
-use crate::paging::error_codes::INCOMPATIBLE_CLIENT;
 use super::headers::Client;
-use crate::paging::pager::{PagedQuery, LINGER, MAX_WAIT, Page, Pager};
-use crate::paging::parts::{self, Delivery, Part, spool_of};
 use super::segments;
-use crate::paging::status;
 use crate::lifecycle::{Header, Query, Run};
+use crate::paging::error_codes::INCOMPATIBLE_CLIENT;
+use crate::paging::pager::{LINGER, MAX_WAIT, Page, PagedQuery, Pager};
+use crate::paging::parts::{self, Delivery, Part, spool_of};
+use crate::paging::status;
 use crate::service::Service;
 
 /// A pre-signed URL starts to expire with its page, so a page holds few.

@@ -9,8 +9,8 @@ use mortise_host::{SessionChange, SqlSession};
 use mortise_spi::{Error, Result};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
+use crate::http::{Caller, Problem, Reply, Zone, text};
 use crate::paging::parts::spool_for;
-use crate::http::{Zone, Caller, Problem, Reply, text};
 use crate::settings::MAX_REQUEST;
 
 const TRINO: &str = "x-trino-";

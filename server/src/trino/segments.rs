@@ -14,9 +14,9 @@ use mortise_spi::{Context, DirectLocation, Error, Result, SegmentHandle};
 use serde_json::{Value, json};
 
 use super::headers::Client;
-use crate::paging::parts::{Part, spool_of};
 use crate::http::{Caller, Problem, Reply, stream_segment};
 use crate::lifecycle::Query;
+use crate::paging::parts::{Part, spool_of};
 use crate::service::Generation;
 use crate::spool::{SegmentIds, Spool};
 

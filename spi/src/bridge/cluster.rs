@@ -4,6 +4,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{Interface, Message, Method, Object, Remote, not_offered, serve};
+use crate::internal::forward_every_method;
 use crate::{Context, Envelope, ExecutionPlugin, Fleet, Placement, Result, Standing, Worker};
 
 #[derive(Serialize, Deserialize)]
@@ -51,22 +52,24 @@ pub(super) fn serve_fleet(fleet: Arc<dyn Fleet>) -> Object {
     })
 }
 
-impl Fleet for Remote {
-    fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()> {
-        let request = Message::of(worker)?.with_bytes(Bytes::copy_from_slice(announcement));
-        self.tell(Method::Announce, ctx, request)
-    }
+forward_every_method!(
+    impl Fleet for Remote {
+        fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()> {
+            let request = Message::of(worker)?.with_bytes(Bytes::copy_from_slice(announcement));
+            self.tell(Method::Announce, ctx, request)
+        }
 
-    fn standing(&self, ctx: &Context, worker_id: &str) -> Result<Standing> {
-        self.ask_json(Method::Standing, ctx, Message::of(&WorkerId { id: worker_id.to_owned() })?)
-    }
+        fn standing(&self, ctx: &Context, worker_id: &str) -> Result<Standing> {
+            self.ask_json(Method::Standing, ctx, Message::of(&WorkerId { id: worker_id.to_owned() })?)
+        }
 
-    fn remove(&self, ctx: &Context, worker_id: &str) -> Result<()> {
-        self.tell(Method::RemoveWorker, ctx, Message::of(&WorkerId { id: worker_id.to_owned() })?)
-    }
+        fn remove(&self, ctx: &Context, worker_id: &str) -> Result<()> {
+            self.tell(Method::RemoveWorker, ctx, Message::of(&WorkerId { id: worker_id.to_owned() })?)
+        }
 
-    fn place(&self, ctx: &Context, catalog: &str, handle: &Envelope) -> Result<Option<Placement>> {
-        let scan = Scan { catalog: catalog.to_owned(), handle: handle.clone() };
-        self.ask_json(Method::Place, ctx, Message::of(&scan)?)
+        fn place(&self, ctx: &Context, catalog: &str, handle: &Envelope) -> Result<Option<Placement>> {
+            let scan = Scan { catalog: catalog.to_owned(), handle: handle.clone() };
+            self.ask_json(Method::Place, ctx, Message::of(&scan)?)
+        }
     }
-}
+);

@@ -9,9 +9,9 @@ use super::{Endpoint, Interface, Message, Method, Object, Remote};
 use super::{cluster, data, encoder, execution, function, metadata, not_offered, serve, spooling};
 use crate::connector::Halves;
 use crate::{
-    Capability, ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error,
-    ErrorKind, ExecutionPlugin, FunctionNamespace, MetadataConnector, Plugin,
-    QueryDataEncoderFactory, Result, SpoolingManager,
+    ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error, ErrorKind,
+    ExecutionPlugin, FunctionNamespace, MetadataConnector, Plugin, QueryDataEncoderFactory, Result,
+    SpoolingManager,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -72,36 +72,6 @@ impl Served {
     }
 }
 
-impl Interface {
-    /// The interfaces that a component of `kind` must offer, each with the capability that
-    /// calls for it, or `None` if all must.
-    pub fn of_kind(kind: ComponentKind) -> &'static [(Interface, Option<&'static str>)] {
-        match kind {
-            ComponentKind::MetadataConnector => &[
-                (Self::Metadata, None),
-                (Self::MetadataWrites, Some(Capability::WRITES)),
-                (Self::SchemaDdl, Some(Capability::SCHEMA_DDL)),
-                (Self::SystemTables, Some(Capability::SYSTEM_TABLES)),
-                (Self::Procedures, Some(Capability::PROCEDURES)),
-            ],
-            ComponentKind::DataConnector => {
-                &[(Self::Data, None), (Self::DataWrites, Some(Capability::WRITES))]
-            }
-            ComponentKind::QueryDataEncoder => &[(Self::Encoding, None)],
-            ComponentKind::SpoolingManager => &[
-                (Self::Spooling, None),
-                (Self::DirectLocation, Some(Capability::DIRECT_LOCATION)),
-                (Self::Pruning, Some(Capability::PRUNING)),
-            ],
-            ComponentKind::ExecutionPlugin => {
-                &[(Self::Engine, None), (Self::Cluster, Some(Capability::CLUSTER))]
-            }
-            ComponentKind::FunctionNamespace => &[(Self::Functions, None)],
-            ComponentKind::Unknown => &[],
-        }
-    }
-}
-
 type Open = Box<dyn Fn(&Context, &Config) -> Result<Served> + Send + Sync>;
 
 struct ComponentObject {
@@ -119,7 +89,7 @@ pub(crate) fn unopened(
 ) -> Object {
     let interfaces = (kinds.iter().flat_map(|kind| Interface::of_kind(*kind)))
         .filter(|(_, capability)| capability.is_none_or(|name| descriptor.declares(name)))
-        .map(|(interface, _)| *interface)
+        .map(|(interface, _)| interface)
         .chain([Interface::Component])
         .collect();
     Arc::new(ComponentObject {

@@ -1,5 +1,6 @@
 use super::metadata::{WriteArguments, about_write};
 use super::{Message, Method, Remote, not_offered};
+use crate::internal::forward_every_method;
 use crate::{BatchStream, Context, DataConnector, Envelope, Fragment, ReadRequest, Result};
 
 pub(super) fn dispatch(
@@ -18,17 +19,19 @@ pub(super) fn dispatch(
     }
 }
 
-impl DataConnector for Remote {
-    fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
-        self.ask_stream(Method::ReadSplit, ctx, Message::of(request)?)
-    }
+forward_every_method!(
+    impl DataConnector for Remote {
+        fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
+            self.ask_stream(Method::ReadSplit, ctx, Message::of(request)?)
+        }
 
-    fn write(
-        &self,
-        ctx: &Context,
-        handle: &Envelope,
-        batches: BatchStream,
-    ) -> Result<Vec<Fragment>> {
-        self.ask_json(Method::Write, ctx, about_write(handle, &[])?.with_stream(batches))
+        fn write(
+            &self,
+            ctx: &Context,
+            handle: &Envelope,
+            batches: BatchStream,
+        ) -> Result<Vec<Fragment>> {
+            self.ask_json(Method::Write, ctx, about_write(handle, &[])?.with_stream(batches))
+        }
     }
-}
+);

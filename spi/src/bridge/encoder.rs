@@ -3,6 +3,7 @@ use arrow_schema::SchemaRef;
 use serde::{Deserialize, Serialize};
 
 use super::{Interface, Message, Method, Remote, not_offered, serve};
+use crate::internal::forward_every_method;
 use crate::{
     BatchStream, Context, EncodedSegment, QueryDataDecoder, QueryDataEncoder,
     QueryDataEncoderFactory, Result,
@@ -49,46 +50,52 @@ pub(super) fn dispatch(
     Ok(made.into())
 }
 
-impl QueryDataEncoderFactory for Remote {
-    fn create_encoder(
-        &self,
-        ctx: &Context,
-        columns: SchemaRef,
-    ) -> Result<Box<dyn QueryDataEncoder>> {
-        let request = Message::of(&Columns { columns: columns.clone() })?;
-        Ok(Box::new(RemoteEncoder {
-            remote: self.ask_object(Method::CreateEncoder, ctx, request)?,
-            columns,
-        }))
-    }
+forward_every_method!(
+    impl QueryDataEncoderFactory for Remote {
+        fn create_encoder(
+            &self,
+            ctx: &Context,
+            columns: SchemaRef,
+        ) -> Result<Box<dyn QueryDataEncoder>> {
+            let request = Message::of(&Columns { columns: columns.clone() })?;
+            Ok(Box::new(RemoteEncoder {
+                remote: self.ask_object(Method::CreateEncoder, ctx, request)?,
+                columns,
+            }))
+        }
 
-    fn create_decoder(
-        &self,
-        ctx: &Context,
-        columns: SchemaRef,
-    ) -> Result<Box<dyn QueryDataDecoder>> {
-        Ok(Box::new(self.ask_object(
-            Method::CreateDecoder,
-            ctx,
-            Message::of(&Columns { columns })?,
-        )?))
+        fn create_decoder(
+            &self,
+            ctx: &Context,
+            columns: SchemaRef,
+        ) -> Result<Box<dyn QueryDataDecoder>> {
+            Ok(Box::new(self.ask_object(
+                Method::CreateDecoder,
+                ctx,
+                Message::of(&Columns { columns })?,
+            )?))
+        }
     }
-}
+);
 
 struct RemoteEncoder {
     remote: Remote,
     columns: SchemaRef,
 }
 
-impl QueryDataEncoder for RemoteEncoder {
-    fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
-        let batches = BatchStream::from_batches(self.columns.clone(), batches.to_vec());
-        self.remote.ask(Method::Encode, ctx, batches.into(), read_segment)
+forward_every_method!(
+    impl QueryDataEncoder for RemoteEncoder {
+        fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
+            let batches = BatchStream::from_batches(self.columns.clone(), batches.to_vec());
+            self.remote.ask(Method::Encode, ctx, batches.into(), read_segment)
+        }
     }
-}
+);
 
-impl QueryDataDecoder for Remote {
-    fn decode(&self, ctx: &Context, segment: EncodedSegment) -> Result<BatchStream> {
-        self.ask_stream(Method::Decode, ctx, segment_message(segment)?)
+forward_every_method!(
+    impl QueryDataDecoder for Remote {
+        fn decode(&self, ctx: &Context, segment: EncodedSegment) -> Result<BatchStream> {
+            self.ask_stream(Method::Decode, ctx, segment_message(segment)?)
+        }
     }
-}
+);

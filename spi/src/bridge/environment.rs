@@ -7,6 +7,7 @@ use super::pages::{read_bytes, serve_bytes};
 use super::{
     Interface, Message, Method, Object, Remote, data, function, metadata, not_offered, serve,
 };
+use crate::internal::forward_every_method;
 use crate::{
     BatchStream, ByteStream, Context, DataConnector, Environment, FunctionNamespace,
     MetadataConnector, Offer, Result,
@@ -58,25 +59,27 @@ impl Remote {
     }
 }
 
-impl Environment for Remote {
-    fn offer(&self, ctx: &Context) -> Result<Offer> {
-        self.ask_json(Method::Offer, ctx, Message::default())
-    }
+forward_every_method!(
+    impl Environment for Remote {
+        fn offer(&self, ctx: &Context) -> Result<Offer> {
+            self.ask_json(Method::Offer, ctx, Message::default())
+        }
 
-    fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
-        Ok(self.ask_named(Method::GetMetadata, ctx, catalog)?)
-    }
+        fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
+            Ok(self.ask_named(Method::GetMetadata, ctx, catalog)?)
+        }
 
-    fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
-        Ok(self.ask_named(Method::GetData, ctx, catalog)?)
-    }
+        fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
+            Ok(self.ask_named(Method::GetData, ctx, catalog)?)
+        }
 
-    fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {
-        Ok(self.ask_named(Method::GetFunctions, ctx, namespace)?)
-    }
+        fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {
+            Ok(self.ask_named(Method::GetFunctions, ctx, namespace)?)
+        }
 
-    fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
-        let request = Message::from(rows).with_bytes(Bytes::copy_from_slice(order));
-        self.ask(Method::ExportRows, ctx, request, |reply| read_bytes(ctx, reply))
+        fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
+            let request = Message::from(rows).with_bytes(Bytes::copy_from_slice(order));
+            self.ask(Method::ExportRows, ctx, request, |reply| read_bytes(ctx, reply))
+        }
     }
-}
+);

@@ -9,6 +9,7 @@ use super::environment::serve_environment;
 use super::function::{call_message, read_call, read_result};
 use super::pages::{read_bytes, serve_bytes};
 use super::{Interface, Message, Method, Object, Remote, not_offered, serve};
+use crate::internal::forward_every_method;
 use crate::{
     BatchStream, ByteStream, Context, Environment, Error, Execution, ExecutionPlugin, Fleet, Plan,
     PlanFormat, PlanInfo, Progress, Result, Source, Statement, Unsupported,
@@ -115,96 +116,102 @@ fn serve_execution(execution: Box<dyn Execution>) -> Object {
     )
 }
 
-impl ExecutionPlugin for Remote {
-    fn plan(
-        &self,
-        ctx: &Context,
-        statement: &Statement,
-        host: Arc<dyn Environment>,
-    ) -> Result<Box<dyn Plan>> {
-        let request = statement_message(statement)?.with_object(serve_environment(host));
-        self.ask(Method::Plan, ctx, request, |mut reply| {
-            Ok(Box::new(RemotePlan { info: reply.parse()?, remote: reply.take_object()? }) as _)
-        })
-    }
+forward_every_method!(
+    impl ExecutionPlugin for Remote {
+        fn plan(
+            &self,
+            ctx: &Context,
+            statement: &Statement,
+            host: Arc<dyn Environment>,
+        ) -> Result<Box<dyn Plan>> {
+            let request = statement_message(statement)?.with_object(serve_environment(host));
+            self.ask(Method::Plan, ctx, request, |mut reply| {
+                Ok(Box::new(RemotePlan { info: reply.parse()?, remote: reply.take_object()? }) as _)
+            })
+        }
 
-    fn evaluate(
-        &self,
-        ctx: &Context,
-        function: &str,
-        arguments: &RecordBatch,
-        host: Arc<dyn Environment>,
-    ) -> Result<RecordBatch> {
-        let request = call_message(function, arguments).with_object(serve_environment(host));
-        self.ask(Method::Evaluate, ctx, request, |reply| {
-            read_result(reply, function, arguments.num_rows())
-        })
-    }
+        fn evaluate(
+            &self,
+            ctx: &Context,
+            function: &str,
+            arguments: &RecordBatch,
+            host: Arc<dyn Environment>,
+        ) -> Result<RecordBatch> {
+            let request = call_message(function, arguments).with_object(serve_environment(host));
+            self.ask(Method::Evaluate, ctx, request, |reply| {
+                read_result(reply, function, arguments.num_rows())
+            })
+        }
 
-    fn coordinate(&self, ctx: &Context, fleet: Arc<dyn Fleet>) -> Result<String> {
-        let reply = self.ask_json(Method::Coordinate, ctx, serve_fleet(fleet).into());
-        reply.map(|Listening { address }| address)
-    }
+        fn coordinate(&self, ctx: &Context, fleet: Arc<dyn Fleet>) -> Result<String> {
+            let reply = self.ask_json(Method::Coordinate, ctx, serve_fleet(fleet).into());
+            reply.map(|Listening { address }| address)
+        }
 
-    fn work(&self, ctx: &Context, announcement: &[u8], host: Arc<dyn Environment>) -> Result<()> {
-        let request = Message::from(serve_environment(host));
-        self.tell(Method::Work, ctx, request.with_bytes(Bytes::copy_from_slice(announcement)))
+        fn work(&self, ctx: &Context, announcement: &[u8], host: Arc<dyn Environment>) -> Result<()> {
+            let request = Message::from(serve_environment(host));
+            self.tell(Method::Work, ctx, request.with_bytes(Bytes::copy_from_slice(announcement)))
+        }
     }
-}
+);
 
 struct RemotePlan {
     remote: Remote,
     info: PlanInfo,
 }
 
-impl Plan for RemotePlan {
-    fn info(&self) -> &PlanInfo {
-        &self.info
-    }
+forward_every_method!(
+    impl Plan for RemotePlan {
+        fn info(&self) -> &PlanInfo {
+            &self.info
+        }
 
-    fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>> {
-        self.remote.ask_json(Method::CheckPlan, ctx, Message::default())
-    }
+        fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>> {
+            self.remote.ask_json(Method::CheckPlan, ctx, Message::default())
+        }
 
-    fn serialize(&self, ctx: &Context, format: PlanFormat) -> Result<Bytes> {
-        let request = Message::of(&Format { format })?;
-        self.remote.ask(Method::SerializePlan, ctx, request, |mut reply| reply.take_bytes())
-    }
+        fn serialize(&self, ctx: &Context, format: PlanFormat) -> Result<Bytes> {
+            let request = Message::of(&Format { format })?;
+            self.remote.ask(Method::SerializePlan, ctx, request, |mut reply| reply.take_bytes())
+        }
 
-    fn execute(&self, ctx: &Context) -> Result<Box<dyn Execution>> {
-        self.remote.ask(Method::Execute, ctx, Message::default(), |mut reply| {
-            let Partitions { partitions } = reply.parse()?;
-            Ok(Box::new(RemoteExecution { remote: reply.take_object()?, partitions }) as _)
-        })
+        fn execute(&self, ctx: &Context) -> Result<Box<dyn Execution>> {
+            self.remote.ask(Method::Execute, ctx, Message::default(), |mut reply| {
+                let Partitions { partitions } = reply.parse()?;
+                Ok(Box::new(RemoteExecution { remote: reply.take_object()?, partitions }) as _)
+            })
+        }
     }
-}
+);
 
 struct RemoteExecution {
     remote: Remote,
     partitions: usize,
 }
 
-impl Execution for RemoteExecution {
-    fn partitions(&self) -> usize {
-        self.partitions
-    }
-
-    fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream> {
-        self.remote.ask_stream(Method::ReadPartition, ctx, Message::of(&Partition { partition })?)
-    }
-
-    fn progress(&self, ctx: &Context) -> Result<Progress> {
-        self.remote.ask_json(Method::Progress, ctx, Message::default())
-    }
-
-    fn export(&self, ctx: &Context, more_than: u64, order: &[u8]) -> Result<Option<ByteStream>> {
-        if !self.remote.0.offers(Interface::Export)? {
-            return Ok(None);
+forward_every_method!(
+    impl Execution for RemoteExecution {
+        fn partitions(&self) -> usize {
+            self.partitions
         }
-        let request = Message::of(&Threshold { more_than })?;
-        let request = request.with_bytes(Bytes::copy_from_slice(order));
-        self.remote.ask(Method::ExportResult, ctx, request, |reply| {
-            reply.object.is_some().then(|| read_bytes(ctx, reply)).transpose()
-        })
+
+        fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream> {
+            self.remote.ask_stream(Method::ReadPartition, ctx, Message::of(&Partition { partition })?)
+        }
+
+        fn progress(&self, ctx: &Context) -> Result<Progress> {
+            self.remote.ask_json(Method::Progress, ctx, Message::default())
+        }
+
+        fn export(&self, ctx: &Context, more_than: u64, order: &[u8]) -> Result<Option<ByteStream>> {
+            if !self.remote.0.offers(Interface::Export)? {
+                return Ok(None);
+            }
+            let request = Message::of(&Threshold { more_than })?;
+            let request = request.with_bytes(Bytes::copy_from_slice(order));
+            self.remote.ask(Method::ExportResult, ctx, request, |reply| {
+                reply.object.is_some().then(|| read_bytes(ctx, reply)).transpose()
+            })
+        }
     }
-}
+);

@@ -1,6 +1,7 @@
 use arrow_array::{ArrayRef, RecordBatch};
 
 use super::{Message, Method, Remote};
+use crate::internal::forward_every_method;
 use crate::{BatchStream, Context, Error, FunctionNamespace, Result};
 
 pub(super) fn call_message(function: &str, arguments: &RecordBatch) -> Message {
@@ -33,10 +34,12 @@ pub(super) fn dispatch(
     Ok(BatchStream::from(RecordBatch::try_from_iter_with_nullable([("", result, true)])?).into())
 }
 
-impl FunctionNamespace for Remote {
-    fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
-        self.ask(Method::Invoke, ctx, call_message(function, arguments), |reply| {
-            Ok(read_result(reply, function, arguments.num_rows())?.column(0).clone())
-        })
+forward_every_method!(
+    impl FunctionNamespace for Remote {
+        fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
+            self.ask(Method::Invoke, ctx, call_message(function, arguments), |reply| {
+                Ok(read_result(reply, function, arguments.num_rows())?.column(0).clone())
+            })
+        }
     }
-}
+);

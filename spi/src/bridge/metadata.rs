@@ -2,6 +2,7 @@ use serde::{Deserialize, Serialize};
 
 use super::pages::{read_splits, serve_splits};
 use super::{Message, Method, Remote, not_offered};
+use crate::internal::forward_every_method;
 use crate::{
     BatchStream, Context, Envelope, Fragment, MetadataConnector, ProcedureCall, Properties, Result,
     ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableName, WriteRequest,
@@ -64,56 +65,58 @@ pub(super) fn dispatch(
     })
 }
 
-impl MetadataConnector for Remote {
-    fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
-        self.ask_json(Method::ListSchemas, ctx, Message::default())
-    }
+forward_every_method!(
+    impl MetadataConnector for Remote {
+        fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
+            self.ask_json(Method::ListSchemas, ctx, Message::default())
+        }
 
-    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-        self.ask_json(Method::ListTables, ctx, about_schema(schema, Properties::new())?)
-    }
+        fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+            self.ask_json(Method::ListTables, ctx, about_schema(schema, Properties::new())?)
+        }
 
-    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-        self.ask_json(Method::Table, ctx, Message::of(name)?)
-    }
+        fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
+            self.ask_json(Method::Table, ctx, Message::of(name)?)
+        }
 
-    fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-        self.ask_json(Method::PlanScan, ctx, Message::of(request)?)
-    }
+        fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
+            self.ask_json(Method::PlanScan, ctx, Message::of(request)?)
+        }
 
-    fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
-        self.ask(Method::Splits, ctx, Message::of(request)?, |reply| read_splits(ctx, reply))
-    }
+        fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
+            self.ask(Method::Splits, ctx, Message::of(request)?, |reply| read_splits(ctx, reply))
+        }
 
-    fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
-        self.tell(Method::CreateSchema, ctx, about_schema(schema, properties.clone())?)
-    }
+        fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
+            self.tell(Method::CreateSchema, ctx, about_schema(schema, properties.clone())?)
+        }
 
-    fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
-        self.tell(Method::DropSchema, ctx, about_schema(schema, Properties::new())?)
-    }
+        fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
+            self.tell(Method::DropSchema, ctx, about_schema(schema, Properties::new())?)
+        }
 
-    fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
-        self.tell(Method::DropTable, ctx, Message::of(name)?)
-    }
+        fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.tell(Method::DropTable, ctx, Message::of(name)?)
+        }
 
-    fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
-        self.ask_json(Method::BeginWrite, ctx, Message::of(request)?)
-    }
+        fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
+            self.ask_json(Method::BeginWrite, ctx, Message::of(request)?)
+        }
 
-    fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
-        self.tell(Method::CommitWrite, ctx, about_write(handle, fragments)?)
-    }
+        fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
+            self.tell(Method::CommitWrite, ctx, about_write(handle, fragments)?)
+        }
 
-    fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
-        self.tell(Method::AbortWrite, ctx, about_write(handle, &[])?)
-    }
+        fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
+            self.tell(Method::AbortWrite, ctx, about_write(handle, &[])?)
+        }
 
-    fn read_system_table(&self, ctx: &Context, name: &TableName) -> Result<BatchStream> {
-        self.ask_stream(Method::ReadSystemTable, ctx, Message::of(name)?)
-    }
+        fn read_system_table(&self, ctx: &Context, name: &TableName) -> Result<BatchStream> {
+            self.ask_stream(Method::ReadSystemTable, ctx, Message::of(name)?)
+        }
 
-    fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
-        self.ask(Method::CallProcedure, ctx, Message::of(call)?, |reply| Ok(reply.stream))
+        fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
+            self.ask(Method::CallProcedure, ctx, Message::of(call)?, |reply| Ok(reply.stream))
+        }
     }
-}
+);

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use crate::abi::interfaces::{Interface, Method};
-use crate::connector::{no_procedures, no_schema_ddl, no_system_tables, no_writes};
+use crate::capability::CapabilityRule;
 use crate::{BatchStream, Context, Error, Result};
 pub use component::serve_connector;
 pub(crate) use component::{Served, serve_plugin, unopened};
@@ -74,13 +74,10 @@ fn serve<T: Send + Sync + 'static>(
 
 /// The error for a method of an absent interface: the same as the trait's default gives.
 pub(crate) fn not_offered(method: Method) -> Error {
-    match method.interface() {
-        Interface::MetadataWrites | Interface::DataWrites => no_writes(),
-        Interface::SchemaDdl => no_schema_ddl(),
-        Interface::SystemTables => no_system_tables(),
-        Interface::Procedures => no_procedures(),
-        other => Error::unsupported(format_args!("{} of {}", method.name(), other.id().0)),
-    }
+    let interface = method.interface();
+    CapabilityRule::refusal_for(interface).unwrap_or_else(|| {
+        Error::unsupported(format_args!("{} of {}", method.name(), interface.id().0))
+    })
 }
 
 /// An [`Endpoint`] as each of the traits.

@@ -1,9 +1,10 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{no_procedures, no_schema_ddl, no_writes};
+use crate::capability::refusal;
+use crate::internal::forward_every_method;
 use crate::{
-    BatchStream, Config, Context, DataConnector, Descriptor, Envelope, Error, Fragment,
+    BatchStream, Capability, Config, Context, DataConnector, Descriptor, Envelope, Error, Fragment,
     MetadataConnector, Predicate, ProcedureCall, Properties, Pushdown, ReadRequest, Result,
     ScanPlan, ScanRequest, Split, SplitRequest, SplitSource, Statistics, Table, TableName,
     WriteRequest,
@@ -107,42 +108,42 @@ pub trait Connector: Sized + Send + Sync + 'static {
 
     /// Creates a schema.
     fn create_schema(&self, _ctx: &Context, _schema: &str, _properties: &Properties) -> Result<()> {
-        Err(no_schema_ddl())
+        Err(refusal(Capability::SCHEMA_DDL))
     }
 
     /// Drops a schema that has no table.
     fn drop_schema(&self, _ctx: &Context, _schema: &str) -> Result<()> {
-        Err(no_schema_ddl())
+        Err(refusal(Capability::SCHEMA_DDL))
     }
 
     /// Drops a table.
     fn drop_table(&self, _ctx: &Context, _name: &TableName) -> Result<()> {
-        Err(no_writes())
+        Err(refusal(Capability::WRITES))
     }
 
     /// Opens a write, and returns text that the next three methods know it by.
     fn begin_write(&self, _ctx: &Context, _request: &WriteRequest) -> Result<String> {
-        Err(no_writes())
+        Err(refusal(Capability::WRITES))
     }
 
     /// Stores batches where the commit will find them.
     fn write(&self, _ctx: &Context, _write: &str, _batches: BatchStream) -> Result<Vec<Fragment>> {
-        Err(no_writes())
+        Err(refusal(Capability::WRITES))
     }
 
     /// Makes all of the fragments visible, or none.
     fn commit_write(&self, _ctx: &Context, _write: &str, _fragments: &[Fragment]) -> Result<()> {
-        Err(no_writes())
+        Err(refusal(Capability::WRITES))
     }
 
     /// Discards all that was written.
     fn abort_write(&self, _ctx: &Context, _write: &str) -> Result<()> {
-        Err(no_writes())
+        Err(refusal(Capability::WRITES))
     }
 
     /// Runs a procedure.
     fn call_procedure(&self, _ctx: &Context, _call: &ProcedureCall) -> Result<Option<BatchStream>> {
-        Err(no_procedures())
+        Err(refusal(Capability::PROCEDURES))
     }
 }
 
@@ -158,79 +159,102 @@ impl<C: Connector> Halves<C> {
     }
 }
 
-impl<C: Connector> MetadataConnector for Halves<C> {
-    fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
-        self.connector.list_schemas(ctx)
-    }
-
-    fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-        self.connector.list_tables(ctx, schema)
-    }
-
-    fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-        self.connector.table(ctx, name)
-    }
-
-    fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-        if self.connector.table(ctx, &request.table)?.is_none() {
-            return Err(Error::table_not_found(&request.table));
+forward_every_method!(
+    impl<C: Connector> MetadataConnector for Halves<C> {
+        fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
+            self.connector.list_schemas(ctx)
         }
-        let pushdown = |filter| self.connector.pushdown(ctx, &request.table, filter);
-        Ok(ScanPlan::new(self.seal(request)?)
-            .with_filters(request.filters.iter().map(pushdown).collect::<Result<_>>()?)
-            .with_statistics(self.connector.statistics(ctx, request)?)
-            .with_local(self.connector.is_local()))
-    }
 
-    fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
-        let id = self.schema_id.clone();
-        let seal =
-            move |split| Envelope::seal_json(&id, C::SCHEMA_VERSION, &split).map(Split::from);
-        Ok(self.connector.splits(ctx, &request.handle.open_json()?)?.try_map(seal))
-    }
+        fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+            self.connector.list_tables(ctx, schema)
+        }
 
-    fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
-        self.connector.create_schema(ctx, schema, properties)
-    }
+        fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
+            self.connector.table(ctx, name)
+        }
 
-    fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
-        self.connector.drop_schema(ctx, schema)
-    }
+        fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
+            if self.connector.table(ctx, &request.table)?.is_none() {
+                return Err(Error::table_not_found(&request.table));
+            }
+            let pushdown = |filter| self.connector.pushdown(ctx, &request.table, filter);
+            Ok(ScanPlan::new(self.seal(request)?)
+                .with_filters(request.filters.iter().map(pushdown).collect::<Result<_>>()?)
+                .with_statistics(self.connector.statistics(ctx, request)?)
+                .with_local(self.connector.is_local()))
+        }
 
-    fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
-        self.connector.drop_table(ctx, name)
-    }
+        fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
+            let id = self.schema_id.clone();
+            let seal =
+                move |split| Envelope::seal_json(&id, C::SCHEMA_VERSION, &split).map(Split::from);
+            Ok(self.connector.splits(ctx, &request.handle.open_json()?)?.try_map(seal))
+        }
 
-    fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
-        self.seal(&self.connector.begin_write(ctx, request)?)
-    }
+        fn create_schema(
+            &self,
+            ctx: &Context,
+            schema: &str,
+            properties: &Properties,
+        ) -> Result<()> {
+            self.connector.create_schema(ctx, schema, properties)
+        }
 
-    fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
-        self.connector.commit_write(ctx, &handle.open_json::<String>()?, fragments)
-    }
+        fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
+            self.connector.drop_schema(ctx, schema)
+        }
 
-    fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
-        self.connector.abort_write(ctx, &handle.open_json::<String>()?)
-    }
+        fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.connector.drop_table(ctx, name)
+        }
 
-    fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
-        self.connector.call_procedure(ctx, call)
-    }
-}
+        fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
+            self.seal(&self.connector.begin_write(ctx, request)?)
+        }
 
-impl<C: Connector> DataConnector for Halves<C> {
-    fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
-        let mut scan: ScanRequest = request.handle.open_json()?;
-        scan.filters.extend(request.hints.iter().cloned());
-        self.connector.read(ctx, &scan, request.split.open_json()?)?.select(&scan.columns)
-    }
+        fn commit_write(
+            &self,
+            ctx: &Context,
+            handle: &Envelope,
+            fragments: &[Fragment],
+        ) -> Result<()> {
+            self.connector.commit_write(ctx, &handle.open_json::<String>()?, fragments)
+        }
 
-    fn write(
-        &self,
-        ctx: &Context,
-        handle: &Envelope,
-        batches: BatchStream,
-    ) -> Result<Vec<Fragment>> {
-        self.connector.write(ctx, &handle.open_json::<String>()?, batches)
+        fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
+            self.connector.abort_write(ctx, &handle.open_json::<String>()?)
+        }
+
+        /// A `Connector` has no system tables: it computes such rows in an ordinary table.
+        fn read_system_table(&self, _: &Context, _: &TableName) -> Result<BatchStream> {
+            Err(refusal(Capability::SYSTEM_TABLES))
+        }
+
+        fn call_procedure(
+            &self,
+            ctx: &Context,
+            call: &ProcedureCall,
+        ) -> Result<Option<BatchStream>> {
+            self.connector.call_procedure(ctx, call)
+        }
     }
-}
+);
+
+forward_every_method!(
+    impl<C: Connector> DataConnector for Halves<C> {
+        fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
+            let mut scan: ScanRequest = request.handle.open_json()?;
+            scan.filters.extend(request.hints.iter().cloned());
+            self.connector.read(ctx, &scan, request.split.open_json()?)?.select(&scan.columns)
+        }
+
+        fn write(
+            &self,
+            ctx: &Context,
+            handle: &Envelope,
+            batches: BatchStream,
+        ) -> Result<Vec<Fragment>> {
+            self.connector.write(ctx, &handle.open_json::<String>()?, batches)
+        }
+    }
+);

@@ -2,52 +2,55 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::forwarding::with_method_list;
 use crate::types::NamedType;
 use crate::{
     BatchStream, ByteStream, Context, DataConnector, Error, FunctionNamespace, FunctionSpec,
     MetadataConnector, Result,
 };
 
-/// The host, as an engine sees it: its only way to tables and to other plugins' functions.
-///
-/// Every call may block. Pass on the query's context, or a child of it.
-///
-/// ```
-/// use mortise_spi::*;
-///
-/// fn count(ctx: &Context, host: &dyn Environment, table: &QualifiedName) -> Result<usize> {
-///     let (metadata, data) = (host.metadata(ctx, &table.catalog)?, host.data(ctx, &table.catalog)?);
-///     let handle = metadata.plan_scan(ctx, &ScanRequest::new(table.name.clone(), vec![]))?.handle;
-///     let mut rows = 0;
-///     for page in metadata.splits(ctx, &SplitRequest::new(handle.clone()))? {
-///         for split in page? {
-///             for batch in data.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))? {
-///                 rows += batch?.num_rows();
-///             }
-///         }
-///     }
-///     Ok(rows)
-/// }
-/// ```
-pub trait Environment: Send + Sync {
-    /// What there is.
-    fn offer(&self, ctx: &Context) -> Result<Offer>;
+with_method_list!(
+    /// The host, as an engine sees it: its only way to tables and to other plugins' functions.
+    ///
+    /// Every call may block. Pass on the query's context, or a child of it.
+    ///
+    /// ```
+    /// use mortise_spi::*;
+    ///
+    /// fn count(ctx: &Context, host: &dyn Environment, table: &QualifiedName) -> Result<usize> {
+    ///     let (metadata, data) = (host.metadata(ctx, &table.catalog)?, host.data(ctx, &table.catalog)?);
+    ///     let handle = metadata.plan_scan(ctx, &ScanRequest::new(table.name.clone(), vec![]))?.handle;
+    ///     let mut rows = 0;
+    ///     for page in metadata.splits(ctx, &SplitRequest::new(handle.clone()))? {
+    ///         for split in page? {
+    ///             for batch in data.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))? {
+    ///                 rows += batch?.num_rows();
+    ///             }
+    ///         }
+    ///     }
+    ///     Ok(rows)
+    /// }
+    /// ```
+    pub trait Environment: Send + Sync {
+        /// What there is.
+        fn offer(&self, ctx: &Context) -> Result<Offer>;
 
-    /// The metadata half of a catalog. The host picks the envelope versions, and makes system
-    /// tables scan like any other.
-    fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>>;
+        /// The metadata half of a catalog. The host picks the envelope versions, and makes system
+        /// tables scan like any other.
+        fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>>;
 
-    /// The data half of a catalog.
-    fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>>;
+        /// The data half of a catalog.
+        fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>>;
 
-    /// The functions of a namespace.
-    fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>>;
+        /// The functions of a namespace.
+        fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>>;
 
-    /// On a worker: takes a run of a result's rows for [`export`](crate::Execution::export).
-    fn export(&self, _ctx: &Context, _order: &[u8], _rows: BatchStream) -> Result<ByteStream> {
-        Err(Error::unsupported("exporting rows outside a worker"))
+        /// On a worker: takes a run of a result's rows for [`export`](crate::Execution::export).
+        fn export(&self, _ctx: &Context, _order: &[u8], _rows: BatchStream) -> Result<ByteStream> {
+            Err(Error::unsupported("exporting rows outside a worker"))
+        }
     }
-}
+);
 
 /// What a host has for its engine.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

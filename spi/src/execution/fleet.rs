@@ -1,39 +1,47 @@
 use serde::{Deserialize, Serialize};
 
+use crate::forwarding::with_method_list;
 use crate::{Context, Envelope, Result, Session};
 
-/// A coordinator's host, as an engine with [`CLUSTER`](crate::Capability::CLUSTER) sees it.
-///
-/// The engine carries announcements and notices who has gone. The host judges each worker, and
-/// has splits and handles written in versions that all of them read.
-///
-/// ```
-/// use mortise_spi::*;
-///
-/// /// Whether a worker that has just called may be given tasks now.
-/// fn admit(ctx: &Context, fleet: &dyn Fleet, worker: &Worker, said: &[u8]) -> Result<bool> {
-///     fleet.announce(ctx, worker, said)?;
-///     match fleet.standing(ctx, &worker.id)? {
-///         Standing::Active => Ok(true),
-///         Standing::Refused { findings, .. } => Err(Error::configuration(findings)),
-///         _ => Ok(false),
-///     }
-/// }
-/// ```
-pub trait Fleet: Send + Sync {
-    /// Hands over what [`ExecutionPlugin::work`](crate::ExecutionPlugin::work) was given on a
-    /// worker, under an id that is new for each announcement.
-    fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()>;
+with_method_list!(
+    /// A coordinator's host, as an engine with [`CLUSTER`](crate::Capability::CLUSTER) sees it.
+    ///
+    /// The engine carries announcements and notices who has gone. The host judges each worker, and
+    /// has splits and handles written in versions that all of them read.
+    ///
+    /// ```
+    /// use mortise_spi::*;
+    ///
+    /// /// Whether a worker that has just called may be given tasks now.
+    /// fn admit(ctx: &Context, fleet: &dyn Fleet, worker: &Worker, said: &[u8]) -> Result<bool> {
+    ///     fleet.announce(ctx, worker, said)?;
+    ///     match fleet.standing(ctx, &worker.id)? {
+    ///         Standing::Active => Ok(true),
+    ///         Standing::Refused { findings, .. } => Err(Error::configuration(findings)),
+    ///         _ => Ok(false),
+    ///     }
+    /// }
+    /// ```
+    pub trait Fleet: Send + Sync {
+        /// Hands over what [`ExecutionPlugin::work`](crate::ExecutionPlugin::work) was given on a
+        /// worker, under an id that is new for each announcement.
+        fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()>;
 
-    /// Whether a worker may be given tasks. It changes as queries end and when the host reloads.
-    fn standing(&self, ctx: &Context, worker_id: &str) -> Result<Standing>;
+        /// Whether a worker may be given tasks. It changes as queries end and when the host reloads.
+        fn standing(&self, ctx: &Context, worker_id: &str) -> Result<Standing>;
 
-    /// Forgets a worker that has left or is lost. One that is unknown is no error.
-    fn remove(&self, ctx: &Context, worker_id: &str) -> Result<()>;
+        /// Forgets a worker that has left or is lost. One that is unknown is no error.
+        fn remove(&self, ctx: &Context, worker_id: &str) -> Result<()>;
 
-    /// How workers read the scan that has `handle`, or `None` if only this process can.
-    fn place(&self, ctx: &Context, catalog: &str, handle: &Envelope) -> Result<Option<Placement>>;
-}
+        /// How workers read the scan that has `handle`, or `None` if only this process can.
+        fn place(
+            &self,
+            ctx: &Context,
+            catalog: &str,
+            handle: &Envelope,
+        ) -> Result<Option<Placement>>;
+    }
+);
 
 /// Who an announcement is from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,7 +9,8 @@ use datafusion::prelude::SessionContext;
 use mortise_spi::{Context, Environment, LogLevel, MetadataConnector, QualifiedName, Result};
 
 use crate::errors::{EngineResult, external};
-use crate::table::{HostTable, off_runtime};
+use crate::table::HostTable;
+use crate::threads::off_runtime;
 
 /// Makes every catalog of a Mortise host readable in an application's own `SessionContext`.
 ///

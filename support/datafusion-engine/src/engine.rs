@@ -10,7 +10,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::ScalarUDF;
-use mortise_runtime::{Runtime};
+use mortise_runtime::Runtime;
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Environment, Error, ExecutionPlugin, Plan,
     Properties, Result, Source, Statement, types,
@@ -22,8 +22,8 @@ use crate::memory::TieredPool;
 use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
 use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
-use crate::{Dispatcher, interchange, registry, rules, sql};
 use crate::threads::{run_on, start_threads};
+use crate::{Dispatcher, interchange, registry, rules, sql};
 
 /// To sort at all, a partition needs room for several batches, so a small limit means fewer.
 const PARTITION_MEMORY: usize = 32 << 20;
@@ -232,6 +232,8 @@ impl ExecutionPlugin for Engine {
     ) -> Result<RecordBatch> {
         let (shared, planning) = (self.0.clone(), ctx.clone());
         let (function, arguments) = (function.to_owned(), arguments.clone());
-        run_on(&self.0.threads, ctx, move || sql::evaluate(&*shared.scope(planning, host)?, &function, &arguments))
+        run_on(&self.0.threads, ctx, move || {
+            sql::evaluate(&*shared.scope(planning, host)?, &function, &arguments)
+        })
     }
 }

@@ -14,8 +14,8 @@ use datafusion::execution::{SessionState, TaskContext};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{FutureExt, StreamExt};
-use mortise_sync::{CancelOnDrop, CANCELLATION_POLL, lock, receive};
 use mortise_spi::{BatchStream, Context, Error, Execution, Progress, Result};
+use mortise_sync::{CANCELLATION_POLL, CancelOnDrop, lock, receive};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
@@ -190,7 +190,8 @@ impl Execution for Run {
             let query = &keep_alive.query.0;
             // The result is of no use without this partition.
             let check = || reader.check().inspect_err(|_| query.cancel()).and(query.check());
-            let message = receive(&receiver, check).and_then(|message| message.ok_or_else(stopped)?);
+            let message =
+                receive(&receiver, check).and_then(|message| message.ok_or_else(stopped)?);
             message.map(|batch| batch.map(|(batch, _share)| batch)).transpose()
         });
         Ok(BatchStream::new(self.columns.clone(), batches))

@@ -7,13 +7,13 @@ use datafusion::arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::physical_plan::{ExecutionPlan, displayable};
-use mortise_runtime::{DropAside};
-use mortise_sync::{lock};
+use mortise_runtime::DropAside;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{
     Action, Context, Error, ErrorKind, Execution, Plan, PlanFormat, PlanInfo, QualifiedName,
     Result, Unsupported, sqlstate,
 };
+use mortise_sync::lock;
 
 use crate::engine::Shared;
 use crate::errors::{ToSpi, too_complex};

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 use datafusion::common::TableReference;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::ScalarUDF;
-use mortise_sync::{lock};
 use mortise_spi::{Context, Environment, Error, Offer, QualifiedName, Result, sqlstate};
+use mortise_sync::lock;
 
 use crate::errors::not_found;
 use crate::functions::PluginFunction;

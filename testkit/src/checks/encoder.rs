@@ -7,7 +7,7 @@ use mortise_spi::{
 };
 
 use super::{Check, check};
-use crate::bench::{Bench, THREADS, at_once};
+use crate::harness::{Harness, THREADS, at_once};
 use crate::outcome::{Judge, Verdict, refused, skip, survived};
 use crate::rows::{Rows, conform};
 use crate::samples::{self, ROWS};
@@ -37,8 +37,8 @@ struct Codec<'a> {
     batch: RecordBatch,
 }
 
-fn is_declared(bench: &Bench<'_>, data_type: &DataType) -> bool {
-    types::names_in(data_type).into_iter().all(|name| bench.carries(name))
+fn is_declared(harness: &Harness<'_>, data_type: &DataType) -> bool {
+    types::names_in(data_type).into_iter().all(|name| harness.carries(name))
 }
 
 fn batch_of(data_types: &[DataType]) -> Verdict<RecordBatch> {
@@ -47,21 +47,21 @@ fn batch_of(data_types: &[DataType]) -> Verdict<RecordBatch> {
     Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
 }
 
-fn declared_types(bench: &Bench<'_>) -> Verdict<Vec<DataType>> {
+fn declared_types(harness: &Harness<'_>) -> Verdict<Vec<DataType>> {
     let mut declared = samples::one_of_each_family();
-    declared.retain(|data_type| is_declared(bench, data_type));
+    declared.retain(|data_type| is_declared(harness, data_type));
     if declared.is_empty() { skip("it declares no type") } else { Ok(declared) }
 }
 
 impl<'a> Codec<'a> {
-    fn new(bench: &'a Bench<'_>, data_types: &[DataType]) -> Verdict<Self> {
+    fn new(harness: &'a Harness<'_>, data_types: &[DataType]) -> Verdict<Self> {
         let (ctx, factory, batch) =
-            (&bench.ctx, bench.host.encoding(&bench.part.name)?, batch_of(data_types)?);
+            (&harness.ctx, harness.host.encoding(&harness.part.name)?, batch_of(data_types)?);
         Ok(Self { ctx, encoder: factory.create_encoder(ctx, batch.schema())?, factory, batch })
     }
 
-    fn of_every_type(bench: &'a Bench<'_>) -> Verdict<Self> {
-        Self::new(bench, &declared_types(bench)?)
+    fn of_every_type(harness: &'a Harness<'_>) -> Verdict<Self> {
+        Self::new(harness, &declared_types(harness)?)
     }
 
     /// Each segment gets a new decoder.
@@ -89,27 +89,27 @@ impl<'a> Codec<'a> {
     }
 }
 
-fn round_trip(bench: &Bench<'_>) -> Verdict {
-    for data_type in declared_types(bench)? {
-        let carried = Codec::new(bench, std::slice::from_ref(&data_type))
+fn round_trip(harness: &Harness<'_>) -> Verdict {
+    for data_type in declared_types(harness)? {
+        let carried = Codec::new(harness, std::slice::from_ref(&data_type))
             .and_then(|codec| codec.carries(&[codec.batch.clone(), codec.batch.slice(1, 3)]));
         carried.during(data_type)?;
     }
     // Large enough for an encoding that compresses only past a threshold.
-    let codec = Codec::of_every_type(bench)?;
+    let codec = Codec::of_every_type(harness)?;
     codec.carries(&vec![codec.batch.clone(); 20]).during("with every type at once")
 }
 
-fn empty(bench: &Bench<'_>) -> Verdict {
-    let codec = Codec::of_every_type(bench)?;
+fn empty(harness: &Harness<'_>) -> Verdict {
+    let codec = Codec::of_every_type(harness)?;
     let no_rows = codec.batch.slice(1, 0);
     codec.carries(&[]).during("with no batch")?;
     codec.carries(std::slice::from_ref(&no_rows)).during("with a batch of no rows")?;
     codec.carries(&[no_rows, codec.batch.clone()]).during("with rows after a batch of none")
 }
 
-fn independent(bench: &Bench<'_>) -> Verdict {
-    let codec = Codec::of_every_type(bench)?;
+fn independent(harness: &Harness<'_>) -> Verdict {
+    let codec = Codec::of_every_type(harness)?;
     let segments = (0..3).map(|index| codec.encoder.encode(codec.ctx, &codec.tail(index)));
     for (index, segment) in segments.collect::<Result<Vec<_>>>()?.into_iter().enumerate().rev() {
         codec.holds(segment, &codec.tail(index)).during(format_args!("segment {}", index + 1))?;
@@ -117,25 +117,25 @@ fn independent(bench: &Bench<'_>) -> Verdict {
     Ok(())
 }
 
-fn disclaimed(bench: &Bench<'_>) -> Verdict {
+fn disclaimed(harness: &Harness<'_>) -> Verdict {
     let mut others = samples::one_of_each_family();
-    others.retain(|data_type| !is_declared(bench, data_type));
+    others.retain(|data_type| !is_declared(harness, data_type));
     if others.is_empty() {
         return skip("it declares every type");
     }
-    let factory = bench.host.encoding(&bench.part.name)?;
+    let factory = harness.host.encoding(&harness.part.name)?;
     others.into_iter().try_for_each(|data_type| {
         let doing = format!("making an encoder of {data_type}");
         refused(
-            factory.create_encoder(&bench.ctx, batch_of(&[data_type])?.schema()),
+            factory.create_encoder(&harness.ctx, batch_of(&[data_type])?.schema()),
             ErrorKind::Unsupported,
             &doing,
         )
     })
 }
 
-fn damaged(bench: &Bench<'_>) -> Verdict {
-    let codec = Codec::of_every_type(bench)?;
+fn damaged(harness: &Harness<'_>) -> Verdict {
+    let codec = Codec::of_every_type(harness)?;
     let whole = codec.encoder.encode(codec.ctx, &codec.tail(0))?;
     let size = whole.data.len();
     for kept in [0, 1, 7, size / 4, size / 2, size.saturating_sub(1)] {
@@ -146,8 +146,8 @@ fn damaged(bench: &Bench<'_>) -> Verdict {
     Ok(())
 }
 
-fn concurrency(bench: &Bench<'_>) -> Verdict {
-    let codec = Codec::of_every_type(bench)?;
+fn concurrency(harness: &Harness<'_>) -> Verdict {
+    let codec = Codec::of_every_type(harness)?;
     at_once(THREADS, |thread| {
         (0..3).try_for_each(|round| codec.carries(&codec.tail(thread + round)))
     })

@@ -11,7 +11,7 @@ use mortise_spi::{
 };
 
 use super::{Check, check};
-use crate::bench::{Bench, THREADS, at_once};
+use crate::harness::{Harness, THREADS, at_once};
 use crate::outcome::{Judge, Verdict, ensure, fail, refused, skip, survived};
 use crate::probe::{self, CATALOG, ENDLESS, FAILING, FAILURE, NUMBERS};
 use crate::rows::{Rows, conform};
@@ -44,7 +44,7 @@ pub(super) const CHECKS: &[Check] = &[
 ];
 
 struct Engine<'a> {
-    bench: &'a Bench<'a>,
+    harness: &'a Harness<'a>,
     plugin: Arc<dyn ExecutionPlugin>,
 }
 
@@ -53,15 +53,15 @@ fn select(table: &str) -> Statement {
 }
 
 impl<'a> Engine<'a> {
-    fn of(bench: &'a Bench<'a>) -> Verdict<Self> {
-        if !bench.carries("int64") {
+    fn of(harness: &'a Harness<'a>) -> Verdict<Self> {
+        if !harness.carries("int64") {
             return skip("it does not compute with int64");
         }
-        Ok(Self { bench, plugin: bench.host.engine()? })
+        Ok(Self { harness, plugin: harness.host.engine()? })
     }
 
     fn plan(&self, statement: &Statement) -> Result<Box<dyn Plan>> {
-        self.plugin.plan(&self.bench.ctx, statement, self.bench.host.environment())
+        self.plugin.plan(&self.harness.ctx, statement, self.harness.host.environment())
     }
 
     /// Reads all partitions at once, as the host does.
@@ -82,7 +82,7 @@ impl<'a> Engine<'a> {
     }
 
     fn gives_numbers(&self, statement: &Statement) -> Verdict {
-        let (ctx, plan) = (&self.bench.ctx, self.plan(statement).during("planning")?);
+        let (ctx, plan) = (&self.harness.ctx, self.plan(statement).during("planning")?);
         ensure!(
             plan.info().action == Action::Query,
             "it planned a SELECT as {:?}",
@@ -104,27 +104,27 @@ impl<'a> Engine<'a> {
 
     /// How long an engine has to stop. The rest of the check's time is for reporting that it did not.
     fn grace(&self) -> Duration {
-        (self.bench.setup.suite.timeout / 3).min(Duration::from_secs(10))
+        (self.harness.setup.suite.timeout / 3).min(Duration::from_secs(10))
     }
 }
 
-fn scan(bench: &Bench<'_>) -> Verdict {
-    Engine::of(bench)?.gives_numbers(&select(NUMBERS))
+fn scan(harness: &Harness<'_>) -> Verdict {
+    Engine::of(harness)?.gives_numbers(&select(NUMBERS))
 }
 
-fn planning(bench: &Bench<'_>) -> Verdict {
-    let before = bench.probe.listings();
-    let plan = Engine::of(bench)?.plan(&select(NUMBERS))?;
-    plan.check(&bench.ctx)?;
+fn planning(harness: &Harness<'_>) -> Verdict {
+    let before = harness.probe.listings();
+    let plan = Engine::of(harness)?.plan(&select(NUMBERS))?;
+    plan.check(&harness.ctx)?;
     for format in [PlanFormat::Text, PlanFormat::Native, PlanFormat::Substrait] {
-        survived(plan.serialize(&bench.ctx, format))?;
+        survived(plan.serialize(&harness.ctx, format))?;
     }
-    ensure!(bench.probe.listings() == before, "it listed splits before the plan was executed");
+    ensure!(harness.probe.listings() == before, "it listed splits before the plan was executed");
     Ok(())
 }
 
-fn errors(bench: &Bench<'_>) -> Verdict {
-    let engine = Engine::of(bench)?;
+fn errors(harness: &Harness<'_>) -> Verdict {
+    let engine = Engine::of(harness)?;
     refused(
         engine.plan(&Statement::sql("SELEKT ) (")),
         ErrorKind::Syntax,
@@ -136,21 +136,21 @@ fn errors(bench: &Bench<'_>) -> Verdict {
         "planning a scan of a missing table",
     )?;
     let drain = |mut stream: BatchStream| stream.try_for_each(|batch| batch.map(drop));
-    let end = engine.run(&bench.ctx, engine.plan(&select(FAILING))?.as_ref(), drain)?;
+    let end = engine.run(&harness.ctx, engine.plan(&select(FAILING))?.as_ref(), drain)?;
     refused(end, FAILURE, &format!("a query whose connector fails as {FAILURE:?}"))
 }
 
-fn plan_round_trip(bench: &Bench<'_>) -> Verdict {
-    let engine = Engine::of(bench)?;
+fn plan_round_trip(harness: &Harness<'_>) -> Verdict {
+    let engine = Engine::of(harness)?;
     let (plan, mut sources) = (engine.plan(&select(NUMBERS))?, Vec::new());
-    match plan.serialize(&bench.ctx, PlanFormat::Native) {
+    match plan.serialize(&harness.ctx, PlanFormat::Native) {
         Err(error) if error.kind() == ErrorKind::Unsupported => {}
         written => sources.push(("its own form", Source::Native(written?))),
     }
-    if bench.can(Capability::SUBSTRAIT) {
+    if harness.can(Capability::SUBSTRAIT) {
         sources.push((
             "Substrait",
-            Source::Substrait(plan.serialize(&bench.ctx, PlanFormat::Substrait)?),
+            Source::Substrait(plan.serialize(&harness.ctx, PlanFormat::Substrait)?),
         ));
     }
     if sources.is_empty() {
@@ -161,19 +161,19 @@ fn plan_round_trip(bench: &Bench<'_>) -> Verdict {
         .try_for_each(|(form, source)| engine.gives_numbers(&Statement::new(source)).during(form))
 }
 
-fn disclaimed(bench: &Bench<'_>) -> Verdict {
-    if bench.can(Capability::SUBSTRAIT) {
+fn disclaimed(harness: &Harness<'_>) -> Verdict {
+    if harness.can(Capability::SUBSTRAIT) {
         return skip("it has every capability");
     }
-    let engine = Engine::of(bench)?;
+    let engine = Engine::of(harness)?;
     let read = engine.plan(&Statement::new(Source::Substrait(Bytes::new())));
     refused(read, ErrorKind::Unsupported, "planning from Substrait")?;
-    let written = engine.plan(&select(NUMBERS))?.serialize(&bench.ctx, PlanFormat::Substrait);
+    let written = engine.plan(&select(NUMBERS))?.serialize(&harness.ctx, PlanFormat::Substrait);
     refused(written, ErrorKind::Unsupported, "writing a plan as Substrait")
 }
 
-fn cancellation(bench: &Bench<'_>) -> Verdict {
-    let (engine, ctx) = (Engine::of(bench)?, bench.ctx.child());
+fn cancellation(harness: &Harness<'_>) -> Verdict {
+    let (engine, ctx) = (Engine::of(harness)?, harness.ctx.child());
     let grace = engine.grace();
     let cancel_and_go_on = |mut stream: BatchStream| {
         stream.next().transpose()?;
@@ -186,12 +186,12 @@ fn cancellation(bench: &Bench<'_>) -> Verdict {
     refused(end, ErrorKind::Cancelled, "a cancelled query")
 }
 
-fn early_drop(bench: &Bench<'_>) -> Verdict {
-    let engine = Engine::of(bench)?;
+fn early_drop(harness: &Harness<'_>) -> Verdict {
+    let engine = Engine::of(harness)?;
     let first_batch = |mut stream: BatchStream| stream.next().transpose().map(drop);
-    engine.run(&bench.ctx, engine.plan(&select(ENDLESS))?.as_ref(), first_batch)??;
+    engine.run(&harness.ctx, engine.plan(&select(ENDLESS))?.as_ref(), first_batch)??;
     let (start, grace) = (Instant::now(), engine.grace());
-    while bench.probe.open_streams() > 0 {
+    while harness.probe.open_streams() > 0 {
         ensure!(
             start.elapsed() < grace,
             "a split was still open {grace:?} after its query was dropped"
@@ -201,7 +201,7 @@ fn early_drop(bench: &Bench<'_>) -> Verdict {
     Ok(())
 }
 
-fn concurrency(bench: &Bench<'_>) -> Verdict {
-    let engine = Engine::of(bench)?;
+fn concurrency(harness: &Harness<'_>) -> Verdict {
+    let engine = Engine::of(harness)?;
     at_once(THREADS, |_| engine.gives_numbers(&select(NUMBERS))).map(drop)
 }

@@ -7,7 +7,7 @@ use mortise_spi::{
 };
 
 use super::{Check, check};
-use crate::bench::{Bench, THREADS, at_once};
+use crate::harness::{Harness, THREADS, at_once};
 use crate::outcome::{Judge, Verdict, ensure, skip};
 use crate::rows::Rows;
 use crate::samples::{self, ROWS};
@@ -91,17 +91,17 @@ impl Call<'_> {
 }
 
 fn each_call(
-    bench: &Bench<'_>,
+    harness: &Harness<'_>,
     wanted: fn(&FunctionSpec) -> bool,
     examine: impl Fn(&Call<'_>) -> Verdict,
 ) -> Verdict {
-    let (ctx, mut was_tried) = (&bench.ctx, false);
-    let namespace = bench.host.environment().functions(ctx, &bench.part.name)?;
-    for function in bench.descriptor().functions.iter().filter(|function| wanted(function)) {
+    let (ctx, mut was_tried) = (&harness.ctx, false);
+    let namespace = harness.host.environment().functions(ctx, &harness.part.name)?;
+    for function in harness.descriptor().functions.iter().filter(|function| wanted(function)) {
         for signature in &function.signatures {
             let Some((arguments, returns)) = arguments_of(signature).zip(exact(&signature.returns))
             else {
-                bench.note(format_args!("there are no sample arguments for {}", function.name));
+                harness.note(format_args!("there are no sample arguments for {}", function.name));
                 continue;
             };
             let call = Call {
@@ -118,9 +118,9 @@ fn each_call(
     if was_tried { Ok(()) } else { skip("it has no function that this applies to") }
 }
 
-fn signatures(bench: &Bench<'_>) -> Verdict {
+fn signatures(harness: &Harness<'_>) -> Verdict {
     each_call(
-        bench,
+        harness,
         |_| true,
         |call| {
             let single_rows = (0..ROWS).map(|row| call.arguments.slice(row, 1));
@@ -138,9 +138,9 @@ fn signatures(bench: &Bench<'_>) -> Verdict {
     )
 }
 
-fn deterministic(bench: &Bench<'_>) -> Verdict {
+fn deterministic(harness: &Harness<'_>) -> Verdict {
     each_call(
-        bench,
+        harness,
         |function| function.deterministic,
         |call| {
             let (rows, alone): (Vec<_>, Vec<_>) = call.accepted()?.into_iter().unzip();
@@ -151,9 +151,9 @@ fn deterministic(bench: &Bench<'_>) -> Verdict {
     )
 }
 
-fn concurrency(bench: &Bench<'_>) -> Verdict {
+fn concurrency(harness: &Harness<'_>) -> Verdict {
     each_call(
-        bench,
+        harness,
         |_| true,
         |call| {
             let accepted = call.accepted()?;

@@ -8,7 +8,7 @@ use std::fmt;
 
 use mortise_spi::ComponentKind;
 
-use crate::bench::Bench;
+use crate::harness::Harness;
 use crate::outcome::Verdict;
 
 const BY_KIND: [(ComponentKind, &[Check]); 5] = [
@@ -23,12 +23,12 @@ const BY_KIND: [(ComponentKind, &[Check]); 5] = [
 pub struct Check {
     name: &'static str,
     description: &'static str,
-    run: fn(&Bench<'_>) -> Verdict,
+    run: fn(&Harness<'_>) -> Verdict,
 }
 
 const fn check(
     name: &'static str,
-    run: fn(&Bench<'_>) -> Verdict,
+    run: fn(&Harness<'_>) -> Verdict,
     description: &'static str,
 ) -> Check {
     Check { name, description, run }
@@ -54,8 +54,8 @@ impl Check {
         self.description
     }
 
-    pub(crate) fn run(&self, bench: &Bench<'_>) -> Verdict {
-        (self.run)(bench)
+    pub(crate) fn run(&self, harness: &Harness<'_>) -> Verdict {
+        (self.run)(harness)
     }
 }
 

@@ -9,7 +9,7 @@ use mortise_spi::{
 };
 
 use super::{Check, check};
-use crate::bench::{Bench, THREADS, at_once};
+use crate::harness::{Harness, THREADS, at_once};
 use crate::outcome::{Judge, Verdict, ensure, fail, refused, skip, survived};
 
 pub(super) const CHECKS: &[Check] = &[
@@ -74,13 +74,13 @@ fn chunks(bytes: &Bytes) -> Vec<Result<Bytes>> {
 }
 
 impl<'a> Store<'a> {
-    fn of(bench: &'a Bench<'_>) -> Verdict<Self> {
-        Self::in_host(bench, bench.host)
+    fn of(harness: &'a Harness<'_>) -> Verdict<Self> {
+        Self::in_host(harness, harness.host)
     }
 
-    fn in_host(bench: &'a Bench<'_>, host: &Host) -> Verdict<Self> {
+    fn in_host(harness: &'a Harness<'_>, host: &Host) -> Verdict<Self> {
         match host.spooling() {
-            Some(spooling) => Ok(Self { ctx: &bench.ctx, manager: spooling.manager.clone() }),
+            Some(spooling) => Ok(Self { ctx: &harness.ctx, manager: spooling.manager.clone() }),
             None => fail("the host does not spool"),
         }
     }
@@ -125,8 +125,8 @@ fn info() -> SegmentInfo {
     SegmentInfo::new("json+zstd", 1)
 }
 
-fn round_trip(bench: &Bench<'_>) -> Verdict {
-    let store = Store::of(bench)?;
+fn round_trip(harness: &Harness<'_>) -> Verdict {
+    let store = Store::of(harness)?;
     for (seed, size) in [0, 0, 1, 1000, 10 * CHUNK + 1, 3 * CHUNK].into_iter().enumerate() {
         let stored = store.put(size, seed)?;
         store.has(&stored)?;
@@ -136,8 +136,8 @@ fn round_trip(bench: &Bench<'_>) -> Verdict {
     Ok(())
 }
 
-fn dropped(bench: &Bench<'_>) -> Verdict {
-    let store = Store::of(bench)?;
+fn dropped(harness: &Harness<'_>) -> Verdict {
+    let store = Store::of(harness)?;
     let (gone, kept) = (store.put(1000, 0)?, store.put(1000, 0)?);
     store.manager.drop_segment(store.ctx, &gone.handle).during("dropping a segment")?;
     refused(store.get(store.ctx, &gone), ErrorKind::NotFound, "reading a dropped segment")?;
@@ -145,8 +145,8 @@ fn dropped(bench: &Bench<'_>) -> Verdict {
     store.has(&kept).during("after its twin was dropped")
 }
 
-fn failed_input(bench: &Bench<'_>) -> Verdict {
-    let (store, bytes) = (Store::of(bench)?, contents(2 * CHUNK, 0));
+fn failed_input(harness: &Harness<'_>) -> Verdict {
+    let (store, bytes) = (Store::of(harness)?, contents(2 * CHUNK, 0));
     let failure = Err(Error::invalid_data("the query failed, as planned"));
     let data = ByteStream::new(chunks(&bytes).into_iter().chain([failure]));
     let stored = survived(store.spool(store.ctx, &info(), bytes, data))?;
@@ -154,9 +154,9 @@ fn failed_input(bench: &Bench<'_>) -> Verdict {
     Ok(())
 }
 
-fn portable(bench: &Bench<'_>) -> Verdict {
-    let (here, other_host) = (Store::of(bench)?, bench.elsewhere()?);
-    let (there, stored) = (Store::in_host(bench, &other_host)?, here.put(1000, 0)?);
+fn portable(harness: &Harness<'_>) -> Verdict {
+    let (here, other_host) = (Store::of(harness)?, harness.second_host()?);
+    let (there, stored) = (Store::in_host(harness, &other_host)?, here.put(1000, 0)?);
     there.has(&stored).during("elsewhere")?;
     there.manager.drop_segment(there.ctx, &stored.handle).during("dropping a segment elsewhere")?;
     refused(
@@ -166,31 +166,31 @@ fn portable(bench: &Bench<'_>) -> Verdict {
     )
 }
 
-fn expiry(bench: &Bench<'_>) -> Verdict {
-    let (store, start) = (Store::of(bench)?, SystemTime::now());
+fn expiry(harness: &Harness<'_>) -> Verdict {
+    let (store, start) = (Store::of(harness)?, SystemTime::now());
     let stored = store.put(1000, 0)?;
     ensure!(
         stored.handle.expires_at() > start,
         "a new segment has expired: expiry counts milliseconds since 1970"
     );
-    if bench.can(Capability::PRUNING) {
+    if harness.can(Capability::PRUNING) {
         store.manager.prune(store.ctx).during("pruning")?;
         store.has(&stored).during("after pruning")?;
     }
     Ok(())
 }
 
-fn direct_location(bench: &Bench<'_>) -> Verdict {
-    let store = Store::of(bench)?;
+fn direct_location(harness: &Harness<'_>) -> Verdict {
+    let store = Store::of(harness)?;
     let stored = store.put(1000, 0)?;
     match (
         store.manager.direct_location(store.ctx, &stored.handle)?,
-        bench.can(Capability::DIRECT_LOCATION),
+        harness.can(Capability::DIRECT_LOCATION),
     ) {
         (Some(_), false) => fail("it gave a location without having the capability"),
         (Some(location), true) => {
             ensure!(location.uri.contains("://"), "the location is not an absolute URL");
-            bench.note("the location was not fetched");
+            harness.note("the location was not fetched");
             Ok(())
         }
         (None, true) => skip("it gave no location for this segment"),
@@ -198,8 +198,8 @@ fn direct_location(bench: &Bench<'_>) -> Verdict {
     }
 }
 
-fn cancellation(bench: &Bench<'_>) -> Verdict {
-    let (store, bytes, ctx) = (Store::of(bench)?, contents(3 * CHUNK, 0), bench.ctx.child());
+fn cancellation(harness: &Harness<'_>) -> Verdict {
+    let (store, bytes, ctx) = (Store::of(harness)?, contents(3 * CHUNK, 0), harness.ctx.child());
     let cancelled = ctx.clone();
     let data = chunks(&bytes).into_iter().inspect(move |_| {
         cancelled.cancel();
@@ -217,8 +217,8 @@ fn cancellation(bench: &Bench<'_>) -> Verdict {
     }
 }
 
-fn concurrency(bench: &Bench<'_>) -> Verdict {
-    let store = Store::of(bench)?;
+fn concurrency(harness: &Harness<'_>) -> Verdict {
+    let store = Store::of(harness)?;
     let stored = at_once(THREADS, |seed| store.put(2 * CHUNK, seed))?;
     at_once(THREADS, |index| store.has(&stored[index])).map(drop)
 }

@@ -1,6 +1,6 @@
 //! The host's quick check of string views from a child, against Arrow's own.
 
-#[path = "../../../host/src/process/views.rs"]
+#[path = "../../../host/src/plugin/process/views.rs"]
 mod views;
 
 use mortise_spi::arrow_array::StringViewArray;

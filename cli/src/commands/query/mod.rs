@@ -4,9 +4,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use mortise_sync::lock;
 use mortise_host::{QueryHandle, SqlSession, StatementText, printable, split_statements};
 use mortise_spi::{Context, Error, Location};
+use mortise_sync::lock;
 
 use super::interrupt::on_interrupt;
 use crate::failure::{Failure, Outcome, note};
@@ -64,9 +64,7 @@ impl Args {
         let (flag, current) = (interrupted.clone(), running.clone());
         on_interrupt(move || {
             flag.cancel();
-            lock(&current)
-                .iter()
-                .for_each(QueryHandle::cancel);
+            lock(&current).iter().for_each(QueryHandle::cancel);
         })?;
 
         for statement in statements {

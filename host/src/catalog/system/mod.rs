@@ -49,4 +49,3 @@ fn per_catalog(
         .filter(|name| wanted.as_ref().is_none_or(|wanted| wanted.allows(name)));
     Ok(names.map(|name| rows(&host.catalog(&name)?)).collect::<Result<Vec<_>>>()?.concat())
 }
-

@@ -60,8 +60,7 @@ fn queries(_: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
 /// Users see only their own queries.
 #[cfg(feature = "sql")]
 fn queries(host: &dyn HostView, ctx: &Context, _: &ScanRequest) -> Rows {
-    let own =
-        host.queries().into_iter().filter(|query| query.user() == ctx.session().user);
+    let own = host.queries().into_iter().filter(|query| query.user() == ctx.session().user);
     let rows = own.map(|query| {
         let stats = query.stats();
         let created = chrono::DateTime::<chrono::Utc>::from(query.created())
@@ -82,4 +81,3 @@ fn queries(host: &dyn HostView, ctx: &Context, _: &ScanRequest) -> Rows {
     });
     Ok(rows.collect())
 }
-

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use mortise_spi::internal::LinkedPlugin;
 
 use super::inspect;
-use crate::finding::{Culprit, Subject, Code};
-use crate::plugin::label::Label;
+use crate::finding::{Code, Culprit, Subject};
 use crate::plugin::info::PluginInfo;
+use crate::plugin::label::Label;
 use crate::plugin::report::Report;
 
 /// Where plugins are looked for.

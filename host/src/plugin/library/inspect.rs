@@ -6,8 +6,8 @@ use object::{FileKind, Object, ObjectSection, ReadCache, ReadRef};
 
 use super::elf;
 use super::flaw::{Flaw, explain, this_platform};
+use crate::finding::{Code, Finding, Subject};
 use crate::platform::files;
-use crate::finding::{Subject, Code, Finding};
 use crate::plugin::label::Label;
 
 /// Reads the label of a library, and checks that the file could be loaded here.
@@ -35,7 +35,8 @@ pub(super) fn open(path: &Path) -> Result<File, Finding> {
     if !metadata.is_file() {
         return Err(explain(Flaw::NotALibrary("not a regular file"), path, 0));
     }
-    let is_open_folder = |dir: &&Path| dir.metadata().is_ok_and(|dir| files::lets_anyone_replace_files(&dir));
+    let is_open_folder =
+        |dir: &&Path| dir.metadata().is_ok_and(|dir| files::lets_anyone_replace_files(&dir));
     let (given, real) = (std::path::absolute(path).ok(), path.canonicalize().ok());
     let open_folder =
         [&given, &real].into_iter().filter_map(|p| p.as_ref()?.parent()).find(is_open_folder);

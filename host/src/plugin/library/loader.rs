@@ -5,11 +5,11 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use mortise_sync::{lock};
 use mortise_spi::internal::{EntryError, LinkedPlugin, MortiseEntry, Remote, enter};
+use mortise_sync::lock;
 
 use super::{Snapshot, elf};
-use crate::finding::{Subject, Code, Finding};
+use crate::finding::{Code, Finding, Subject};
 use crate::platform::dynamic_library::LoadedLibrary;
 use crate::plugin::info::{layout_mismatch, load_failed};
 use crate::plugin::label::Label;

@@ -1,11 +1,11 @@
-use mortise_sync::{lock};
+use mortise_sync::lock;
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::inspect::{open, read_label, unreadable};
-use crate::finding::{Subject, Code, Finding};
+use crate::finding::{Code, Finding, Subject};
 use crate::platform::files::{self, FileIdentity};
 use crate::plugin::label::Label;
 
@@ -40,7 +40,8 @@ impl Snapshot {
         let snapshot = match earlier.and_then(|(_, snapshot)| snapshot.upgrade()) {
             Some(snapshot) => snapshot,
             None => {
-                let file = if in_place { Ok(source) } else { files::sealed_copy(source, &label.name) };
+                let file =
+                    if in_place { Ok(source) } else { files::sealed_copy(source, &label.name) };
                 let file = file.map_err(|error| unreadable(path, &error))?;
                 let snapshot = Arc::new(Self { file, path: path.to_owned() });
                 taken.push((identity, Arc::downgrade(&snapshot)));

@@ -12,9 +12,9 @@ use sha2::{Digest, Sha256};
 use super::Snapshot;
 use super::inspect::unreadable;
 use crate::config::{keys, read_text};
-use crate::finding::{Subject, Code, Finding};
-use crate::plugin::label::Label;
+use crate::finding::{Code, Finding, Subject};
 use crate::plugin::info::PluginInfo;
+use crate::plugin::label::Label;
 
 /// The libraries that a host may load, by their SHA-256.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

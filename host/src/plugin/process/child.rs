@@ -6,20 +6,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use mortise_sync::{lock};
 use mortise_spi::internal::{Endpoint, Interface, LogSink, Message, Method, forward_logs};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
+use mortise_sync::lock;
 
+use super::bootstrap::{BOOTSTRAP, CHILD_VARIABLE, LoadRequest};
 use super::frame::{Frame, Kind};
 use super::peer::{End, Handle, Peer};
-use super::bootstrap::{BOOTSTRAP, CHILD_VARIABLE, LoadRequest};
 use super::serving;
+use crate::VERSION;
+use crate::base::threads::spawn;
 use crate::platform::process::{kill_self, running_program, take_inherited};
 use crate::platform::shared_memory::Outbox;
-use crate::plugin::library::{self, Snapshot};
-use crate::base::threads::{spawn};
 use crate::plugin::info::PluginInfo;
-use crate::VERSION;
+use crate::plugin::library::{self, Snapshot};
 
 static CAN_BE_CHILD: AtomicBool = AtomicBool::new(false);
 

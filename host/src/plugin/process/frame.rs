@@ -139,15 +139,6 @@ impl Frame {
             *part = Some(bytes.into());
         }
         let [session, json, bytes, stream, object] = parts;
-        Ok(Self {
-            kind,
-            id,
-            session,
-            json,
-            bytes,
-            pieces: Vec::new(),
-            stream,
-            object,
-        })
+        Ok(Self { kind, id, session, json, bytes, pieces: Vec::new(), stream, object })
     }
 }

@@ -6,20 +6,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use mortise_sync::{lock};
 use mortise_spi::internal::{Message, Method, Remote, log_enabled};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
+use mortise_sync::lock;
 
-use super::peer::{End, Peer, TICK};
 use super::bootstrap::{CHILD_VARIABLE, LoadRequest};
+use super::peer::{End, Peer, TICK};
 use super::{proxy, serving};
+use crate::VERSION;
+use crate::base::threads::spawn;
+use crate::finding::{Code, Finding};
 use crate::platform::process::{Socket, describe_exit, resident_bytes, spawn_child};
 use crate::platform::shared_memory::Inbox;
+use crate::plugin::info::{PluginInfo, load_failed};
 use crate::plugin::library::Snapshot;
-use crate::plugin::info::{load_failed, PluginInfo};
-use crate::base::threads::{spawn};
-use crate::finding::{Code, Finding};
-use crate::VERSION;
 
 /// When a child is killed.
 #[derive(Clone, Copy, Debug, PartialEq)]

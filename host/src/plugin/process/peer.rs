@@ -8,16 +8,16 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use mortise_sync::{lock};
 use mortise_spi::internal::{Object, emit_log};
 use mortise_spi::{BatchStream, Context, Error, LogLevel, Result};
+use mortise_sync::lock;
 
 use super::bootstrap::BOOTSTRAP;
 use super::frame::{Frame, Kind, garbled};
 use super::workers::Workers;
+use crate::base::threads::spawn;
 use crate::platform::process::{Socket, request_send_buffer};
 use crate::platform::shared_memory::{Inbox, Outbox, Slot};
-use crate::base::threads::{spawn};
 
 /// How often cancellation and limits are looked at.
 pub(super) const TICK: Duration = Duration::from_millis(20);
@@ -182,8 +182,7 @@ impl Peer {
         if matches!(frame.kind, Kind::Reply { .. }) {
             return Ok(frame);
         }
-        Err(serde_json::from_slice(&frame.json.unwrap_or_default())
-            .unwrap_or_else(|_| garbled()))
+        Err(serde_json::from_slice(&frame.json.unwrap_or_default()).unwrap_or_else(|_| garbled()))
     }
 
     /// How long the oldest call has waited, and how long the one that was cancelled first has.
@@ -226,8 +225,7 @@ impl Peer {
                 let _ = waiter.reply.send(frame);
             }
             Kind::Call { handle, .. } | Kind::NextBatch { handle, .. } => {
-                let handle =
-                    state.handles.get(&handle).cloned().ok_or_else(garbled)?;
+                let handle = state.handles.get(&handle).cloned().ok_or_else(garbled)?;
                 let ctx = Context::default();
                 if matches!(frame.kind, Kind::Call { .. }) {
                     state.borrowed.insert(frame.id, ctx.clone());

@@ -54,7 +54,10 @@ pub(super) fn unpack(
 ) -> Result<Message> {
     let split = |part: Bytes| {
         let id = u64::from_le_bytes(*part.first_chunk().ok_or_else(garbled)?);
-        Ok::<_, Error>((RemoteHandle { peer: peer.clone(), id, loan: loan.clone() }, part.slice(8..)))
+        Ok::<_, Error>((
+            RemoteHandle { peer: peer.clone(), id, loan: loan.clone() },
+            part.slice(8..),
+        ))
     };
     let (stream, object) =
         (frame.stream.map(split).transpose()?, frame.object.map(split).transpose()?);

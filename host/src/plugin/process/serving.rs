@@ -17,7 +17,9 @@ pub(super) fn answer(peer: &Arc<Peer>, handle: &Handle, ctx: &Context, request: 
         (Handle::Object(object), Kind::Call { method, .. }) => {
             call(peer, object, method, ctx, request)
         }
-        (Handle::Stream(stream), Kind::NextBatch { slot, .. }) => next_batch(peer, stream, slot, id),
+        (Handle::Stream(stream), Kind::NextBatch { slot, .. }) => {
+            next_batch(peer, stream, slot, id)
+        }
         _ => Err(garbled()),
     });
     peer.send(&reply.unwrap_or_else(|error| failure(id, &error)));

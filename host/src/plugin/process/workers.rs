@@ -1,10 +1,10 @@
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
 
-use mortise_sync::{lock};
 use mortise_spi::Result;
+use mortise_sync::lock;
 
-use crate::base::threads::{spawn};
+use crate::base::threads::spawn;
 
 type Job = Box<dyn FnOnce() + Send>;
 

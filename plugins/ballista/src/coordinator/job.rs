@@ -11,11 +11,11 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use mortise_datafusion_engine::Scope;
 use mortise_runtime::{Limit, cancelled};
-use mortise_sync::{CancelOnDrop, lock};
-use mortise_datafusion_engine::{Scope};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{BatchStream, ByteStream, Context, Error, Execution, Result, Table};
+use mortise_sync::{CancelOnDrop, lock};
 use tokio::sync::{mpsc, oneshot};
 
 use super::{Coordinator, Workers};
@@ -149,8 +149,7 @@ impl Execution for Job {
         let files = files.map_ok(|files| stream::iter(files).map(Ok::<_, Error>)).try_flatten();
         let batches =
             files.map_ok(move |file| output::read(file, job.columns.clone(), job.secret()));
-        let batches =
-            self.coordinator.threads.iterate(ctx, Limit::NONE, batches.try_flatten());
+        let batches = self.coordinator.threads.iterate(ctx, Limit::NONE, batches.try_flatten());
         Ok(BatchStream::new(self.columns.clone(), batches))
     }
 

@@ -16,7 +16,7 @@ use ballista_scheduler::scheduler_server::SchedulerServer;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use futures::StreamExt;
 use mortise_datafusion_engine::start_threads;
-use mortise_runtime::{Runtime};
+use mortise_runtime::Runtime;
 use mortise_spi::{Fleet, Result};
 use prost::Message;
 

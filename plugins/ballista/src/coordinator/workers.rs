@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpc;
 use ballista_core::serde::protobuf::{ExecutorStoppedParams, PollWorkParams, PollWorkResult};
-use mortise_sync::{lock};
-use mortise_datafusion_engine::{off_runtime};
+use mortise_datafusion_engine::off_runtime;
 use mortise_spi::{Context, Error, Fleet, Result, Standing, Worker, tracing};
+use mortise_sync::lock;
 
 use super::Scheduler;
 use crate::errors::{internal, unavailable};

@@ -7,7 +7,7 @@ use ballista_core::extension::SessionConfigHelperExt;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ExtensionOptions};
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
-use mortise_datafusion_engine::{Scope};
+use mortise_datafusion_engine::Scope;
 use mortise_spi::{Result, Session};
 
 use crate::errors::internal;

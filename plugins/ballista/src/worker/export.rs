@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use axum::routing::MethodRouter;
 use futures::{StreamExt, TryStreamExt, stream};
-use mortise_runtime::{Limit, DropAside};
-use mortise_sync::{CancelOnDrop};
-use mortise_datafusion_engine::{off_runtime};
+use mortise_datafusion_engine::off_runtime;
+use mortise_runtime::{DropAside, Limit};
 use mortise_spi::{BatchStream, ByteStream, Context, Result, Session, Table};
+use mortise_sync::CancelOnDrop;
 use tokio::runtime::Handle;
 
 use super::WorkerState;

@@ -20,9 +20,9 @@ use ballista_executor::health::ExecutorHealth;
 use ballista_executor::metrics::LoggingMetricsCollector;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::LogicalPlanNode;
-use mortise_runtime::{cancelled};
-use mortise_sync::{lock};
+use mortise_runtime::cancelled;
 use mortise_spi::{Context, LogLevel, Result};
+use mortise_sync::lock;
 use tokio::task::JoinSet;
 use tower::ServiceExt;
 

@@ -11,9 +11,9 @@ use std::sync::{Arc, Mutex};
 
 use arrow_flight::flight_service_server::FlightServiceServer;
 use ballista_executor::flight_service::BallistaFlightService;
-use mortise_sync::{CancelOnDrop};
 use mortise_datafusion_engine::{Engine, start_threads};
 use mortise_spi::{Context, Environment, Error, Result};
+use mortise_sync::CancelOnDrop;
 use tempfile::TempDir;
 use tonic::service::Routes;
 

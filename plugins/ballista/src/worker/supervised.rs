@@ -10,8 +10,8 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use futures::TryStreamExt;
-use mortise_runtime::{cancelled, Runtime};
-use mortise_datafusion_engine::{external};
+use mortise_datafusion_engine::external;
+use mortise_runtime::{Runtime, cancelled};
 use mortise_spi::Context;
 
 use crate::errors::for_scheduler;

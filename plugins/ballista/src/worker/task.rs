@@ -7,10 +7,10 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
 use datafusion_proto::physical_plan::{AsExecutionPlan, PhysicalExtensionCodec};
 use datafusion_proto::protobuf::PhysicalPlanNode;
-use mortise_sync::{CancelOnDrop, lock};
 use mortise_datafusion_engine::{Scope, external};
 use mortise_spi::bytes::BufMut;
 use mortise_spi::{Context, Error};
+use mortise_sync::{CancelOnDrop, lock};
 
 use super::WorkerState;
 use super::supervised::SupervisedExec;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
+use mortise_runtime::{Limit, Runtime};
 use mortise_spi::bytes::{Buf, Bytes};
 use mortise_spi::{Context, Error, ErrorKind, Properties, Result};
-use mortise_runtime::{Limit, Runtime};
 use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, explain, limit};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
@@ -36,7 +36,10 @@ impl Objects {
     /// Sends no request, so a store that is down does not keep the host from starting.
     pub(super) fn open(bucket: &Bucket, config: &Properties) -> Result<Self> {
         let store = PrefixStore::new(bucket.connect(config)?, bucket.prefix.clone());
-        Ok(Self { store: Arc::new(store), runtime: Runtime::for_network("files", NETWORK_THREADS)? })
+        Ok(Self {
+            store: Arc::new(store),
+            runtime: Runtime::for_network("files", NETWORK_THREADS)?,
+        })
     }
 
     fn request<T, F>(
@@ -152,8 +155,11 @@ impl Storage for Objects {
             self.request(ctx, "fetch", &file.path, get)?.into_stream()
         };
         let path = file.path.clone();
-        let chunks =
-            self.runtime.iterate(ctx, REQUEST_LIMIT, chunks.map_err(move |e| failed("fetch", &path, e)));
+        let chunks = self.runtime.iterate(
+            ctx,
+            REQUEST_LIMIT,
+            chunks.map_err(move |e| failed("fetch", &path, e)),
+        );
         Ok(Box::new(Download { chunks, current: Bytes::new() }))
     }
 
@@ -255,7 +261,11 @@ impl Drop for ObjectUpload {
     fn drop(&mut self) {
         if let Some(mut parts) = self.parts.take() {
             let abort = async move { parts.abort().await };
-            _ = self.objects.runtime.wait(&Context::default(), limit(Duration::from_secs(5)), abort);
+            _ = self.objects.runtime.wait(
+                &Context::default(),
+                limit(Duration::from_secs(5)),
+                abort,
+            );
         }
     }
 }

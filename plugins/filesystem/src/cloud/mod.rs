@@ -16,8 +16,8 @@ use std::time::{Duration, SystemTime};
 use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use mortise_spi::{ByteStream, Context, DirectLocation, Error, Properties, Result};
 use mortise_runtime::Runtime;
+use mortise_spi::{ByteStream, Context, DirectLocation, Error, Properties, Result};
 use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, Service};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
@@ -128,7 +128,10 @@ impl Store for Cloud {
         let key = key.map(Key::from_base64).transpose()?;
         let (provider, path) = (self.provider.clone(), self.path(name));
         let presign = async move { provider.presign(&path, key.as_ref(), valid_for).await };
-        self.runtime.wait(ctx, REQUEST_LIMIT, presign)?.map(Some).map_err(|error| explain("sign a URL", error))
+        self.runtime
+            .wait(ctx, REQUEST_LIMIT, presign)?
+            .map(Some)
+            .map_err(|error| explain("sign a URL", error))
     }
 
     fn prune(&self, ctx: &Context, now: SystemTime) -> Result<u64> {

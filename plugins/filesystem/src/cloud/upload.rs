@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::lock::Mutex;
+use mortise_runtime::{Limit, Runtime};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{ByteStream, Context, Result};
-use mortise_runtime::{Limit, Runtime};
 use mortise_stores::{REQUEST_LIMIT, limit};
 use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayload};
@@ -92,7 +92,9 @@ impl<'a> Upload<'a> {
         ctx: &Context,
         request: impl Future<Output = object_store::Result<T>> + Send + 'static,
     ) -> Result<T> {
-        self.runtime.wait(ctx, REQUEST_LIMIT, request)?.map_err(|error| explain("store a segment", error))
+        self.runtime
+            .wait(ctx, REQUEST_LIMIT, request)?
+            .map_err(|error| explain("store a segment", error))
     }
 
     /// Failures here would only hide the first one. An object that stays is pruned later.

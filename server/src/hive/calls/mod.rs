@@ -7,8 +7,8 @@ mod sessions;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use mortise_sync::{lock};
 use mortise_spi::{Error, Result};
+use mortise_sync::lock;
 
 use super::Hive;
 use super::messages::{OfSession, OperationType, Reply, SessionHandle, StatusReply};

@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering;
 
-use mortise_sync::{lock};
 use mortise_host::unblock;
 use mortise_spi::{Error, ErrorKind, Result};
+use mortise_sync::lock;
 
 use super::{Client, Identity};
 use crate::hive::messages::*;

@@ -9,19 +9,19 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use chrono::Utc;
-use mortise_sync::{lock};
 use mortise_host::{QueryStats, unblock};
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::{Schema, SchemaRef};
 use mortise_spi::{Error, ErrorKind, Result};
+use mortise_sync::lock;
 
 use super::messages::{
     OperationHandle, OperationState, OperationStatusReply, OperationType, RowSet, version,
 };
 use super::registry::{Handle, Hold, Session};
 use super::{metadata, rowset};
+use crate::discard::discard;
 use crate::lifecycle::{Phase, Query, Run};
-use crate::discard::{discard};
 use cursor::Cursor;
 use log::{Log, Stage};
 

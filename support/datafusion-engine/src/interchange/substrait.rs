@@ -18,9 +18,9 @@ use datafusion_substrait::logical_plan::producer::to_substrait_plan;
 use datafusion_substrait::substrait::proto::plan_rel::RelType;
 use datafusion_substrait::substrait::proto::read_rel::ReadType;
 use datafusion_substrait::substrait::proto::{Plan, ReadRel, Type};
-use mortise_sync::{lock};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{Action, Error, ErrorKind, PlanInfo, Result, Unsupported};
+use mortise_sync::lock;
 use prost::Message;
 
 use super::{NO_FILES, admit, reference_to};
@@ -28,7 +28,7 @@ use crate::errors::{EngineResult, ToSpi, external};
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
 use crate::table::HostTable;
-use crate::threads::{block_on};
+use crate::threads::block_on;
 
 pub(crate) fn write_substrait(scope: &Scope, plan: &LogicalPlan, info: &PlanInfo) -> Result<Bytes> {
     if info.action != Action::Query {

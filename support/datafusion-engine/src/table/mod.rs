@@ -17,15 +17,14 @@ use datafusion::common::{DFSchema, Statistics};
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
-use mortise_sync::{lock};
 use mortise_spi::{
     ColumnStatistics, Context, Environment, Error, MetadataConnector, Predicate, Pushdown,
     QualifiedName, Result, ScanPlan, ScanRequest, Value,
 };
+use mortise_sync::lock;
 
 use crate::errors::{EngineResult, external};
 use crate::settings::pushdown_enabled;
-use crate::threads::off_runtime;
 pub use planned::PlannedScan;
 use reader::Source;
 use scan::ScanExec;

@@ -3,13 +3,13 @@
 use datafusion::arrow::array::RecordBatch;
 use datafusion::physical_plan::metrics::BaselineMetrics;
 use futures::{Stream, StreamExt, stream};
-use mortise_runtime::{DropAside};
-use mortise_sync::{CancelOnDrop};
+use mortise_runtime::DropAside;
 use mortise_spi::Result;
+use mortise_sync::CancelOnDrop;
 use tokio::runtime::Handle;
 
-use super::off_runtime;
 use super::reader::Reader;
+use crate::threads::off_runtime;
 
 pub(super) struct Reading {
     pub(super) reader: Reader,

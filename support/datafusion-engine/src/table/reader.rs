@@ -9,11 +9,11 @@ use datafusion::arrow::datatypes::{ByteViewType, DataType, SchemaRef};
 use datafusion::common::scalar::copy_array_data;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::metrics::Count;
-use mortise_sync::{lock};
 use mortise_spi::{
     BatchStream, Context, DataConnector, Envelope, Environment, Error, QualifiedName, ReadRequest,
     Result, ScanRequest, Split, SplitRequest, SplitSource,
 };
+use mortise_sync::lock;
 
 use super::predicate;
 

@@ -24,8 +24,8 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, StatisticsArgs,
 };
 use futures::{StreamExt, TryStreamExt};
-use mortise_sync::{CancelOnDrop, lock};
 use mortise_spi::Context;
+use mortise_sync::{CancelOnDrop, lock};
 
 use super::partition::{Reading, in_place, on_blocking_threads};
 use super::reader::{Listing, Reader, Source};

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use mortise_spi::{Capability, ErrorKind, ProcedureCall, Properties, ScanRequest, TableName};
 
 use super::halves::{Halves, MAX_SCHEMAS};
-use crate::bench::{Bench, unique_name};
+use crate::harness::{Harness, unique_name};
 use crate::outcome::{Judge, Verdict, ensure, refused, skip};
 
 const MAX_DESCRIBED: usize = 20;
@@ -18,8 +18,8 @@ fn distinct<'a>(what: &str, names: impl IntoIterator<Item = &'a String>) -> Verd
     Ok(())
 }
 
-pub(super) fn listing(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn listing(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     let schemas = halves.metadata.list_schemas(halves.ctx)?;
     distinct("schema", &schemas)?;
     for schema in schemas.iter().take(MAX_SCHEMAS) {
@@ -40,8 +40,8 @@ fn absent_table(halves: &Halves<'_>) -> Verdict<TableName> {
     Ok(TableName::new(schema.unwrap_or_else(unique_name), unique_name()))
 }
 
-pub(super) fn not_found(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn not_found(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     for name in [absent_table(&halves)?, TableName::new(unique_name(), unique_name())] {
         let found = halves
             .metadata
@@ -57,8 +57,8 @@ pub(super) fn not_found(bench: &Bench<'_>) -> Verdict {
 }
 
 /// Each call is about a thing that does not exist, so it changes nothing even if it is obeyed.
-pub(super) fn disclaimed(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn disclaimed(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     let (ctx, metadata, table) = (halves.ctx, &halves.metadata, absent_table(&halves)?);
     let call = ProcedureCall::new("system", unique_name(), Properties::new());
     type Attempt<'a> = &'a dyn Fn() -> mortise_spi::Result<()>;
@@ -74,7 +74,8 @@ pub(super) fn disclaimed(bench: &Bench<'_>) -> Verdict {
             metadata.call_procedure(ctx, &call).map(drop)
         }),
     ];
-    let mut lacking = attempts.iter().filter(|(capability, ..)| !bench.can(capability)).peekable();
+    let mut lacking =
+        attempts.iter().filter(|(capability, ..)| !harness.can(capability)).peekable();
     if lacking.peek().is_none() {
         return skip("it has every capability");
     }

@@ -11,8 +11,8 @@ use mortise_spi::{
     Result, ScanPlan, ScanRequest, SplitRequest, TableKind, TableName,
 };
 
-use super::scratch::Scratch;
-use crate::bench::Bench;
+use super::temporary_table::TemporaryTable;
+use crate::harness::Harness;
 use crate::outcome::{Judge, Verdict, fail, skip};
 use crate::rows::{Rows, count};
 use crate::setup::CATALOG;
@@ -23,7 +23,7 @@ const MAX_SPLITS: usize = 1000;
 
 #[derive(Clone)]
 pub(super) struct Halves<'a> {
-    pub(super) bench: &'a Bench<'a>,
+    pub(super) harness: &'a Harness<'a>,
     pub(super) ctx: &'a Context,
     pub(super) catalog: Catalog,
     pub(super) metadata: Arc<dyn MetadataConnector>,
@@ -68,15 +68,15 @@ impl Scan {
 }
 
 impl<'a> Halves<'a> {
-    pub(super) fn of(bench: &'a Bench<'a>) -> Verdict<Self> {
-        Self::in_host(bench, bench.host)
+    pub(super) fn of(harness: &'a Harness<'a>) -> Verdict<Self> {
+        Self::in_host(harness, harness.host)
     }
 
-    pub(super) fn in_host(bench: &'a Bench<'a>, host: &Host) -> Verdict<Self> {
+    pub(super) fn in_host(harness: &'a Harness<'a>, host: &Host) -> Verdict<Self> {
         let catalog = host.catalog(CATALOG)?;
         Ok(Self {
-            bench,
-            ctx: &bench.ctx,
+            harness,
+            ctx: &harness.ctx,
             metadata: catalog.unchecked_metadata()?,
             data: catalog.unchecked_data()?,
             handle_version: agreed(&catalog, PayloadRole::TableHandle)?,
@@ -100,7 +100,7 @@ impl<'a> Halves<'a> {
 
     /// The tables that the suite names, or else the first that are listed.
     pub(super) fn samples(&self) -> Verdict<Vec<Sample>> {
-        let mut names = self.bench.setup.suite.tables.clone();
+        let mut names = self.harness.setup.suite.tables.clone();
         if names.is_empty() {
             for schema in self.metadata.list_schemas(self.ctx)?.iter().take(MAX_SCHEMAS) {
                 let tables = self.metadata.list_tables(self.ctx, schema).during(schema)?;
@@ -126,8 +126,8 @@ impl<'a> Halves<'a> {
     ) -> Verdict {
         let mut samples = self.samples()?;
         samples.retain(|sample| sample.kind == TableKind::Table);
-        let scratch = Scratch::if_allowed(self)?;
-        samples.extend(scratch.as_ref().map(Scratch::filled).transpose()?);
+        let temporary_table = TemporaryTable::if_allowed(self)?;
+        samples.extend(temporary_table.as_ref().map(TemporaryTable::filled).transpose()?);
         let mut was_tried = false;
         for sample in &samples {
             was_tried |= examine(sample).during(&sample.name)?;
@@ -164,7 +164,7 @@ impl<'a> Halves<'a> {
     }
 
     pub(super) fn max_rows(&self) -> usize {
-        self.bench.setup.suite.max_rows
+        self.harness.setup.suite.max_rows
     }
 
     pub(super) fn read(&self, split: &ReadRequest) -> Result<Read> {
@@ -204,7 +204,7 @@ impl<'a> Halves<'a> {
     pub(super) fn whole(&self, sample: &Sample) -> Verdict<Option<Scan>> {
         let scan = Some(self.scan(&self.request(sample))?).filter(|scan| scan.is_whole);
         if scan.is_none() {
-            self.bench.note("tables that are too large were left out");
+            self.harness.note("tables that are too large were left out");
         }
         Ok(scan)
     }

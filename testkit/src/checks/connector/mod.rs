@@ -2,8 +2,8 @@ mod contract;
 mod halves;
 mod pushdown;
 mod reads;
-mod scratch;
 mod splits;
+mod temporary_table;
 mod writes;
 
 use super::{Check, check};

@@ -4,8 +4,8 @@ use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::{Capability, Predicate, Pushdown, ScanRequest};
 
 use super::halves::{ALL_TOO_LARGE, Halves, Sample};
-use crate::bench::Bench;
 use crate::filters::{Cells, shown};
+use crate::harness::Harness;
 use crate::outcome::{Judge, Verdict, ensure, skip};
 use crate::rows::{Rows, conform};
 
@@ -100,13 +100,13 @@ fn each_known(
     })
 }
 
-pub(super) fn exact(bench: &Bench<'_>) -> Verdict {
+pub(super) fn exact(harness: &Harness<'_>) -> Verdict {
     // The host treats such a connector's claims as inexact.
-    if !bench.can(Capability::FILTER_PUSHDOWN) {
+    if !harness.can(Capability::FILTER_PUSHDOWN) {
         return skip("it does not push filters down");
     }
     each_known(
-        &Halves::of(bench)?,
+        &Halves::of(harness)?,
         "no filter on a table that is small enough was claimed as exact",
         |known| {
             let filters = known.claimed_as(Pushdown::Exact)?;
@@ -116,12 +116,12 @@ pub(super) fn exact(bench: &Bench<'_>) -> Verdict {
     )
 }
 
-pub(super) fn inexact(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn inexact(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     each_known(&halves, ALL_TOO_LARGE, |known| {
         let mut filters = known.claimed_as(Pushdown::Inexact)?;
         filters.extend(spread(known.claimed_as(Pushdown::Ignored)?, 3));
-        if !bench.can(Capability::FILTER_PUSHDOWN) {
+        if !harness.can(Capability::FILTER_PUSHDOWN) {
             filters.extend(known.claimed_as(Pushdown::Exact)?);
         }
         for filter in &filters {
@@ -140,12 +140,12 @@ pub(super) fn inexact(bench: &Bench<'_>) -> Verdict {
     })
 }
 
-pub(super) fn limit(bench: &Bench<'_>) -> Verdict {
+pub(super) fn limit(harness: &Harness<'_>) -> Verdict {
     const LIMIT: usize = 3;
-    if !bench.can(Capability::LIMIT_PUSHDOWN) {
+    if !harness.can(Capability::LIMIT_PUSHDOWN) {
         return skip("it does not push limits down");
     }
-    let halves = Halves::of(bench)?;
+    let halves = Halves::of(harness)?;
     each_known(&halves, ALL_TOO_LARGE, |known| {
         let filtered = spread(known.cells.filters(), 11).into_iter();
         let filtered =

@@ -6,15 +6,15 @@ use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::{Context, ErrorKind, ReadRequest, Result, TableKind};
 
 use super::halves::{Halves, Read, Sample, read_up_to};
-use crate::bench::{Bench, THREADS, at_once};
+use crate::harness::{Harness, THREADS, at_once};
 use crate::outcome::{Judge, Verdict, refused};
 use crate::rows::{Rows, conform, count};
 
 /// Longer than a cancellation takes to reach a child process.
 const NOTICE: Duration = Duration::from_millis(100);
 
-pub(super) fn columns(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn columns(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     for sample in halves.samples()?.iter().filter(|sample| sample.kind == TableKind::System) {
         let stream = halves.metadata.read_system_table(halves.ctx, &sample.name);
         let read =
@@ -30,8 +30,8 @@ pub(super) fn columns(bench: &Bench<'_>) -> Verdict {
     })
 }
 
-pub(super) fn projection(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn projection(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     halves.each_table("no table has a split", |sample| {
         let (all, width) = (halves.scan(&halves.request(sample))?, sample.columns.fields().len());
         let every_other_backwards = (0..width).rev().step_by(2).collect();
@@ -67,8 +67,8 @@ pub(super) fn largest_split(
     Ok(whole.max_by_key(|(_, read)| count(&read.batches)))
 }
 
-pub(super) fn cancellation(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn cancellation(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     halves.each_table(NO_WHOLE_SPLIT, |sample| {
         let Some((split, whole)) = largest_split(&halves, sample)? else {
             return Ok(false);
@@ -101,8 +101,8 @@ pub(super) fn cancellation(bench: &Bench<'_>) -> Verdict {
     })
 }
 
-pub(super) fn concurrency(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn concurrency(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     halves.each_table("no table has a split", |sample| {
         let (request, alone) = (halves.request(sample), halves.scan(&halves.request(sample))?);
         let expected = alone.is_whole.then(|| alone.rows()).transpose()?;

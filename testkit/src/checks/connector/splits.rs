@@ -9,7 +9,7 @@ use mortise_spi::{Capability, Envelope, PayloadRole};
 
 use super::halves::{Halves, Sample, Scan};
 use super::reads::{NO_WHOLE_SPLIT, largest_split};
-use crate::bench::Bench;
+use crate::harness::Harness;
 use crate::outcome::{Judge, Verdict, ensure};
 use crate::rows::{Rows, count};
 
@@ -25,8 +25,8 @@ fn rows_read(scan: &Scan) -> u64 {
     scan.batches().map(|batch| batch.num_rows() as u64).sum()
 }
 
-pub(super) fn disjoint(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn disjoint(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     halves.each_table("no table has a split", |sample| {
         let (scan, mut seen) = (halves.scan(&halves.request(sample))?, HashMap::new());
         for (number, (request, read)) in (1..).zip(&scan.splits) {
@@ -43,7 +43,7 @@ pub(super) fn disjoint(bench: &Bench<'_>) -> Verdict {
         match &sample.written {
             Some(written) => scan.rows()?.lie_within(written)?,
             None if known.is_empty() => {
-                bench.note("where no row count is known, only equal splits are found")
+                harness.note("where no row count is known, only equal splits are found")
             }
             None => {}
         }
@@ -51,8 +51,8 @@ pub(super) fn disjoint(bench: &Bench<'_>) -> Verdict {
     })
 }
 
-pub(super) fn complete(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn complete(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     let lacking = "no table that is small enough has a known row count: state one, or allow writes";
     halves.each_table(lacking, |sample| {
         let Some(scan) = halves.whole(sample)? else {
@@ -67,8 +67,8 @@ pub(super) fn complete(bench: &Bench<'_>) -> Verdict {
     })
 }
 
-pub(super) fn repeatable(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
+pub(super) fn repeatable(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
     halves.each_table(NO_WHOLE_SPLIT, |sample| {
         let Some((split, first)) = largest_split(&halves, sample)? else {
             return Ok(false);
@@ -118,15 +118,15 @@ fn versions(writer: &ComponentLabel, reader: &ComponentLabel, role: PayloadRole)
     writer.schemas.iter().filter_map(declared).collect()
 }
 
-pub(super) fn portable(bench: &Bench<'_>) -> Verdict {
-    let here = Halves::of(bench)?;
-    let there = if bench.can(Capability::SINGLE_PROCESS) {
-        bench.note("it is single-process, so the same instance read them");
+pub(super) fn portable(harness: &Harness<'_>) -> Verdict {
+    let here = Halves::of(harness)?;
+    let there = if harness.can(Capability::SINGLE_PROCESS) {
+        harness.note("it is single-process, so the same instance read them");
         here.clone()
     } else {
-        Halves::in_host(bench, &bench.elsewhere()?)?
+        Halves::in_host(harness, &harness.second_host()?)?
     };
-    let [writer, reader] = [0, 1].map(|half| &bench.part.components[half].label);
+    let [writer, reader] = [0, 1].map(|half| &harness.part.components[half].label);
     let handles = versions(writer, reader, PayloadRole::TableHandle);
     let splits = versions(writer, reader, PayloadRole::Split);
     here.each_table("no table has a split", |sample| {
@@ -146,7 +146,7 @@ pub(super) fn portable(bench: &Bench<'_>) -> Verdict {
                 .iter()
                 .try_for_each(|listed| split.was_written_as(&listed.split))?;
             if let Some(unread) = [handle, split].into_iter().find(|declared| !declared.is_read) {
-                bench.note(format_args!("this data half does not read {unread}"));
+                harness.note(format_args!("this data half does not read {unread}"));
                 continue;
             }
             let doing = format!("reading {split} with {handle} elsewhere");

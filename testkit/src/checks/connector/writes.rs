@@ -3,14 +3,14 @@
 use mortise_spi::{Capability, ErrorKind, Properties};
 
 use super::halves::Halves;
-use super::scratch::{Scratch, writable_schema};
-use crate::bench::Bench;
+use super::temporary_table::{TemporaryTable, writable_schema};
+use crate::harness::Harness;
 use crate::outcome::{Judge, Verdict, ensure, refused, skip};
 use crate::rows::Rows;
 
-pub(super) fn commit(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
-    let table = Scratch::new(&halves)?;
+pub(super) fn commit(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
+    let table = TemporaryTable::new(&halves)?;
     let first = table.stage(&table.creation()?, 0)?;
     let was_visible = table.is_visible();
     table.commit(&first)?;
@@ -28,9 +28,9 @@ pub(super) fn commit(bench: &Bench<'_>) -> Verdict {
         .during("after an insert")
 }
 
-pub(super) fn abort(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
-    let table = Scratch::new(&halves)?;
+pub(super) fn abort(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
+    let table = TemporaryTable::new(&halves)?;
     let abandon = |request, round| {
         let staged = table.stage(&request, round)?;
         halves.metadata.abort_write(halves.ctx, &staged.handle).during("aborting")
@@ -52,9 +52,9 @@ pub(super) fn abort(bench: &Bench<'_>) -> Verdict {
         .during("after the insert that follows an aborted one")
 }
 
-pub(super) fn create_and_drop(bench: &Bench<'_>) -> Verdict {
-    let halves = Halves::of(bench)?;
-    let (ctx, metadata, table) = (halves.ctx, &halves.metadata, Scratch::new(&halves)?);
+pub(super) fn create_and_drop(harness: &Harness<'_>) -> Verdict {
+    let halves = Halves::of(harness)?;
+    let (ctx, metadata, table) = (halves.ctx, &halves.metadata, TemporaryTable::new(&halves)?);
     let before = table.filled().and_then(|_| table.rows())?;
     // Either step may be the one that refuses.
     let again = metadata.begin_write(ctx, &table.creation()?).and_then(|handle| {
@@ -70,11 +70,11 @@ pub(super) fn create_and_drop(bench: &Bench<'_>) -> Verdict {
     refused(metadata.drop_table(ctx, &table.name), ErrorKind::NotFound, "dropping a table twice")
 }
 
-pub(super) fn schemas(bench: &Bench<'_>) -> Verdict {
-    if !bench.can(Capability::SCHEMA_DDL) {
+pub(super) fn schemas(harness: &Harness<'_>) -> Verdict {
+    if !harness.can(Capability::SCHEMA_DDL) {
         return skip("it does not create schemas");
     }
-    let halves = Halves::of(bench)?;
+    let halves = Halves::of(harness)?;
     let (ctx, metadata, (schema, exists)) =
         (halves.ctx, &halves.metadata, writable_schema(&halves)?);
     if exists {

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::{Barrier, Mutex};
 
-use mortise_sync::lock;
 use mortise_host::Host;
 use mortise_spi::{Context, Descriptor, Properties, PropertyScope, Session};
+use mortise_sync::lock;
 
 use crate::outcome::{Stop, Verdict};
 use crate::probe::Probe;
@@ -16,12 +16,12 @@ use crate::{Check, Outcome};
 pub(crate) const THREADS: usize = 4;
 
 /// A host, with the connector that the kit has put into it.
-pub(crate) struct Running {
+pub(crate) struct TestHost {
     pub(crate) host: Host,
     pub(crate) probe: Probe,
 }
 
-pub(crate) struct Bench<'a> {
+pub(crate) struct Harness<'a> {
     pub(crate) setup: &'a Setup,
     pub(crate) part: &'a Part,
     pub(crate) host: &'a Host,
@@ -37,11 +37,11 @@ fn defaults(part: &Part, scope: PropertyScope) -> Properties {
     specs.filter_map(|spec| Some((&spec.name, spec.default.as_ref()?))).collect()
 }
 
-impl<'a> Bench<'a> {
+impl<'a> Harness<'a> {
     pub(crate) fn new(
         setup: &'a Setup,
         part: &'a Part,
-        running: &'a Running,
+        running: &'a TestHost,
         ctx: &Context,
     ) -> Self {
         let mut session = Session::default();
@@ -88,7 +88,7 @@ impl<'a> Bench<'a> {
     }
 
     /// A second host with the same configuration, in another process if one can be started.
-    pub(crate) fn elsewhere(&self) -> Verdict<Host> {
+    pub(crate) fn second_host(&self) -> Verdict<Host> {
         let has_children = self.setup.suite.child_program.is_some();
         if !has_children {
             self.note("read by a second instance in this process, for want of a child program");

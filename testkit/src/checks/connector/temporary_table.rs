@@ -11,7 +11,7 @@ use mortise_spi::{
 };
 
 use super::halves::{Halves, Sample, agreed};
-use crate::bench::{at_once, unique_name};
+use crate::harness::{at_once, unique_name};
 use crate::outcome::{Judge, Outcome, Stop, Verdict, skip};
 use crate::rows::Rows;
 
@@ -20,7 +20,7 @@ const BATCHES_PER_WRITER: i64 = 4;
 const BATCH_ROWS: i64 = 10;
 
 /// Dropping it removes what was made.
-pub(super) struct Scratch<'a> {
+pub(super) struct TemporaryTable<'a> {
     halves: &'a Halves<'a>,
     pub(super) name: TableName,
     columns: SchemaRef,
@@ -36,30 +36,30 @@ pub(super) struct Staged {
 
 /// The schema in which the kit may write, and whether it exists.
 pub(super) fn writable_schema<'a>(halves: &Halves<'a>) -> Verdict<(&'a String, bool)> {
-    let Some(schema) = halves.bench.setup.writable_schema() else {
+    let Some(schema) = halves.harness.setup.writable_schema() else {
         return skip("it writes, and no schema is allowed for that");
     };
     Ok((schema, halves.metadata.list_schemas(halves.ctx)?.contains(schema)))
 }
 
-impl<'a> Scratch<'a> {
+impl<'a> TemporaryTable<'a> {
     /// Picks a name and makes its schema. The table is not created yet.
     pub(super) fn new(halves: &'a Halves<'a>) -> Verdict<Self> {
-        let bench = halves.bench;
-        if !bench.can(Capability::WRITES) {
+        let harness = halves.harness;
+        if !harness.can(Capability::WRITES) {
             return skip("it does not write");
         }
         let (schema, exists) = writable_schema(halves)?;
         let wanted =
             [("id", DataType::Int64), ("bucket", DataType::Int32), ("label", DataType::Utf8)];
         let storable =
-            wanted.into_iter().filter(|(_, data_type)| bench.carries(types::name_of(data_type)));
+            wanted.into_iter().filter(|(_, data_type)| harness.carries(types::name_of(data_type)));
         let columns: Vec<Field> =
             storable.map(|(name, data_type)| Field::new(name, data_type, true)).collect();
         if columns.is_empty() {
             return skip("it stores none of int64, int32 and utf8");
         }
-        if !exists && !bench.can(Capability::SCHEMA_DDL) {
+        if !exists && !harness.can(Capability::SCHEMA_DDL) {
             return skip(format_args!("there is no schema '{schema}', and it creates none"));
         }
         if !exists {
@@ -143,7 +143,7 @@ impl<'a> Scratch<'a> {
     }
 }
 
-impl Drop for Scratch<'_> {
+impl Drop for TemporaryTable<'_> {
     fn drop(&mut self) {
         // The check's own context is cancelled if it ran out of time.
         let ctx = mortise_spi::Context::new(self.halves.ctx.session().clone());
