@@ -182,6 +182,8 @@ with_method_list!(
         fn partitions(&self) -> usize;
 
         /// The rows of one partition. The host asks once for each, and reads them all at once.
+        ///
+        /// Dropping the stream, or cancelling this `ctx`, should end only this partition.
         fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream>;
 
         /// What the work has cost so far.

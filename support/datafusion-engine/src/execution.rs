@@ -187,9 +187,9 @@ impl Execution for Run {
         })?;
         let (keep_alive, reader) = (self.keep_alive.clone(), ctx.clone());
         let batches = std::iter::from_fn(move || {
-            let query = &keep_alive.query.0;
-            // The result is of no use without this partition.
-            let check = || reader.check().inspect_err(|_| query.cancel()).and(query.check());
+            // A cancelled reader ends only its own stream. An isolated engine's reader is also
+            // cancelled when its stream is merely dropped, and the others may still be read.
+            let check = || reader.check().and(keep_alive.query.0.check());
             let message =
                 receive(&receiver, check).and_then(|message| message.ok_or_else(stopped)?);
             message.map(|batch| batch.map(|(batch, _share)| batch)).transpose()

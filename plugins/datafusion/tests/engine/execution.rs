@@ -54,6 +54,25 @@ fn a_cancelled_query_stops_reading_and_frees_its_splits() {
     assert_eq!(stream.next().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
 }
 
+/// An isolated engine sees this whenever the host drops a stream whose next batch is on its way.
+#[test]
+fn giving_up_one_partition_does_not_cancel_the_others() {
+    let ctx = Context::default();
+    let execution = plan("SELECT id FROM probe.partitions.endless").execute(&ctx).unwrap();
+    let first_reader = ctx.child();
+    let mut first = execution.read(&first_reader, 0).unwrap();
+    first_reader.cancel();
+    assert_eq!(first.next().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
+    drop(first);
+
+    for partition in 1..3 {
+        let batches = execution.read(&ctx, partition).unwrap().take(10);
+        assert_eq!(batches.collect::<Result<Vec<_>, _>>().unwrap().len(), 10);
+    }
+    drop(execution);
+    eventually("the scan is freed", || Record::of("partitions").open_objects() == 0);
+}
+
 #[test]
 fn dropping_a_query_stops_it() {
     let (ctx, record) = (Context::default(), Record::of("dropped"));
