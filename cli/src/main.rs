@@ -55,7 +55,7 @@ enum Command {
     Scan(commands::scan::Args),
     /// Run SQL statements
     Query(commands::query::Args),
-    /// Serve the plugins to Trino, Presto and Hive clients
+    /// Serve the plugins to Trino, Presto, Hive and Arrow Flight clients
     Serve(commands::serve::Args),
     /// Join a cluster, and run its tasks
     #[cfg(feature = "cluster")]

@@ -1,4 +1,4 @@
-//! Puts a Mortise host behind Trino's, Presto's and Hive's client protocols.
+//! Puts a Mortise host behind the client protocols of Trino, Presto, Hive and Arrow Flight.
 //!
 //! ```no_run
 //! use mortise_host::Host;

@@ -1,4 +1,4 @@
-use std::fmt;
+use std::fmt::{self, Write};
 
 use arrow_schema::ArrowError;
 use serde::{Deserialize, Serialize};
@@ -84,9 +84,27 @@ impl Location {
 }
 
 /// An error that keeps all of its parts across the plugin boundary.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
+#[derive(Clone, PartialEq, Serialize, Deserialize, thiserror::Error)]
 #[error(transparent)]
 pub struct Error(Box<Details>);
+
+/// A `main` that returns the error prints this, so it is the message on its own lines and then the
+/// kind. `{:#?}` shows every field.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return fmt::Debug::fmt(&self.0, f);
+        }
+        for c in self.to_string().chars() {
+            // Users' text must not steer a terminal.
+            match c {
+                '\n' | '"' | '\'' | '\\' => f.write_char(c)?,
+                _ => write!(f, "{}", c.escape_debug())?,
+            }
+        }
+        write!(f, "\n({:?}, SQLSTATE {})", self.kind(), self.sqlstate())
+    }
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

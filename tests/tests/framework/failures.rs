@@ -165,3 +165,13 @@ fn a_wrong_name_says_which_part_is_wrong() {
     }
     assert_eq!(read(&host, "TPCH.Tiny.NATION").unwrap(), read(&host, "tpch.tiny.nation").unwrap());
 }
+
+#[test]
+fn the_debug_form_of_an_error_keeps_lines_and_cannot_steer_a_terminal() {
+    let error = Error::invalid_input("no 'é\\' \"here\"\n\u{1b}[2J\u{202e}").with_plugin("p");
+    assert_eq!(
+        format!("{error:?}"),
+        "no 'é\\' \"here\"\n\\u{1b}[2J\\u{202e} (plugin p)\n(InvalidInput, SQLSTATE 42000)"
+    );
+    assert_says(format!("{error:#?}"), &["kind: InvalidInput", "retryable: false"]);
+}
