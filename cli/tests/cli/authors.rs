@@ -12,7 +12,11 @@ use crate::{Run, run, text};
 /// Runs the commands of a folder's README in it, with this build of `mortise`.
 fn follow_readme(folder: &Path) -> Run {
     let readme = fs::read_to_string(folder.join("README.md")).unwrap();
-    let script = readme.split("```sh").nth(1).unwrap().split("```").next().unwrap();
+    let commands = readme.split("```").skip(1).step_by(2).flat_map(|block| {
+        let prompt = if block.starts_with("console") { "$ " } else { "" };
+        block.lines().skip(1).filter_map(move |line| line.strip_prefix(prompt))
+    });
+    let script = &commands.collect::<Vec<_>>().join("\n");
     let own = Path::new(env!("CARGO_BIN_EXE_mortise")).parent().unwrap();
     let path = format!("{}:{}", own.display(), std::env::var("PATH").unwrap());
     let mut shell = Command::new("sh");
@@ -62,7 +66,7 @@ fn the_c_example_joins_with_tpch_as_its_readme_says() {
     let run =
         follow_readme(&copy.path().join("examples/c-connector")).exits(0).prints(&["Accepted"]);
     assert!(
-        run.out.lines().any(|line| line.contains("KENYA") && line.contains("Nairobi")),
+        run.out.lines().any(|line| line.contains("CANADA") && line.contains("Ottawa")),
         "{}",
         run.out
     );

@@ -124,9 +124,10 @@ fn clients_get_large_results_from_the_workers() {
     let pages = server.pages(submission.json(&json!({ "query": ORDERED })));
     let mut rows = Vec::new();
     for uri in pages.last().unwrap()["dataUris"].as_array().unwrap() {
-        assert!(is_a_workers(uri), "{uri}");
+        assert!(is_a_workers(uri) && uri.as_str().unwrap().contains("/v2/segment/"), "{uri}");
         let reply = server.client.get(uri.as_str().unwrap()).send().unwrap();
         let next = reply.headers()["x-presto-data-next-uri"].to_str().unwrap().to_owned();
+        assert_eq!(next, format!("{}/close", uri.as_str().unwrap()));
         rows.extend(items(&[reply.json().unwrap()], "/data"));
         assert_eq!(json_of(server.client.get(next)), json!({ "data": [] }));
     }
