@@ -1,6 +1,7 @@
-use std::process::Command;
+//! Builds everything, and shows each kind of plugin at work.
 
 use crate::cargo::{Profile, root};
+use crate::show::show;
 use crate::{Result, dist};
 
 const QUERY: &str = "SELECT n_name, sum(o_totalprice) AS revenue FROM orders \
@@ -47,17 +48,5 @@ fn step(title: &str, expected: i32, arguments: &[&str]) -> Result {
         &["--plugin-dir", "target/dist/plugins"]
     };
     let arguments = [&["--no-builtins"], plugins, arguments].concat();
-    let quoted = arguments
-        .iter()
-        .map(|word| if word.contains(' ') { format!("\"{word}\"") } else { (*word).to_owned() });
-    println!("\n# {title}\n$ target/dist/bin/mortise {}", quoted.collect::<Vec<_>>().join(" "));
-    let status = Command::new(root().join("target/dist/bin/mortise"))
-        .current_dir(root())
-        .args(arguments)
-        .status()?;
-    if status.code() == Some(expected) {
-        Ok(())
-    } else {
-        Err(format!("expected exit status {expected}, got {status}").into())
-    }
+    show(title, "target/dist/bin/mortise", &arguments, expected)
 }

@@ -5,6 +5,8 @@ mod cargo;
 mod demo;
 mod dist;
 mod header;
+mod show;
+mod tour;
 
 use std::process::ExitCode;
 
@@ -15,6 +17,7 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 const USAGE: &str = "\
 usage: cargo xtask TASK
 
+  tour             build a few plugins, validate them and read a table
   demo             build everything unoptimized, and show it at work
   dist [--debug]   lay out target/dist, and pack it as an archive unless --debug
   archive          pack target/dist as it is
@@ -24,6 +27,7 @@ usage: cargo xtask TASK
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let outcome = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["tour"] => tour::run(),
         ["demo"] => demo::run(),
         ["dist"] => dist::lay_out(Profile::Release).and_then(|_| dist::pack()),
         ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
