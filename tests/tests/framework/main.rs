@@ -8,6 +8,7 @@ mod failures;
 mod findings;
 mod goals;
 mod isolation;
+mod layers;
 mod loading;
 mod parsers;
 mod pinning;

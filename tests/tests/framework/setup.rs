@@ -1,6 +1,6 @@
 //! Hosts for tests, and short ways to ask them things.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
@@ -135,4 +135,9 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) {
     std::fs::create_dir_all(path.parent().unwrap()).unwrap();
     std::fs::write(path, contents).unwrap();
+}
+
+pub fn files_under(folder: &Path) -> Vec<PathBuf> {
+    let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect()
 }
