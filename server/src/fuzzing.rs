@@ -1,4 +1,4 @@
-//! Private parsers, for the targets in `fuzz/`.
+//! Exposes private parsers to the fuzz targets in `fuzz/`.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
@@ -21,10 +21,10 @@ pub(crate) const PEER: Peer = Peer {
     is_private: true,
 };
 
-/// A value, or the response that refuses its request.
+/// The parsed value, or the HTTP response that rejects the request.
 pub type Outcome<T> = Result<T, Box<Response>>;
 
-/// A server that listens nowhere.
+/// A server without a listener, whose request parsers are called directly.
 #[allow(missing_debug_implementations)]
 pub struct Offline(pub(crate) Arc<Service>);
 
@@ -34,7 +34,7 @@ impl Offline {
         Ok(Self(Service::new(Generation::new(crate::declare_properties(host).start()?)?)))
     }
 
-    /// What the URIs for a client with these headers start with.
+    /// Returns the base of the URIs that a client with these headers would be given.
     pub async fn base(&self, headers: &HeaderMap) -> Outcome<String> {
         self.handle(headers, async |caller| Ok(caller.base)).await
     }

@@ -1,4 +1,6 @@
-//! Puts a Mortise host behind the client protocols of Trino, Presto, Hive and Arrow Flight.
+//! A server that gives Trino, Presto, Hive and Arrow Flight clients access to a Mortise host.
+//!
+//! Start with [`Server::builder`]. To run a worker of a cluster, use [`Worker`].
 //!
 //! ```no_run
 //! use mortise_host::Host;
@@ -14,7 +16,7 @@
 //! # }
 //! ```
 
-// Every public item is permanent, so each must have room to grow.
+// Public items cannot be changed once released, so these lints keep them extensible.
 #![warn(missing_debug_implementations, unnameable_types)]
 #![warn(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 

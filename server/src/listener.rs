@@ -1,4 +1,4 @@
-//! Connections, for any protocol: their number, TLS, and the end of accepting.
+//! Accepts connections for every protocol, and handles the connection limit, TLS and shutdown.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -21,14 +21,14 @@ pub(crate) type Stream = Either<TcpStream, Box<TlsStream<TcpStream>>>;
 /// How a client is connected.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Peer {
-    /// The server's end.
+    /// The server's address on this connection.
     pub(crate) local: SocketAddr,
     pub(crate) is_tls: bool,
-    /// Whether no one on a network can read it: it is TLS, or on loopback.
+    /// Whether the connection is safe from eavesdropping: it uses TLS or loopback.
     pub(crate) is_private: bool,
 }
 
-/// For routes that secrets in their URIs protect.
+/// Binds without warning about missing passwords, for routes that secrets in their URIs protect.
 pub(crate) async fn bind_quietly(address: &str) -> Result<(TcpListener, SocketAddr)> {
     let failed = |error| Error::configuration(format!("cannot listen on {address}: {error}"));
     let socket = TcpListener::bind(address).await.map_err(failed)?;
@@ -44,7 +44,8 @@ pub(crate) async fn bind(address: &str, first: &Generation) -> Result<(TcpListen
     Ok((socket, bound))
 }
 
-/// Runs `serve` for each connection, until [`Service::closing`]. It should then end soon.
+/// Runs `serve` for each connection until [`Service::closing`] is cancelled. Each `serve` must then
+/// return soon, or it is aborted.
 pub(crate) fn accept<F>(
     service: &Arc<Service>,
     socket: TcpListener,
@@ -55,7 +56,7 @@ pub(crate) fn accept<F>(
     accept_as(service, socket, None, serve);
 }
 
-/// [`accept`] for a protocol whose clients demand that TLS names it.
+/// Like [`accept`], but announces `protocol` through TLS ALPN, for clients that require it.
 pub(crate) fn accept_as<F>(
     service: &Arc<Service>,
     socket: TcpListener,

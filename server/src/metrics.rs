@@ -40,7 +40,8 @@ pub(crate) struct Metrics {
 struct Exposition(String);
 
 impl Exposition {
-    /// One metric, with a sample for each set of labels. A name says if it is a counter.
+    /// Appends one metric, with a sample for each set of labels. A name that ends in `_total` makes
+    /// a counter, and any other a gauge.
     fn family<V: Display>(
         &mut self,
         name: &str,

@@ -13,10 +13,11 @@ use crate::discard::discard;
 use crate::service::{Generation, Service};
 use crate::{declare_properties, hive, http, listener, settings};
 
-/// How long responses under way and cancelled work get to end, once the listeners have closed.
+/// How long responses in progress and cancelled work get to finish after the listeners close.
 const LAST_MOMENT: Duration = Duration::from_secs(5);
 
-/// Says where a [`Server`] listens.
+/// Sets the addresses that a [`Server`] listens on, and starts it. Get one from
+/// [`Server::builder`].
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ServerBuilder {
@@ -27,13 +28,13 @@ pub struct ServerBuilder {
 }
 
 impl ServerBuilder {
-    /// Listens for HTTP on `HOST:PORT`, whatever the configuration says. Port 0 takes a free one.
+    /// Listens for HTTP on `HOST:PORT`, overriding the configuration. Port 0 picks a free port.
     pub fn listen(mut self, address: impl Into<String>) -> Self {
         self.listen = Some(address.into());
         self
     }
 
-    /// Also listens for HiveServer2 clients on `HOST:PORT`, whatever the configuration says.
+    /// Also listens for HiveServer2 clients on `HOST:PORT`, overriding the configuration.
     pub fn hive_listen(mut self, address: impl Into<String>) -> Self {
         self.hive_listen = Some(address.into());
         self
@@ -79,7 +80,7 @@ impl ServerBuilder {
 /// A running server. Dropping it fails its queries and closes its listeners.
 pub struct Server {
     service: Arc<Service>,
-    /// Locked for the length of a reload.
+    /// Locked during a reload, so that reloads run one at a time.
     host: Mutex<HostBuilder>,
     address: SocketAddr,
     hive_address: Option<SocketAddr>,
@@ -87,7 +88,8 @@ pub struct Server {
 }
 
 impl Server {
-    /// The way to a server. It starts `host`, and does so again at each reload.
+    /// Returns a builder for a server. The server starts a host from `host`, and starts a new one
+    /// from it at each [`reload`](Self::reload).
     pub fn builder(host: HostBuilder) -> ServerBuilder {
         let host = declare_properties(host);
         ServerBuilder { host, listen: None, hive_listen: None, flight_listen: None }
@@ -98,7 +100,7 @@ impl Server {
         self.address
     }
 
-    /// That address with its scheme, such as `http://127.0.0.1:8080`.
+    /// The URL of the HTTP listener, such as `http://127.0.0.1:8080`.
     pub fn url(&self) -> String {
         let scheme = if self.service.current().tls.is_some() { "https" } else { "http" };
         format!("{scheme}://{}", self.address)
@@ -109,7 +111,7 @@ impl Server {
         self.hive_address
     }
 
-    /// Where the Flight listener is, if there is one, such as `grpc://127.0.0.1:8815`.
+    /// The URL of the Flight listener, if there is one, such as `grpc://127.0.0.1:8815`.
     pub fn flight_url(&self) -> Option<String> {
         let scheme = if self.service.current().tls.is_some() { "grpc+tls" } else { "grpc" };
         self.flight_address.map(|address| format!("{scheme}://{address}"))
@@ -120,9 +122,11 @@ impl Server {
         self.service.current().host.clone()
     }
 
-    /// Reads plugins, configuration, passwords and certificate again, and switches to all of
-    /// them at once. After an error nothing has changed. Queries that have begun finish as they
-    /// began, and the listeners stay where they are.
+    /// Reads the plugins, configuration, passwords and certificate again, and switches to all of
+    /// them at once. If it fails, the server keeps running unchanged.
+    ///
+    /// Queries that were already submitted finish with the old plugins and settings. The listeners
+    /// keep their addresses, and turning TLS on or off is an error, because it takes a restart.
     pub async fn reload(&self) -> Result<()> {
         let reloading = self.host.lock().await;
         let (builder, running) = (reloading.clone(), self.service.current());
@@ -141,15 +145,16 @@ impl Server {
         Ok(())
     }
 
-    /// Refuses new queries, lets the others finish for `shutdown.grace-period`, and then
-    /// [`stop`](Self::stop)s.
+    /// Shuts down gracefully. It refuses new queries, gives open ones up to `shutdown.grace-period`
+    /// to finish, and then calls [`stop`](Self::stop).
     pub async fn shutdown(&self) {
         let grace_period = self.service.current().settings.grace_period;
         let _ = tokio::time::timeout(grace_period, self.service.queries.drain()).await;
         self.stop().await;
     }
 
-    /// Fails every open query, closes the listeners, and waits a moment for the work to end.
+    /// Fails every open query, closes the listeners, and waits a few seconds at most for work in
+    /// progress to end.
     pub async fn stop(&self) {
         let forgotten = self.close();
         let _ = tokio::time::timeout(LAST_MOMENT, self.service.tasks.wait()).await;

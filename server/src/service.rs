@@ -1,4 +1,4 @@
-//! What every protocol shares.
+//! The server state that all protocols share.
 
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -16,7 +16,7 @@ use crate::security::{PasswordFile, tls_acceptor};
 use crate::settings::Settings;
 use crate::spool::Spool;
 
-/// All that a reload replaces, as one value. A query keeps the one that it began with.
+/// Everything that a reload replaces. A query keeps the generation that it was submitted under.
 pub(crate) struct Generation {
     pub(crate) host: Host,
     pub(crate) settings: Settings,
@@ -48,9 +48,9 @@ pub(crate) struct Service {
     pub(crate) queries: Queries,
     pub(crate) metrics: Metrics,
     pub(crate) started: Instant,
-    /// Cancelled when listeners and connections must close: after a shutdown has waited for queries.
+    /// Cancelled when listeners and connections must close. A shutdown first waits for queries.
     pub(crate) closing: CancellationToken,
-    /// The tasks that a shutdown gives a last moment to end.
+    /// The tasks that stopping the server briefly waits for.
     pub(crate) tasks: TaskTracker,
 }
 
@@ -66,12 +66,12 @@ impl Service {
         })
     }
 
-    /// The plugins and settings for whatever begins now.
+    /// The plugins and settings that new work uses.
     pub(crate) fn current(&self) -> Arc<Generation> {
         lock(&self.current).clone()
     }
 
-    /// Returns the generation that it replaces.
+    /// Makes `next` the current generation, and returns the previous one.
     pub(crate) fn switch_to(&self, next: Arc<Generation>) -> Arc<Generation> {
         self.queries.set_limits(&next.settings);
         std::mem::replace(&mut lock(&self.current), next)

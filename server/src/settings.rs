@@ -31,8 +31,8 @@ pub(crate) const EXPLICIT_ACK: &str = "fs.segment.explicit-ack";
 
 /// Declares the server's properties, so that `host` accepts a configuration that sets them.
 ///
-/// [`Server::builder`](crate::Server::builder) does this itself. Call it for a host that only
-/// shares a server's configuration.
+/// [`Server::builder`](crate::Server::builder) does this itself. Call it for a host that reads a
+/// server's configuration but does not run a server.
 pub fn declare_properties(host: HostBuilder) -> HostBuilder {
     let ack = PropertySpec::new(EXPLICIT_ACK, Boolean, "Whether an acknowledgement deletes.");
     host.declare(specs())
@@ -151,7 +151,8 @@ impl Settings {
     }
 }
 
-/// A file without its switch would leave open a server that its admin believes protected.
+/// Reads a file's path, which must be set exactly when its switch is on. A file without its switch
+/// is an error, or an admin could believe that an open server is protected.
 fn file_for(config: &Properties, name: &str, is_on: bool, switch: &str) -> Result<Option<String>> {
     match (config.get(name), is_on) {
         (None, true) => Err(Error::configuration(format!("{switch} needs {name}: set it"))),

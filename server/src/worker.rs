@@ -1,4 +1,5 @@
-//! A worker of a cluster: it runs tasks, spools results as a server would, and may serve them.
+//! A worker of a cluster. It runs tasks, spools results as a server does, and may serve the
+//! segments to clients.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -15,7 +16,8 @@ use crate::service::{Generation, Service};
 use crate::spool::Spool;
 use crate::{declare_properties, http, listener, presto_v2, trino};
 
-/// A worker that is yet to start. It listens for clients only in the mode `WORKER_PROXY`.
+/// Configures and runs a worker of a cluster. It listens for clients only in the retrieval mode
+/// `WORKER_PROXY`, in which they download segments from it.
 ///
 /// ```no_run
 /// use mortise_host::Host;
@@ -38,24 +40,26 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// A worker that starts `host` with `node.role=worker`.
+    /// Creates a worker that will start `host` with `node.role=worker`.
     pub fn new(host: HostBuilder) -> Self {
         let host = declare_properties(host).property("node.role", "worker");
         Self { host, listen: "127.0.0.1:0".to_owned(), uri: None }
     }
 
-    /// Serves segments on `HOST:PORT`, and not on a free port of loopback.
+    /// Sets the `HOST:PORT` to serve segments on. The default is a free port on 127.0.0.1.
     pub fn listen(self, address: impl Into<String>) -> Self {
         Self { listen: address.into(), ..self }
     }
 
-    /// Says how clients reach that listener, if not at its own address.
+    /// Sets the base URI at which clients reach the worker. The default is the listener's address,
+    /// so this is required when listening on all addresses, as with `0.0.0.0`.
     pub fn uri(self, uri: &str) -> Self {
         Self { uri: Some(uri.trim_end_matches('/').to_owned()), ..self }
     }
 
-    /// Works until `ctx` is cancelled and the cluster can do without it. Clients then have
-    /// `shutdown.grace-period` to fetch the segments that it serves.
+    /// Starts the host, and runs tasks until `ctx` is cancelled and the cluster no longer needs
+    /// this worker. It then waits up to `shutdown.grace-period` for clients to fetch the segments
+    /// that it serves.
     pub async fn run(self, ctx: Context) -> Result<()> {
         let Self { host, listen, uri } = self;
         let unread = Arc::<Mutex<HashMap<String, SystemTime>>>::default();
@@ -96,7 +100,7 @@ impl Worker {
 
 const SERVING: RetrievalMode = RetrievalMode::WorkerProxy;
 
-/// Returns the URI for clients.
+/// Starts serving segments on `address`, and returns the base URI for clients.
 async fn serve(service: &Arc<Service>, address: &str, uri: Option<String>) -> Result<String> {
     let (socket, bound) = listener::bind_quietly(address).await?;
     let scheme = if service.current().tls.is_some() { "https" } else { "http" };
@@ -108,7 +112,8 @@ async fn serve(service: &Arc<Service>, address: &str, uri: Option<String>) -> Re
     Ok(uri)
 }
 
-/// Knows which segments no client has acknowledged, and when they expire.
+/// Wraps a spooling manager to track the segments that no client has acknowledged, and their
+/// expiry.
 struct TracksUnread {
     store: Arc<dyn SpoolingManager>,
     unread: Arc<Mutex<HashMap<String, SystemTime>>>,

@@ -1,7 +1,8 @@
-//! Who a call is from.
+//! Authenticates Flight calls.
 //!
-//! A token is the user's name and password under a key that only this process has. So each call
-//! is checked against the password file as it is now, and a changed password ends its tokens.
+//! A token is the user's name and password, encrypted with a key that only this process has. Every
+//! call is thus checked against the current password file, and changing a password invalidates its
+//! tokens.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -45,7 +46,7 @@ impl Logins {
         self.check(&self.presented(headers)?.unwrap_or_default(), peer).await
     }
 
-    /// Returns a token.
+    /// Checks the credentials, and returns a token for later calls.
     pub(super) async fn log_in(&self, credentials: Credentials, peer: Peer) -> Result<String> {
         let user = self.check(&credentials, peer).await?;
         let (nonce, ends) = (random::<NONCE_LEN>(), self.started.elapsed() + TOKEN_LIFE);

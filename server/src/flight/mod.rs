@@ -1,4 +1,4 @@
-//! Every catalog as an Arrow Flight service. It needs no engine.
+//! Serves every catalog over Arrow Flight. This needs no engine.
 
 mod login;
 mod paths;
@@ -31,7 +31,7 @@ const MAX_CALLS: u32 = 256;
 const CALL_WINDOW: u32 = 1 << 20;
 const MAX_HEADERS: u32 = 64 << 10;
 
-/// What one call runs with.
+/// The server's state and the authenticated user, for one call.
 struct Caller {
     service: Arc<Service>,
     logins: Arc<Logins>,
@@ -51,7 +51,7 @@ async fn serve_connection(service: Arc<Service>, logins: Arc<Logins>, stream: St
     let mut options = http2::Builder::new(TokioExecutor::new());
     options.timer(TokioTimer::new()).keep_alive_interval(max_idle_time);
     options.max_header_list_size(MAX_HEADERS).max_concurrent_streams(MAX_CALLS);
-    // Uploads that wait for their turn must not stall those that have it.
+    // The connection's window has room for all calls, so queued uploads cannot stall running ones.
     options.initial_stream_window_size(CALL_WINDOW);
     options.initial_connection_window_size(CALL_WINDOW * MAX_CALLS);
 
@@ -74,13 +74,13 @@ async fn serve_connection(service: Arc<Service>, logins: Arc<Logins>, stream: St
         }
     }
     if calls.load(Ordering::Relaxed) > 0 {
-        // Calls under way go on, and the client makes its next on a new connection.
+        // Calls in progress finish, and the client opens a new connection for its next call.
         connection.as_mut().graceful_shutdown();
         let _ = connection.await;
     }
 }
 
-/// Learns who calls before it reads anything that they sent.
+/// Handles one call. It authenticates the caller before it reads the request's body.
 async fn answer(
     service: Arc<Service>,
     logins: Arc<Logins>,
@@ -102,7 +102,7 @@ async fn answer(
         _ => generation.settings.max_request_size,
     };
     request.extensions_mut().insert(peer);
-    // To tonic a cancelled request is one that has ended, which would commit half an upload.
+    // tonic treats a cancelled request as a complete one, which would commit half an upload.
     let request = request.map(|body| {
         let chunks = Body::new(body).into_data_stream();
         Body::from_stream(chunks.map_err(|_| Status::aborted("the client broke off the call")))

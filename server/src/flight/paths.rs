@@ -17,7 +17,7 @@ pub(super) fn table_at(path: &[String]) -> Result<QualifiedName> {
     }
 }
 
-/// The flights whose paths start with `prefix`. They have no endpoints.
+/// Lists the flights whose paths start with `prefix`, without endpoints.
 pub(super) fn list(
     host: &Host,
     ctx: &Context,
@@ -41,7 +41,8 @@ pub(super) fn list(
     Ok(flights)
 }
 
-/// Each path spells the prefix as it was given, so that the client knows it again.
+/// Lists one catalog's flights. Paths keep the client's spelling of the prefix, so that they match
+/// what it asked for.
 fn list_catalog(
     host: &Host,
     ctx: &Context,

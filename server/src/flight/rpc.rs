@@ -36,7 +36,7 @@ fn names_in(headers: &MetadataMap, name: &str) -> Result<Option<Vec<String>>> {
 }
 
 impl Caller {
-    /// Runs a call as a query of its user.
+    /// Runs `work` as a query of the calling user, under the server's limits on queries.
     pub(super) fn submit<T: Send + 'static>(
         &self,
         call: impl Display,
@@ -47,7 +47,7 @@ impl Caller {
         self.service.submit_task(&self.user, &text, task, move |ctx, send| work(&host, ctx, send))
     }
 
-    /// Waits for a message that no query is waiting for yet.
+    /// Waits for a message that precedes its query, so that no query's timeout applies yet.
     pub(super) async fn patiently<T>(&self, message: impl Future<Output = T>) -> Result<T> {
         let limit = self.service.current().settings.max_idle_time;
         tokio::time::timeout(limit, message).await.map_err(|_| {
@@ -58,7 +58,8 @@ impl Caller {
         })
     }
 
-    /// Credentials come in a header or as the first message, and the token goes back likewise.
+    /// Logs in with the credentials in a header or in the first message. The token goes back in a
+    /// header, and also in a message if the client sent one.
     async fn shake_hands(
         &self,
         request: Request<Streaming<HandshakeRequest>>,

@@ -1,7 +1,8 @@
 //! `GetFlightInfo` and `DoGet`.
 //!
-//! Splits may hold a connector's credentials, so they stay here, attached to the query that
-//! listed them. A ticket is `QUERY_ID.ENDPOINT.SECRET`, and lives as long as that query is known.
+//! Splits may hold a connector's credentials, so they stay on the server, attached to the query
+//! that listed them. A ticket is `QUERY_ID.ENDPOINT.SECRET`, and is valid until the server forgets
+//! that query.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -26,7 +27,7 @@ use crate::security::random;
 const MAX_ENDPOINTS: usize = 32;
 const MAX_SPLITS: usize = 1_000_000;
 
-/// A table's splits, in the catalog as it was when they were listed.
+/// A table's splits, with the catalog that listed them, which a reload may since have replaced.
 struct Scan {
     table: QualifiedName,
     catalog: Catalog,
@@ -72,7 +73,8 @@ impl Scan {
         Ok(Self { table, catalog, columns, rows, handle: plan.handle, splits, secret })
     }
 
-    /// An empty table has one too, because many clients just take the first.
+    /// The number of endpoints. Even an empty table has one, because many clients just take the
+    /// first.
     fn endpoints(&self) -> usize {
         self.splits.len().clamp(1, MAX_ENDPOINTS)
     }
@@ -88,7 +90,7 @@ impl Scan {
         for split in &self.splits[start(endpoint)..start(endpoint + 1)] {
             let batches =
                 self.catalog.read(ctx, &ReadRequest::new(self.handle.clone(), split.clone()))?;
-            // This holds the batches to the schema that was sent.
+            // `BatchStream` checks each batch against the schema that was sent.
             for batch in BatchStream::new(self.columns.clone(), batches) {
                 batch_messages(&batch?)?.into_iter().try_for_each(send)?;
             }
@@ -148,7 +150,7 @@ impl Caller {
         listing.mark_collected();
         let text = format!("DoGet {} part {} of {}", scan.table, endpoint + 1, scan.endpoints());
         Ok(self.submit(text, Task::Read, move |_, ctx, send| {
-            // The other tickets must outlast this one's rows.
+            // Keeps the scan's other tickets from expiring while this one is being read.
             let _waiting = listing.client_waits();
             scan.read(ctx, endpoint, send)
         }))

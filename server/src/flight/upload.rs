@@ -23,14 +23,14 @@ struct Upload {
     messages: Streaming<FlightData>,
     decoder: Decoder,
     silence: Limit,
-    /// `None` leaves it to whether the table exists.
+    /// Whether to create the table or append to it. With `None`, it is created if it is missing.
     creates: Option<bool>,
     announced_rows: Option<u64>,
     rows: u64,
 }
 
 impl Caller {
-    /// Returns the number of rows.
+    /// Writes the uploaded rows to their table, and returns how many there were.
     pub(super) async fn store(
         &self,
         headers: &MetadataMap,

@@ -11,22 +11,22 @@ use super::{Hive, transport};
 use crate::fuzzing::{Offline, PEER};
 use crate::listener::Stream;
 
-/// What is behind a Hive listener, with sessions of its own.
+/// A Hive service without a listener. It has its own sessions.
 #[allow(missing_debug_implementations)]
 pub struct HivePort(Arc<Hive>);
 
 impl HivePort {
-    /// One without a session.
+    /// Creates a service that has no sessions yet.
     pub fn new(server: &Offline) -> Self {
         Self(Arc::new(Hive { service: server.0.clone(), registry: Registry::default() }))
     }
 
-    /// What one message may hold.
+    /// The limits on one message.
     pub fn limits(&self) -> Limits {
         self.0.limits()
     }
 
-    /// The guid and the secret of a new session.
+    /// Opens a session, and returns its guid and its secret.
     pub fn open_session(&self) -> Result<[Vec<u8>; 2]> {
         let session = Session::new("ann".to_owned(), version::HIGHEST, Saved::default());
         self.0.add_session(session).map(|id| [id.guid.0, id.secret.0])

@@ -9,7 +9,7 @@ use super::thrift::{Binary, Strings, structs};
 
 pub(super) type Settings = BTreeMap<String, String>;
 
-/// `TProtocolVersion`. On the wire each is one less than its name.
+/// `TProtocolVersion`. The value is one less than the version's number: V6 is 5.
 pub(super) mod version {
     pub(in crate::hive) const COLUMNAR: i32 = 5;
     pub(in crate::hive) const INTERVALS: i32 = 7;
@@ -39,7 +39,7 @@ pub(super) enum OperationType {
     GetTables,
     GetTableTypes,
     GetColumns,
-    /// Also that of both calls for keys.
+    /// Also used for GetPrimaryKeys and GetCrossReference.
     GetFunctions,
 }
 
@@ -65,7 +65,8 @@ structs! {
         1 session: SessionHandle, 2 statement: String, 3 overlay: Option<Settings>,
         4 run_async: Option<bool>, 5 timeout_seconds: Option<i64>,
     }
-    /// Every metadata call. The fields that they use agree, but for the fifth.
+    /// The request of any metadata call. They agree on every field used here except field 5, whose
+    /// type tells its two meanings apart.
     Search {
         1 session: SessionHandle, 2 catalog: Option<String>, 3 schema: Option<String>,
         4 name: Option<String>, 5 column: Option<String>, 5 table_types: Option<Vec<String>>,
@@ -197,7 +198,7 @@ impl Reply for StatusReply {
 }
 
 impl Reply for QueryIdReply {
-    /// It has no status.
+    /// This reply has no status field, so an error becomes an empty id.
     fn failed(_: Error) -> Self {
         Self::default()
     }

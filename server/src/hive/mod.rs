@@ -1,7 +1,7 @@
-//! HiveServer2.
+//! The HiveServer2 protocol.
 //!
-//! `transport` takes messages off a connection, `calls` answers them, and `registry` holds the
-//! sessions and operations, which belong to their handles and to no connection.
+//! `transport` reads messages from a connection, `calls` answers them, and `registry` holds the
+//! sessions and operations. Those are found by their handles, and are not tied to a connection.
 
 mod calls;
 #[cfg(fuzzing)]

@@ -19,15 +19,15 @@ use crate::lifecycle::QUEUE_FULL;
 use crate::security::random;
 use crate::settings::MAX_OPEN;
 
-/// The SQLSTATEs of a handle that is not valid. Connection pools evict on the first.
+/// The SQLSTATEs for invalid handles. Connection pools drop a connection that reports `NO_SESSION`.
 pub(super) const NO_SESSION: &str = "08003";
 pub(super) const NO_OPERATION: &str = "HY010";
 
-/// An identity, and when it was last used.
+/// The id and secret of a session or operation, and the record of its use.
 pub(super) struct Handle {
     guid: [u8; 16],
     secret: [u8; 16],
-    /// That moment, and how many calls use it now.
+    /// When it was last used, and how many calls are using it now.
     usage: Mutex<(Instant, usize)>,
 }
 
@@ -44,7 +44,7 @@ impl Handle {
         self.secret[..].ct_eq(&id.secret.0).into()
     }
 
-    /// It is not idle while the result lives.
+    /// Keeps the handle from expiring until the guard is dropped.
     pub(super) fn hold(&self) -> Hold<'_> {
         lock(&self.usage).1 += 1;
         Hold(self)
@@ -78,12 +78,12 @@ impl Session {
         Self { handle: Handle::new(), user, version, saved: Mutex::new(saved) }
     }
 
-    /// A copy, whose changes the session does not see.
+    /// Returns a copy of the session's state. Changing the copy does not affect the session.
     pub(super) fn state(&self, host: &Host) -> State {
         State::restore(host, lock(&self.saved).clone())
     }
 
-    /// After an error, nothing has changed.
+    /// Changes the session's state. After an error, the state is unchanged.
     pub(super) fn edit(
         &self,
         host: &Host,
@@ -107,7 +107,7 @@ struct Known {
 }
 
 impl Known {
-    /// Takes out the operations that `is_over`, and those whose session is gone.
+    /// Removes and returns the operations that match `is_over` or whose session is gone.
     fn take_operations(&mut self, is_over: impl Fn(&Operation) -> bool) -> Vec<Arc<Operation>> {
         let taken = self.operations.extract_if(|_, operation| {
             !self.sessions.contains_key(&operation.session.handle.guid) || is_over(operation)
@@ -137,7 +137,7 @@ impl Hive {
         Ok(id)
     }
 
-    /// At the limit, the operation that has ended and is least missed makes room.
+    /// Registers an operation. At the limit, it evicts the ended one that has been idle longest.
     pub(super) fn add_operation(&self, operation: &Arc<Operation>) -> Result<()> {
         let (limit, mut known) = (self.service.current().settings.max_open, lock(&self.registry.0));
         if !known.sessions.contains_key(&operation.session.handle.guid) {
@@ -153,7 +153,7 @@ impl Hive {
         Ok(())
     }
 
-    /// A wrong secret or owner gets the same answer as a wrong id.
+    /// Finds a session. A wrong secret or owner gets the same error as an unknown id.
     pub(super) fn session(
         &self,
         id: &HandleId,
@@ -185,7 +185,7 @@ impl Hive {
         self.release([operation.clone()]);
     }
 
-    /// Cancels them now, and frees what they hold in the background.
+    /// Cancels the operations now, and frees their resources in the background.
     fn release(&self, operations: impl IntoIterator<Item = Arc<Operation>>) {
         let operations: Vec<_> = operations.into_iter().inspect(|over| over.cancel()).collect();
         if !operations.is_empty() {
@@ -197,7 +197,7 @@ impl Hive {
         }
     }
 
-    /// Closes what is idle, and at last everything.
+    /// Keeps closing idle sessions and operations, and closes all of them when the server stops.
     pub(super) async fn expire(self: Arc<Self>) {
         let mut is_closing = false;
         while !is_closing {

@@ -1,4 +1,4 @@
-//! Batches as `TRowSet`s.
+//! Converts batches to `TRowSet`s.
 
 use mortise_host::SqlType;
 use mortise_spi::arrow_array::cast::AsArray;
@@ -11,7 +11,7 @@ use super::messages::*;
 use super::text::{self, unpacked};
 use super::thrift::{Binary, Strings};
 
-/// The rows of `batches`, in the layout of a protocol version.
+/// Lays out `batches` by column or by row, as the protocol `version` requires.
 pub(super) fn row_set(
     schema: &Schema,
     batches: &[RecordBatch],
@@ -63,7 +63,7 @@ fn column(field: &Field, arrays: &[Unpacked]) -> Result<Column> {
             column.f64 = Some(F64Column { values: numbers::<Float64Type>(arrays)?, nulls });
         }
         SqlType::Real => {
-            // Through its shortest digits, so that 1.1 does not arrive as 1.100000023.
+            // Widens by way of decimal text, so that 1.1 does not arrive as 1.100000023.
             let widen = |exact: f64| (exact as f32).to_string().parse().unwrap_or(exact);
             let values = numbers::<Float64Type>(arrays)?.into_iter().map(widen).collect();
             column.f64 = Some(F64Column { values, nulls });

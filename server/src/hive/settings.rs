@@ -1,4 +1,4 @@
-//! The properties of the Hive side.
+//! The properties of the HiveServer2 listener.
 
 use std::time::Duration;
 

@@ -11,12 +11,12 @@ pub(super) const EXPLAIN: &str = "hive.log.explain.output";
 pub(super) const SUBSTITUTE: &str = "hive.variable.substitute";
 const PROXY_USER: &str = "hive.server2.proxy.user";
 
-/// Clients choose this schema unasked, so it need not exist.
+/// Clients select this schema by default, so it is accepted even if it does not exist.
 pub(super) const DEFAULT_SCHEMA: &str = "default";
 
 /// The most text that a session may hold in variables, properties and prepared statements.
 const LARGEST: usize = 4 << 20;
-/// Roughly what an entry costs besides its text.
+/// The approximate overhead of one entry, in bytes.
 const ENTRY: usize = 64;
 
 /// A [`State`] without its host, which an idle session must not keep alive after a reload.
@@ -80,7 +80,8 @@ impl State {
         self.sql.settings.schema.as_deref().unwrap_or(DEFAULT_SCHEMA)
     }
 
-    /// The catalog and the rest of `[catalog.]name`. A schema's own name may hold a dot.
+    /// Splits `[catalog.]name`. A schema's name may hold a dot, so the first part counts only if a
+    /// catalog has that name.
     pub(super) fn split_catalog<'a>(&'a self, name: &'a str) -> (&'a str, &'a str) {
         let is_catalog =
             |first: &str| self.sql.host.catalog_names().contains(&first.to_lowercase());
@@ -88,7 +89,8 @@ impl State {
         split.unwrap_or((self.catalog(), name))
     }
 
-    /// The catalog and schema that `[catalog.]schema` means, as their owners spell them.
+    /// Resolves `[catalog.]schema`, and returns both names as the host and the connector spell
+    /// them.
     pub(super) fn resolve(&self, ctx: &Context, name: &str) -> Result<(String, String)> {
         let (catalog, schema) = self.split_catalog(name);
         let catalog = self.sql.host.catalog(catalog)?;
@@ -136,7 +138,7 @@ impl State {
         Ok(())
     }
 
-    /// Without names, all settings.
+    /// Resets the named settings, or all of them if `names` is empty.
     pub(super) fn reset(&mut self, names: &[String]) {
         if names.is_empty() {
             self.variables.clear();

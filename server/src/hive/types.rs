@@ -1,4 +1,4 @@
-//! Columns as Hive's types.
+//! Maps columns to Hive's types.
 
 use mortise_host::SqlType;
 use mortise_spi::arrow_schema::{Field, Schema};
@@ -7,11 +7,11 @@ use super::messages::{
     ColumnDesc, PrimitiveEntry, Qualifier, Qualifiers, TableSchema, TypeDesc, TypeEntry, version,
 };
 
-/// The type that a column is declared as, in a session of one protocol version.
+/// The type that a column is reported as, which depends on the session's protocol version.
 pub(super) struct HiveType(pub(super) SqlType);
 
 impl HiveType {
-    /// What Hive lacks, or what the clients of that version fail on, is a string.
+    /// Types that Hive lacks, or that clients of this `version` fail on, are reported as strings.
     pub(super) fn of(field: &Field, version: i32) -> Self {
         Self::from_sql(SqlType::of(field), version)
     }

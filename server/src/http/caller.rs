@@ -21,7 +21,7 @@ use crate::settings::{FORWARDED, MAX_IDLE, MAX_REQUEST};
 pub(crate) struct Caller {
     pub(crate) service: Arc<Service>,
     pub(crate) headers: HeaderMap,
-    /// What every URI for this client starts with. It has no slash at its end.
+    /// The start of every URI that this client is given, without a trailing slash.
     pub(crate) base: String,
     is_private: bool,
 }
@@ -46,7 +46,7 @@ impl FromRequestParts<Arc<Service>> for Caller {
     }
 }
 
-/// Clients send UTF-8, or else ISO 8859-1.
+/// Decodes a header as UTF-8, or as ISO 8859-1 if that fails. Clients send either.
 pub(crate) fn text(value: &HeaderValue) -> String {
     decoded(value.as_bytes())
 }
@@ -70,7 +70,8 @@ impl Caller {
         checked.map_err(|error| Problem::new(StatusCode::UNAUTHORIZED, error.to_string()))
     }
 
-    /// The user that the request acts as. `named` is the one in its body, if any.
+    /// Authenticates the request, and returns the user that it acts as. `named` is the user given
+    /// in the request's body, if any.
     pub(crate) async fn user(&self, named: Option<String>) -> Reply<String> {
         self.log_in().await?;
         let unauthorized = |message| Err(Problem::new(StatusCode::UNAUTHORIZED, message));
@@ -88,14 +89,14 @@ impl Caller {
         }
     }
 
-    /// For a route that a secret in its URI protects: the request need name no user, but it may
-    /// not name another.
+    /// Rejects a request that names a user other than the query's owner. It may name none, so this
+    /// is only for routes that a secret in the URI protects.
     pub(crate) fn refuse_strangers(&self, query: &Query) -> Reply<()> {
         let named = self.named_user().or_else(|| Some(self.credentials()?.0));
         named.map_or(Ok(()), |user| require_owner(query, &user))
     }
 
-    /// The whole body, within the limits on its size and its time.
+    /// Reads the whole body, within the limits on request size and time.
     pub(crate) async fn read(&self, body: Body) -> Reply<Vec<u8>> {
         let generation = self.service.current();
         let (limit, patience) =
@@ -123,7 +124,7 @@ impl Caller {
         })
     }
 
-    /// The body as one statement.
+    /// Reads the body as one SQL statement.
     pub(crate) async fn read_sql(&self, body: Body) -> Reply<String> {
         let sql = String::from_utf8(self.read(body).await?)
             .map_err(|_| Problem::bad_request("the statement is not UTF-8"))?;
@@ -133,7 +134,7 @@ impl Caller {
         }
     }
 
-    /// The body as JSON, which the request must say that it is.
+    /// Reads the body as JSON. The request's content type must be `application/json`.
     pub(crate) async fn read_json<T: serde::de::DeserializeOwned>(&self, body: Body) -> Reply<T> {
         if !self.has_content_type("application/json") {
             let message = "the request needs Content-Type: application/json";
@@ -170,7 +171,7 @@ pub(crate) fn require_owner(query: &Query, user: &str) -> Reply<()> {
     Err(Problem::new(StatusCode::FORBIDDEN, "the query is another user's"))
 }
 
-/// What the proxy nearest to the client says.
+/// The original address of a request, from the forwarding headers of the proxy nearest the client.
 #[derive(Default, PartialEq)]
 struct Proxy {
     scheme: Option<String>,
@@ -215,7 +216,8 @@ impl Proxy {
     }
 }
 
-/// The port may be empty. `http`'s `Authority` takes much that is no host, such as `a[::1]`.
+/// Splits and validates `HOST[:PORT]`. The port may be empty. `http`'s `Authority` is not used
+/// because it accepts invalid hosts such as `a[::1]`.
 fn host_and_port(authority: &str) -> Option<(&str, &str)> {
     let with_port = authority.rsplit_once(':').filter(|_| !authority.ends_with(']'));
     let (host, port) = with_port.unwrap_or((authority, ""));

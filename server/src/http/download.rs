@@ -7,9 +7,9 @@ use mortise_spi::{Context, ErrorKind, SegmentHandle, SpoolingManager};
 
 use super::{Problem, Reply};
 
-/// A segment's bytes between two pieces of text, read no faster than the client takes them.
+/// Streams a segment's bytes between `before` and `after`, no faster than the client reads them.
 ///
-/// A failure before the first byte is the reply's status. A later one breaks the connection.
+/// A failure before the first byte becomes an error response. A later one breaks the connection.
 pub(crate) async fn stream_segment(
     manager: Arc<dyn SpoolingManager>,
     handle: SegmentHandle,

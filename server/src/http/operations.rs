@@ -52,7 +52,7 @@ async fn plugins(caller: Caller) -> Reply<Json<Value>> {
     caller.log_in().await?;
     let host = &caller.service.current().host;
     let report = host.report();
-    // Descriptors are left out: the default of a secret property is in there.
+    // Descriptors are left out, because they include the defaults of secret properties.
     let describe = |plugin: &PluginInfo| {
         let mut entry = json!(plugin.label);
         entry["path"] = json!(plugin.path.as_ref().map(|path| path.to_string_lossy()));

@@ -4,10 +4,10 @@ use mortise_spi::{Error, ErrorKind};
 
 use crate::lifecycle::QUEUE_FULL;
 
-/// How a handler ends.
+/// The result of an HTTP handler.
 pub(crate) type Reply<T = Response> = Result<T, Problem>;
 
-/// A request that is refused, and one line of plain text that says why.
+/// An HTTP error response: a status, and one line of plain text that gives the cause.
 #[derive(Debug)]
 pub(crate) struct Problem(StatusCode, String);
 

@@ -6,7 +6,7 @@ use chrono_tz::Tz;
 
 use crate::http::{Problem, Reply};
 
-/// A client's time zone. `Display` spells it as the host takes it.
+/// A client's time zone. `Display` gives the form that the host accepts.
 #[derive(Clone, Copy)]
 pub(crate) enum Zone {
     Region(Tz),
@@ -14,7 +14,7 @@ pub(crate) enum Zone {
 }
 
 impl Zone {
-    /// Without a name it is UTC, wherever the server stands.
+    /// Parses a region or an offset. The default is UTC, not the server's local zone.
     pub(crate) fn parse(name: Option<String>) -> Reply<Self> {
         let name = match name.as_deref().map(str::trim) {
             None | Some("Z") => "UTC",
@@ -32,7 +32,7 @@ impl Zone {
         })
     }
 
-    /// What a clock in the zone shows, in ISO 8601.
+    /// Formats `instant` as local time in this zone, in ISO 8601.
     pub(crate) fn wall_time(self, instant: SystemTime) -> String {
         let since_1970 = instant.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
         // The last day of year 9999 stands for "never".

@@ -1,4 +1,5 @@
-//! Turns to run, first come first served, under limits that a reload may change.
+//! Limits how many queries run at once. The others wait in order of arrival, and a reload may
+//! change the limits.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
@@ -21,7 +22,7 @@ struct Line {
     waiting: VecDeque<oneshot::Sender<Turn>>,
 }
 
-/// The right to run, until it is dropped.
+/// A permit to run one query. Dropping it admits the next.
 pub(super) struct Turn(Option<Admission>);
 
 impl Drop for Turn {
@@ -37,7 +38,7 @@ impl Admission {
         self.change(|line| (line.max_running, line.max_queued) = (max_running, max_queued));
     }
 
-    /// Waits for a turn. Dropping the future gives up the place in line.
+    /// Waits for a permit, or fails if the queue is full. Dropping the future leaves the queue.
     pub(super) async fn turn(&self) -> Result<Turn> {
         let (sender, turn) = oneshot::channel();
         self.change(|line| {
@@ -58,13 +59,13 @@ impl Admission {
         turn.await.map_err(|_| Error::internal("a queued query lost its place"))
     }
 
-    /// How many run, and how many wait.
+    /// Returns the numbers of running and of queued queries.
     pub(super) fn load(&self) -> (usize, usize) {
         let line = lock(&self.0);
         (line.running, line.waiting.iter().filter(|waiter| !waiter.is_closed()).count())
     }
 
-    /// Applies `edit`, and hands out the turns that are then free.
+    /// Applies `edit`, and then admits as many queued queries as the limit allows.
     fn change<T>(&self, edit: impl FnOnce(&mut Line) -> T) -> T {
         let mut line = lock(&self.0);
         let edited = edit(&mut line);
@@ -73,7 +74,7 @@ impl Admission {
         {
             match waiter.send(Turn(Some(self.clone()))) {
                 Ok(()) => line.running += 1,
-                // Never counted, and its destructor would take the lock again.
+                // The waiter is gone. Disarm the uncounted permit, whose drop would lock again.
                 Err(mut unwanted) => unwanted.0 = None,
             }
         }

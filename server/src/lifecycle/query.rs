@@ -1,4 +1,5 @@
-//! A query as its client and the server see it, which outlasts the engine's part.
+//! The server's record of a query. It lives on after the engine has finished, while the client
+//! reads the result.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -16,17 +17,18 @@ pub(crate) enum Phase {
     /// Submitted, and not yet begun.
     Waiting,
     Planning,
-    /// Planned, so it can run.
+    /// Planned, and waiting for a permit to run.
     Queued,
     Running,
-    /// Every item is made, and some are unread. It holds no turn.
+    /// Every item has been produced, but the reader has not seen the end. It holds no permit.
     Finishing,
     /// Its reader has seen the end.
     Finished,
     Failed,
 }
 
-/// What is known of a result before its rows. For a change, it has been made.
+/// What is known about a result before its rows. If the statement makes a change, that change is
+/// already committed.
 #[derive(Debug)]
 pub(crate) struct Header {
     pub(crate) columns: SchemaRef,
@@ -39,14 +41,15 @@ struct Status {
     phase: Phase,
     header: Option<Arc<Header>>,
     error: Option<Error>,
-    /// While a change is being made, only its outcome may say whether it failed.
+    /// Set while a change runs. It may commit despite a cancellation, so only its own outcome can
+    /// fail the query.
     is_changing: bool,
     is_change: Option<bool>,
 }
 
 struct ClientActivity {
     last_heard: Instant,
-    /// Requests that wait for this query now.
+    /// The number of requests that are waiting for this query.
     waiting: usize,
     /// Parts of the result that the client has yet to collect.
     uncollected: u64,
@@ -59,7 +62,7 @@ pub(crate) struct Query {
     client: Mutex<ClientActivity>,
 }
 
-/// While this lives, the query's client is not idle.
+/// A guard that keeps the query's client from counting as idle.
 pub(crate) struct WaitingRequest<'a>(&'a Query);
 
 impl Drop for WaitingRequest<'_> {
@@ -84,7 +87,8 @@ impl Query {
         Arc::new(Self { handle, generation, status, client })
     }
 
-    /// Its id, user, text, context and figures. Stop it through [`fail`](Self::fail), not there.
+    /// The host's handle, with the query's id, user, text, context and statistics. To stop the
+    /// query, call [`fail`](Self::fail) and not the handle.
     pub(crate) fn handle(&self) -> &QueryHandle {
         &self.handle
     }
@@ -108,17 +112,18 @@ impl Query {
         self.status.borrow().header.clone()
     }
 
-    /// Whether it makes a change, once it is planned.
+    /// Whether the statement makes a change. `None` until it is planned.
     pub(crate) fn is_change(&self) -> Option<bool> {
         self.status.borrow().is_change
     }
 
-    /// Lets it be planned and run. Until then, a submission that arrived twice does no harm.
+    /// Lets the query be planned and run. Nothing runs before this, so a submission that a client
+    /// repeats does not run twice.
     pub(crate) fn begin(&self) {
         self.advance(Phase::Planning);
     }
 
-    /// Begins it, and waits until it has come as far as `phase` or has failed.
+    /// Begins the query, and waits until it has reached `phase` or has failed.
     pub(crate) async fn reach(&self, phase: Phase) -> Result<()> {
         self.begin();
         let _waiting = self.client_waits();
@@ -126,7 +131,7 @@ impl Query {
         self.error().map_or(Ok(()), Err)
     }
 
-    /// Begins it, and waits for its header.
+    /// Begins the query, and waits for its header.
     pub(crate) async fn started(&self) -> Result<Arc<Header>> {
         self.begin();
         let _waiting = self.client_waits();
@@ -139,7 +144,8 @@ impl Query {
         self.fail(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
     }
 
-    /// Stops it with `error`, unless it has ended. A change that commits all the same succeeds.
+    /// Stops the query with `error`, unless it has ended. A change that commits anyway still
+    /// succeeds.
     pub(crate) fn fail(&self, error: Error) {
         self.status.send_if_modified(|status| {
             if status.phase >= Phase::Finished {
@@ -154,7 +160,7 @@ impl Query {
             // The engine may be done while its rows are still being encoded.
             self.handle.context().cancel();
             if !status.is_changing {
-                // Each side answers the other's failure with a cancellation, which hides the cause.
+                // When one side fails, the other reports a cancellation. Prefer the real cause.
                 let earlier = self.handle.error().filter(|own| own.kind() != ErrorKind::Cancelled);
                 (status.phase, status.error) = (Phase::Failed, earlier.or(Some(error)));
             }
@@ -162,7 +168,8 @@ impl Query {
         });
     }
 
-    /// Fails it even if it has finished: items that were read have not reached the client.
+    /// Fails the query even if it has finished, because items that were read from it never reached
+    /// the client.
     pub(crate) fn undelivered(&self, error: Error) {
         self.fail(error.clone());
         self.status.send_modify(|status| {
@@ -171,7 +178,7 @@ impl Query {
         });
     }
 
-    /// Notes that its client is still there.
+    /// Resets the client's idle time.
     pub(crate) fn touch(&self) {
         lock(&self.client).last_heard = Instant::now();
     }
@@ -181,12 +188,12 @@ impl Query {
         WaitingRequest(self)
     }
 
-    /// Notes that the client has more to collect, which a shutdown waits for.
+    /// Records that the client has `parts` more parts to fetch. A shutdown waits for them.
     pub(crate) fn add_uncollected(&self, parts: u64) {
         lock(&self.client).uncollected += parts;
     }
 
-    /// Notes that it has collected one of those parts.
+    /// Records that the client has fetched one part.
     pub(crate) fn mark_collected(&self) {
         let mut client = lock(&self.client);
         (client.uncollected, client.last_heard) =
@@ -206,7 +213,7 @@ impl Query {
         self.phase() >= Phase::Finished
     }
 
-    /// Waits for `phase` without counting as its client.
+    /// Waits until the query has reached `phase`. The wait does not count as client activity.
     pub(super) async fn passed(&self, phase: Phase) {
         self.wait(|status| status.phase >= phase).await;
     }
@@ -233,7 +240,7 @@ impl Query {
     }
 
     async fn wait(&self, until: impl FnMut(&Status) -> bool) {
-        // It fails only when the sender is gone, and that is ours.
+        // This fails only if the sender is dropped, and `self` owns the sender.
         let _ = self.status.subscribe().wait_for(until).await;
     }
 }

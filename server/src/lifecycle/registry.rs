@@ -15,10 +15,10 @@ use crate::discard::discard;
 use crate::service::Service;
 use crate::settings::{CLIENT_TIMEOUT, MAX_OPEN, Settings};
 
-/// Each takes a thread, and mostly waits for a connector.
+/// How many queries may be planned at once. Each takes a thread, but mostly waits for a connector.
 const PLANNERS: usize = 64;
 const TICK: Duration = Duration::from_millis(100);
-/// A shutdown does not wait for the rest of an ended query if its client is silent this long.
+/// A shutdown stops waiting for an ended query's unfetched parts once its client is idle this long.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 struct Entry {
@@ -29,7 +29,7 @@ struct Entry {
 #[derive(Default)]
 struct Known {
     entries: HashMap<String, Entry>,
-    /// Those that made room for others, until they can be dropped off the runtime.
+    /// Entries evicted at the limit. They wait here to be dropped outside the runtime's threads.
     evicted: Vec<Entry>,
     is_draining: bool,
 }
@@ -62,7 +62,7 @@ impl Queries {
         self.admission.set_limits(settings.max_running, settings.max_queued);
     }
 
-    /// The right to plan, or to do other short work in a plugin, until it is dropped.
+    /// Waits for a permit to plan, or to do other short work in a plugin.
     pub(crate) async fn planner(&self) -> Result<SemaphorePermit<'_>> {
         self.planners.acquire().await.map_err(|_| shutting_down())
     }
@@ -91,13 +91,13 @@ impl Queries {
         Ok(())
     }
 
-    /// Any user's query. Only a caller that has checked a secret or the owner may use it.
+    /// Finds a query, whoever owns it. The caller must check a secret or the owner before using it.
     pub(crate) fn find(&self, id: &str) -> Option<Arc<Query>> {
         lock(&self.known).entries.get(id).map(|entry| entry.query.clone())
     }
 
-    /// Keeps a protocol's state for as long as the query is known. A query that was refused
-    /// at its submission is not known, and then this returns `false`.
+    /// Stores a protocol's state with the query, until the query is forgotten. Returns `false` if
+    /// the query is unknown, as it is when its submission was refused.
     pub(crate) fn attach(&self, query: &Query, state: Arc<dyn Any + Send + Sync>) -> bool {
         let mut known = lock(&self.known);
         let entry = known.entries.get_mut(query.handle().id());
@@ -119,7 +119,7 @@ impl Queries {
         lock(&self.known).is_draining
     }
 
-    /// Refuses new queries, and waits until no client expects anything.
+    /// Refuses new queries, and waits until all have ended and active clients have their results.
     pub(crate) async fn drain(&self) {
         lock(&self.known).is_draining = true;
         let is_awaited = |query: &Arc<Query>| {
@@ -130,7 +130,8 @@ impl Queries {
         }
     }
 
-    /// Fails and forgets every query, and returns what was kept for them.
+    /// Fails and forgets every query. Returns their state, so that the caller decides where to drop
+    /// it.
     pub(crate) fn fail_all(&self) -> impl Send + use<> {
         let closed = Known { is_draining: true, ..Known::default() };
         let forgotten = std::mem::replace(&mut *lock(&self.known), closed);
@@ -142,12 +143,13 @@ impl Queries {
         lock(&self.known).entries.values().map(|entry| entry.query.clone()).collect()
     }
 
-    /// Fails the open queries of silent clients, and takes out their ended ones.
+    /// Fails open queries that have timed out or whose client is idle. Removes and returns the
+    /// ended queries that have expired or were evicted.
     fn sweep(&self) -> Vec<Entry> {
         let timeout = |query: &Query| query.generation().settings.client_timeout;
         let is_idle = |query: &Query| query.idle_time() >= timeout(query);
         for query in self.all().iter().filter(|query| !query.has_ended()) {
-            // The host's own time limit passes even while nothing reads from it.
+            // The host's time limit can expire while nothing is reading the query's result.
             if let Some(error) = query.handle().error().filter(|e| e.kind() == ErrorKind::TimedOut)
             {
                 query.fail(error);
@@ -157,7 +159,8 @@ impl Queries {
                     timeout(query)
                 );
                 query.fail(Error::new(ErrorKind::Cancelled, message).with_sqlstate(ABANDONED));
-                // A client that comes back has as long again to learn why.
+                // Keeps the query for one more timeout, so that a returning client learns the
+                // cause.
                 query.touch();
             }
         }

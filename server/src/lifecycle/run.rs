@@ -10,7 +10,7 @@ use super::{ABANDONED, Header, Phase, QUEUE_FULL, Query};
 use crate::discard::discard;
 use crate::service::Service;
 
-/// The reading end of a query. Dropping it cancels the query.
+/// Reads the items that a query produces. Dropping it cancels the query.
 pub(crate) struct Run<T> {
     query: Arc<Query>,
     items: Arc<Mutex<mpsc::Receiver<T>>>,
@@ -33,7 +33,7 @@ impl<T> Run<T> {
             item = items.recv() => item,
         };
         if item.is_none() {
-            // The items also end when their producer fails, which is known a moment later.
+            // The channel also closes when the producer fails, so wait for the outcome.
             self.query.passed(Phase::Finishing).await;
             self.query.advance(Phase::Finished);
             self.query.error().map_or(Ok(()), Err)?;
@@ -49,14 +49,15 @@ impl<T> Drop for Run<T> {
 }
 
 impl Service {
-    /// Registers a statement, to run on the current host whichever one `session` names.
-    /// Nothing happens until [`Query::begin`], or a call that waits for it.
+    /// Registers a statement to run on the current host, even if `session` refers to an earlier
+    /// one. Nothing runs until [`Query::begin`] is called, directly or by a method that waits for
+    /// the query.
     ///
     /// `produce` gets the result on a thread of its own, and may block. Its iterator is read at
-    /// most `ahead` items ahead of the [`Run`], and holds the query's turn until it ends.
-    /// Items that are never read are dropped off the runtime.
+    /// most `ahead` items ahead of the [`Run`], and the query keeps its permit to run until the
+    /// iterator ends. Items that are never read are dropped outside the runtime's threads.
     ///
-    /// A refusal by a limit or a shutdown is the run's error, like any other.
+    /// If a limit or a shutdown refuses the query, the [`Run`] reports that like any other error.
     pub(crate) fn submit<T, I>(
         self: &Arc<Self>,
         session: &SqlSession,
@@ -75,7 +76,7 @@ impl Service {
         })
     }
 
-    /// Registers a query, and sees to its end once `drive` has made its items.
+    /// Registers a query, and spawns a task that runs `drive`, records the outcome and cleans up.
     pub(super) fn launch<T, F>(
         self: &Arc<Self>,
         session: &SqlSession,
@@ -177,7 +178,7 @@ pub(super) async fn unless_failed<T>(
     }
 }
 
-/// Blocks until every item is made.
+/// Publishes the header, and then sends every item to the reader. This blocks.
 fn pump<T, I: IntoIterator<Item = Result<T>>>(
     query: &Arc<Query>,
     result: QueryResult,
@@ -198,7 +199,7 @@ fn pump<T, I: IntoIterator<Item = Result<T>>>(
     Ok(())
 }
 
-/// Blocks until the reader has room.
+/// Sends one item, blocking until the channel has room.
 pub(super) fn deliver<T>(query: &Query, sender: &mpsc::Sender<T>, item: T) -> Result<()> {
     let room = async {
         sender.reserve().await.map_err(|_| Error::internal("a query has lost its reader"))

@@ -1,4 +1,4 @@
-//! Work that is no statement, under the same limits as one.
+//! Runs work other than SQL, such as a Flight call, under the same limits as a query.
 
 use std::sync::Arc;
 
@@ -11,15 +11,15 @@ use crate::service::Service;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Task {
-    /// Is short, and asks only for metadata. It takes no turn.
+    /// A short request for metadata. It counts against the limit on planning, not that on running.
     Lookup,
     Read,
     Change,
 }
 
 impl Service {
-    /// Like [`submit`](Self::submit), with `text` only for listings to show. `work` runs on a
-    /// thread of its own, and gets a function that hands an item to the [`Run`].
+    /// Like [`submit`](Self::submit), but `text` is only shown in lists of queries. `work` runs on
+    /// a thread of its own, and gets a function that sends an item to the [`Run`].
     pub(crate) fn submit_task<T: Send + 'static>(
         self: &Arc<Self>,
         user: &str,
@@ -54,7 +54,7 @@ impl Service {
 }
 
 impl<T> Run<T> {
-    /// Waits for the end of a run that has one item.
+    /// Returns the run's only item, after waiting for the run to end.
     pub(crate) async fn only(&self) -> Result<T> {
         let item = self.next().await?;
         self.next().await?;

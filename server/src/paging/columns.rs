@@ -4,7 +4,7 @@ use mortise_host::SqlType;
 use mortise_spi::arrow_schema::{FieldRef, Schema};
 use serde_json::{Value, json};
 
-/// Without `with_precision`, the types of times have no parameter.
+/// Describes each column. Without `with_precision`, time and timestamp types omit their precision.
 pub(crate) fn describe(columns: &Schema, with_precision: bool) -> Value {
     let column = |field: &FieldRef| {
         let (name, signature) = present(&SqlType::of(field), with_precision);

@@ -4,7 +4,7 @@ use mortise_spi::{Error, ErrorKind, sqlstate};
 
 use crate::lifecycle::{ABANDONED, QUEUE_FULL, SHUTTING_DOWN};
 
-/// The SQLSTATE of a statement whose effect the client could not carry.
+/// The SQLSTATE of a statement whose effect on the session the client does not support.
 pub(crate) const INCOMPATIBLE_CLIENT: &str = "0B000";
 
 const INTERNAL: u32 = 0x1_0000;

@@ -1,4 +1,4 @@
-//! Times with exactly three digits of a second, for clients that read no other precision.
+//! Converts times and timestamps to milliseconds, for clients that read no other precision.
 
 use std::sync::Arc;
 
@@ -12,7 +12,8 @@ use mortise_spi::{BatchStream, Result};
 
 const MILLIS_PER_DAY: i64 = 86_400_000;
 
-/// Halves round up, at any depth. A time of day that reaches midnight wraps, as in Trino.
+/// Rounds to milliseconds, also in nested values, with halves rounding up. As in Trino, a time of
+/// day that rounds up to 24:00 becomes 00:00.
 pub(super) fn rounded(batches: BatchStream) -> BatchStream {
     let fields: Fields = batches.schema().fields().iter().map(field).collect();
     if fields == *batches.schema().fields() {
@@ -84,7 +85,7 @@ fn array(given: &ArrayRef) -> Result<ArrayRef> {
     })
 }
 
-/// From microseconds or nanoseconds.
+/// Rounds microseconds or nanoseconds to milliseconds.
 fn millis(ticks: i64, unit: TimeUnit) -> i64 {
     let per_milli = if unit == Microsecond { 1_000 } else { 1_000_000 };
     ticks.div_euclid(per_milli) + i64::from(ticks.rem_euclid(per_milli) >= per_milli / 2)

@@ -1,4 +1,5 @@
-//! The chain of `nextUri`s: its secret, its numbering, and the page that can be asked for again.
+//! Serves a query's pages by `nextUri`. It checks the URI's secret and page number, and keeps the
+//! latest page so that a client can retry.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -18,19 +19,20 @@ use crate::http::{Caller, Problem, Reply};
 use crate::lifecycle::Query;
 use crate::security::random;
 
-/// The longest that a request waits for something to report.
+/// The longest that a request waits for progress before it is answered.
 pub(crate) const MAX_WAIT: Duration = Duration::from_secs(1);
-/// How long a page that has something waits for more, or for the end.
+/// How long a page that has rows waits for more, or for the end of the result.
 pub(crate) const LINGER: Duration = Duration::from_millis(10);
 
 /// A protocol's state of one query.
 pub(crate) trait PagedQuery: Send + Sync + 'static {
     fn pager(&self) -> &Pager;
 
-    /// The answer to the submission. It leads to page 0.
+    /// The response to the submission. Its `nextUri` points to page 0.
     fn first_reply(&self, base: &str) -> Page;
 
-    /// Makes page `token`. It is called once for each, in order, and never cut short.
+    /// Builds page number `token`. It is called once per page, in order, and always runs to
+    /// completion.
     fn page(self: Arc<Self>, base: String, token: u64)
     -> impl Future<Output = Result<Page>> + Send;
 }
@@ -81,7 +83,7 @@ impl Pager {
         format!("{}/{}", self.query.handle().id(), self.slug)
     }
 
-    /// Cancels the query unless it has ended, and expects no further request.
+    /// Cancels the query unless it has ended. A shutdown then no longer waits for its pages.
     pub(crate) fn close(&self) {
         self.query.cancel();
         if self.is_followed.swap(false, Ordering::Relaxed) {
@@ -102,7 +104,7 @@ pub(crate) fn open(caller: &Caller, paged: impl PagedQuery) -> Reply {
     let paged = Arc::new(paged);
     let query = &paged.pager().query;
     if !caller.service.queries.attach(query, paged.clone()) {
-        // Some clients overlook an error in this reply, and none overlooks its status.
+        // Some clients ignore an error in the first response's body, but all check its status.
         return Err(query.error().unwrap_or_else(|| Error::internal("a query was lost")).into());
     }
     Ok(paged.first_reply(&caller.base).into_response())
@@ -127,7 +129,7 @@ pub(crate) async fn heartbeat<C: PagedQuery>(
 
 pub(crate) async fn page<C: PagedQuery>(caller: Caller, Path(place): Path<Place>) -> Reply<Page> {
     let paged = find::<C>(&caller, &place.id, &place.slug)?;
-    // In a task of its own, because rows taken for a request that is given up must reach its retry.
+    // A task of its own survives an abandoned request, so the retry gets the rows already taken.
     let turned = tokio::spawn(turn(paged, caller.base, place.token)).await;
     turned.map_err(|_| Error::internal("a page could not be made"))?
 }
@@ -147,7 +149,7 @@ async fn turn<C: PagedQuery>(paged: Arc<C>, base: String, token: u64) -> Reply<P
     if expected != Some(token) {
         return Err(Problem::not_found("the query has no such page: follow nextUri"));
     }
-    // Rows may be lost with a page that fails, so the next one must not look like their sequel.
+    // A page that fails may lose rows, so it must fail the query, or the next page would skip them.
     let mut unfinished = FailOnDrop(Some(&pager.query));
     let page = paged.clone().page(base, token).await?;
     unfinished.0 = None;

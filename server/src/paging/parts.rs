@@ -17,11 +17,11 @@ pub(crate) const JSON: &str = "json";
 pub(crate) enum Delivery {
     /// Small pages of JSON, made no faster than they are read.
     Direct,
-    /// The id of an encoding, and where its segments go.
+    /// Spooled segments, with the id of their encoding and the manager that stores them.
     Spooled(String, Arc<dyn SpoolingManager>),
 }
 
-/// How many parts are made ahead of the client. Spooled ones take no memory to speak of.
+/// How many parts may be produced ahead of the client. Spooled parts take almost no memory.
 pub(crate) fn ahead(is_spooled: bool) -> usize {
     if is_spooled { usize::MAX } else { 2 }
 }
@@ -37,13 +37,14 @@ pub(crate) fn spool_for<'a>(
         .filter(|_| session.properties.boolean("spooling_enabled") != Ok(false))
 }
 
-/// For a query that was promised a spool. Only a reload during its submission takes that away.
+/// The spool of a query that was submitted with spooling on. This fails only if a reload turned
+/// spooling off during the submission.
 pub(crate) fn spool_of(generation: &Generation) -> Result<&Spool> {
     let turned_off = || Error::configuration("spooling was just turned off: run the query again");
     generation.spool.as_ref().ok_or_else(turned_off)
 }
 
-/// A segment that is deleted with this value, unless it was handed over to a client.
+/// A segment that is deleted from the spool on drop, unless it was handed over to a client.
 pub(crate) struct Part {
     pub(crate) segment: Segment,
     owner: Option<Arc<dyn SpoolingManager>>,
@@ -106,7 +107,7 @@ pub(crate) fn of(
     }
     // The count of a committed write is reported even if a cancellation came meanwhile.
     let ctx = result.update_type().map_or(ctx.clone(), |_| Context::new(ctx.session().clone()));
-    // A worker spools as `for_clients` does, and rounds nothing.
+    // Workers may spool the result only if it goes through `for_clients` and needs no rounding.
     let mut managers = query.generation().spool.iter().zip(&options.manager);
     let workers_may = managers.any(|(spool, manager)| Arc::ptr_eq(&spool.for_clients, manager));
     let segments = match keeps_precision {

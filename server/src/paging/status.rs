@@ -1,4 +1,4 @@
-//! What a page says about its query. An absent field is left out, because `null` breaks clients.
+//! The status fields of a page. An absent field is left out, because `null` breaks clients.
 
 use mortise_host::QueryStats;
 use mortise_spi::Error;
@@ -27,7 +27,8 @@ pub(crate) fn describe(document: &mut Value, header: &Header, with_precision: bo
     }
 }
 
-/// The last page of a query, which `error` fails if nothing else has.
+/// Builds the last page of a failed query, and fails the query with `error` if it has not failed
+/// yet.
 pub(crate) fn failed(query: &Query, base: &str, error: Error) -> Value {
     query.undelivered(error.clone());
     let (mut document, code) = (document(query, base), ErrorCode::of(&error));
@@ -99,7 +100,7 @@ pub(crate) fn stats(query: &Query) -> Value {
         "peakMemoryBytes": stats.engine.peak_memory_bytes,
         "spilledBytes": stats.engine.spilled_bytes,
     });
-    // Splits are listed as they are needed, so no earlier percentage would be true.
+    // Splits are listed lazily, so their total is not known until the end.
     if phase == Phase::Finished {
         figures["progressPercentage"] = json!(100.0);
     }

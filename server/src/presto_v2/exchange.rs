@@ -36,14 +36,14 @@ struct Listed {
 pub(super) struct Exchange {
     pager: Pager,
     run: Run<Part>,
-    /// In the order of the rows. `None` once it was read.
+    /// The parts in row order. A slot is `None` if its part was released or a worker serves it.
     listed: Mutex<Vec<Option<Listed>>>,
-    /// The URIs of the parts that workers serve, by their place in `listed`.
+    /// The URIs of the parts that workers serve, by their index in `listed`.
     elsewhere: Mutex<BTreeMap<usize, String>>,
     room: Arc<Semaphore>,
 }
 
-/// Rows, and the URI to ask when they are read.
+/// A response with `rows`, and a header with the URI to request once they have been read.
 pub(super) fn with_next(rows: Body, next: String) -> Response {
     let kind = [(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")];
     (kind, [(NEXT_URI, next)], rows).into_response()
@@ -73,7 +73,8 @@ impl Exchange {
         }
     }
 
-    /// The parts of a complete result stay, because their downloads may not have begun.
+    /// Closes the query. A successful one keeps its parts, because their downloads may not have
+    /// begun.
     pub(super) fn close(&self) {
         self.pager.close();
         if self.pager.query.error().is_some() {
@@ -135,7 +136,8 @@ impl Exchange {
         json!(format!("{base}/v2/statement/{}/{token}", self.pager.path()))
     }
 
-    /// Lists the parts that come soon, and returns whether they are the last.
+    /// Lists the parts that become ready within a short wait. Returns whether the result is
+    /// complete.
     async fn gather(&self) -> Result<bool> {
         let mut deadline = Instant::now() + MAX_WAIT;
         let next = async || {

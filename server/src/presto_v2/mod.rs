@@ -1,4 +1,5 @@
-//! Presto's draft v2 protocol: the session in JSON, and the rows apart from the status.
+//! Presto's draft v2 protocol. The session travels as JSON, and rows are fetched separately from
+//! the query's status.
 
 mod exchange;
 #[cfg(fuzzing)]

@@ -1,4 +1,5 @@
-//! Data URIs that point at a worker. It knows no query, so each URI holds its segment's key.
+//! Data URIs that point at a worker. A worker has no record of the query, so each URI holds its
+//! segment's key.
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! Who a client is, and who can listen in.
+//! Authentication and TLS.
 
 mod passwords;
 mod tls;
@@ -10,7 +10,7 @@ use crate::service::Service;
 pub(crate) use passwords::PasswordFile;
 pub(crate) use tls::tls_acceptor;
 
-/// Bytes that no one can guess.
+/// Returns cryptographically secure random bytes.
 pub(crate) fn random<const N: usize>() -> [u8; N]
 where
     [u8; N]: ring::rand::RandomlyConstructable,
@@ -19,9 +19,9 @@ where
 }
 
 impl Service {
-    /// Whether a client may act as `user`. Without a password file, any client may.
+    /// Checks that a client may act as `user`. Without a password file, any client may.
     ///
-    /// `is_private` is that of its [`Peer`](crate::listener::Peer).
+    /// `is_private` comes from the client's [`Peer`](crate::listener::Peer).
     pub(crate) async fn authenticate(
         &self,
         user: &str,

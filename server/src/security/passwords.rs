@@ -22,7 +22,8 @@ enum Hash {
 
 struct Account {
     hash: Hash,
-    /// Of the password that matched. Clients send it with every request, and hashing is slow.
+    /// Caches an HMAC of the right password. Clients send it with every request, and hashing is
+    /// slow.
     verified: OnceLock<hmac::Tag>,
 }
 
@@ -85,7 +86,7 @@ impl PasswordFile {
 
     fn hash_and_compare(&self, user: &str, password: &str) -> bool {
         let Some(account) = self.accounts.get(user) else {
-            // An unknown user takes as long as a known one.
+            // Hashes anyway, so that timing does not reveal which users exist.
             let other = self.accounts.values().next();
             std::hint::black_box(other.map(|account| account.hash.matches(password)));
             return false;

@@ -1,5 +1,6 @@
-//! What the engine can do, for a coordinator that plans elsewhere. The forms are those of
-//! Presto's native sidecar, as far as they do not hold Presto's own plans and pages.
+//! Routes that describe the engine, evaluate functions and validate plans for an external
+//! coordinator. They follow Presto's native sidecar, except where it uses Presto's own plan and
+//! page formats.
 
 mod evaluation;
 
@@ -115,7 +116,7 @@ fn refusal(error: &Error) -> (StatusCode, Json<Value>) {
     (StatusCode::UNPROCESSABLE_ENTITY, Json(json!({ "failures": [status::failure(error)] })))
 }
 
-/// Runs `work` under the limit on planning, and cancels it if its client leaves.
+/// Runs `work` under the limit on concurrent planning, and cancels it if the client disconnects.
 async fn briefly<T: Send + 'static>(
     caller: &Caller,
     ctx: Context,

@@ -22,7 +22,8 @@ use crate::security::random;
 const VERSION: u8 = 1;
 const CHUNK: usize = 256 * 1024;
 
-/// The key in a handle is ours, followed by a dot and the store's if it has one.
+/// Wraps a spooling manager. A handle's key is our key, followed by a dot and the wrapped manager's
+/// key if it has one.
 pub(super) struct Encrypting(pub(super) Arc<dyn SpoolingManager>);
 
 forward_every_method!(
@@ -86,7 +87,7 @@ fn wrong_key() -> Error {
     Error::new(ErrorKind::PermissionDenied, message)
 }
 
-/// Our cipher, and the handle as the store made it.
+/// Splits a handle into our cipher and the wrapped manager's original handle.
 fn split_key(segment: &SegmentHandle) -> (Option<LessSafeKey>, SegmentHandle) {
     let mut parts = segment.key.as_deref().unwrap_or_default().splitn(2, '.');
     let ours = parts.next().and_then(|key| BASE64_URL_SAFE_NO_PAD.decode(key).ok());
@@ -95,7 +96,7 @@ fn split_key(segment: &SegmentHandle) -> (Option<LessSafeKey>, SegmentHandle) {
     (ours.and_then(|key| cipher(&key)), stored)
 }
 
-/// Reads a stream in lengths of the reader's choosing.
+/// Reads a byte stream in chunks of a chosen length.
 struct Source {
     stream: ByteStream,
     rest: Bytes,
@@ -106,7 +107,7 @@ impl Source {
         Self { stream, rest: Bytes::new() }
     }
 
-    /// Shorter than `length` only at the end.
+    /// Returns the next `length` bytes, or fewer at the end of the stream.
     fn take(&mut self, length: usize) -> Result<BytesMut> {
         let mut taken = BytesMut::with_capacity(length + TAG);
         while taken.len() < length {

@@ -17,12 +17,12 @@ pub(crate) struct SegmentIds(LessSafeKey);
 
 impl SegmentIds {
     pub(super) fn new(shared_key: &[u8; 32]) -> Self {
-        // The shared key may come to have other uses.
+        // Derives a separate key, so that the shared one can safely have other uses.
         let own = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, shared_key), b"segment ids");
         Self(super::cipher(own.as_ref()).expect("SHA-256 gives 32 bytes"))
     }
 
-    /// The query that an id claims to be from. Only [`open`](Self::open) shows that it is.
+    /// Returns the query id in a segment id. It is unverified until [`open`](Self::open) succeeds.
     pub(crate) fn query_of(id: &str) -> &str {
         id.split_once('.').map_or("", |(query_id, _)| query_id)
     }
@@ -38,7 +38,7 @@ impl SegmentIds {
         Ok(format!("{query_id}.{}", BASE64_URL_SAFE_NO_PAD.encode(bytes)))
     }
 
-    /// The handle, without its key, and the segment's size.
+    /// Verifies an id, and returns the segment's handle, without its key, and its size.
     pub(crate) fn open(&self, id: &str) -> Option<(SegmentHandle, u64)> {
         let (query_id, encoded) = id.split_once('.')?;
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(encoded).ok()?;

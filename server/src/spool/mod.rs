@@ -17,7 +17,8 @@ pub(crate) use ids::SegmentIds;
 pub(crate) struct Spool {
     /// For segments that the server reads back itself. Each handle holds its segment's key.
     pub(crate) private: Arc<dyn SpoolingManager>,
-    /// For segments that a client downloads: the same in proxy mode, and else the store's own.
+    /// For segments that a client downloads. This is `private` in the proxy modes, and otherwise
+    /// the plugin's manager without our encryption.
     pub(crate) for_clients: Arc<dyn SpoolingManager>,
     pub(crate) mode: RetrievalMode,
     pub(crate) ids: SegmentIds,

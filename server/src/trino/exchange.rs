@@ -17,7 +17,7 @@ use crate::paging::parts::{self, Delivery, Part, spool_of};
 use crate::paging::status;
 use crate::service::Service;
 
-/// A pre-signed URL starts to expire with its page, so a page holds few.
+/// Limits the segments in a page, because their pre-signed URLs start to expire when it is built.
 const MAX_PARTS: usize = 16;
 
 pub(super) struct Exchange {
@@ -26,7 +26,7 @@ pub(super) struct Exchange {
     client: Client,
 }
 
-/// What has become known for one page.
+/// What has been gathered for one page.
 #[derive(Default)]
 struct PageContents {
     header: Option<Arc<Header>>,
@@ -84,7 +84,7 @@ impl Exchange {
         Ok(())
     }
 
-    /// This blocks.
+    /// Builds the page. This blocks.
     fn render(&self, base: &str, token: u64, contents: PageContents) -> Result<Page> {
         let (query, mut parts) = (self.run.query(), contents.parts);
         let mut document = status::document(query, base);
@@ -109,7 +109,8 @@ impl Exchange {
             document["data"] = json!({ "encoding": encoding, "segments": listed });
         }
         let mut page = Page::new(&document);
-        // Some clients keep only what the last page says, and others add up what each says.
+        // A session change goes on the last page only: some clients read no other, and some apply
+        // every page's.
         page.headers = self.client.answer(encoding, header.change.as_ref().filter(|_| is_last))?;
         add_rows(&mut page, &parts)?;
         Ok(page)

@@ -19,11 +19,11 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'
 const COMPRESSED: &str = "$zstd:";
 const COMPRESS_FROM: usize = 2048;
 
-/// What a client can read.
+/// What a client supports, according to its request headers.
 #[derive(Clone)]
 pub(crate) struct Client {
     prefix: &'static str,
-    /// The first one that it has asked for and the server has.
+    /// The first spooling encoding that the client asked for and the server has.
     pub(super) encoding: Option<String>,
     /// Whether it takes times of any precision, and not only milliseconds.
     pub(super) reads_precision: bool,
@@ -98,12 +98,12 @@ pub(crate) fn read(caller: &Caller, user: String) -> Reply<(SqlSession, Client)>
 }
 
 impl Client {
-    /// The encoding of a result that is spooled, which that of a change never is.
+    /// The encoding to spool a result with, if any. The result of a change is never spooled.
     pub(super) fn encoding_for(&self, update_type: Option<&str>) -> Option<&str> {
         self.encoding.as_deref().filter(|_| update_type.is_none())
     }
 
-    /// The headers of a page.
+    /// Builds a page's response headers, which report the encoding and any change to the session.
     pub(super) fn answer(
         &self,
         encoding: Option<&str>,
@@ -136,7 +136,8 @@ impl Client {
     }
 }
 
-/// Clients carry every prepared statement in each request, and some take no line over 64 kB.
+/// Compresses a long prepared statement. Clients send all of them with every request, and some
+/// reject a header line over 64 kB.
 fn shrink(sql: String) -> Result<String> {
     if sql.len() < COMPRESS_FROM && !sql.starts_with(COMPRESSED) {
         return Ok(sql);
@@ -144,7 +145,8 @@ fn shrink(sql: String) -> Result<String> {
     Ok(format!("{COMPRESSED}{}", BASE64_URL_SAFE.encode(zstd::bulk::compress(sql.as_bytes(), 3)?)))
 }
 
-/// `room` is what all the compressed statements of a request may still expand to.
+/// Decompresses a prepared statement. `room` is the number of bytes left for all the compressed
+/// statements of the request.
 fn expand(carried: String, room: &mut usize) -> Reply<String> {
     let Some(encoded) = carried.strip_prefix(COMPRESSED) else {
         return Ok(carried);

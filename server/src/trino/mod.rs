@@ -1,4 +1,4 @@
-//! Trino's client protocol, direct and spooled, which is also Presto's first.
+//! Trino's client protocol, direct and spooled. Presto's v1 protocol is served by the same routes.
 
 mod exchange;
 #[cfg(fuzzing)]
@@ -28,7 +28,7 @@ pub(crate) fn routes() -> Router<Arc<Service>> {
         .merge(segment_routes())
 }
 
-/// Those that a worker serves too.
+/// The routes for spooled segments, which a worker serves too.
 pub(crate) fn segment_routes() -> Router<Arc<Service>> {
     Router::new()
         .route("/v1/spooled/download/{id}", get(segments::download))

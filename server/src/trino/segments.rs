@@ -23,7 +23,8 @@ use crate::spool::{SegmentIds, Spool};
 /// Carries a segment's key to the client, and back with each download.
 const KEY_HEADER: &str = "x-mortise-segment-key";
 
-/// The page's entry for each part. Deleting them is then up to the client. This blocks.
+/// Returns the page's entry for each part, and leaves deleting the segments to the client. This
+/// blocks.
 pub(super) fn hand_over(
     query: &Query,
     base: &str,
@@ -86,9 +87,9 @@ fn locate(spool: &Spool, handle: &SegmentHandle) -> Result<DirectLocation> {
     })
 }
 
-/// A segment that a request has proved to know of.
+/// A segment whose id in a request has been verified.
 struct Claim {
-    /// It may have expired, or belong to another server with the same key.
+    /// `None` if the query has expired, or ran on another server with the same key.
     query: Option<Arc<Query>>,
     generation: Arc<Generation>,
     handle: SegmentHandle,

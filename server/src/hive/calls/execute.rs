@@ -21,13 +21,14 @@ use crate::lifecycle::{Phase, Query, Run};
 /// How many batches a query may be ahead of its client.
 const AHEAD: usize = 2;
 
-/// What is left to do for a statement.
+/// A statement that was either answered here already, or must still be run by the host.
 enum Prepared {
     Done(Option<RecordBatch>),
     ForHost { state: Box<State>, sql: String, plan: String },
 }
 
-/// Undoes the work of a call that failed or was dropped, whose client has no handle to it.
+/// Runs a cleanup when dropped. A client gets no handle from a call that fails or is dropped, so it
+/// cannot clean up itself.
 struct Undo<F: FnMut()>(Option<F>);
 
 impl<F: FnMut()> Drop for Undo<F> {
@@ -75,7 +76,7 @@ impl Client {
             if let Some(timeout) = timeout {
                 service.tasks.spawn(limit_time(query.clone(), timeout));
             }
-            // As in Hive, even an asynchronous call reports what planning finds.
+            // As in Hive, even an asynchronous call reports planning errors.
             let planned = query.reach(Phase::Queued).await;
             if query.is_change() == Some(true) {
                 service.tasks.spawn(finish_change(run.clone()));
@@ -91,7 +92,8 @@ impl Client {
 }
 
 impl Hive {
-    /// Runs short work that may call a plugin, under the limit that planning has.
+    /// Runs short, blocking work that may call a plugin. It counts against the limit on concurrent
+    /// planning.
     async fn consult<T: Send + 'static>(
         &self,
         session: &Arc<Session>,
@@ -105,7 +107,8 @@ impl Hive {
         unblock(move || work(Metadata { state, ctx, version })).await
     }
 
-    /// Registers an operation, so that closing its session cancels it, and then waits.
+    /// Registers an operation, waits for `accepted`, and returns the operation's handle.
+    /// Registering comes first so that closing the session cancels it.
     async fn hand_out(
         &self,
         operation: Operation,
@@ -120,7 +123,7 @@ impl Hive {
     }
 }
 
-/// Runs the statement if it is Hive's own. This blocks.
+/// Runs a Hive-specific statement, or translates any other for the host. This blocks.
 fn prepare(
     mut metadata: Metadata,
     session: &Session,
@@ -170,16 +173,17 @@ fn prepare(
     Ok(Prepared::Done(Some(rows?)))
 }
 
-/// `None` for a statement that has no plan. If it is wrong, running it says so.
+/// Returns the statement's plan as text, or `None` if it has none. Errors are left for the
+/// statement's own run to report.
 fn explain(state: &State, sql: &str) -> Option<String> {
     let planned = state.sql.query(&format!("EXPLAIN {sql}")).plan().ok();
-    // Any other would be an EXPLAIN ANALYZE, running without a turn.
+    // A plan that is not instant is an EXPLAIN ANALYZE, which would bypass admission control.
     let result = planned.filter(|planned| planned.is_instant())?.run().ok()?;
     let batches = result.collect::<Result<Vec<_>>>().ok()?;
     Some(batches.first()?.column(0).as_string_opt::<i32>()?.iter().flatten().collect())
 }
 
-/// Returns when the first rows are ready, which is what a Hive client takes for finished.
+/// Blocks until the first rows are ready, which is what "finished" means to a Hive client.
 fn produce(
     session: &Session,
     query: &Query,
@@ -203,7 +207,7 @@ async fn limit_time(query: Arc<Query>, timeout: Duration) {
     }
 }
 
-/// No client fetches from a change, so it is read to its end here.
+/// Clients never fetch the result of a change, so this reads it to let the query finish.
 async fn finish_change(run: Arc<Run<RecordBatch>>) {
     if run.query().started().await.is_ok_and(|header| header.update_type.is_some()) {
         let _ = run.next().await;

@@ -16,7 +16,7 @@ use super::metadata::Metadata;
 use super::registry::Session;
 use super::thrift::{self, Call, Limits, Wire};
 
-/// The other end of a connection, or of one HTTP request.
+/// The client of one connection, or of one HTTP request.
 pub(super) struct Client {
     hive: Arc<Hive>,
     identity: Identity,
@@ -26,7 +26,8 @@ pub(super) struct Client {
 pub(super) enum Identity {
     /// The user that SASL or HTTP has accepted. Without passwords, it may be empty.
     Checked(String),
-    /// Each OpenSession brings its own credentials. `user` is that of the latest.
+    /// Bare Thrift, where each OpenSession has its own credentials. `user` is the last one
+    /// accepted.
     Unchecked { is_private: bool, user: Mutex<Option<String>> },
 }
 
@@ -41,12 +42,12 @@ impl Client {
         Self { hive, identity, has_session: AtomicBool::new(false) }
     }
 
-    /// Whether it has opened a session or shown a valid handle.
+    /// Whether the client has opened a session or presented a valid handle.
     pub(super) fn has_session(&self) -> bool {
         self.has_session.load(Ordering::Relaxed)
     }
 
-    /// The reply to a message. After an error, the connection must close.
+    /// Handles one message and returns the reply. After an error, the connection must close.
     pub(super) async fn answer(&self, message: &[u8]) -> thrift::Result<Vec<u8>> {
         use OperationType::*;
         let call = &Call::parse(message, self.hive.limits())?;
@@ -86,7 +87,7 @@ impl Client {
         }
     }
 
-    /// Where users have passwords, a handle is of use only to its owner.
+    /// If the server checks passwords, only a session's owner may use its handles.
     fn may_use(&self, session: &Session) -> bool {
         let is_owner = match &self.identity {
             Identity::Checked(user) => *user == session.user,

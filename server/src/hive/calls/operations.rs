@@ -62,7 +62,7 @@ impl Client {
         }
         let rewind = request.orientation == FETCH_FIRST;
         let most = match request.max_rows {
-            // An empty reply would read as the end.
+            // A client would take an empty reply for the end of the result.
             ..=0 => DEFAULT_FETCH_SIZE,
             asked => asked.min(MOST_ROWS) as usize,
         };

@@ -12,7 +12,7 @@ use crate::hive::registry::Session;
 use crate::hive::state::{DEFAULT_SCHEMA, Saved, State};
 use crate::lifecycle::SHUTTING_DOWN;
 
-/// JDBC does not connect unless the reply has this.
+/// The JDBC driver fails to connect unless the reply to OpenSession has this setting.
 const FETCH_SIZE: &str = "hive.server2.thrift.resultset.default.fetch.size";
 pub(super) const DEFAULT_FETCH_SIZE: usize = 1000;
 const LONGEST_USER: usize = 1024;
@@ -60,7 +60,7 @@ impl Client {
         }
         match &self.identity {
             Identity::Checked(user) if !user.is_empty() => {}
-            // A reload may have brought passwords since this nameless client was accepted.
+            // A reload may have turned passwords on since this anonymous client was accepted.
             Identity::Checked(_) => self.hive.service.authenticate(name, None, true).await?,
             Identity::Unchecked { is_private, user } => {
                 let password = request.password.as_deref();
@@ -76,7 +76,7 @@ impl Client {
         Ok(StatusReply::default())
     }
 
-    /// Nothing uses what a client says of itself.
+    /// Accepts the client's information, and ignores it.
     pub(super) async fn set_client_info(&self, request: OfSession) -> Result<StatusReply> {
         self.session(&request.session).map(|_| StatusReply::default())
     }
@@ -93,7 +93,7 @@ impl Client {
             18 => text(mortise_host::VERSION),
             25 => text("N"),
             29 => text("`"),
-            // The longest names, for which 0 means no limit.
+            // Maximum lengths of names, where 0 means no limit.
             30 | 32 | 34 | 35 | 10005 => length(0),
             // A write cannot be part of a transaction.
             46 => InfoValue { small_int: Some(0), ..none() },

@@ -1,4 +1,4 @@
-//! The columns of the results that are made here. One is text unless a type follows its name.
+//! The columns of the metadata results, each as `NAME:type`, or just `NAME` for text.
 
 use std::sync::Arc;
 
@@ -29,10 +29,10 @@ pub(super) const FOREIGN_KEYS: &str = "PKTABLE_CAT PKTABLE_SCHEM PKTABLE_NAME PK
     FKTABLE_CAT FKTABLE_SCHEM FKTABLE_NAME FKCOLUMN_NAME KEY_SEQ:int UPDATE_RULE:int \
     DELETE_RULE:int FK_NAME PK_NAME DEFERRABILITY:int";
 
-/// The text of each value that is not NULL, by its column's name.
+/// Pairs of a column's name and its value as text. A column that is left out is NULL.
 pub(super) type Row = Vec<(&'static str, String)>;
 
-/// `row![NAME: value, ...; NAME: option, ...]`.
+/// Builds a [`Row`]: `row![NAME: value, ...; NAME: option, ...]`.
 macro_rules! row {
     ($($name:ident: $value:expr),* $(; $($optional:ident: $option:expr),*)? $(,)?) => {
         [
@@ -62,7 +62,7 @@ pub(super) fn batch(layout: &str, rows: impl IntoIterator<Item = Row>) -> Result
     Ok(RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays)?)
 }
 
-/// One column of text.
+/// Builds a result with a single text column.
 pub(in crate::hive) fn list(
     column: &'static str,
     values: impl IntoIterator<Item = String>,

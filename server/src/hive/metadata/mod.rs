@@ -20,7 +20,7 @@ use pattern::Pattern;
 const TABLE: &str = "TABLE";
 const SYSTEM_TABLE: &str = "SYSTEM TABLE";
 
-/// What one session sees. Every method may block.
+/// Answers metadata requests for one session. Every method may block.
 pub(super) struct Metadata {
     pub(super) state: State,
     pub(super) ctx: Context,
@@ -182,7 +182,7 @@ impl Metadata {
         let name = TableName::new(schema, table);
         let found = self.catalog(catalog).and_then(|it| it.require_table(&self.ctx, &name));
         let (_, table) = found.map_err(|error| match error.kind() {
-            // SQLAlchemy's dialect knows a missing table by these words.
+            // SQLAlchemy's Hive dialect recognizes a missing table by this text.
             ErrorKind::NotFound => error.context(format_args!(
                 "SemanticException [Error 10001]: Table not found {}",
                 written.join(".")
@@ -212,7 +212,7 @@ impl Metadata {
         let (catalog, bare) = self.state.split_catalog(schema);
         let pattern = Pattern::of_call(Some(bare))?;
         let found = self.schemas_in(vec![catalog.to_owned()], &pattern)?;
-        // JDBC's getTables leaves out the catalog that its caller gave.
+        // JDBC's getTables does not send its catalog argument, so other catalogs are tried too.
         let is_plain_name = pattern.name.is_some() && bare == schema && bare != DEFAULT_SCHEMA;
         if found.is_empty() && is_plain_name { self.schemas_in(all, &pattern) } else { Ok(found) }
     }

@@ -3,17 +3,18 @@
 use mortise_host::LikePattern;
 use mortise_spi::{Error, Result};
 
-/// Matching takes time in proportion to this.
+/// Limits a pattern's length, because matching takes time in proportion to it.
 const LONGEST: usize = 4096;
 
 pub(super) struct Pattern {
     any_of: Vec<LikePattern>,
-    /// The name that it is if `_` means itself, unless it has another wildcard.
+    /// The pattern as a literal name, taking `_` literally. `None` if it has `%` or alternatives.
     pub(super) name: Option<String>,
 }
 
 impl Pattern {
-    /// That of a metadata call: `_`, `%`, and `\` before one of these three.
+    /// Parses a metadata call's pattern. `_` and `%` are wildcards, and `\` escapes them and
+    /// itself.
     pub(super) fn of_call(pattern: Option<&str>) -> Result<Self> {
         match pattern {
             // Hive reads patterns as regular expressions, and impyla relies on that.
@@ -22,7 +23,7 @@ impl Pattern {
         }
     }
 
-    /// That of `SHOW`, which also has `*` for `%`, and `|` between alternatives.
+    /// Parses the pattern of `SHOW`, which also allows `*` for `%`, and `|` between alternatives.
     pub(super) fn of_statement(pattern: Option<&str>) -> Result<Self> {
         let pattern = checked(pattern.unwrap_or("*"))?;
         Self::new(pattern.replace(".*", "*").replace('*', "%").split('|'))

@@ -1,4 +1,4 @@
-//! A client's place in a result.
+//! A client's read position in a result.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -16,13 +16,13 @@ use crate::hive::messages::RowSet;
 use crate::hive::rowset::row_set;
 use crate::lifecycle::Run;
 
-/// Roughly the most data in one reply. A larger row gets one to itself.
+/// The approximate limit on the bytes in one reply. A larger row is sent alone.
 const REPLY_SIZE: usize = 8 << 20;
 /// How long a reply that has some rows waits for more.
 const PATIENCE: Duration = Duration::from_millis(250);
 
 enum Source {
-    /// Its operation was closed.
+    /// The operation was closed.
     Nothing,
     Batch(RecordBatch),
     Query(Arc<Run<RecordBatch>>, History),
@@ -32,14 +32,15 @@ pub(super) struct Cursor {
     source: Source,
     /// The rows to deliver next, each batch with the size of one of its rows.
     pending: VecDeque<(RecordBatch, usize)>,
-    /// After a rewind, the next part of the history.
+    /// After a rewind, the index of the next part of the history to replay.
     replaying: Option<usize>,
     /// Whether the query has no more batches.
     is_drained: bool,
     delivered: u64,
 }
 
-/// It goes to another thread and back, and keeps other calls out even if its own call is dropped.
+/// An owned guard, so that it can move to a blocking thread. The cursor then stays locked even if
+/// the call that locked it is dropped.
 pub(super) type Locked = OwnedMutexGuard<Cursor>;
 
 impl Cursor {
@@ -72,8 +73,8 @@ impl Cursor {
         Ok(())
     }
 
-    /// Up to `most_rows` rows, and whether more may follow. It gives none only at the end.
-    /// Neither an error nor dropping the future loses a row.
+    /// Returns up to `most_rows` rows, their count, and whether more may follow. It returns no rows
+    /// only at the end. Neither an error nor dropping the future loses a row.
     pub(super) async fn fetch(
         mut cursor: Locked,
         most_rows: usize,
@@ -81,7 +82,7 @@ impl Cursor {
         version: i32,
     ) -> Result<(RowSet, usize, bool)> {
         let mut deadline = None;
-        // One row more than is sent shows that this is not the end.
+        // Reads until more rows are pending than fit, which shows whether this reply is the last.
         while cursor.next_reply(most_rows).1 && !cursor.is_all_pending() {
             if let Some(part) = cursor.replaying {
                 cursor = unblock(move || cursor.replay(part).map(|()| cursor)).await?;
@@ -114,7 +115,7 @@ impl Cursor {
         self.is_drained && self.replaying.is_none()
     }
 
-    /// The pending rows that fit in a reply, and whether those are all.
+    /// Returns the pending rows that fit in one reply, and whether all of them fit.
     fn next_reply(&self, mut rows_left: usize) -> (Vec<RecordBatch>, bool) {
         let (mut reply, mut room) = (Vec::new(), REPLY_SIZE);
         for (batch, row_size) in &self.pending {

@@ -10,17 +10,17 @@ use mortise_spi::{BatchStream, Context, Error, ErrorKind, Result};
 use crate::hive::settings::{REWIND_MEMORY, REWIND_SIZE};
 use crate::lifecycle::Query;
 
-/// They give back exactly what they were given. The first is the cheaper to make.
+/// The lossless encodings, with the faster one first.
 const ENCODINGS: [&str; 2] = ["arrow", "arrow+zstd"];
 
-/// Older rows are in segments, and the latest in memory.
+/// Keeps older rows in spooled segments, and the latest in memory.
 pub(super) struct History {
     query: Arc<Query>,
     spooled: Vec<Segment>,
-    /// Those that `spooled` was made with.
+    /// The columns and options that the segments in `spooled` were encoded with.
     made_with: Option<(SchemaRef, SegmentOptions)>,
     recent: Vec<RecordBatch>,
-    /// Why the rows are no longer kept. Reading on does not need them.
+    /// The error that made it drop the rows. This prevents rewinding, but not fetching further.
     loss: Option<Error>,
 }
 
@@ -39,7 +39,7 @@ impl History {
         Err(Error::new(ErrorKind::Unsupported, message).with_sqlstate("HY106"))
     }
 
-    /// The batches of one part, and whether it is the last.
+    /// Returns the batches of part `index`, and whether that is the last part.
     pub(super) fn part(&self, index: usize) -> Result<(Vec<RecordBatch>, bool)> {
         let Some((segment, (columns, options))) =
             self.spooled.get(index).zip(self.made_with.as_ref())
@@ -52,7 +52,7 @@ impl History {
         Ok((batches.map_err(|error| error.context("cannot read the result again"))?, false))
     }
 
-    /// Brings the rows in memory back within their limit.
+    /// Spools the rows in memory if they exceed their limit. If that fails, the history is dropped.
     pub(super) fn trim(&mut self) {
         let held: usize = self.recent.iter().map(RecordBatch::get_array_memory_size).sum();
         if held > self.query.generation().hive.rewind_memory {

@@ -4,7 +4,7 @@ use mortise_host::{QueryHandle, QueryStats};
 
 use crate::hive::messages::Progress;
 
-/// How far the log has followed its query.
+/// The latest stage of the query that has been logged.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Stage {
     #[default]
@@ -16,7 +16,7 @@ pub(super) enum Stage {
 #[derive(Default)]
 pub(super) struct Log {
     pub(super) lines: Vec<String>,
-    /// How many of them the client has read.
+    /// How many of the lines the client has read.
     pub(super) read: usize,
     pub(super) stage: Stage,
 }

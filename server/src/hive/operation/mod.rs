@@ -25,11 +25,12 @@ use crate::lifecycle::{Phase, Query, Run};
 use cursor::Cursor;
 use log::{Log, Stage};
 
-/// How long a status call waits for news. JDBC polls without a pause, and cannot cancel meanwhile.
+/// How long a status call waits for the query. It waits because JDBC polls without a pause, and
+/// only briefly because JDBC cannot cancel during a poll.
 const STATUS_WAIT: Duration = Duration::from_millis(500);
 
 enum Work {
-    /// It was done when its call returned. Without columns, it has no result set.
+    /// Work that finished within its call. An empty schema means that there is no result set.
     Done(SchemaRef),
     Query(Arc<Query>),
 }
@@ -39,7 +40,8 @@ pub(super) struct Operation {
     pub(super) session: Arc<Session>,
     kind: OperationType,
     work: Work,
-    /// In milliseconds since 1970, as is `completed`: when a call first saw it so.
+    /// In milliseconds since 1970. So is `completed`, the time when a status call first saw the
+    /// end.
     started: i64,
     completed: OnceLock<i64>,
     was_cancelled: AtomicBool,
@@ -115,7 +117,7 @@ impl Operation {
         failure(self.query()?)
     }
 
-    /// Neither it nor its session is idle while the result lives.
+    /// Keeps the operation and its session from expiring until the guards are dropped.
     pub(super) fn hold(&self) -> [Hold<'_>; 2] {
         [self.handle.hold(), self.session.handle.hold()]
     }
@@ -131,7 +133,7 @@ impl Operation {
         }
     }
 
-    /// Drops its rows and segments. It must have been cancelled.
+    /// Drops the operation's rows and segments. Cancel it first.
     pub(super) async fn free(self: Arc<Self>) {
         let cursor = std::mem::replace(&mut *self.cursor.lock().await, Cursor::closed());
         self.query().inspect(|query| query.mark_collected());
@@ -147,7 +149,7 @@ impl Operation {
 
     fn state(&self, error: Option<&Error>) -> OperationState {
         match (self.query(), error.map(Error::kind)) {
-            // impyla takes this state for success, so only the client's own doing is given it.
+            // impyla treats Canceled as success, so it is reported only if the client cancelled.
             (_, Some(ErrorKind::Cancelled)) if self.was_cancelled.load(Ordering::Relaxed) => {
                 OperationState::Canceled
             }
@@ -190,7 +192,7 @@ impl Operation {
         })
     }
 
-    /// The next rows, how many they are, and whether more may follow.
+    /// Returns the next rows, their count, and whether more may follow.
     pub(super) async fn fetch(&self, rewind: bool, most: usize) -> Result<(RowSet, usize, bool)> {
         let columns = self.columns().await?;
         let mut cursor = self.cursor.clone().lock_owned().await;
@@ -231,12 +233,13 @@ impl Operation {
     }
 }
 
-/// Nothing that happens after a change was made undoes it.
+/// The query's error, unless it has committed a change, which a later error cannot undo.
 fn failure(query: &Query) -> Option<Error> {
     query.error().filter(|_| query.header().is_none_or(|header| header.update_type.is_none()))
 }
 
-/// Waits until the first rows are ready or the change is made. A change has no columns.
+/// Waits until the first rows are ready or the change is committed. Returns the result's columns,
+/// of which a change has none.
 pub(super) async fn outcome(query: &Query) -> Result<SchemaRef> {
     match (query.started().await, failure(query)) {
         (_, Some(error)) => Err(error),

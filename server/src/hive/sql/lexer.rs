@@ -17,11 +17,11 @@ pub(super) enum Kind {
 pub(super) struct Token<'a> {
     pub(super) kind: Kind,
     pub(super) raw: &'a str,
-    /// All that follows it.
+    /// The rest of the statement after this token.
     pub(super) rest: &'a str,
 }
 
-/// Together, the tokens are all of `sql`.
+/// Splits `sql` into tokens that cover all of it, blanks included.
 pub(super) fn tokens(mut sql: &str) -> impl Iterator<Item = Token<'_>> + Clone {
     std::iter::from_fn(move || {
         let (kind, length) = first_token(sql)?;
@@ -90,7 +90,7 @@ impl Token<'_> {
         self.raw.eq_ignore_ascii_case(wanted)
     }
 
-    /// What a string says or a name is.
+    /// The token's text without quotes and escapes.
     pub(super) fn value(&self) -> String {
         let inside = || &self.raw[1..self.raw.len() - 1];
         match self.kind {
@@ -129,7 +129,8 @@ fn plain(escaped: char) -> char {
     }
 }
 
-/// `uXXXX`, a surrogate pair of those, or three octal digits up to `177`.
+/// Decodes a numeric escape, and returns the character and the escape's length. The forms are
+/// `uXXXX`, a surrogate pair of those, and three octal digits up to `177`.
 fn coded(escape: &str) -> Option<(char, usize)> {
     let number = |digits: Option<&str>, radix| {
         let digits = digits.filter(|digits| digits.chars().all(|c| c.is_digit(radix)))?;

@@ -1,4 +1,4 @@
-//! The statements that are Hive's own, or that its clients expect Hive's answer to.
+//! Parses the statements that only Hive has, or whose results its clients expect in Hive's format.
 
 mod lexer;
 mod translate;
@@ -7,7 +7,7 @@ use lexer::{Kind, Token, significant};
 pub(super) use translate::substitute;
 
 pub(super) enum Statement {
-    /// For the host, in its spelling.
+    /// Any other statement, translated for the host.
     Other(String),
     /// `SET` or `SET -v`, which also lists defaults.
     ListSettings {
@@ -15,7 +15,7 @@ pub(super) enum Statement {
     },
     ShowSetting(String),
     Set(String, String),
-    /// Without names, all settings.
+    /// The settings to reset. An empty list means all of them.
     Reset(Vec<String>),
     /// `schema` or `catalog.schema`.
     Use(String),
@@ -30,12 +30,12 @@ pub(super) enum Statement {
     Describe(Vec<String>),
 }
 
-/// What does not fit a form exactly goes to the host, which runs it or says what is wrong.
+/// Parses a statement. Anything but an exact match goes to the host, to be run or rejected there.
 pub(super) fn parse(sql: &str) -> Statement {
     own(sql).unwrap_or_else(|| Statement::Other(translate::for_host(sql)))
 }
 
-/// No statement that [`Parser`] reads has more.
+/// No statement that [`Parser`] accepts has more tokens than this.
 const MOST_TOKENS: usize = 16;
 
 fn own(sql: &str) -> Option<Statement> {
@@ -64,7 +64,7 @@ fn own(sql: &str) -> Option<Statement> {
     parser.0.is_empty().then_some(statement)
 }
 
-/// A value is all the text after `=`, and is not SQL.
+/// Parses `SET` or `RESET`. A value is all the text after `=`, and is not parsed as SQL.
 fn setting(verb: Token) -> Option<Statement> {
     let mut words = significant(verb.rest);
     if let (Some(first), Some(second)) = (words.next(), words.next()) {

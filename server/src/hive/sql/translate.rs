@@ -1,11 +1,11 @@
-//! From the text that Hive's clients send to the text that the host takes.
+//! Translates the SQL that Hive clients send into SQL that the host accepts.
 
 use mortise_spi::{Error, Result, sqlstate};
 
 use super::lexer::{Kind, significant, tokens};
 
-/// Replaces each `${name}` that has a value. Inside a string, the value stays text,
-/// and `\${name}` is left alone.
+/// Replaces each `${name}` that has a value. Inside a string literal the value is escaped, and
+/// `\${name}` is left alone.
 pub(in crate::hive) fn substitute<'a>(
     sql: &str,
     longest: usize,
@@ -43,7 +43,7 @@ pub(in crate::hive) fn substitute<'a>(
     Ok(out + &sql[copied..])
 }
 
-/// Respells strings, and the few forms of Hive's that clients write by themselves.
+/// Rewrites string literals as standard SQL, and likewise the few Hive forms that clients generate.
 pub(super) fn for_host(sql: &str) -> String {
     let mut out = String::with_capacity(sql.len());
     let starts_with = |words: &[&str]| {
@@ -58,13 +58,14 @@ pub(super) fn for_host(sql: &str) -> String {
         let is_called = || significant(token.rest).next().is_some_and(|next| next.is("("));
         match token.kind {
             Kind::Text => out.extend(["'", &token.value().replace('\'', "''"), "'"]),
-            // Spaces keep the columns that errors point to.
+            // Padding keeps the column numbers in error messages right.
             Kind::Word if position == 2 && changes_schema => out.push_str("SCHEMA  "),
             Kind::Word if position == 3 && inserts => out.push_str("     "),
             Kind::Word if token.is("current_database") && is_called() => {
                 out.push_str("current_schema  ");
             }
-            // The engine has no escapes, and would see this unclosed string end at one.
+            // Drops the rest of an unclosed string: the engine has no escapes, so `\'` would close
+            // it.
             Kind::Other if token.raw.starts_with('\'') => out.push('\''),
             _ => out.push_str(token.raw),
         }

@@ -1,4 +1,4 @@
-//! The text of the values that Thrift has no type for.
+//! Formats as text the values that Thrift has no type for.
 
 mod nested;
 mod temporal;
@@ -16,10 +16,10 @@ use mortise_spi::arrow_array::{ArrayRef, ArrowPrimitiveType};
 use mortise_spi::arrow_schema::{DataType, Field};
 use mortise_spi::{Error, Result};
 
-/// Appends the value in a row, which is not NULL.
+/// Appends the text of the value at a row index. The value must not be NULL.
 pub(super) type Writer = Box<dyn Fn(usize, &mut String) -> Result<()>>;
 
-/// An array without its dictionary or runs, and the field of its values.
+/// Expands a dictionary or run-end encoded array. Returns the field of its values, and the values.
 pub(super) fn unpacked(field: &Field, array: &ArrayRef) -> Result<(Field, ArrayRef)> {
     let Some(indirect) = Indirect::of(array) else {
         return Ok((field.clone(), array.clone()));
@@ -32,7 +32,7 @@ pub(super) fn unpacked(field: &Field, array: &ArrayRef) -> Result<(Field, ArrayR
     }
 }
 
-/// For an array that is [`unpacked`].
+/// Chooses the writer for an array that has been through [`unpacked`].
 pub(super) fn writer(field: &Field, array: &ArrayRef) -> Result<Writer> {
     use DataType::*;
     Ok(match *array.data_type() {

@@ -1,4 +1,5 @@
-//! Arrays, maps and structs in Hive's form, which is JSON but for bare map keys and NaN.
+//! Formats arrays, maps and structs as Hive does: as JSON, except that map keys need not be strings
+//! and NaN has no quotes.
 
 use std::ops::Range;
 
@@ -48,7 +49,7 @@ fn json(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-/// Writes values inside another: NULL too, and text in quotes.
+/// Returns a writer for values nested in another, which also writes NULL and quotes text.
 fn member(field: &Field, array: &ArrayRef) -> Result<Writer> {
     let (field, array) = unpacked(field, array)?;
     let (write, nulls) = (super::writer(&field, &array)?, array.logical_nulls());

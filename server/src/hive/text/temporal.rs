@@ -112,7 +112,7 @@ fn zoned<Z: TimeZone + 'static>(
         let local = zone.from_utc_datetime(&moment(nanos)?);
         let (wall, offset) = (local.naive_local(), local.offset().fix());
         timestamp(out, wall)?;
-        // The region's name does not identify a wall time that occurs twice.
+        // A local time that occurs twice is ambiguous with a region, so it gets the offset instead.
         let region = region.filter(|_| zone.from_local_datetime(&wall).single().is_some());
         let label = region.as_ref().map_or(&offset as &dyn Display, |region| region);
         show(out, format_args!(" {label}"))

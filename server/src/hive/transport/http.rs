@@ -28,12 +28,12 @@ pub(super) async fn serve_connection(hive: Arc<Hive>, stream: BufReader<Stream>,
 }
 
 async fn answer(hive: Arc<Hive>, caller: Caller, body: Body) -> Reply {
-    // A page in a browser cannot send this type to another site unasked.
+    // Blocks cross-site requests: a browser sends this content type only if the server allows it.
     if !caller.has_content_type(THRIFT) {
         let message = format!("this is a HiveServer2 port: send Content-Type: {THRIFT}");
         return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, message));
     }
-    // First, because closing on unread bytes may lose a refusal.
+    // Reads the body before any refusal, which closing with unread bytes could lose.
     let message = caller.read(without_stalls(body)).await?;
     caller.log_in().await?;
     let user = caller.credentials().map(|(user, _)| user).unwrap_or_default();

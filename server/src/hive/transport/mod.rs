@@ -16,9 +16,9 @@ use super::calls::{Client, Identity};
 use crate::listener::{Peer, Stream};
 use socket::{Socket, broken};
 
-/// How long a message that has begun may go without a byte.
+/// The longest pause that is allowed in the middle of a message.
 const STALL: Duration = Duration::from_secs(5);
-/// How long a call goes on after its client has stopped sending, in case it still listens.
+/// How long a call continues after the client stops sending, in case it still reads the reply.
 const LINGER: Duration = Duration::from_secs(1);
 
 pub(super) async fn serve_connection(hive: Arc<Hive>, stream: Stream, peer: Peer) {

@@ -11,10 +11,10 @@ const OK: u8 = 2;
 const BAD: u8 = 3;
 const COMPLETE: u8 = 5;
 
-/// A Kerberos ticket fits, so that its sender can be told why it is refused.
+/// Large enough for a Kerberos ticket, so that its sender can be told why it is refused.
 const LONGEST: usize = 64 * 1024;
 
-/// Returns the user's name.
+/// Performs the handshake, and returns the user's name.
 pub(super) async fn negotiate(hive: &Hive, socket: &mut Socket, peer: Peer) -> io::Result<String> {
     socket.read_byte().await?;
     let mechanism = socket.read_frame(20).await?;

@@ -1,4 +1,5 @@
-//! Messages on a connection. Memory grows with the bytes that arrive, never with a claim.
+//! Reads and writes messages on a connection. Buffers grow with the bytes that arrive, never with a
+//! length that the client states.
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
@@ -25,12 +26,12 @@ impl Socket {
         Self { stream, patience }
     }
 
-    /// Waits for a byte or for the end, and takes nothing.
+    /// Waits for a byte or for the end of the stream, without consuming anything.
     pub(super) async fn has_ended(&mut self) -> bool {
         !matches!(self.stream.fill_buf().await, Ok([_, ..]))
     }
 
-    /// Reads until `length_of` knows how long the message is, and that much has come.
+    /// Reads one message. `length_of` gives its total length once enough of it has arrived.
     async fn read(
         &mut self,
         mut length_of: impl FnMut(&[u8]) -> io::Result<Option<usize>>,
@@ -62,7 +63,7 @@ impl Socket {
         self.read(|bytes| scanner.advance(bytes).map_err(broken)).await
     }
 
-    /// The bytes after a length.
+    /// Reads a length-prefixed frame, and returns its contents.
     pub(super) async fn read_frame(&mut self, limit: usize) -> io::Result<Vec<u8>> {
         let length_of = |bytes: &[u8]| match bytes.first_chunk().copied().map(u32::from_be_bytes) {
             Some(length) if length as usize > limit => {
@@ -76,7 +77,7 @@ impl Socket {
         Ok(frame)
     }
 
-    /// In one write, which some clients rely on.
+    /// Sends `head` and a length-prefixed `body` in a single write, which some clients rely on.
     pub(super) async fn write_frame(&mut self, head: &[u8], body: &[u8]) -> io::Result<()> {
         let length = i32::try_from(body.len()).map_err(io::Error::other)?;
         self.write(&[head, &length.to_be_bytes(), body].concat()).await
