@@ -3,7 +3,7 @@ use std::process::ExitCode;
 
 use mortise_host::{Finding, Report, printable};
 
-/// How a command ends.
+/// The result of a command.
 pub type Outcome<T = ()> = Result<T, Failure>;
 
 /// Why a command did not succeed.
@@ -11,9 +11,9 @@ pub type Outcome<T = ()> = Result<T, Failure>;
 pub enum Failure {
     /// Text for standard error, already safe for a terminal.
     Message(String),
-    /// The command has said all there is to say.
+    /// The command has already printed the cause.
     Reported,
-    /// Whoever read standard output has stopped, which is no failure of ours.
+    /// The reader of standard output has closed it. The command then exits with success.
     ClosedPipe,
 }
 
@@ -63,7 +63,7 @@ impl From<io::Error> for Failure {
     }
 }
 
-/// Writes a line to standard error. If that is closed too, there is no one to tell.
+/// Writes a line to standard error, ignoring a failure to do so.
 pub fn note(text: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }

@@ -37,7 +37,7 @@ impl Args {
             }
         }
         report.findings.iter().for_each(|finding| note(format_args!("\n{finding}")));
-        // A stray file does not spoil a listing, but a folder that cannot be read does.
+        // An unreadable plugin folder fails the command. A bad file in one is only reported.
         let dirs = options.plugin_dirs();
         match report
             .findings

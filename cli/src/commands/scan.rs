@@ -56,7 +56,7 @@ fn table_name(text: &str) -> Result<QualifiedName, &'static str> {
 impl Args {
     pub fn run(self, options: &HostOptions) -> Outcome {
         let mut options = options.clone();
-        // A configuration may have the engine's properties, which only the engine can check.
+        // Skips the engine, unless the configuration may have properties that only it can check.
         if options.etc.is_none() && options.property.is_empty() {
             options.property.push(("engine.name".to_owned(), "none".to_owned()));
         }
@@ -83,7 +83,7 @@ impl Args {
             .segments(&ctx, batches, &cutting)?
             .map(|segment| Ok(bytes_of(segment?)))
             .peekable();
-        // A reader of the output needs a document even for no rows.
+        // An empty result still gets one segment, so that the output is a valid document.
         let empty = segments.peek().is_none().then(|| {
             let encoded = host.encoding(encoding)?.create_encoder(&ctx, columns)?.encode(&ctx, &[])?;
             Ok((json!({ "rowOffset": 0, "rowsCount": 0, "uncompressedSize": encoded.uncompressed_size }), encoded.data))

@@ -52,7 +52,7 @@ impl Args {
         }
         let server = builder.start().await?;
         server.host().report().findings.iter().for_each(note);
-        // A server outlives whoever reads its output.
+        // The server keeps running even if standard output is closed.
         let _ = print(format_args!("Listening on {}", server.url()));
         if let Some(address) = server.hive_address() {
             let _ = print(format_args!("Listening for HiveServer2 on {address}"));

@@ -85,7 +85,7 @@ impl Args {
             }
             ReportFormat::Table => print_table(&results),
         };
-        // The verdict stands even if no one read it to the end.
+        // A failed check sets the exit status even if standard output was closed early.
         if passed { printed } else { Err(Failure::Reported) }
     }
 
@@ -97,7 +97,7 @@ impl Args {
             .linked_plugins(!options.no_builtins)
             .max_rows(self.max_rows);
         if self.in_process {
-            // Valgrind finds no symbols in the copy that a host loads otherwise.
+            // The host normally loads a copy of the library, in which Valgrind finds no symbols.
             suite = suite.property("plugin.load-in-place", "true");
             suite = suite.in_process().timeout(Duration::MAX);
         }
@@ -159,7 +159,7 @@ fn installed_companions(own: &Label, options: &HostOptions) -> Vec<PathBuf> {
 
 fn print_table(results: &[CheckResult]) -> Outcome {
     let rows = results.iter().map(|result| {
-        // What went wrong is too long for a column, and follows the table.
+        // A failure's details are too long for a column, so they follow the table.
         let note = if result.outcome.is_failure() { "" } else { &result.detail };
         [&result.component, result.check, &result.outcome.to_string(), note]
             .map(|text| vec![text.to_owned()])

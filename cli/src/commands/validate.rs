@@ -31,7 +31,7 @@ impl Args {
             }
             ReportFormat::Table => print_table(&report),
         };
-        // The verdict stands even if no one read it to the end.
+        // A refusal sets the exit status even if standard output was closed early.
         if report.is_accepted() { printed } else { Err(Failure::Reported) }
     }
 }

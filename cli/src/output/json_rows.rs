@@ -1,5 +1,5 @@
-//! Rows as JSON objects: numbers and booleans as themselves, nested values nested, and all else,
-//! decimals too, as the text that a table shows.
+//! Prints rows as JSON objects. Integers, floats, booleans and nested values keep their JSON form.
+//! Everything else, decimals included, is a string with the text that a table would show.
 
 use std::io::Write;
 

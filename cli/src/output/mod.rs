@@ -46,7 +46,7 @@ pub fn columns<const N: usize>(
     table.trim_fmt()
 }
 
-/// `1 plugin`, `2 plugins`.
+/// Formats a count with its noun, as in `1 plugin` and `2 plugins`.
 pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
     match count.try_into().unwrap_or(u64::MAX) {
         1 => format!("1 {noun}"),

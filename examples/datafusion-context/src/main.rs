@@ -1,5 +1,5 @@
-//! An application that has its own DataFusion `SessionContext` joins a table of its own with one
-//! of a Mortise catalog.
+//! Uses Mortise catalogs in an application that has its own DataFusion `SessionContext`. It joins
+//! one of the application's tables with tables of the `tpch` catalog.
 //!
 //! ```sh
 //! cargo run --bin datafusion-context -- PLUGIN_DIR    # a folder with the tpch plugin

@@ -1,5 +1,7 @@
-//! A host application: loads a folder of plugins, and sends a table through an encoder and the
-//! spooling manager and back. Run it as `embed target/dist/plugins`.
+//! An application that embeds the host. It loads a folder of plugins, scans a table, encodes the
+//! rows as inline and spooled segments, and reads each segment back.
+//!
+//! Run it as `embed target/dist/plugins`.
 
 use mortise_host::spi::{Context, QualifiedName, Result};
 use mortise_host::{Host, ScanOptions, SegmentData};

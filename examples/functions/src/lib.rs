@@ -42,8 +42,8 @@ impl Component for Example {
                 FunctionSpec::new("ipv4_text", "Writes an address with dots.")
                     .with_signature(vec![(&address).into()], DataType::Utf8),
             )
-            // It depends on the session and is still deterministic: within one query, equal
-            // arguments give equal results.
+            // This depends on the session but is still deterministic, which only means that equal
+            // arguments give equal results within one query.
             .with_function(
                 FunctionSpec::new("local_hour", "Whole hours since the day began for the session.")
                     .with_signature(vec![instant.into()], DataType::Int64),

@@ -1,4 +1,4 @@
-//! Checks what the IPC reader takes on trust: that the stream is whole, and that the sizes it
+//! Checks what Arrow's IPC reader assumes: that the stream is complete, and that the sizes it
 //! states are true.
 
 use std::io::Read;
@@ -7,7 +7,7 @@ use arrow_ipc::{CompressionType, RecordBatch, root_as_message};
 use mortise_spi::{Error, Result};
 
 const CONTINUATION: [u8; 4] = [0xff; 4];
-/// A buffer that claims to expand more than this is measured before memory is set aside for it.
+/// Above this compression ratio, a buffer's stated size is verified before memory is allocated.
 const PLAUSIBLE_RATIO: u64 = 64;
 
 pub(crate) fn check(mut stream: &[u8]) -> Result<()> {

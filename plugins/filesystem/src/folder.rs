@@ -69,7 +69,7 @@ impl Folder {
             } else {
                 Ok(())
             };
-            // One file that cannot be deleted must not keep all later ones.
+            // One file that cannot be deleted must not stop the pruning of the rest.
             if let Err(error) = missing_is_fine(outcome) {
                 pass.failure.get_or_insert(error);
             }
@@ -86,8 +86,8 @@ struct Pass<'a> {
 }
 
 impl Store for Folder {
-    /// Writes under the final name. Nobody knows it before the file is whole, and what a killed
-    /// process leaves expires like any segment.
+    /// Writes directly to the final name, which no reader knows until the file is complete. A
+    /// partial file from a killed process expires like any segment.
     fn put(&self, ctx: &Context, name: &Name, data: ByteStream) -> Result<Stored> {
         let path = self.path(name);
         let file = create_private_file(&path).map_err(|error| self.write_error(error))?;
@@ -154,7 +154,8 @@ fn create_private_folder(path: &Path) -> io::Result<()> {
     builder.recursive(true).create(path)
 }
 
-/// Also makes the file's folder: a new partition, or a location that a cleaner of `/tmp` took.
+/// Creates the file, and its folder if that is missing: the partition may be new, or a cleaner of
+/// `/tmp` may have removed the location.
 fn create_private_file(path: &Path) -> io::Result<File> {
     let mut options = OpenOptions::new();
     #[cfg(unix)]

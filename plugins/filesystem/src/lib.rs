@@ -111,7 +111,7 @@ fn time_left(name: &Name) -> Result<Duration> {
     })
 }
 
-/// Fails if `chunks` is not as long as what was stored, as after a power cut.
+/// Fails the stream if its length is not the `size` that was stored, as after a power cut.
 fn exactly(size: u64, name: Name, mut chunks: ByteStream) -> ByteStream {
     let mut left = size;
     ByteStream::new(std::iter::from_fn(move || match chunks.next() {

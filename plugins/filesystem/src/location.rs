@@ -9,7 +9,7 @@ pub(crate) fn from_config(config: &Properties) -> Result<Location> {
     let location = Location::parse(LOCATION, config.text(LOCATION)?)?;
     let switch = match &location {
         Location::Folder(_) => {
-            // The switch has promised the host pre-signed URLs.
+            // Enabling a store declares pre-signed URLs to the host, and a folder has none.
             let is_on = |switch: &&str| config.boolean(switch).unwrap_or(false);
             return match SWITCHES.into_iter().find(is_on) {
                 Some(on) => Err(bad(&format!("is a local folder; change it, or unset {on}"))),

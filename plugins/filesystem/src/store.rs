@@ -1,4 +1,4 @@
-//! What the manager needs from a place that keeps bytes.
+//! The storage interface that folders and object stores implement.
 
 use std::time::{Duration, SystemTime};
 
@@ -29,7 +29,7 @@ pub(crate) trait Store: Send + Sync {
 
 pub(crate) struct Stored {
     pub(crate) size: u64,
-    /// What the store encrypted the segment with, in base64.
+    /// The key that the store encrypted the segment with, in base64.
     pub(crate) key: Option<String>,
 }
 

@@ -91,7 +91,7 @@ impl Client {
         }
     }
 
-    /// Runs calls of the service that change nothing, again where that can help.
+    /// Runs a read-only call against the configured service, and retries it after retryable errors.
     pub(crate) fn asking<T>(
         &self,
         ctx: &Context,
@@ -111,7 +111,7 @@ impl Client {
         }
     }
 
-    /// Names the call in its error. A connection that has gone silent is not used again.
+    /// Adds the method and location to an error. After a timeout, it also drops the connection.
     pub(crate) fn failed_at(&self, location: &Location, method: &str, error: Error) -> Error {
         if error.kind() == ErrorKind::TimedOut {
             self.forget(location);
@@ -182,7 +182,7 @@ impl Client {
         Ok(endpoint.connect_lazy())
     }
 
-    /// A service that gives no token gets the password with each call.
+    /// Exchanges the password for a token. If the service gives none, each call sends the password.
     fn log_in(&self, ctx: &Context, connection: &mut Connection) -> Result<()> {
         let request = connection.request(futures::stream::iter([HandshakeRequest::default()]), &[]);
         let handshake = async {
@@ -201,7 +201,7 @@ impl Client {
         Ok(())
     }
 
-    /// The configured ones, and the tokens of logins.
+    /// The secrets to redact from errors: the configured credentials, and the tokens from logins.
     fn secrets(&self) -> Vec<String> {
         let token = |connection: &Connection| {
             Some(connection.authorization.as_ref()?.to_str().ok()?.split_once(' ')?.1.to_owned())

@@ -12,7 +12,7 @@ pub(crate) struct Credentials {
     pub(crate) header: Option<AsciiMetadataValue>,
     /// Whether the header is for a handshake, which may exchange it for a token.
     pub(crate) logs_in: bool,
-    /// To strike from what a service says.
+    /// The secrets to redact from the service's error messages.
     pub(crate) secrets: Vec<String>,
 }
 

@@ -1,4 +1,4 @@
-//! The half that moves rows.
+//! The data half, which reads and writes rows.
 
 use std::sync::Arc;
 

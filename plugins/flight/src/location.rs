@@ -34,18 +34,18 @@ impl Location {
         is_bare.then_some(Self { is_tls, host, port })
     }
 
-    /// A location that an endpoint names, if it may be used.
+    /// Parses a location that an endpoint names, and checks that it may be used.
     pub(crate) fn of_endpoint(uri: &str, settings: &Settings) -> Result<Self> {
         let service = &settings.service;
         if uri.is_empty() || uri.starts_with(SAME_SERVICE) {
             return Ok(service.clone());
         }
         let mut location = Self::parse(uri).ok_or_else(|| {
-            // The rest may be a signed URL.
+            // Quotes only the scheme, because the rest may be a signed URL.
             let scheme = uri.split(':').next().unwrap_or_default();
             Error::unsupported(format_args!("this form of {scheme:?} location"))
         })?;
-        // Services often name the address that they are bound to.
+        // Services often report the address that they are bound to, such as 0.0.0.0.
         if location.address().is_some_and(|address| address.is_unspecified()) {
             location.host.clone_from(&service.host);
         }
@@ -56,7 +56,7 @@ impl Location {
         Ok(location)
     }
 
-    /// Whether no one on a network can read what is sent to it.
+    /// Whether traffic to it is safe from eavesdropping: it uses TLS or loopback.
     pub(crate) fn is_private(&self) -> bool {
         self.is_tls || self.host == "localhost" || self.address().is_some_and(|ip| ip.is_loopback())
     }

@@ -140,7 +140,7 @@ impl MetadataConnector for FlightMetadata {
         let write: WriteHandle = handle.open()?;
         let staging = Staging::of(&self.0.settings, write.id);
         let (rows, messages) = staging.read(fragments)?;
-        // To most services, a put creates or replaces whatever is there by now.
+        // Most services let a put create or replace any flight, so check the table again first.
         if write.creates {
             self.require_absent(ctx, &write.name)?;
         } else if self.require(ctx, &write.name)?.columns.fields() != write.table.columns.fields() {

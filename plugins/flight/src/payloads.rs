@@ -1,4 +1,4 @@
-//! All that the metadata half tells the data half. No credential is in it.
+//! The splits and handles that the metadata half sends to the data half. None holds credentials.
 
 use mortise_spi::{Fragment, Payload, PayloadSchema, Table, TableName};
 use serde::{Deserialize, Serialize};
@@ -20,9 +20,10 @@ impl Payload for TableHandle {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct FlightSplit {
-    /// The service's own bytes, which a fragment knows how to put in JSON.
+    /// The service's opaque ticket. It is a `Fragment` only because that serializes bytes as JSON.
     pub(crate) ticket: Fragment,
-    /// As the service wrote them. With none, the ticket is for the service itself.
+    /// The URIs as the service gave them. If there are none, the configured service takes the
+    /// ticket.
     pub(crate) locations: Vec<String>,
 }
 

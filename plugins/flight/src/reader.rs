@@ -34,7 +34,7 @@ pub(crate) struct Reader {
     delivered: Progress,
 }
 
-/// How far a stream has come, and what it held up to there.
+/// The number of rows read from a stream, and a hash of them.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Progress {
     rows: u64,
@@ -102,7 +102,8 @@ impl Reader {
         Err(interruption.unwrap_or_else(|| Error::internal("a failed split was read again")))
     }
 
-    /// After an error there is no download.
+    /// Reads the next batch from `location`. An error discards the download, so a retry starts
+    /// anew.
     fn next_from(&mut self, location: &Location, failures: usize) -> Result<Option<RecordBatch>> {
         let mut download = match self.download.take() {
             Some(download) => download,
@@ -167,7 +168,7 @@ impl Download {
     }
 }
 
-/// Of the decoded array, because servers frame and compress the same batch in different ways.
+/// Hashes the decoded array, because servers frame and compress the same batch in different ways.
 fn digest(array: &ArrayData, hasher: &mut XxHash64) {
     for number in [array.len(), array.offset(), array.null_count(), array.buffers().len()] {
         hasher.write_usize(number);

@@ -65,7 +65,7 @@ pub(crate) fn describe() -> Descriptor {
 
 pub(crate) struct Settings {
     pub(crate) service: Location,
-    /// The service is among them.
+    /// The locations that get the credentials, including the service itself.
     pub(crate) trusted: Vec<Location>,
     pub(crate) prefix: Vec<String>,
     pub(crate) connect_timeout: std::time::Duration,
@@ -85,7 +85,7 @@ impl Settings {
             let items = config.get(name).unwrap_or_default().split(',').map(str::trim);
             items.filter(|item| !item.is_empty())
         };
-        // The value is not quoted, because people put passwords in URIs.
+        // The error omits the value, because people put passwords in URIs.
         let location = |name, uri: &str| {
             Location::parse(uri).ok_or_else(|| {
                 Error::configuration(format!(

@@ -1,8 +1,9 @@
-//! Keeps a write's rows from the service until the commit.
+//! Holds a write's rows in memory or in files, and sends nothing to the service until the commit.
 //!
-//! A writer's rows are Flight messages, each behind its length as four little-endian bytes. Its
-//! fragment is the row count and the size of those messages, as eight little-endian bytes each,
-//! and then either `M` and the messages, or `F` and the number of the file that holds them.
+//! A writer's rows are Flight messages, each prefixed with its length as four little-endian bytes.
+//! Its fragment starts with the row count and the size of those messages, as eight little-endian
+//! bytes each. Then comes either `M` and the messages, or `F` and the number of the file that holds
+//! them.
 
 use std::fs::{DirBuilder, File};
 use std::io::{self, BufReader, BufWriter, Read, Write};
@@ -74,7 +75,8 @@ impl Staging {
         Ok(Fragment::new(fragment))
     }
 
-    /// The row count and the messages. A file that is missing or short is found out at once.
+    /// Returns the row count and the messages. A missing or short file fails before any is
+    /// returned.
     pub(crate) fn read(
         &self,
         fragments: &[Fragment],
@@ -134,7 +136,7 @@ impl Staging {
     }
 }
 
-/// Returns how many rows and bytes that made.
+/// Writes the batches as length-prefixed messages. Returns the numbers of rows and bytes.
 fn write_messages(
     batches: impl Iterator<Item = Result<RecordBatch>>,
     mut write: impl FnMut(&[u8]) -> Result<()>,

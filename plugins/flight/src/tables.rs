@@ -29,7 +29,7 @@ impl Client {
         paths.map(|path| [&self.settings.prefix, path].concat()).collect()
     }
 
-    /// `None` if the service has no listing.
+    /// Lists the service's flights, or returns `None` if it does not support `ListFlights`.
     pub(crate) fn list(&self, ctx: &Context) -> Result<Option<Listing>> {
         let prefix = &self.settings.prefix;
         let headers = [(PREFIX, write_names(prefix))];
@@ -103,7 +103,7 @@ impl Client {
 #[derive(Default)]
 pub(crate) struct Listing {
     paths: BTreeSet<Vec<String>>,
-    /// How many names of each path are the prefix.
+    /// The number of leading names in each path that belong to the configured prefix.
     prefix: usize,
 }
 

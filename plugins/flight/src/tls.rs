@@ -1,4 +1,4 @@
-//! Whom to believe, and who the client is.
+//! TLS settings: the trusted certificate authorities, and the client's certificate.
 
 use std::sync::OnceLock;
 
@@ -11,7 +11,7 @@ use tonic::transport::{ClientTlsConfig, Identity};
 use crate::settings::{CA_FILE, IDENTITY_FILE};
 
 pub(crate) struct Tls {
-    /// The system's are read when they are first needed.
+    /// The configured authorities, or else the system's, which are loaded on first use.
     authorities: OnceLock<Vec<TrustAnchor<'static>>>,
     identity: Option<Identity>,
 }

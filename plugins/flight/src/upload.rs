@@ -14,7 +14,8 @@ use tonic::{CancellationHandle, Status};
 use crate::client::Client;
 use crate::payloads::WriteHandle;
 
-/// To a service, a stream that simply ends is a whole upload. So dropping this resets the call.
+/// Resets the call when dropped, because a service takes a stream that just ends for a complete
+/// upload.
 struct Outgoing {
     messages: mpsc::Sender<FlightData>,
     reset: Option<CancellationHandle>,

@@ -10,7 +10,7 @@ const CYCLE_DAYS: i64 = 146_097;
 /// From 0000-03-01 to 1970-01-01. Years counted from March have their leap day last.
 const DAYS_TO_EPOCH: i64 = 719_468;
 
-/// The year, month and day of a day since 1970.
+/// Converts days since 1970 to a year, month and day.
 pub(crate) const fn date_of(days: i64) -> (i64, u32, u32) {
     let cycle = (days + DAYS_TO_EPOCH).div_euclid(CYCLE_DAYS);
     let day = (days + DAYS_TO_EPOCH).rem_euclid(CYCLE_DAYS) as u32;
@@ -22,7 +22,7 @@ pub(crate) const fn date_of(days: i64) -> (i64, u32, u32) {
     (cycle * 400 + year as i64 + carry, month, day_of_month)
 }
 
-/// The day since 1970, or `None` if there is no such date.
+/// Converts a date to days since 1970, or returns `None` if there is no such date.
 pub(crate) fn days_of(year: i64, month: u32, day: u32) -> Option<i64> {
     if year.unsigned_abs() > 1 << 40 {
         return None;

@@ -3,7 +3,7 @@ use std::io::Read;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{EncodedSegment, Error, Result};
 
-/// On rows as JSON, the default level takes a third longer to save a fiftieth of the bytes.
+/// On JSON rows, the default level takes a third longer and saves only 2% of the bytes.
 const ZSTD_LEVEL: i32 = 1;
 
 /// How a segment of at least `threshold` bytes is compressed.
@@ -36,7 +36,8 @@ impl Compression {
         Ok(segment)
     }
 
-    /// Memory follows what the data really holds, not the size that is claimed for it.
+    /// Decompresses a segment. It allocates for the actual data, never for the size that is
+    /// claimed.
     pub(crate) fn decompress(self, segment: EncodedSegment) -> Result<Bytes> {
         let Some(claimed) = segment.uncompressed_size else { return Ok(segment.data) };
         let wrong_size =

@@ -1,4 +1,4 @@
-//! Time zones, with each region's changes worked out once per query.
+//! Time zones. Each region's changes of offset are computed once per query.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -44,7 +44,8 @@ impl Zones {
 pub(crate) struct Reading {
     /// Seconds east of UTC.
     pub(crate) offset: i32,
-    /// Whether the zone's name identifies the instant. If not, the offset is whole minutes.
+    /// Whether the local time and the zone's name identify the instant. If not, the offset is shown
+    /// instead, and is a whole number of minutes.
     pub(crate) named: bool,
 }
 
@@ -131,7 +132,8 @@ fn only_offset(region: Tz, wall: i64) -> Option<i32> {
     Some(region.offset_from_local_datetime(&within_rules(wall)).single()?.fix().local_minus_utc())
 }
 
-/// chrono-tz does not list its changes, so they are found by probing. None are a day apart.
+/// Finds a period's changes of offset by probing each day, because chrono-tz does not list them. No
+/// two changes are within a day of each other.
 fn period(region: Tz, start: i64) -> Period {
     let mut cuts = vec![start];
     let days = start - 2 * DAY_SECONDS..start + PERIOD_SECONDS + 2 * DAY_SECONDS;

@@ -37,7 +37,7 @@ impl Budget {
     }
 }
 
-/// A part of the budget, which dropping gives back.
+/// Bytes reserved from the budget. Dropping it releases them.
 pub(crate) struct Reservation {
     budget: Budget,
     bytes: u64,

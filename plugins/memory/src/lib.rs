@@ -27,7 +27,7 @@ pub struct Memory {
     budget: Budget,
 }
 
-/// A run of a table's batches. Tables only grow, so it always means the same rows.
+/// A range of a table's batches. Tables are append-only, so it always refers to the same rows.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MemorySplit {
     table_id: u64,

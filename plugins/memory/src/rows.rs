@@ -61,7 +61,7 @@ impl Rows {
         statistics
     }
 
-    /// Divides the batches into runs that are each worth a split.
+    /// Divides the batches into ranges, one for each split.
     pub(crate) fn runs(&self) -> Vec<Range<usize>> {
         let (mut runs, mut start, mut rows) = (Vec::new(), 0, 0);
         for (end, batch) in (1..).zip(&self.batches) {

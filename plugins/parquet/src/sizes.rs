@@ -1,4 +1,4 @@
-//! Checks the sizes in page headers, which the reader allocates without a second look.
+//! Checks the sizes in page headers, because the Parquet reader allocates them unchecked.
 
 use mortise_spi::{Error, Result};
 use parquet::basic::Compression;

@@ -9,7 +9,7 @@ pub(crate) fn schema(columns: &Schema) -> Schema {
     Schema::new(members(columns.fields().iter()))
 }
 
-/// Parquet has no group without a field, so one that is always NULL stands in.
+/// Parquet does not allow an empty group, so that gets a placeholder field that is always NULL.
 fn members<'a>(fields: impl Iterator<Item = &'a FieldRef>) -> Fields {
     let fields: Fields = fields.map(|member| field(member)).collect();
     if fields.is_empty() { vec![Field::new("empty", Null, true)].into() } else { fields }

@@ -114,7 +114,7 @@ impl Shape {
         }
     }
 
-    /// With their total. The size of a NULL row means nothing.
+    /// Converts row sizes to offsets, and also returns their total. A NULL row's size is ignored.
     fn offsets(&self, sizes: Option<Vec<i32>>) -> Result<(OffsetBuffer<i32>, usize)> {
         let (mut offsets, mut end) = (vec![0], 0_i32);
         for (row, size) in self.slots(sizes)?.into_iter().enumerate() {

@@ -1,7 +1,7 @@
-//! Calls, each on a connection of its own, and made again where that can help.
+//! Calls the service, on a new connection each time, and retries after retryable errors.
 //!
-//! The service promises that tokens and split ids hold all state, so any call can be repeated
-//! on any server. A reply is used only once it is whole.
+//! The service promises that tokens and split ids hold all state, so any call can be repeated on
+//! any server. A reply is used only once it is complete.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -20,7 +20,7 @@ use crate::settings::{Address, MAX_FRAME_SIZE, Settings, TRANSPORT};
 
 /// The deepest reply of the protocol has 8 levels.
 const MAX_DEPTH: usize = 32;
-/// How long a server that failed is tried last.
+/// For this long after a failure, a server is tried only after the others.
 const DISTRUST: Duration = Duration::from_secs(10);
 
 pub(crate) struct Client {
@@ -42,7 +42,7 @@ impl Client {
         }))
     }
 
-    /// Calls one of `servers`, or with none, one of those configured.
+    /// Calls one of `servers`, or one of the configured servers if that list is empty.
     pub(crate) fn call<T: Wire>(
         &self,
         ctx: &Context,

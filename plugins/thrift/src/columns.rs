@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::messages::ColumnMetadata;
 
-/// Each number is the type's field in a block.
+/// A column's type. The discriminant is the type's field id in a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Kind {
@@ -92,7 +92,7 @@ impl Column {
         Ok(Self { name: name.clone(), kind, comment: comment.clone() })
     }
 
-    /// A column that cannot be read is still listed, so that `SELECT *` fails and is not short.
+    /// An unreadable column is still listed, so that `SELECT *` fails instead of omitting it.
     pub(crate) fn listed(column: &ColumnMetadata) -> Field {
         let unreadable = |_| Self {
             name: column.name.clone(),

@@ -31,12 +31,13 @@ pub(crate) fn tuple_domain(filters: &[Predicate], columns: &[Column]) -> Option<
     Some(TupleDomain { domains: domains.collect() })
 }
 
-/// Whether a filter has a part in what the service is told.
+/// Whether a filter narrows the constraint that is sent to the service.
 pub(crate) fn constrains(filter: &Predicate, columns: &[Column]) -> bool {
     domains(filter, true, columns).is_none_or(|domains| !domains.is_empty())
 }
 
-/// Covers the rows for which `predicate` is `truth`, and so not those for which it is NULL.
+/// Returns domains that cover every row for which `predicate` equals `truth`. Rows for which it is
+/// NULL need no cover.
 fn domains(predicate: &Predicate, truth: bool, columns: &[Column]) -> Domains {
     let leaf = |name: &String| {
         let kind = columns.iter().find(|column| column.name == *name)?.kind;
@@ -132,7 +133,8 @@ fn total_order(bits: i64) -> i64 {
     if bits < 0 { bits ^ i64::MAX } else { bits }
 }
 
-/// Ranges that lose no row, whatever the service makes of NaN and -0.0. An open end holds NaN.
+/// Widens ranges so that no row is lost, however the service orders NaN and -0.0. A range with an
+/// open end may hold NaN, so it becomes all values.
 fn safe_for_doubles(ranges: Ranges) -> Ranges {
     let widen = |cut: &Cut, zero, side| match cut {
         Cut::At(Key::Number(-1 | 0), _) => Some(Cut::At(Key::Number(zero), side)),

@@ -7,7 +7,7 @@ use mortise_spi::{Context, Error, Result};
 
 use crate::messages::{Id, NullableToken};
 
-/// How long to leave a service alone that has nothing yet.
+/// The pause before asking again when the service has no data yet.
 const POLL: Duration = Duration::from_millis(50);
 
 /// The pages that are not empty. `fetch` gives a page, or `None` for an empty one, and the token

@@ -1,4 +1,4 @@
-//! All that the metadata half tells the data half.
+//! The splits and handles that the metadata half sends to the data half.
 
 use mortise_spi::{Fragment, Payload, PayloadSchema, Predicate, TableName};
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,7 @@ impl Payload for TableHandle {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ThriftSplit {
-    /// The service's own bytes, which a fragment knows how to put in JSON.
+    /// The service's opaque id. It is a `Fragment` only because that serializes bytes as JSON.
     pub(crate) id: Fragment,
     /// The servers that can read it. With none, any configured one can.
     pub(crate) servers: Vec<Address>,

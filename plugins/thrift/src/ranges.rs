@@ -1,6 +1,6 @@
 //! Sets of ordered values.
 
-/// A value, in a form whose order is that of predicates.
+/// A value, in a form that sorts as predicates compare.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Key {
     Number(i64),
@@ -13,7 +13,7 @@ pub(crate) enum Side {
     After,
 }
 
-/// A place between values.
+/// A range's boundary: just before or after a value, or at either end of all values.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Cut {
     First,
@@ -48,7 +48,7 @@ impl Ranges {
         self.complement().union(other.complement()).complement()
     }
 
-    /// One range around all of them, if there are more than `limit`.
+    /// Merges the ranges into one that covers them, if there are more than `limit`.
     pub(crate) fn at_most(self, limit: usize) -> Self {
         match &self.0[..] {
             [(low, _), .., (_, high)] if self.0.len() > limit => {

@@ -1,4 +1,4 @@
-//! The comment columns: random cuts from the [`Text`], drawn as dbgen draws them.
+//! The comment columns: random substrings of the [`Text`], chosen as dbgen chooses them.
 
 use std::ops::Range;
 

@@ -31,9 +31,9 @@ pub struct Tpch {
 /// One of the equal parts of a table, numbered from 1 as `dbgen -C parts -S part` numbers them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TpchSplit {
-    /// Which part.
+    /// The number of this part, from 1 to `parts`.
     pub part: i32,
-    /// Of how many.
+    /// How many parts the table is divided into.
     pub parts: i32,
 }
 

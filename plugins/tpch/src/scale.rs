@@ -49,12 +49,12 @@ impl Scale {
         self.units_of_part(table, 1, 1).end
     }
 
-    /// Exact, but for `lineitem`.
+    /// The table's row count. It is exact except for `lineitem`, where it is an estimate.
     pub(crate) fn rows(self, table: TpchTable) -> i64 {
         self.units(table) * mean_rows_per_unit(table)
     }
 
-    /// Rounding down keeps the last part, which takes the remainder, under twice the size.
+    /// The number of parts. The last takes the remainder, and stays under twice the usual size.
     pub(crate) fn parts(self, table: TpchTable, rows_per_part: i64) -> i32 {
         if table.units_at_scale_1().is_none() {
             return 1;

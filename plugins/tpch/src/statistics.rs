@@ -78,7 +78,8 @@ fn domain(column: &str, scale: Scale) -> Option<(i64, Option<(i64, i64)>)> {
     }
 }
 
-/// A view, and the mean length of strings that are too long to be inside it.
+/// Estimates a string column's bytes per row: 16 for the view, plus the mean length of strings that
+/// are too long to be inlined in it.
 fn text_width(column: &str) -> usize {
     16 + match column {
         "ps_comment" => 124,

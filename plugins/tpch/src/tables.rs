@@ -29,7 +29,7 @@ pub(crate) enum TpchTable {
     Supplier,
 }
 
-/// The generators cut their comments from this, and we discard those. Their plain constructors
+/// A small text for the generators' own comments, which we discard. Their default constructors
 /// would build the real text, which takes 300 MiB.
 static STAND_IN_TEXT: LazyLock<TextPool> =
     LazyLock::new(|| TextPool::new(1024, Distributions::static_default()));

@@ -14,22 +14,23 @@ use crate::grammar::Grammar;
 pub(crate) const TEXT_LENGTH: usize = 300 << 20;
 /// The index has an entry for every so many bytes of text.
 const STRIDE: usize = 128;
-/// No word is longer, so that every word can be copied with one fixed-size move.
+/// The longest that a word may be, so that every word can be copied with one fixed-size move.
 const SLOT: usize = 32;
-/// How much text is written between two looks at the cancellation flag.
+/// How much text is generated between checks for cancellation.
 const STEP: usize = 4 << 20;
 
 pub(crate) struct Text {
     spellings: Box<[[u8; SLOT]; 256]>,
     lengths: [u8; 256],
     words: MmapMut,
-    /// The number of the word at that offset times `SLOT`, plus how far into the word it is.
-    /// Each takes four bytes.
+    /// Four bytes per entry: the number of the word at the entry's offset, times `SLOT`, plus the
+    /// offset within that word.
     index: MmapMut,
 }
 
 impl Text {
-    /// The text, which the first callers build. What a cancelled caller did is kept.
+    /// Returns the text, building it on first use. If a caller is cancelled, the next continues its
+    /// work.
     pub(crate) fn get(ctx: &Context) -> Result<&'static Self> {
         static TEXT: OnceLock<Text> = OnceLock::new();
         static WRITER: Mutex<Option<Writer>> = Mutex::new(None);
@@ -101,8 +102,8 @@ impl Text {
     }
 }
 
-/// Zeroed memory in huge pages, where there are any. With small ones, each cut would also miss
-/// the processor's table of pages. Pages that are never touched cost nothing.
+/// Allocates zeroed memory, in huge pages if possible. With small pages, each lookup would also
+/// miss the TLB. Pages that are never touched cost nothing.
 fn for_random_reads(bytes: usize) -> Result<MmapMut> {
     let memory = MmapMut::map_anon(bytes)?;
     #[cfg(target_os = "linux")]

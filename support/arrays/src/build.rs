@@ -45,7 +45,7 @@ fn finish(builder: ArrayDataBuilder, children: &[ArrayRef]) -> Result<ArrayRef> 
     Ok(make_array(builder.child_data(children).build()?))
 }
 
-/// Any kind of list, or a map, whose rows take `lengths` of `items` in turn.
+/// Builds any kind of list, or a map. Each row takes its length's worth of the next `items`.
 pub fn make_lists(
     data_type: &DataType,
     lengths: &[usize],
@@ -103,8 +103,8 @@ pub fn make_runs(data_type: &DataType, ends: &[usize], values: ArrayRef) -> Resu
     finish(ArrayData::builder(data_type.clone()).len(rows), &[ends, values])
 }
 
-/// A union whose rows are of the members numbered `chosen`. `values` is asked for each member's
-/// array, given the member's number and the row that each slot is for, if any.
+/// Builds a union in which row `i` holds member number `chosen[i]`. `values` supplies each member's
+/// array, given the member's number and, for each slot, the row that uses it, if any.
 pub fn make_union(
     fields: &UnionFields,
     mode: UnionMode,
@@ -130,7 +130,7 @@ pub fn make_union(
     Ok(Arc::new(UnionArray::try_new(fields.clone(), type_ids.into(), offsets, members)?))
 }
 
-/// The union of equally long columns, of which at most one is set in each row.
+/// Builds a union from one column per member. At most one column may be non-NULL in each row.
 pub fn union_of(fields: &UnionFields, mode: UnionMode, members: &[ArrayRef]) -> Result<ArrayRef> {
     let mut chosen = vec![None; members.first().map_or(0, |member| member.len())];
     for (member, values) in members.iter().enumerate() {

@@ -11,7 +11,7 @@ use crate::{
     Indirect, Lists, make_dictionary, make_lists, make_runs, make_struct, make_union, null_mask,
 };
 
-/// A copy of some rows, with NULL for `None`, that holds only what those rows use.
+/// Copies the given rows, with NULL for `None`. The copy holds only the data that those rows use.
 ///
 /// Arrow's `take` keeps all of a dictionary, of view buffers and of a list view's items.
 pub fn gather(array: &ArrayRef, rows: &[Option<usize>]) -> Result<ArrayRef> {

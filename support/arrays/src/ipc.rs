@@ -1,5 +1,5 @@
-//! Prepares arrays for Arrow's IPC writer, which takes the rest of a batch along with some
-//! slices, and gets some sliced unions wrong.
+//! Prepares arrays for Arrow's IPC writer, which writes the whole underlying array for some slices,
+//! and gets some sliced unions wrong.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use mortise_spi::{Error, Result};
 
 use crate::{copy, item_field};
 
-/// The same values, in an array that the IPC writer writes no more of than they need.
+/// Returns the same values without the unused data that the IPC writer would otherwise include.
 pub fn compact(array: &ArrayRef) -> Result<ArrayRef> {
     match array.data_type() {
         DataType::Utf8View => Ok(compact_views(array.as_string_view())),
@@ -30,7 +30,7 @@ fn compact_views<T: ByteViewType>(array: &GenericByteViewArray<T>) -> ArrayRef {
     })
 }
 
-/// The writer trims the other layouts to the slice itself.
+/// Whether the IPC writer writes all of a sliced array. It trims the other layouts itself.
 fn is_written_whole(data_type: &DataType) -> bool {
     use DataType::*;
     matches!(
@@ -45,7 +45,7 @@ fn is_written_whole(data_type: &DataType) -> bool {
     )
 }
 
-/// An IPC field has room for one key type.
+/// Rejects a dictionary of dictionaries, because an IPC field can describe only one key type.
 pub fn check_describable(field: &Field) -> Result<()> {
     let doubled = |data_type: &DataType| match data_type {
         DataType::Dictionary(_, values) => matches!(**values, DataType::Dictionary(..)),

@@ -81,7 +81,7 @@ impl Lists {
 
 /// A dictionary or run-end array: each row points to a value.
 pub struct Indirect {
-    /// The values. No row need use them.
+    /// The values, which may include some that no row uses.
     pub values: ArrayRef,
     locate: Box<dyn Fn(usize) -> Option<usize>>,
 }

@@ -47,13 +47,13 @@ pub fn batches_that_fit(
     }
 }
 
-/// Runs a reader that asserts what it should check, as Arrow's and Parquet's do in places.
+/// Turns a panic into an error. Arrow's and Parquet's readers panic on some malformed input.
 pub fn contain_panic<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(read))
         .unwrap_or_else(|_| Err(Error::invalid_data("its parts contradict each other")))
 }
 
-/// The error for a segment that cannot be decoded. A cancellation stays what it is.
+/// The error for a segment that cannot be decoded. A cancellation is returned unchanged.
 pub fn damaged(format: impl Display, cause: Error) -> Error {
     if cause.kind() == ErrorKind::Cancelled {
         return cause;

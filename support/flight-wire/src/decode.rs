@@ -1,4 +1,4 @@
-//! Messages as batches, from a peer that is not trusted.
+//! Decodes Flight messages from an untrusted peer into batches.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -63,7 +63,7 @@ impl Decoder {
         let batch = message.header_as_record_batch().or(dictionary.and_then(|batch| batch.data()));
         let batch = batch.ok_or_else(|| Error::invalid_data("it is no batch or dictionary"))?;
         self.check_claims(batch, &data.data_body)?;
-        // The copy is aligned, and lets the connection's buffer go.
+        // Copying aligns the data, and frees the connection's buffer.
         let (body, version) = (Buffer::from(&data.data_body[..]), message.version());
         if let Some(dictionary) = dictionary {
             read_dictionary(&body, dictionary, &schema, &mut self.dictionaries, &version)?;
@@ -72,7 +72,7 @@ impl Decoder {
         Ok(Some(read_record_batch(&body, batch, schema, &self.dictionaries, None, &version)?))
     }
 
-    /// The IPC reader sets memory aside for whatever a message claims.
+    /// Checks a message's stated sizes, because the IPC reader allocates them unchecked.
     fn check_claims(&self, batch: arrow_ipc::RecordBatch, body: &[u8]) -> Result<()> {
         let buffers = batch.buffers().unwrap_or_default();
         let is_count = |count: i64, most: usize| usize::try_from(count).is_ok_and(|n| n <= most);

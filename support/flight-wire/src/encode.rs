@@ -1,5 +1,5 @@
-//! Batches as messages. `arrow-flight`'s own encoder changes some types, and sends all that lies
-//! behind a slice of others.
+//! Encodes batches as Flight messages. `arrow-flight`'s own encoder changes some types, and for
+//! others sends the whole array behind a slice.
 
 use arrow_flight::{FlightData, IpcMessage, SchemaAsIpc};
 use arrow_ipc::writer::{DictionaryTracker, IpcDataGenerator, IpcWriteOptions};
@@ -12,7 +12,7 @@ use mortise_spi::bytes::Bytes;
 /// Many gRPC clients refuse a message over 4 MB.
 const MAX_BODY: usize = 3 << 20;
 
-/// The form that `FlightInfo` and `SchemaResult` hold.
+/// Encodes a schema in the form that `FlightInfo` and `SchemaResult` hold.
 pub fn write_schema(schema: &Schema) -> Result<Bytes> {
     schema.fields().iter().try_for_each(|field| check_describable(field))?;
     let IpcMessage(bytes) = SchemaAsIpc::new(schema, &IpcWriteOptions::default()).try_into()?;
@@ -24,8 +24,8 @@ pub fn schema_message(schema: &Schema) -> FlightData {
     SchemaAsIpc::new(schema, &IpcWriteOptions::default()).into()
 }
 
-/// A batch's messages, which depend on none before them but the schema. Only a single row makes
-/// one larger than 3 MB.
+/// Encodes a batch as messages that depend on no earlier message but the schema. A message exceeds
+/// 3 MB only if a single row does.
 pub fn batch_messages(batch: &RecordBatch) -> Result<Vec<FlightData>> {
     let rows = batch.num_rows();
     if rows == 0 {
@@ -47,7 +47,7 @@ fn encode(batch: &RecordBatch) -> Result<Vec<FlightData>> {
     let batch = batch_of(batch.schema_ref(), batch.num_rows(), columns)?;
     let (writer, options) = (IpcDataGenerator::default(), IpcWriteOptions::default());
     let mut dictionaries = DictionaryTracker::new(false);
-    // This is what numbers the dictionaries.
+    // Encoding the schema assigns the dictionary ids.
     writer.schema_to_bytes_with_dictionary_tracker(batch.schema_ref(), &mut dictionaries, &options);
     let (first, last) =
         writer.encode(&batch, &mut dictionaries, &options, &mut Default::default())?;

@@ -26,7 +26,8 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Each wanted column must be in `found`, with its type or another layout of that.
+    /// Finds each wanted column in `found`. It must have the same type, or another layout of the
+    /// same values, such as `Utf8View` for `Utf8`.
     pub fn new(wanted: &SchemaRef, found: &Schema) -> Result<Self> {
         check_names(found)?;
         let position = |field: &FieldRef| {

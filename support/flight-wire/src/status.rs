@@ -10,7 +10,7 @@ const MAX_MESSAGE: usize = 2000;
 /// The SQLSTATE of a call without valid credentials.
 pub const NOT_AUTHENTICATED: &str = "28000";
 
-/// Where several share a side, the first is the one to convert to.
+/// Maps error kinds to gRPC codes and back. In each direction, the first match wins.
 const CODES: [(ErrorKind, Code); 15] = [
     (ErrorKind::InvalidInput, Code::InvalidArgument),
     (ErrorKind::InvalidData, Code::InvalidArgument),
@@ -25,12 +25,12 @@ const CODES: [(ErrorKind, Code); 15] = [
     (ErrorKind::TimedOut, Code::DeadlineExceeded),
     (ErrorKind::Unavailable, Code::Unavailable),
     (ErrorKind::Unavailable, Code::Aborted),
-    // A call that the peer cancels, as one that stops does, is not one that the caller gave up.
+    // If the peer cancels a call, as when it shuts down, that is not the caller's own cancellation.
     (ErrorKind::Unavailable, Code::Cancelled),
     (ErrorKind::Cancelled, Code::Cancelled),
 ];
 
-/// What a server answers with.
+/// Converts an error to the status that a server answers with.
 pub fn to_status(error: Error) -> Status {
     let code = match error.kind() {
         _ if error.sqlstate() == NOT_AUTHENTICATED => Code::Unauthenticated,
@@ -41,7 +41,7 @@ pub fn to_status(error: Error) -> Status {
     Status::new(code, shortened(&error.to_string()))
 }
 
-/// What a failed call means. Each of `secrets` is struck from the message.
+/// Converts a failed call's status to an error, with each of `secrets` redacted from the message.
 pub fn from_status(status: &Status, secrets: &[String]) -> Error {
     // Only a status that was made on this side, from a failure of the connection, has a source.
     let cause = std::iter::successors(status.source(), |error| (*error).source()).last();

@@ -37,7 +37,7 @@ pub(crate) fn properties() -> Vec<PropertySpec> {
 pub struct AzureClient {
     /// The client.
     pub store: MicrosoftAzure,
-    /// Makes another like it.
+    /// The builder that made the client, for making more like it.
     pub builder: MicrosoftAzureBuilder,
     /// Its HTTP settings.
     pub options: ClientOptions,

@@ -56,7 +56,7 @@ fn element<'a>(text: &'a str, tag: &str) -> &'a str {
     rest.split(['<', '\n']).next().unwrap_or_default()
 }
 
-/// For a builder's error, which may quote the secret that it could not read.
+/// Replaces a builder's error, which may quote the secret that it could not parse.
 pub(crate) fn unusable(properties: &str) -> impl Fn(object_store::Error) -> Error {
     move |_| Error::configuration(format!("the credentials are malformed; check {properties}"))
 }

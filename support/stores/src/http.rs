@@ -38,7 +38,7 @@ pub(crate) fn endpoint(property: &str, text: &str) -> Result<Url> {
     })
 }
 
-/// A value without the spaces around it, unless nothing else is there.
+/// Returns a property's trimmed value, or `None` if it is missing or blank.
 pub(crate) fn setting<'a>(config: &'a Properties, property: &str) -> Option<&'a str> {
     config.get(property).map(str::trim).filter(|value| !value.is_empty())
 }

@@ -16,7 +16,7 @@ pub enum Location {
 
 /// A place in an object store.
 pub struct Bucket {
-    /// Who runs it.
+    /// The kind of store.
     pub service: Service,
     /// The bucket or container.
     pub name: String,

@@ -33,7 +33,7 @@ pub(crate) fn properties() -> Vec<PropertySpec> {
 pub struct S3Client {
     /// The client.
     pub store: AmazonS3,
-    /// Makes another like it.
+    /// The builder that made the client, for making more like it.
     pub builder: AmazonS3Builder,
     /// Its HTTP settings.
     pub options: ClientOptions,
@@ -92,7 +92,8 @@ fn credentials(config: &Properties) -> Result<AmazonS3Builder> {
     }
 }
 
-/// An IP address cannot take the bucket in front, and a dot would fail the certificate check.
+/// Puts the bucket in the host name if possible, and otherwise in the path. An IP address cannot
+/// take a prefix, and a dot in the bucket's name would fail the certificate check.
 fn bucket_url(mut url: Url, bucket: &str, path_style: bool) -> Url {
     let fits_host = bucket.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-'));
     let host = url.domain().filter(|_| fits_host && !path_style).map(|h| format!("{bucket}.{h}"));

@@ -69,7 +69,7 @@ impl<'a> Call<'a> {
     }
 }
 
-/// The first call on a connection.
+/// Encodes a call. Its sequence number is 1, so it must be the first call on its connection.
 pub fn write_call(
     method: &str,
     arguments: impl FnOnce(&mut Output) -> Result<()>,
@@ -115,7 +115,8 @@ fn open(message: &[u8], limits: Limits) -> Result<(TMessageIdentifier, &[u8])> {
     Ok((input.read_message_begin()?, input.transport))
 }
 
-/// The scanner has applied the caller's limits, and the crate's own would overrule them.
+/// Reads bytes that the scanner has checked. The `thrift` crate's own limits are off, because they
+/// would override the caller's.
 fn scanned(bytes: &[u8]) -> Input<'_> {
     Input::with_config(bytes, true, TConfiguration::no_limits())
 }

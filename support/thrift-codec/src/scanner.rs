@@ -12,24 +12,24 @@ const MAP: u8 = 13;
 const SET: u8 = 14;
 const LIST: u8 = 15;
 
-/// What one message may hold.
+/// The limits on one message.
 #[derive(Clone, Copy)]
 pub struct Limits {
-    /// Its length.
+    /// The maximum length.
     pub bytes: usize,
-    /// Structs and containers inside one another.
+    /// The maximum nesting of structs and containers.
     pub depth: usize,
-    /// Items of one container.
+    /// The maximum number of items in one container.
     pub items: usize,
 }
 
-/// Walks a message as it arrives, looking at each byte once, and refuses a claim past the limits
-/// as soon as it is made.
+/// Scans a message as it arrives, looking at each byte once. It rejects a length or count over the
+/// limits as soon as it reads it.
 pub struct Scanner {
     limits: Limits,
     /// Where the next step starts. After a string's length, this may be past what has arrived.
     at: usize,
-    /// Empty before the header and after the end.
+    /// The structs and containers being scanned. Empty before the header and after the end.
     open: Vec<Open>,
 }
 
@@ -69,7 +69,8 @@ impl Scanner {
         Ok(Some(self.at))
     }
 
-    /// How many bytes the next part takes. It changes nothing if it cannot tell yet.
+    /// Returns the length of the next part, or `None`, with no change of state, if it needs more
+    /// bytes.
     fn step(&mut self, rest: &[u8]) -> Result<Option<usize>> {
         let Some(&innermost) = self.open.last() else {
             return self.header(rest);

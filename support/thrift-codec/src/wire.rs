@@ -17,24 +17,24 @@ pub fn malformed(message: impl Into<String>) -> Error {
 
 /// A value with a Thrift type.
 pub trait Wire: Sized {
-    /// That type.
+    /// The value's Thrift type.
     const TYPE: TType;
-    /// Reads one.
+    /// Reads a value.
     fn read(input: &mut Input) -> Result<Self>;
-    /// Writes it.
+    /// Writes the value.
     fn write(&self, out: &mut Output) -> Result<()>;
 }
 
 /// A member of a struct: required, or optional if it is an `Option`.
 pub trait Field: Sized {
-    /// What it holds.
+    /// The member's type, without any `Option`.
     type Value: Wire;
-    /// The member, once its struct has been read.
+    /// Builds the member from the value found in its struct. Fails if a required one is missing.
     fn finish(found: Option<Self::Value>, name: &str) -> Result<Self>;
-    /// What to write.
+    /// The value to write, or `None` if the member is absent.
     fn value(&self) -> Option<&Self::Value>;
 
-    /// Returns false, having read nothing, if the value has another type.
+    /// Reads the value into `found`. Returns false, having read nothing, if `kind` is another type.
     fn read_into(found: &mut Option<Self::Value>, input: &mut Input, kind: TType) -> Result<bool> {
         if kind == Self::Value::TYPE {
             *found = Some(Self::Value::read(input)?);
@@ -248,7 +248,7 @@ impl Strings {
         self.ends.push(self.bytes.len());
     }
 
-    /// An item that was added.
+    /// Returns the item at `index`.
     pub fn get(&self, index: usize) -> &[u8] {
         let start = if index == 0 { 0 } else { self.ends[index - 1] };
         &self.bytes[start..self.ends[index]]

@@ -1,4 +1,5 @@
-//! Components, capabilities, types, functions and properties that came, went or changed.
+//! Reports the components, capabilities, types, functions and properties that were added, removed
+//! or changed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,7 +17,7 @@ fn components(plugin: &PluginInfo) -> BTreeMap<String, &Descriptor> {
         .collect()
 }
 
-/// What a component offers, each item in words. Losing one is a break.
+/// Describes each thing that a component offers. Removing one is a breaking change.
 fn offers(descriptor: &Descriptor) -> BTreeSet<String> {
     let types =
         descriptor.types.clone().unwrap_or_else(|| types::all().map(str::to_owned).collect());
@@ -51,7 +52,7 @@ fn is_demand(capability: &Capability) -> bool {
     capability.required || capability.name == Capability::SINGLE_PROCESS
 }
 
-/// What a component asks of its surroundings. Gaining one is a break.
+/// Describes each thing that a component needs. Adding one is a breaking change.
 fn demands(descriptor: &Descriptor) -> BTreeSet<String> {
     let needs = &descriptor.needs;
     let kinds =
@@ -117,7 +118,7 @@ impl Comparison {
         if new.label.version < old.label.version {
             self.add(false, "plugin", "the new library has the lower version".to_owned());
         }
-        // Only the installation can say whether these are met, and validation asks it.
+        // Whether these are met depends on the installation, so validation checks that.
         for required in requirements(new).difference(&requirements(old)) {
             self.add(
                 false,

@@ -47,7 +47,8 @@ impl Comparison {
 
 impl Args {
     pub fn run(self, options: &HostOptions) -> Outcome {
-        // The new library is not in the lock file yet, and naming it here is what vouches for it.
+        // Skips the lock file, which cannot list the new library yet. The user named it, so trusts
+        // it.
         let plain = HostOptions { etc: None, ..options.clone() };
         let (old, new) = (load(&plain, &self.old)?, load(&plain, &self.new)?);
         let mut comparison = Comparison::default();
@@ -98,8 +99,8 @@ impl Args {
     }
 }
 
-/// What validation finds with the new library in place of the old, and not before. Without a
-/// configuration or a plugin folder there is no installation to ask about.
+/// Returns the findings that appear only when the new library replaces the old. There are none if
+/// no configuration or plugin folder is given.
 fn new_findings(options: &HostOptions, old: &PluginInfo, new: &PluginInfo) -> Vec<Finding> {
     if options.etc.is_none() && options.plugin_dirs().is_empty() {
         return Vec::new();

@@ -60,8 +60,8 @@ fn versions(half: &ComponentLabel, role: PayloadRole) -> String {
     if listed.is_empty() { "none".to_owned() } else { listed.join(", ") }
 }
 
-/// `half` as the other half that fits it exactly: a reader of just the versions that it writes,
-/// or a writer of the least version of each range that it reads.
+/// Makes up the other half that exactly fits `half`. For a writer, it reads just the versions
+/// written. For a reader, it writes the lowest version of each range read.
 fn counterpart(half: &ComponentLabel) -> ComponentLabel {
     let mut other = half.clone();
     for schema in &mut other.schemas {
@@ -124,7 +124,7 @@ impl Comparison {
                     self.add(false, &format!("{} {name}", before.kind), message);
                 }
             }
-            // With one half in the library, the other is taken to be one that fits the old half.
+            // If the library has only one half, assume that the other one fits the old version.
             let order = match (writers, readers) {
                 (Some((old_writer, new_writer)), Some((old_reader, new_reader))) => {
                     let mixed = [old_reader, new_reader];
@@ -158,7 +158,8 @@ impl Comparison {
         }
     }
 
-    /// A half that gives up a version needs the other half to go first.
+    /// The upgrade order for a library with one half. If that half drops a schema version, the
+    /// other half must be upgraded first.
     fn one_sided(
         &mut self,
         name: &str,

@@ -14,7 +14,7 @@ const C_EXAMPLE: (&str, &str) =
 
 pub struct Project {
     pub files: Vec<(&'static str, String)>,
-    /// What builds, checks and uses it.
+    /// The shell commands that build, check and use the project.
     pub commands: String,
 }
 
@@ -33,7 +33,7 @@ impl Crates {
             ["spi", "testkit"].iter().all(|name| root.join(name).join("Cargo.toml").is_file())
         };
         let given = Path::new(place).canonicalize().unwrap_or_default();
-        // The folder of the SPI crate itself is the obvious other thing to give.
+        // Also accepts the checkout's `spi` folder, which the option's name suggests.
         match given.ancestors().take(2).filter(|root| root.is_absolute()).find(has_crates) {
             Some(root) if root.to_str().is_some() => Ok(Self::Checkout(root.to_owned())),
             Some(root) => {
@@ -55,7 +55,7 @@ impl Crates {
     }
 }
 
-/// TOML has JSON's escapes, and forbids one more character.
+/// Quotes a TOML string. JSON's escapes work there, but DEL must be escaped too.
 fn toml_string(text: &str) -> String {
     serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f")
 }
@@ -93,7 +93,7 @@ impl Project {
                 String::new(),
                 format!("query \"SELECT {name}.shout('hello')\""),
             ),
-            // The program has an engine of its own, and a host wants to be told which to use.
+            // `mortise` has a built-in engine, so the commands must say which one to use.
             Kind::Engine => (
                 "A query engine",
                 include_str!("templates/engine.rs"),

@@ -140,10 +140,10 @@ fn read_script(path: &Path) -> std::io::Result<String> {
     }
 }
 
-/// The error with its place in the whole script, and that line with a mark under the place.
+/// Adds the error's position in the whole script, and shows that line with a caret under it.
 fn point_at(error: &Error, script: &str, statement: StatementText<'_>) -> Failure {
     let start = statement.start;
-    // A place in a prepared statement is not a place in this one.
+    // For EXECUTE, the position refers to the prepared statement and not to this text.
     let is_own = |_: &Location| {
         !statement.sql.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("EXECUTE"))
     };

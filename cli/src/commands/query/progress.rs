@@ -4,8 +4,8 @@ use std::time::Duration;
 use indicatif::{HumanBytes, HumanCount, ProgressBar};
 use mortise_host::QueryHandle;
 
-/// A line on a terminal that shows what a query has done. It appears after a moment, so that a
-/// quick query shows none, and goes when this is dropped.
+/// A progress line on the terminal. It appears after a short delay, so that a quick query shows
+/// none, and is cleared on drop.
 pub struct Progress(ProgressBar);
 
 impl Progress {
@@ -41,7 +41,7 @@ impl Progress {
         self.0.finish_and_clear();
     }
 
-    /// Rows that go to the same terminal would be drawn over.
+    /// Hides the line if rows go to a terminal too, because it would draw over them.
     pub fn before_output(&self) {
         if std::io::stdout().is_terminal() {
             self.hide();

@@ -7,7 +7,7 @@ use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use mortise_spi::*;
 use serde::{Deserialize, Serialize};
 
-/// Version 3: the entries themselves, as day, account and cents.
+/// Version 3 of the split holds the entries themselves, each as day, account and cents.
 #[derive(Serialize, Deserialize)]
 struct SplitV3 {
     entries: Vec<(i64, String, i64)>,

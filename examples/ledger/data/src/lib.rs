@@ -1,7 +1,8 @@
-//! The data half of the example `ledger` connector.
+//! The data half of the example `ledger` connector, which reads the rows of each split.
 //!
-//! It is older than its metadata half, and knows only version 1 of the splits. To read version 2
-//! as well, it would add a struct for it, choose with [`Envelope::holds`], and list both schemas.
+//! It is older than its metadata half, and reads only version 1 of the splits. To read version 2 as
+//! well, it would add a struct for that version, tell the two apart with [`Envelope::holds`], and
+//! list both schemas in `export_plugin!`. The `data-both` example does that.
 
 use std::sync::Arc;
 
@@ -36,7 +37,8 @@ impl Component for LedgerData {
 }
 
 impl DataConnector for LedgerData {
-    /// Each day has one sale, booked twice so that the books balance.
+    /// Returns the entries of the split's day: one sale, booked to two accounts so that they
+    /// balance.
     fn read(&self, _: &Context, request: &ReadRequest) -> Result<BatchStream> {
         let (Scan { columns }, SplitV1 { day }) = (request.handle.open()?, request.split.open()?);
         let entries = RecordBatch::try_from_iter([

@@ -1,7 +1,8 @@
-//! The metadata half of the example `ledger` connector. Its data half is another library, with
-//! which it shares nothing but the JSON of its envelopes.
+//! The metadata half of the example `ledger` connector, which lists the tables and plans scans. The
+//! data half is a separate library. The two share no code, only the JSON format of their splits and
+//! table handles.
 //!
-//! It writes splits in two versions, so that it works with old and new data halves alike.
+//! This half can write splits in two versions, so that it works with both old and new data halves.
 
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use serde::{Deserialize, Serialize};
 const DAYS: u32 = 365;
 const DAYS_PER_SPLIT: u32 = 30;
 
-/// Version 1: a single day.
+/// Version 1 of the split: a single day.
 #[derive(Serialize, Deserialize)]
 struct SplitV1 {
     day: u32,
@@ -22,7 +23,7 @@ impl Payload for SplitV1 {
     const SCHEMA: PayloadSchema = PayloadSchema::split("ledger.split", "1.0.0");
 }
 
-/// Version 2: a run of days, which makes far fewer splits.
+/// Version 2 of the split: a range of days, so that a scan has far fewer splits.
 #[derive(Serialize, Deserialize)]
 struct SplitV2 {
     first_day: u32,

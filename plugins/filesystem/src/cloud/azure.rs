@@ -23,7 +23,7 @@ use super::keyed::{Authorize, with_key};
 
 pub(super) struct Azure {
     plain: Arc<MicrosoftAzure>,
-    /// Lacks only the HTTP client that adds the key.
+    /// Builds a store for one segment's key, once it is given an HTTP client that adds that key.
     keyed: MicrosoftAzureBuilder,
     http: SharedClient,
     account: Arc<Account>,

@@ -1,4 +1,4 @@
-//! The remedies for a store's errors that lie in this plugin's own properties.
+//! Adds remedies that name this plugin's properties to an object store's errors.
 
 use mortise_spi::{Error, ErrorKind};
 

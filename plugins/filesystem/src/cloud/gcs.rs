@@ -1,7 +1,7 @@
 //! Google Cloud Storage.
 //!
-//! There is no key per segment: a signed URL must cover the encryption headers, and
-//! `object_store` neither signs headers nor lends its signing key.
+//! There is no key per segment: a signed URL must cover the encryption headers, and `object_store`
+//! neither signs headers nor exposes its signing key.
 
 use std::sync::Arc;
 use std::time::Duration;

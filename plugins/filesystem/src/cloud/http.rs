@@ -7,7 +7,7 @@ use object_store::client::{HttpClient, HttpConnector, ReqwestConnector};
 use super::errors::explain;
 use super::key::Headers;
 
-/// Gives every store the same client, so that a store per key opens no new connection.
+/// Shares one HTTP client, so that building a store for each key opens no new connections.
 #[derive(Clone, Debug)]
 pub(super) struct SharedClient(pub(super) HttpClient);
 

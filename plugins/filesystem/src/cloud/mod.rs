@@ -71,7 +71,7 @@ impl Cloud {
         self.prefix.parts().chain(Path::from(name.to_string()).parts()).collect()
     }
 
-    /// Tries all of `paths`, and returns how many there were or else the first failure.
+    /// Tries to delete all of `paths`. Returns the number deleted, or the first failure.
     fn delete_all(&self, ctx: &Context, paths: Vec<Path>) -> Result<u64> {
         let client = self.provider.client(None)?;
         let outcomes: Vec<_> = self.runtime.wait(ctx, REQUEST_LIMIT, async move {
@@ -144,7 +144,7 @@ impl Store for Cloud {
         let (mut deleted, mut failure) = (0, None::<Error>);
         for page in self.pull(ctx, "list segments", pages) {
             let expired = page?.into_iter().map(|object| object.location).filter(is_expired);
-            // One object that cannot be deleted must not keep all later ones.
+            // One object that cannot be deleted must not stop the pruning of the rest.
             match self.delete_all(ctx, expired.collect()) {
                 Ok(count) => deleted += count,
                 Err(error) => failure = failure.or(Some(error)),

@@ -20,7 +20,7 @@ use super::{Provider, sigv4};
 
 pub(super) struct S3 {
     plain: Arc<AmazonS3>,
-    /// Lacks only the HTTP client that adds the key.
+    /// Builds a store for one segment's key, once it is given an HTTP client that adds that key.
     keyed: AmazonS3Builder,
     http: SharedClient,
     user: Arc<User>,

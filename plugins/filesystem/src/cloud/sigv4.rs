@@ -17,7 +17,7 @@ const IN_PATH: &AsciiSet = &IN_QUERY.remove(b'/');
 pub(super) struct Get<'a> {
     pub(super) bucket_url: &'a Url,
     pub(super) object: &'a str,
-    /// In lower case, sorted, and all after `host`.
+    /// The headers to sign. Their names must be lower case, in order, and sort after `host`.
     pub(super) headers: &'a [(&'static str, String)],
 }
 

@@ -13,8 +13,8 @@ use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayload};
 
 use super::errors::explain;
 
-/// A segment up to this size is one request. The parts of a larger one are all of this size,
-/// but for the last, as some stores demand.
+/// A segment up to this size takes one request. A larger one is sent in parts of exactly this size,
+/// except the last, because some stores require equal parts.
 const PART: usize = 16 << 20;
 const CLEAN_UP_LIMIT: Limit = limit(Duration::from_secs(2));
 
@@ -41,7 +41,7 @@ impl<'a> Upload<'a> {
         Self { runtime, client, plain_client, path, multipart: None, object_may_exist: false }
     }
 
-    /// Returns the object's size.
+    /// Uploads `data` and returns its size. After a failure, it deletes what was uploaded.
     pub(super) fn send(mut self, ctx: &Context, data: ByteStream) -> Result<u64> {
         self.send_all(ctx, data).inspect_err(|_| self.clean_up())
     }
@@ -97,7 +97,8 @@ impl<'a> Upload<'a> {
             .map_err(|error| explain("store a segment", error))
     }
 
-    /// Failures here would only hide the first one. An object that stays is pruned later.
+    /// Ignores its own errors, which would hide the original one. A leftover object is pruned
+    /// later.
     fn clean_up(&mut self) {
         let (client, path) = (self.plain_client.clone(), self.path.clone());
         let (multipart, object_may_exist) = (self.multipart.take(), self.object_may_exist);

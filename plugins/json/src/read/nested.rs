@@ -83,7 +83,7 @@ fn entries(fields: &Fields, cells: &[Cell]) -> Result<(Vec<usize>, ArrayRef)> {
     Ok((lengths, make_struct(fields, pairs.len(), &members, None)?))
 }
 
-/// Takes off the quotes that only a key needs.
+/// Removes the quotes that a value has only because JSON keys must be strings.
 fn key_as_value<'a>(field: &Field, key: &'a str) -> Cow<'a, str> {
     if let Some(values) = values_field(field) {
         return key_as_value(&values, key);

@@ -2,12 +2,12 @@ use std::str::FromStr;
 
 use mortise_spi::arrow_buffer::i256;
 
-/// Digits alone: `parse` would also take a sign.
+/// Parses a number of digits only. `parse` alone would also accept a sign.
 pub(super) fn digits<T: FromStr>(text: &str) -> Option<T> {
     text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().ok())?
 }
 
-/// 1 or -1, and the text after a minus sign.
+/// Splits off a minus sign. Returns 1 or -1, and the rest of the text.
 pub(super) fn signed(text: &str) -> (i128, &str) {
     text.strip_prefix('-').map_or((1, text), |rest| (-1, rest))
 }
@@ -19,7 +19,7 @@ pub(super) fn float<F: FromStr + Into<f64> + Copy>(json: &str) -> Option<F> {
     }
 }
 
-/// The unscaled value of a number that `scale` holds exactly.
+/// Parses a decimal into its unscaled value. Returns `None` if `scale` would lose a digit.
 pub(super) fn decimal(text: &str, scale: i8) -> Option<i256> {
     let (sign, text) = signed(text);
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));

@@ -14,7 +14,7 @@ use super::{Cell, number, temporal, unexpected, unquote};
 use crate::calendar::{DAY_MILLIS, digits_of};
 use crate::is_uuid;
 
-/// A column of a type that holds no other.
+/// Reads a column of a type that is not nested.
 pub(super) fn column(field: &Field, cells: &[Cell]) -> Result<ArrayRef> {
     let column = Column { data_type: field.data_type(), cells };
     let decimal = |text: &str, scale| number::decimal(text, scale)?.to_i128();
@@ -101,7 +101,7 @@ impl<'a> Column<'a> {
         self.finish(self.parse(parse)?.into_iter().map(Option::unwrap_or_default).collect())
     }
 
-    /// Strings that stand for a whole number, which must fit `T`.
+    /// Reads JSON strings that `parse` turns into integers, which must fit `T`.
     fn counted<T: ArrowNativeType + TryFrom<i128>>(
         &self,
         parse: impl Fn(&str) -> Option<i128>,

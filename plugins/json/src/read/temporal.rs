@@ -51,7 +51,7 @@ pub(super) fn day_to_second(text: &str, places: u32) -> Option<i128> {
     Some(sign * (days * ticks(DAY_SECONDS, places) + time(clock, places)?))
 }
 
-/// As many whole days as fit, and the rest in milliseconds.
+/// Parses an interval into as many whole days as fit, and the rest in milliseconds.
 pub(super) fn day_time(text: &str) -> Option<IntervalDayTime> {
     let (millis, day) = (day_to_second(text, 3)?, i128::from(DAY_MILLIS));
     let days = (millis / day).clamp(i32::MIN.into(), i32::MAX.into());

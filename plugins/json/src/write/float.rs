@@ -12,8 +12,8 @@ const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
 /// The binary exponents, as stored, of the doubles from about 1e-3 to 1e15.
 const EVERYDAY: Range<usize> = 1013..1073;
 
-/// For each of those exponents, the fewest decimal places at which one double and the next are
-/// more than a unit apart, and that distance with 60 bits after the point. It is exact.
+/// For each of those exponents: the fewest decimal places at which adjacent doubles differ by more
+/// than one unit in the last place, and that exact difference with 60 fraction bits.
 static SPACINGS: [(u8, u64); EVERYDAY.end - EVERYDAY.start] = {
     let (mut table, mut index) = ([(0, 0); _], 0);
     while index < table.len() {
@@ -44,11 +44,11 @@ pub(super) fn double(out: &mut Output, number: f64) {
     );
 }
 
-/// All digits but the last, of which there are 15 or 16, and the last.
+/// Finds the shortest digits of a double. Returns the leading 15 or 16 digits, and the last one.
 ///
-/// The decimals that read back as this double span more than one unit and less than ten. So a
-/// multiple of ten among them is the only one and the shortest, and otherwise the nearest is
-/// right. The span's ends are never whole units.
+/// The range of decimals that read back as this double is between one and ten units wide. So it
+/// holds at most one multiple of ten, which is then the shortest. Otherwise the nearest unit is
+/// right. The ends of the range are never whole units.
 #[inline(always)]
 fn shortest(significand: u64, spacing: u64) -> (u64, u8) {
     const ONE: u64 = 1 << 60;
@@ -61,7 +61,8 @@ fn shortest(significand: u64, spacing: u64) -> (u64, u8) {
     (units / 10 + u64::from(rounds_up), last)
 }
 
-/// Stores the digits where those after the point belong, and then what comes before them.
+/// Stores all digits at their positions for the fraction, and then overwrites the start with the
+/// whole part and the point.
 #[inline(always)]
 fn store_decimal(
     window: &mut [u8; WINDOW],

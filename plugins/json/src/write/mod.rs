@@ -18,9 +18,9 @@ use crate::zone::Zones;
 use column::Writer;
 use output::Output;
 
-/// Rows between looks at cancellation. The first block also predicts the segment's size.
+/// Rows between checks for cancellation. The first block also predicts the segment's size.
 const BLOCK_ROWS: usize = 512;
-/// Bounds the cost of first rows that are much longer than the rest.
+/// Caps the predicted size, in case the first rows are much longer than the rest.
 const LARGEST_PREDICTION: usize = 128 << 20;
 
 /// A writer for each column.
@@ -32,7 +32,7 @@ pub(crate) fn writers(columns: &Schema, batch: &RecordBatch, zones: &Zones) -> R
     writers.collect()
 }
 
-/// One array of all rows.
+/// Writes all rows as one JSON array.
 pub(crate) fn rows(
     ctx: &Context,
     columns: &Schema,
@@ -68,7 +68,7 @@ fn write_block(writers: &[Writer], rows: Range<usize>, out: &mut Output) {
     }
 }
 
-/// Writes a block again, column by column, to name the one at fault.
+/// Builds the error for a block that failed, writing each column again to find the one at fault.
 #[cold]
 fn refusal(columns: &Schema, writers: &[Writer], rows: Range<usize>) -> Error {
     let message = writers.iter().zip(columns.fields()).find_map(|(writer, field)| {

@@ -22,7 +22,7 @@ pub(super) fn row(writers: &[Writer], row: usize, out: &mut Output) {
     out.close(b']');
 }
 
-/// `None` if the type holds no other.
+/// Chooses the writer of a nested or encoded type, or returns `None` for any other.
 pub(super) fn choose(field: &Field, array: &ArrayRef, zones: &Zones) -> Result<Option<Values>> {
     if let Some((field, indirect)) = values_field(field).zip(Indirect::of(array)) {
         let values = Writer::new(&field, &indirect.values, zones)?;

@@ -46,7 +46,8 @@ fn leading_zeros(digits: u64) -> usize {
     ((digits ^ ZEROS) | 1 << 56).trailing_zeros() as usize / 8
 }
 
-/// By a number's highest bit: its fewest digits, and the greatest number that has no more.
+/// Indexed by a number's highest set bit: the fewest digits that it can have, and the greatest
+/// number with that many.
 static DIGIT_COUNTS: [(u8, u64); 64] = {
     let (mut table, mut bit) = ([(0, 0); 64], 0);
     while bit < table.len() {
@@ -57,7 +58,7 @@ static DIGIT_COUNTS: [(u8, u64); 64] = {
     table
 };
 
-/// It is known long before the digits are, and the next value waits only for this.
+/// Counts digits without computing them, so the CPU can start on the next value sooner.
 #[inline(always)]
 fn digit_count(number: u64) -> usize {
     let (fewest, greatest) = DIGIT_COUNTS[(number | 1).ilog2() as usize];

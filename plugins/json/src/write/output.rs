@@ -59,7 +59,7 @@ impl Output {
         self.claim(text.len()).copy_from_slice(text);
     }
 
-    /// Ends an array or object, as a value.
+    /// Closes an array or object, and appends the comma that follows every value.
     #[inline(always)]
     pub(super) fn close(&mut self, bracket: u8) {
         self.length -= usize::from(self.bytes[self.length - 1] == b',');

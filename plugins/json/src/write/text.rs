@@ -78,10 +78,11 @@ pub(super) fn string(out: &mut Output, mut source: &[u8], mut length: usize) {
     }
 }
 
-/// Stores all the rest of the chunk after each escape, so no length has to be looked at.
+/// Writes a chunk that needs escapes. After each one it stores a full chunk's width of the
+/// remaining text, which avoids copies of variable length.
 #[inline(always)]
 fn escaped_chunk(out: &mut Output, text: &Padded, count: usize, mut escapes: u32) {
-    // Places are bytes, which spares their bounds checks. The longest escaped chunk has 192.
+    // `u8` positions need no bounds checks. An escaped chunk is at most 192 bytes long.
     out.put_within(|window: &mut [u8; 256 + CHUNK]| {
         store(window, 0, bytes_at::<CHUNK>(text, 0));
         let mut growth = 0_u8;

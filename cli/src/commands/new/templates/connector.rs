@@ -1,4 +1,4 @@
-//! A connector with one table, `default.numbers`, which it computes.
+//! A connector with one table, `default.numbers`, whose rows are computed as they are read.
 
 use std::sync::Arc;
 
@@ -17,14 +17,15 @@ export_plugin! {
 const ROWS: &str = "plugin_name.rows";
 const ROWS_PER_SPLIT: i64 = 250;
 
-/// One catalog.
+/// The state of one catalog. `open` makes one for each catalog that uses this connector.
 struct Numbers {
     columns: SchemaRef,
     rows: i64,
 }
 
 impl Connector for Numbers {
-    /// The first number. A split may be read on another machine, so it can be any serde type.
+    /// A split is a part of a scan that can be read on its own. Here it is the first number of its
+    /// range. It can be any serde type, and is serialized because another machine may read it.
     type Split = i64;
 
     fn describe() -> Descriptor {
@@ -59,7 +60,8 @@ impl Connector for Numbers {
         ))
     }
 
-    /// Columns that the scan did not ask for are dropped afterwards.
+    /// Returns the rows of one split. It may return every column, because Mortise drops those that
+    /// the scan did not ask for.
     fn read(&self, _: &Context, _: &ScanRequest, first: i64) -> Result<BatchStream> {
         let numbers = Int64Array::from_iter_values(first..self.rows.min(first + ROWS_PER_SPLIT));
         let squares: Int64Array = numbers.unary(|n| n * n);

@@ -1,4 +1,4 @@
-//! An encoding in which each segment is an Arrow IPC stream.
+//! An encoding of query results. Each segment, a run of rows, is written as an Arrow IPC stream.
 
 use std::io::Cursor;
 
@@ -16,7 +16,8 @@ export_plugin! {
     components: [Export::encoder::<Encoding>("plugin_name")],
 }
 
-/// It carries every type. One that does not lists its types in `Component::describe`.
+/// This encoding supports every Arrow type. If yours does not, list the types that it supports in
+/// `Component::describe`.
 struct Encoding;
 
 impl Component for Encoding {
@@ -41,7 +42,7 @@ struct Codec {
 }
 
 impl QueryDataEncoder for Codec {
-    /// Each segment must be readable without any other.
+    /// Encodes `batches` as one segment, which must be decodable without any other.
     fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment> {
         let mut writer = StreamWriter::try_new(Vec::new(), &self.columns)?;
         for batch in batches.iter().filter(|batch| batch.num_rows() > 0) {

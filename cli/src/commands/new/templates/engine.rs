@@ -15,7 +15,8 @@ export_plugin! {
     components: [Export::engine::<Engine>("plugin_name")],
 }
 
-/// It passes any type through. `Component::describe` is where an engine lists what it has.
+/// This engine passes columns of any type through. Implement `Component::describe` to declare the
+/// types, functions and operators that yours supports.
 struct Engine;
 
 impl Component for Engine {
@@ -107,8 +108,8 @@ impl Execution for Scan {
         1
     }
 
-    /// Lists and opens splits only as their rows are wanted. Passing `ctx` on lets a
-    /// cancellation stop them.
+    /// Reads the table, listing and opening splits only as their rows are needed. Passing `ctx` to
+    /// the connector lets a cancellation stop it.
     fn read(&self, ctx: &Context, _partition: usize) -> Result<BatchStream> {
         let Self {
             metadata,
@@ -129,7 +130,7 @@ impl Execution for Scan {
     }
 }
 
-/// The items of each group, or the error that is in its place.
+/// Flattens groups into their items. A group that is an error yields that error.
 fn flatten<G: IntoIterator>(
     groups: impl Iterator<Item = Result<G>>,
 ) -> impl Iterator<Item = Result<G::Item>> {

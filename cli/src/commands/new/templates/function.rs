@@ -1,4 +1,4 @@
-//! A namespace with one scalar function.
+//! A function namespace that adds one scalar SQL function, `shout`.
 
 use std::sync::Arc;
 
@@ -30,7 +30,8 @@ impl Component for Functions {
 }
 
 impl FunctionNamespace for Functions {
-    /// The arguments have the types of one of the function's signatures, and may be NULL.
+    /// Computes `function` for each row of `arguments`, which has one column per argument. The
+    /// columns have the types of one of the function's signatures, and may hold NULLs.
     fn invoke(&self, _: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
         match function {
             "shout" => {

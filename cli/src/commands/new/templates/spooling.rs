@@ -1,5 +1,6 @@
-//! A spooling manager that keeps each segment in a file. It does not prune: a segment that no
-//! client drops stays in the folder.
+//! A spooling manager, which stores segments of query results until clients fetch them. This one
+//! keeps each segment in a file. It does not prune expired segments, so one that no client drops
+//! stays in the folder.
 
 use std::fs::{self, DirBuilder, File};
 use std::hash::{BuildHasher, RandomState};
@@ -41,7 +42,8 @@ impl Component for Folder {
 }
 
 impl Folder {
-    /// An id has been to a client and back, so it must not be able to name another file.
+    /// Returns the segment's file. The id comes back from a client and cannot be trusted, so it is
+    /// parsed as a number to keep it from naming any other file.
     fn path(&self, segment: &SegmentHandle) -> Result<PathBuf> {
         let number = u64::from_str_radix(&segment.id, 16);
         let number = number.map_err(|_| Error::invalid_input("that is not a segment's id"))?;
