@@ -29,7 +29,7 @@ pub(crate) struct Peer {
 }
 
 /// Binds without warning about missing passwords, for routes that secrets in their URIs protect.
-pub(crate) async fn bind_quietly(address: &str) -> Result<(TcpListener, SocketAddr)> {
+pub(crate) async fn bind_without_warning(address: &str) -> Result<(TcpListener, SocketAddr)> {
     let failed = |error| Error::configuration(format!("cannot listen on {address}: {error}"));
     let socket = TcpListener::bind(address).await.map_err(failed)?;
     let bound = socket.local_addr().map_err(failed)?;
@@ -37,7 +37,7 @@ pub(crate) async fn bind_quietly(address: &str) -> Result<(TcpListener, SocketAd
 }
 
 pub(crate) async fn bind(address: &str, first: &Generation) -> Result<(TcpListener, SocketAddr)> {
-    let (socket, bound) = bind_quietly(address).await?;
+    let (socket, bound) = bind_without_warning(address).await?;
     if !bound.ip().is_loopback() && first.passwords.is_none() {
         tracing::warn!("{bound} asks for no password: whoever reaches it can act as any user");
     }
@@ -79,9 +79,9 @@ pub(crate) fn accept_as<F>(
             match accepted {
                 Ok((stream, remote)) => {
                     let (tls, serve) = (service.current().tls.clone(), serve.clone());
-                    let tls = tls.map(|tls| naming(tls, protocol));
+                    let tls = tls.map(|tls| with_alpn(tls, protocol));
                     open.spawn(async move {
-                        match greet(stream, remote, tls).await {
+                        match set_up_connection(stream, remote, tls).await {
                             Ok((stream, peer)) => serve(stream, peer).await,
                             Err(error) => tracing::debug!("{remote} did not connect: {error}"),
                         }
@@ -100,14 +100,14 @@ pub(crate) fn accept_as<F>(
     });
 }
 
-fn naming(tls: TlsAcceptor, protocol: Option<&str>) -> TlsAcceptor {
+fn with_alpn(tls: TlsAcceptor, protocol: Option<&str>) -> TlsAcceptor {
     let Some(protocol) = protocol else { return tls };
     let mut config = tls.config().as_ref().clone();
     config.alpn_protocols = vec![protocol.into()];
     TlsAcceptor::from(Arc::new(config))
 }
 
-async fn greet(
+async fn set_up_connection(
     stream: TcpStream,
     remote: SocketAddr,
     tls: Option<TlsAcceptor>,

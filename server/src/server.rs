@@ -14,7 +14,7 @@ use crate::service::{Generation, Service};
 use crate::{declare_properties, hive, http, listener, settings};
 
 /// How long responses in progress and cancelled work get to finish after the listeners close.
-const LAST_MOMENT: Duration = Duration::from_secs(5);
+const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Sets the addresses that a [`Server`] listens on, and starts it. Get one from
 /// [`Server::builder`].
@@ -157,7 +157,7 @@ impl Server {
     /// progress to end.
     pub async fn stop(&self) {
         let forgotten = self.close();
-        let _ = tokio::time::timeout(LAST_MOMENT, self.service.tasks.wait()).await;
+        let _ = tokio::time::timeout(STOP_TIMEOUT, self.service.tasks.wait()).await;
         discard(forgotten).await;
     }
 

@@ -102,7 +102,7 @@ const SERVING: RetrievalMode = RetrievalMode::WorkerProxy;
 
 /// Starts serving segments on `address`, and returns the base URI for clients.
 async fn serve(service: &Arc<Service>, address: &str, uri: Option<String>) -> Result<String> {
-    let (socket, bound) = listener::bind_quietly(address).await?;
+    let (socket, bound) = listener::bind_without_warning(address).await?;
     let scheme = if service.current().tls.is_some() { "https" } else { "http" };
     let uri = uri.or((!bound.ip().is_unspecified()).then(|| format!("{scheme}://{bound}")));
     let uri = uri.ok_or_else(|| {

@@ -92,7 +92,7 @@ impl Client {
     }
 
     /// Runs a read-only call against the configured service, and retries it after retryable errors.
-    pub(crate) fn asking<T>(
+    pub(crate) fn with_retries<T>(
         &self,
         ctx: &Context,
         method: &str,

@@ -42,7 +42,7 @@ impl FlightMetadata {
     }
 
     fn offers_action(&self, ctx: &Context, wanted: &str) -> Result<bool> {
-        let offered = self.0.asking(ctx, "ListActions", |service| {
+        let offered = self.0.with_retries(ctx, "ListActions", |service| {
             let list = async |stub: &mut crate::client::Stub, it| stub.list_actions(it).await;
             let mut actions = self.0.call(ctx, service, (Empty {}, &[]), list)?;
             while let Some(action) = self.0.next(ctx, &mut actions)? {

@@ -33,7 +33,7 @@ impl Client {
     pub(crate) fn list(&self, ctx: &Context) -> Result<Option<Listing>> {
         let prefix = &self.settings.prefix;
         let headers = [(PREFIX, write_names(prefix))];
-        let listing = self.asking(ctx, "ListFlights", |service| {
+        let listing = self.with_retries(ctx, "ListFlights", |service| {
             let request = (Criteria::default(), &headers[..]);
             let mut flights =
                 self.call(ctx, service, request, async |stub, it| stub.list_flights(it).await)?;
@@ -72,7 +72,7 @@ impl Client {
     }
 
     fn columns_of(&self, ctx: &Context, path: &[String]) -> Result<SchemaRef> {
-        let answer = self.asking(ctx, "GetSchema", |service| {
+        let answer = self.with_retries(ctx, "GetSchema", |service| {
             let request = (FlightDescriptor::new_path(path.to_vec()), &[][..]);
             self.call(ctx, service, request, async |stub, it| stub.get_schema(it).await)
         });
@@ -93,7 +93,7 @@ impl Client {
     ) -> Result<FlightInfo> {
         let wanted = columns.map(write_names).filter(|names| names.len() <= MAX_HEADER);
         let headers = Vec::from_iter(wanted.map(|names| (COLUMNS, names)));
-        self.asking(ctx, "GetFlightInfo", |service| {
+        self.with_retries(ctx, "GetFlightInfo", |service| {
             let request = (FlightDescriptor::new_path(path.to_vec()), &headers[..]);
             self.call(ctx, service, request, async |stub, it| stub.get_flight_info(it).await)
         })

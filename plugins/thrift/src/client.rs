@@ -21,7 +21,7 @@ use crate::settings::{Address, MAX_FRAME_SIZE, Settings, TRANSPORT};
 /// The deepest reply of the protocol has 8 levels.
 const MAX_DEPTH: usize = 32;
 /// For this long after a failure, a server is tried only after the others.
-const DISTRUST: Duration = Duration::from_secs(10);
+const FAILURE_PENALTY: Duration = Duration::from_secs(10);
 
 pub(crate) struct Client {
     pub(crate) settings: Settings,
@@ -83,7 +83,7 @@ impl Client {
         let mut order: Vec<_> = servers.iter().collect();
         order.rotate_left(self.calls.fetch_add(1, Ordering::Relaxed) % servers.len());
         let mut failures = self.failures();
-        failures.retain(|_, failed| failed.elapsed() < DISTRUST);
+        failures.retain(|_, failed| failed.elapsed() < FAILURE_PENALTY);
         order.sort_by_key(|server| failures.contains_key(server));
         order
     }

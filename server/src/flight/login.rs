@@ -22,7 +22,7 @@ use crate::service::Service;
 const TOKEN_LIFE: Duration = Duration::from_secs(12 * 60 * 60);
 /// Where clients with an authentication handler put the token.
 const TOKEN_HEADER: &str = "auth-token-bin";
-const NO_ONE: &str = "anonymous";
+const ANONYMOUS_USER: &str = "anonymous";
 
 pub(super) struct Logins {
     service: Arc<Service>,
@@ -84,7 +84,7 @@ impl Logins {
     async fn check(&self, credentials: &Credentials, peer: Peer) -> Result<String> {
         let Credentials { user, password } = credentials;
         self.service.authenticate(user, password.as_deref(), peer.is_private).await?;
-        Ok(if user.is_empty() { NO_ONE } else { user }.to_owned())
+        Ok(if user.is_empty() { ANONYMOUS_USER } else { user }.to_owned())
     }
 
     fn open(&self, token: &str) -> Option<Credentials> {

@@ -48,7 +48,7 @@ impl Caller {
     }
 
     /// Waits for a message that precedes its query, so that no query's timeout applies yet.
-    pub(super) async fn patiently<T>(&self, message: impl Future<Output = T>) -> Result<T> {
+    pub(super) async fn with_idle_timeout<T>(&self, message: impl Future<Output = T>) -> Result<T> {
         let limit = self.service.current().settings.max_idle_time;
         tokio::time::timeout(limit, message).await.map_err(|_| {
             Error::new(
@@ -68,7 +68,7 @@ impl Caller {
         let peer =
             *extensions.get::<Peer>().ok_or_else(|| Error::internal("a call has no peer"))?;
         // Some clients fail if they are answered before they have written or closed.
-        let first = self.patiently(messages.message()).await?;
+        let first = self.with_idle_timeout(messages.message()).await?;
         let first = first.map_err(|status| from_status(&status, &[]))?;
         let credentials = match (self.logins.presented(&headers.into_headers())?, &first) {
             (Some(credentials), _) => credentials,

@@ -48,7 +48,8 @@ impl Caller {
         let announced_rows =
             announced_rows.map_err(|_| Error::invalid_input(format!("{ROWS} must be a number")))?;
 
-        let first = self.patiently(messages.message()).await?.map_err(broken)?.unwrap_or_default();
+        let first =
+            self.with_idle_timeout(messages.message()).await?.map_err(broken)?.unwrap_or_default();
         let table = table_at(first.flight_descriptor.as_ref().map_or(&[], |it| &it.path))?;
         let generation = self.service.current();
         let mut upload = Upload {

@@ -45,9 +45,9 @@ impl Handle {
     }
 
     /// Keeps the handle from expiring until the guard is dropped.
-    pub(super) fn hold(&self) -> Hold<'_> {
+    pub(super) fn mark_in_use(&self) -> UsageGuard<'_> {
         lock(&self.usage).1 += 1;
-        Hold(self)
+        UsageGuard(self)
     }
 
     fn idle_time(&self) -> Duration {
@@ -56,9 +56,9 @@ impl Handle {
     }
 }
 
-pub(super) struct Hold<'a>(&'a Handle);
+pub(super) struct UsageGuard<'a>(&'a Handle);
 
-impl Drop for Hold<'_> {
+impl Drop for UsageGuard<'_> {
     fn drop(&mut self) {
         let mut usage = lock(&self.0.usage);
         *usage = (Instant::now(), usage.1 - 1);

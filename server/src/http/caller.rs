@@ -91,7 +91,7 @@ impl Caller {
 
     /// Rejects a request that names a user other than the query's owner. It may name none, so this
     /// is only for routes that a secret in the URI protects.
-    pub(crate) fn refuse_strangers(&self, query: &Query) -> Reply<()> {
+    pub(crate) fn reject_other_users(&self, query: &Query) -> Reply<()> {
         let named = self.named_user().or_else(|| Some(self.credentials()?.0));
         named.map_or(Ok(()), |user| require_owner(query, &user))
     }

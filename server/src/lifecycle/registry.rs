@@ -19,7 +19,7 @@ use crate::settings::{CLIENT_TIMEOUT, MAX_OPEN, Settings};
 const PLANNERS: usize = 64;
 const TICK: Duration = Duration::from_millis(100);
 /// A shutdown stops waiting for an ended query's unfetched parts once its client is idle this long.
-const PATIENCE: Duration = Duration::from_secs(5);
+const DRAIN_IDLE_LIMIT: Duration = Duration::from_secs(5);
 
 struct Entry {
     query: Arc<Query>,
@@ -123,7 +123,7 @@ impl Queries {
     pub(crate) async fn drain(&self) {
         lock(&self.known).is_draining = true;
         let is_awaited = |query: &Arc<Query>| {
-            !query.has_ended() || (query.has_uncollected() && query.idle_time() < PATIENCE)
+            !query.has_ended() || (query.has_uncollected() && query.idle_time() < DRAIN_IDLE_LIMIT)
         };
         while self.all().iter().any(is_awaited) {
             tokio::time::sleep(TICK).await;

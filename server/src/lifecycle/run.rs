@@ -71,7 +71,7 @@ impl Service {
     {
         self.launch(session, sql, ahead, |service, query, statement, sender| async move {
             let producer = query.clone();
-            let work = move |result| pump(&producer, result, produce, &sender);
+            let work = move |result| produce_items(&producer, result, produce, &sender);
             service.drive(&query, statement, work).await
         })
     }
@@ -131,12 +131,12 @@ impl Service {
         let planned = unblock(move || statement.plan()).await?;
         drop(planner);
         query.set_planned(planned.update_type().is_some());
-        let turn = match planned.is_instant() {
+        let permit = match planned.is_instant() {
             true => Ok(None),
-            false => unless_failed(query, self.queries.admission.turn()).await.map(Some),
+            false => unless_failed(query, self.queries.admission.acquire()).await.map(Some),
         };
-        let _turn = match turn {
-            Ok(turn) => turn,
+        let _permit = match permit {
+            Ok(permit) => permit,
             Err(error) => {
                 query.fail(error.clone());
                 discard(planned).await;
@@ -179,7 +179,7 @@ pub(super) async fn unless_failed<T>(
 }
 
 /// Publishes the header, and then sends every item to the reader. This blocks.
-fn pump<T, I: IntoIterator<Item = Result<T>>>(
+fn produce_items<T, I: IntoIterator<Item = Result<T>>>(
     query: &Arc<Query>,
     result: QueryResult,
     produce: impl FnOnce(&Arc<Query>, QueryResult) -> Result<I>,

@@ -36,7 +36,7 @@ impl Service {
             let right = async {
                 Ok(match task {
                     Task::Lookup => (Some(queries.planner().await?), None),
-                    Task::Read | Task::Change => (None, Some(queries.admission.turn().await?)),
+                    Task::Read | Task::Change => (None, Some(queries.admission.acquire().await?)),
                 })
             };
             // Dropping the statement would record a cancellation in place of the refusal.

@@ -93,7 +93,7 @@ impl Pager {
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Place {
+pub(crate) struct PagePath {
     pub(crate) id: String,
     pub(crate) slug: String,
     token: u64,
@@ -115,26 +115,29 @@ pub(crate) fn find<C: PagedQuery>(caller: &Caller, id: &str, slug: &str) -> Repl
     let found = caller.service.queries.attached::<C>(id).filter(is_right).ok_or_else(|| {
         Problem::not_found("there is no such query: it has expired, or the server has restarted")
     })?;
-    caller.refuse_strangers(&found.pager().query)?;
+    caller.reject_other_users(&found.pager().query)?;
     found.pager().query.touch();
     Ok(found)
 }
 
 pub(crate) async fn heartbeat<C: PagedQuery>(
     caller: Caller,
-    Path(place): Path<Place>,
+    Path(place): Path<PagePath>,
 ) -> Reply<()> {
     find::<C>(&caller, &place.id, &place.slug).map(drop)
 }
 
-pub(crate) async fn page<C: PagedQuery>(caller: Caller, Path(place): Path<Place>) -> Reply<Page> {
+pub(crate) async fn page<C: PagedQuery>(
+    caller: Caller,
+    Path(place): Path<PagePath>,
+) -> Reply<Page> {
     let paged = find::<C>(&caller, &place.id, &place.slug)?;
     // A task of its own survives an abandoned request, so the retry gets the rows already taken.
-    let turned = tokio::spawn(turn(paged, caller.base, place.token)).await;
-    turned.map_err(|_| Error::internal("a page could not be made"))?
+    let built = tokio::spawn(get_or_build_page(paged, caller.base, place.token)).await;
+    built.map_err(|_| Error::internal("a page could not be made"))?
 }
 
-async fn turn<C: PagedQuery>(paged: Arc<C>, base: String, token: u64) -> Reply<Page> {
+async fn get_or_build_page<C: PagedQuery>(paged: Arc<C>, base: String, token: u64) -> Reply<Page> {
     let pager = paged.pager();
     let _waiting = pager.query.client_waits();
     let mut latest = pager.latest.lock().await;

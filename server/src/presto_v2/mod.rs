@@ -17,7 +17,7 @@ use axum::routing::{get, post};
 use serde::Deserialize;
 
 use crate::http::{Caller, Problem, Reply};
-use crate::paging::pager::{self, Place};
+use crate::paging::pager::{self, PagePath};
 use crate::service::Service;
 use crate::settings::V2;
 use exchange::Exchange;
@@ -53,7 +53,7 @@ async fn submit(caller: Caller, body: Body) -> Reply {
     pager::open(&caller, Exchange::submit(&caller.service, &session, &query))
 }
 
-async fn close(caller: Caller, Path(place): Path<Place>) -> Reply<StatusCode> {
+async fn close(caller: Caller, Path(place): Path<PagePath>) -> Reply<StatusCode> {
     pager::find::<Exchange>(&caller, &place.id, &place.slug)?.close();
     Ok(StatusCode::NO_CONTENT)
 }

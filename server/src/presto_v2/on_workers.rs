@@ -37,7 +37,11 @@ pub(super) fn uri_of(query: &Query, segment: &Segment) -> Result<Option<String>>
     Ok(Some(format!("{worker}/v2/segment/{id}/{key}")))
 }
 
-fn claim(caller: &Caller, id: &str, key: &str) -> Reply<(Arc<dyn SpoolingManager>, SegmentHandle)> {
+fn open_segment_id(
+    caller: &Caller,
+    id: &str,
+    key: &str,
+) -> Reply<(Arc<dyn SpoolingManager>, SegmentHandle)> {
     let generation = caller.service.current();
     let opened = generation.spool.as_ref().and_then(|spool| Some((spool, spool.ids.open(id)?)));
     let (spool, (mut handle, _)) =
@@ -49,13 +53,13 @@ fn claim(caller: &Caller, id: &str, key: &str) -> Reply<(Arc<dyn SpoolingManager
 
 async fn download(caller: Caller, Path((id, key)): Path<(String, String)>) -> Reply {
     super::require_json_accepted(&caller)?;
-    let (manager, handle) = claim(&caller, &id, &key)?;
+    let (manager, handle) = open_segment_id(&caller, &id, &key)?;
     let body = stream_segment(manager, handle, ENVELOPE).await?;
     Ok(with_next(body, format!("{}/v2/segment/{id}/{key}/close", caller.base)))
 }
 
 async fn release(caller: Caller, Path((id, key)): Path<(String, String)>) -> Reply {
-    let (manager, handle) = claim(&caller, &id, &key)?;
+    let (manager, handle) = open_segment_id(&caller, &id, &key)?;
     unblock(move || manager.drop_segment(&Context::default(), &handle)).await?;
     Ok(Page::new(&json!({ "data": [] })).into_response())
 }

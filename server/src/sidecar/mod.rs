@@ -106,7 +106,7 @@ async fn validate(caller: Caller, body: Body) -> Reply<(StatusCode, Json<Value>)
         false => session.query(&caller.read_sql(body).await?),
     };
     let ctx = query.handle().context().clone();
-    Ok(match briefly(&caller, ctx, move |_| query.plan().map(drop)).await {
+    Ok(match run_cancellable(&caller, ctx, move |_| query.plan().map(drop)).await {
         Ok(()) => (StatusCode::OK, Json(json!({ "failures": [] }))),
         Err(error) => refusal(&error),
     })
@@ -117,7 +117,7 @@ fn refusal(error: &Error) -> (StatusCode, Json<Value>) {
 }
 
 /// Runs `work` under the limit on concurrent planning, and cancels it if the client disconnects.
-async fn briefly<T: Send + 'static>(
+async fn run_cancellable<T: Send + 'static>(
     caller: &Caller,
     ctx: Context,
     work: impl FnOnce(&Context) -> Result<T> + Send + 'static,

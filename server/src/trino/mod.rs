@@ -15,7 +15,7 @@ use axum::http::StatusCode;
 use axum::routing::{get, post};
 
 use crate::http::{Caller, Reply};
-use crate::paging::pager::{self, PagedQuery, Place};
+use crate::paging::pager::{self, PagePath, PagedQuery};
 use crate::service::Service;
 use exchange::Exchange;
 
@@ -47,7 +47,7 @@ async fn validate_connection(caller: Caller) -> Reply<()> {
     caller.log_in().await
 }
 
-async fn cancel(caller: Caller, Path(place): Path<Place>) -> Reply<StatusCode> {
+async fn cancel(caller: Caller, Path(place): Path<PagePath>) -> Reply<StatusCode> {
     pager::find::<Exchange>(&caller, &place.id, &place.slug)?.pager().close();
     Ok(StatusCode::NO_CONTENT)
 }

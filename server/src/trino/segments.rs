@@ -88,7 +88,7 @@ fn locate(spool: &Spool, handle: &SegmentHandle) -> Result<DirectLocation> {
 }
 
 /// A segment whose id in a request has been verified.
-struct Claim {
+struct VerifiedSegment {
     /// `None` if the query has expired, or ran on another server with the same key.
     query: Option<Arc<Query>>,
     generation: Arc<Generation>,
@@ -96,7 +96,7 @@ struct Claim {
     size: u64,
 }
 
-impl Claim {
+impl VerifiedSegment {
     fn of(caller: &Caller, id: &str) -> Reply<Self> {
         let query = caller.service.queries.find(SegmentIds::query_of(id));
         let generation =
@@ -106,7 +106,7 @@ impl Claim {
             Problem::not_found("there is no such segment: its id is altered, or from another key")
         })?;
         if let Some(query) = &query {
-            caller.refuse_strangers(query)?;
+            caller.reject_other_users(query)?;
             query.touch();
         }
         handle.key = caller.header(KEY_HEADER);
@@ -115,7 +115,7 @@ impl Claim {
 }
 
 pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
-    let Claim { generation, handle, size, .. } = Claim::of(&caller, &id)?;
+    let VerifiedSegment { generation, handle, size, .. } = VerifiedSegment::of(&caller, &id)?;
     if handle.expires_at() <= SystemTime::now() {
         return Err(Problem::gone("the segment has expired (fs.segment.ttl): run the query again"));
     }
@@ -139,7 +139,7 @@ pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
 }
 
 pub(super) async fn acknowledge(caller: Caller, Path(id): Path<String>) -> Reply<()> {
-    let Claim { query, generation, handle, .. } = Claim::of(&caller, &id)?;
+    let VerifiedSegment { query, generation, handle, .. } = VerifiedSegment::of(&caller, &id)?;
     let dropped = unblock(move || match spool_of(&generation)? {
         spool if spool.drops_on_ack => spool.for_clients.drop_segment(&Context::default(), &handle),
         _ => Ok(()),

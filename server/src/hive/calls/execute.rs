@@ -45,26 +45,28 @@ impl Client {
         list: fn(&Metadata, &Search) -> Result<RecordBatch>,
     ) -> Result<OperationReply> {
         let session = self.session(&search.session)?;
-        let _held = session.handle.hold();
-        let rows = self.hive.consult(&session, move |metadata| list(&metadata, &search)).await?;
+        let _held = session.handle.mark_in_use();
+        let rows = self.hive.run_lookup(&session, move |metadata| list(&metadata, &search)).await?;
         self.hive
-            .hand_out(Operation::done(session.clone(), kind, Some(rows)), async { Ok(()) })
+            .register_operation(Operation::done(session.clone(), kind, Some(rows)), async {
+                Ok(())
+            })
             .await
     }
 
     pub(super) async fn execute(&self, request: ExecuteStatement) -> Result<OperationReply> {
         let (session, service) = (self.session(&request.session)?, &self.hive.service);
-        let _held = session.handle.hold();
+        let _held = session.handle.mark_in_use();
         let timeout = request.timeout_seconds.filter(|seconds| *seconds > 0);
         let timeout = timeout.map(|seconds| Duration::from_secs(seconds.unsigned_abs()));
         let (is_async, owner) = (request.run_async.unwrap_or(false), session.clone());
         let longest = self.hive.limits().bytes;
         let prepare = move |metadata| prepare(metadata, &owner, &request, longest);
-        let (state, sql, plan) = match self.hive.consult(&session, prepare).await? {
+        let (state, sql, plan) = match self.hive.run_lookup(&session, prepare).await? {
             Prepared::ForHost { state, sql, plan } => (state, sql, plan),
             Prepared::Done(rows) => {
                 let done = Operation::done(session.clone(), OperationType::ExecuteStatement, rows);
-                return self.hive.hand_out(done, async { Ok(()) }).await;
+                return self.hive.register_operation(done, async { Ok(()) }).await;
             }
         };
         let owner = session.clone();
@@ -87,14 +89,14 @@ impl Client {
                 false => outcome(query).await.map(drop),
             }
         };
-        self.hive.hand_out(operation, accepted).await
+        self.hive.register_operation(operation, accepted).await
     }
 }
 
 impl Hive {
     /// Runs short, blocking work that may call a plugin. It counts against the limit on concurrent
     /// planning.
-    async fn consult<T: Send + 'static>(
+    async fn run_lookup<T: Send + 'static>(
         &self,
         session: &Arc<Session>,
         work: impl FnOnce(Metadata) -> Result<T> + Send + 'static,
@@ -109,13 +111,14 @@ impl Hive {
 
     /// Registers an operation, waits for `accepted`, and returns the operation's handle.
     /// Registering comes first so that closing the session cancels it.
-    async fn hand_out(
+    async fn register_operation(
         &self,
         operation: Operation,
         accepted: impl Future<Output = Result<()>>,
     ) -> Result<OperationReply> {
         let operation = Arc::new(operation);
-        let (_held, mut undo) = (operation.hold(), Undo(Some(|| self.close_operation(&operation))));
+        let (_held, mut undo) =
+            (operation.mark_in_use(), Undo(Some(|| self.close_operation(&operation))));
         self.add_operation(&operation)?;
         accepted.await?;
         undo.0 = None;

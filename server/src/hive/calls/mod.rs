@@ -100,7 +100,7 @@ impl Client {
 
     fn session(&self, handle: &SessionHandle) -> Result<Arc<Session>> {
         let session = self.hive.session(&handle.id, |session| self.may_use(session))?;
-        drop(session.handle.hold());
+        drop(session.handle.mark_in_use());
         Ok(session)
     }
 }

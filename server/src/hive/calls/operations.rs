@@ -17,7 +17,7 @@ const MOST_ROWS: i64 = 100_000;
 impl Client {
     fn operation(&self, handle: &OperationHandle) -> Result<Arc<Operation>> {
         let operation = self.hive.operation(&handle.id, |session| self.may_use(session))?;
-        drop(operation.hold());
+        drop(operation.mark_in_use());
         Ok(operation)
     }
 
@@ -26,7 +26,7 @@ impl Client {
         request: GetOperationStatus,
     ) -> Result<OperationStatusReply> {
         let operation = self.operation(&request.operation)?;
-        let _held = operation.hold();
+        let _held = operation.mark_in_use();
         operation.status(request.with_progress.unwrap_or(false)).await
     }
 
@@ -48,14 +48,14 @@ impl Client {
 
     pub(super) async fn get_columns(&self, request: OfOperation) -> Result<SchemaReply> {
         let operation = self.operation(&request.operation)?;
-        let _held = operation.hold();
+        let _held = operation.mark_in_use();
         let schema = table_schema(&*operation.columns().await?, operation.session.version);
         Ok(SchemaReply { status: Status::default(), schema: Some(schema) })
     }
 
     pub(super) async fn fetch(&self, request: FetchResults) -> Result<FetchReply> {
         let operation = self.operation(&request.operation)?;
-        let _held = operation.hold();
+        let _held = operation.mark_in_use();
         if ![FETCH_NEXT, FETCH_FIRST].contains(&request.orientation) {
             let error = Error::unsupported("an orientation other than FETCH_NEXT or FETCH_FIRST");
             return Err(error.with_sqlstate("HY106"));

@@ -19,7 +19,7 @@ use crate::lifecycle::Run;
 /// The approximate limit on the bytes in one reply. A larger row is sent alone.
 const REPLY_SIZE: usize = 8 << 20;
 /// How long a reply that has some rows waits for more.
-const PATIENCE: Duration = Duration::from_millis(250);
+const MORE_ROWS_WAIT: Duration = Duration::from_millis(250);
 
 enum Source {
     /// The operation was closed.
@@ -92,7 +92,7 @@ impl Cursor {
             let batch = if cursor.pending.is_empty() {
                 run.next().await?
             } else {
-                let deadline = *deadline.get_or_insert_with(|| Instant::now() + PATIENCE);
+                let deadline = *deadline.get_or_insert_with(|| Instant::now() + MORE_ROWS_WAIT);
                 let Ok(batch) = timeout_at(deadline, run.next()).await else { break };
                 batch?
             };

@@ -18,7 +18,7 @@ use mortise_sync::lock;
 use super::messages::{
     OperationHandle, OperationState, OperationStatusReply, OperationType, RowSet, version,
 };
-use super::registry::{Handle, Hold, Session};
+use super::registry::{Handle, Session, UsageGuard};
 use super::{metadata, rowset};
 use crate::discard::discard;
 use crate::lifecycle::{Phase, Query, Run};
@@ -118,8 +118,8 @@ impl Operation {
     }
 
     /// Keeps the operation and its session from expiring until the guards are dropped.
-    pub(super) fn hold(&self) -> [Hold<'_>; 2] {
-        [self.handle.hold(), self.session.handle.hold()]
+    pub(super) fn mark_in_use(&self) -> [UsageGuard<'_>; 2] {
+        [self.handle.mark_in_use(), self.session.handle.mark_in_use()]
     }
 
     pub(super) fn has_ended(&self) -> bool {

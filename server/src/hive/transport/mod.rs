@@ -23,13 +23,13 @@ const LINGER: Duration = Duration::from_secs(1);
 
 pub(super) async fn serve_connection(hive: Arc<Hive>, stream: Stream, peer: Peer) {
     let (service, mut stream) = (hive.service.clone(), BufReader::new(stream));
-    let patience = service.current().settings.max_idle_time;
-    let first = service.closing.run_until_cancelled(timeout(patience, stream.fill_buf())).await;
+    let time_limit = service.current().settings.max_idle_time;
+    let first = service.closing.run_until_cancelled(timeout(time_limit, stream.fill_buf())).await;
     let Some(Ok(Ok(&[first, ..]))) = first else { return };
     if first.is_ascii_uppercase() {
         return http::serve_connection(hive, stream, peer).await;
     }
-    let ended = exchange(hive, Socket::new(stream, patience), peer, first == sasl::START).await;
+    let ended = exchange(hive, Socket::new(stream, time_limit), peer, first == sasl::START).await;
     if let Err(error) = ended {
         tracing::debug!("a Hive connection was closed: {error}");
     }
@@ -48,11 +48,11 @@ async fn exchange(
     let (service, client) = (&hive.service, Client::new(hive.clone(), identity));
     loop {
         // Clients do not reconnect, so a connection must last as long as its session may.
-        let patience = match client.has_session() {
-            true => service.current().hive.idle_timeout.max(socket.patience),
-            false => socket.patience,
+        let time_limit = match client.has_session() {
+            true => service.current().hive.idle_timeout.max(socket.time_limit),
+            false => socket.time_limit,
         };
-        let has_ended = timeout(patience, socket.has_ended());
+        let has_ended = timeout(time_limit, socket.has_ended());
         let Some(Ok(false)) = service.closing.run_until_cancelled(has_ended).await else {
             return Ok(());
         };
@@ -63,7 +63,7 @@ async fn exchange(
         let reply = tokio::select! {
             biased;
             reply = client.answer(&message) => reply.map_err(broken)?,
-            () = abandonment(&mut socket) => return Ok(()),
+            () = wait_for_disconnect(&mut socket) => return Ok(()),
         };
         match is_sasl {
             true => socket.write_frame(&[], &reply).await?,
@@ -72,7 +72,7 @@ async fn exchange(
     }
 }
 
-async fn abandonment(socket: &mut Socket) {
+async fn wait_for_disconnect(socket: &mut Socket) {
     match socket.has_ended().await {
         true => tokio::time::sleep(LINGER).await,
         false => std::future::pending().await,

@@ -18,12 +18,12 @@ pub(super) fn broken(error: thrift::Error) -> io::Error {
 pub(super) struct Socket {
     stream: BufReader<Stream>,
     /// How long one message may take.
-    pub(super) patience: Duration,
+    pub(super) time_limit: Duration,
 }
 
 impl Socket {
-    pub(super) fn new(stream: BufReader<Stream>, patience: Duration) -> Self {
-        Self { stream, patience }
+    pub(super) fn new(stream: BufReader<Stream>, time_limit: Duration) -> Self {
+        Self { stream, time_limit }
     }
 
     /// Waits for a byte or for the end of the stream, without consuming anything.
@@ -36,7 +36,7 @@ impl Socket {
         &mut self,
         mut length_of: impl FnMut(&[u8]) -> io::Result<Option<usize>>,
     ) -> io::Result<Vec<u8>> {
-        let (mut message, deadline) = (Vec::new(), Instant::now() + self.patience);
+        let (mut message, deadline) = (Vec::new(), Instant::now() + self.time_limit);
         loop {
             let deadline = deadline.min(Instant::now() + STALL);
             let arrived = timeout_at(deadline, self.stream.fill_buf()).await??;
@@ -88,6 +88,6 @@ impl Socket {
             self.stream.write_all(bytes).await?;
             self.stream.flush().await
         };
-        timeout(self.patience, written).await?
+        timeout(self.time_limit, written).await?
     }
 }
