@@ -1,7 +1,8 @@
-//! Who a call is from.
+//! Authenticates Flight calls.
 //!
-//! A token is the user's name and password under a key that only this process has. So each call
-//! is checked against the password file as it is now, and a changed password ends its tokens.
+//! A token is the user's name and password, encrypted with a key that only this process has. Every
+//! call is thus checked against the current password file, and changing a password invalidates its
+//! tokens.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -21,7 +22,7 @@ use crate::service::Service;
 const TOKEN_LIFE: Duration = Duration::from_secs(12 * 60 * 60);
 /// Where clients with an authentication handler put the token.
 const TOKEN_HEADER: &str = "auth-token-bin";
-const NO_ONE: &str = "anonymous";
+const ANONYMOUS_USER: &str = "anonymous";
 
 pub(super) struct Logins {
     service: Arc<Service>,
@@ -45,7 +46,7 @@ impl Logins {
         self.check(&self.presented(headers)?.unwrap_or_default(), peer).await
     }
 
-    /// Returns a token.
+    /// Checks the credentials, and returns a token for later calls.
     pub(super) async fn log_in(&self, credentials: Credentials, peer: Peer) -> Result<String> {
         let user = self.check(&credentials, peer).await?;
         let (nonce, ends) = (random::<NONCE_LEN>(), self.started.elapsed() + TOKEN_LIFE);
@@ -83,7 +84,7 @@ impl Logins {
     async fn check(&self, credentials: &Credentials, peer: Peer) -> Result<String> {
         let Credentials { user, password } = credentials;
         self.service.authenticate(user, password.as_deref(), peer.is_private).await?;
-        Ok(if user.is_empty() { NO_ONE } else { user }.to_owned())
+        Ok(if user.is_empty() { ANONYMOUS_USER } else { user }.to_owned())
     }
 
     fn open(&self, token: &str) -> Option<Credentials> {

@@ -36,7 +36,7 @@ fn names_in(headers: &MetadataMap, name: &str) -> Result<Option<Vec<String>>> {
 }
 
 impl Caller {
-    /// Runs a call as a query of its user.
+    /// Runs `work` as a query of the calling user, under the server's limits on queries.
     pub(super) fn submit<T: Send + 'static>(
         &self,
         call: impl Display,
@@ -47,8 +47,8 @@ impl Caller {
         self.service.submit_task(&self.user, &text, task, move |ctx, send| work(&host, ctx, send))
     }
 
-    /// Waits for a message that no query is waiting for yet.
-    pub(super) async fn patiently<T>(&self, message: impl Future<Output = T>) -> Result<T> {
+    /// Waits for a message that precedes its query, so that no query's timeout applies yet.
+    pub(super) async fn with_idle_timeout<T>(&self, message: impl Future<Output = T>) -> Result<T> {
         let limit = self.service.current().settings.max_idle_time;
         tokio::time::timeout(limit, message).await.map_err(|_| {
             Error::new(
@@ -58,7 +58,8 @@ impl Caller {
         })
     }
 
-    /// Credentials come in a header or as the first message, and the token goes back likewise.
+    /// Logs in with the credentials in a header or in the first message. The token goes back in a
+    /// header, and also in a message if the client sent one.
     async fn shake_hands(
         &self,
         request: Request<Streaming<HandshakeRequest>>,
@@ -67,7 +68,7 @@ impl Caller {
         let peer =
             *extensions.get::<Peer>().ok_or_else(|| Error::internal("a call has no peer"))?;
         // Some clients fail if they are answered before they have written or closed.
-        let first = self.patiently(messages.message()).await?;
+        let first = self.with_idle_timeout(messages.message()).await?;
         let first = first.map_err(|status| from_status(&status, &[]))?;
         let credentials = match (self.logins.presented(&headers.into_headers())?, &first) {
             (Some(credentials), _) => credentials,

@@ -1,5 +1,6 @@
-//! What the engine can do, for a coordinator that plans elsewhere. The forms are those of
-//! Presto's native sidecar, as far as they do not hold Presto's own plans and pages.
+//! Routes that describe the engine, evaluate functions and validate plans for an external
+//! coordinator. They follow Presto's native sidecar, except where it uses Presto's own plan and
+//! page formats.
 
 mod evaluation;
 
@@ -105,7 +106,7 @@ async fn validate(caller: Caller, body: Body) -> Reply<(StatusCode, Json<Value>)
         false => session.query(&caller.read_sql(body).await?),
     };
     let ctx = query.handle().context().clone();
-    Ok(match briefly(&caller, ctx, move |_| query.plan().map(drop)).await {
+    Ok(match run_cancellable(&caller, ctx, move |_| query.plan().map(drop)).await {
         Ok(()) => (StatusCode::OK, Json(json!({ "failures": [] }))),
         Err(error) => refusal(&error),
     })
@@ -115,8 +116,8 @@ fn refusal(error: &Error) -> (StatusCode, Json<Value>) {
     (StatusCode::UNPROCESSABLE_ENTITY, Json(json!({ "failures": [status::failure(error)] })))
 }
 
-/// Runs `work` under the limit on planning, and cancels it if its client leaves.
-async fn briefly<T: Send + 'static>(
+/// Runs `work` under the limit on concurrent planning, and cancels it if the client disconnects.
+async fn run_cancellable<T: Send + 'static>(
     caller: &Caller,
     ctx: Context,
     work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
