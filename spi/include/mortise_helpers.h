@@ -14,14 +14,14 @@
 
 #include "mortise.h"
 
-/** Starts the definition of a slot, whose body has `state`, `context`, `request` and `reply`. */
+/** Starts to define a MortiseMethod, with parameters `state`, `context`, `request` and `reply`. */
 #define MORTISE_SLOT(name)                                                                    \
   static MortiseStatus name(__attribute__((unused)) void *state,                              \
                             __attribute__((unused)) const MortiseContext *context,            \
                             __attribute__((unused)) MortiseMessage *request,                  \
                             __attribute__((unused)) MortiseMessage *reply)
 
-/** The two arguments that `%.*s` takes. */
+/** Expands to the two arguments with which `%.*s` prints a view. */
 #define MORTISE_PRINT(view) (int)(view).len, (view).data ? (const char *)(view).data : ""
 
 /* ---- Views and messages ---- */
@@ -67,7 +67,7 @@ static inline MortiseStatus mortise_vprintf(MortiseBuffer *buffer, const char *f
   return mortise_own(buffer, text, (size_t)len);
 }
 
-/** Fills an empty buffer, such as `&reply->json`. Nothing is escaped. */
+/** Formats text into an empty buffer, such as `&reply->json`. Nothing is escaped. */
 __attribute__((format(printf, 2, 3))) static inline MortiseStatus
 mortise_printf(MortiseBuffer *buffer, const char *format, ...) {
   va_list args;
@@ -90,15 +90,15 @@ mortise_fail(MortiseMessage *reply, MortiseStatus status, const char *format, ..
 
 /* ---- Reading JSON that the host wrote ----
  *
- * A value is a view of its text, so it can be copied into a reply as it is. A value that is
- * absent has no data, and can be passed on to any of these functions.
+ * A JSON value is represented by a view of its text, so it can be copied into a reply as it is.
+ * An absent value is a view whose `data` is NULL, and is safe to pass to any of these functions.
  */
 
 static inline MortiseView mortise_json(const MortiseMessage *message) {
   return mortise_view(message->json.data, message->json.len);
 }
 
-/** The item of an array at `index`. An object's items are its keys and values in turn. */
+/** Returns an array's item at `index`. For an object, keys and values alternate as items. */
 static inline MortiseView mortise_json_at(MortiseView json, size_t index) {
   size_t depth = 0, start = 0;
   bool in_string = false, in_item = false;
@@ -124,18 +124,18 @@ static inline MortiseView mortise_json_at(MortiseView json, size_t index) {
   return mortise_view(NULL, 0);
 }
 
-/** What is between the quotes of a string. Escapes are left as they are. */
+/** Returns the text between the quotes of a string. Escapes are left as they are. */
 static inline MortiseView mortise_json_text(MortiseView json) {
   if (json.len < 2 || json.data[0] != '"') return mortise_view(NULL, 0);
   return mortise_view(json.data + 1, json.len - 2);
 }
 
-/** Whether a value is the string `text`, which has no quote, backslash or control character. */
+/** Whether a value is the string `text`, which must need no escaping in JSON. */
 static inline bool mortise_json_is(MortiseView json, const char *text) {
   return mortise_equals(mortise_json_text(json), text);
 }
 
-/** The member of an object. */
+/** Returns the value of `key` in an object. */
 static inline MortiseView mortise_json_get(MortiseView json, const char *key) {
   for (size_t index = 0;; index += 2) {
     MortiseView name = mortise_json_at(json, index);
@@ -143,12 +143,12 @@ static inline MortiseView mortise_json_get(MortiseView json, const char *key) {
   }
 }
 
-/** The member of a request's JSON. */
+/** Returns the value of `key` in a request's JSON object. */
 static inline MortiseView mortise_argument(const MortiseMessage *request, const char *key) {
   return mortise_json_get(mortise_json(request), key);
 }
 
-/** A whole number, bare or in a string, or else `otherwise`. */
+/** Parses an integer, bare or in a string. Returns `otherwise` if the value is not one. */
 static inline int64_t mortise_json_integer(MortiseView json, int64_t otherwise) {
   MortiseView digits = mortise_json_text(json).data ? mortise_json_text(json) : json;
   char text[24] = {0}, *end;
@@ -162,11 +162,11 @@ static inline int64_t mortise_json_integer(MortiseView json, int64_t otherwise) 
 
 typedef struct MortiseColumn {
   const char *name;
-  /** Exactly one is set, with a value for each row. Texts are UTF-8, and may be NULL. */
+  /** Set exactly one of these three, with a value for each row. Texts are UTF-8, or NULL. */
   const int64_t *integers;
   const double *doubles;
   const char *const *texts;
-  /** Which numbers are NULL. May be NULL itself. */
+  /** For integers and doubles, whether each row is NULL. Leave it NULL if no row is. */
   const bool *nulls;
 } MortiseColumn;
 
@@ -203,7 +203,7 @@ static inline bool mortise_schema_(struct ArrowSchema *out, const char *format, 
   return true;
 }
 
-/** Returns `size` bytes for the array's own use, or NULL. */
+/** Initializes `out`, and returns `size` bytes that it owns, or NULL if memory runs out. */
 static inline void *mortise_array_(struct ArrowArray *out, size_t rows, int buffers, size_t size) {
   const void **memory = (const void **)calloc(1, 4 * sizeof *memory + size);
   memset(out, 0, sizeof *out);

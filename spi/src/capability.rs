@@ -5,22 +5,22 @@ use serde::{Deserialize, Serialize};
 use crate::abi::interfaces::Interface;
 use crate::{ComponentKind, Error};
 
-/// Something optional that a component can do.
+/// An optional feature that a component declares in its [`Descriptor`](crate::Descriptor).
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Capability {
-    /// The name: one of the constants here, or one from a later release.
+    /// The capability's name: one of this type's constants, or a name from a later release.
     pub name: String,
     /// Whether a host that does not know the name must refuse the plugin.
     #[serde(default)]
     pub required: bool,
-    /// If not empty, boolean configuration properties of which one must be true.
+    /// If not empty, the capability holds only if one of these boolean config properties is true.
     #[serde(default)]
     pub enabled_by: Vec<String>,
 }
 
 impl Capability {
-    /// A capability that hosts which do not know it ignore.
+    /// Creates a capability that a host ignores if it does not know the name.
     pub fn new(name: &str) -> Self {
         Self { name: name.to_owned(), ..Self::default() }
     }
@@ -46,7 +46,7 @@ impl From<&str> for Capability {
     }
 }
 
-/// What this release knows about one capability.
+/// What a capability requires of the components that declare it.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct CapabilityRule {
@@ -56,7 +56,7 @@ pub struct CapabilityRule {
     pub needs_both_halves: bool,
     /// The interface that a component of each kind must offer if it declares the capability.
     pub interfaces: &'static [(ComponentKind, Interface)],
-    /// What is "not supported" without it.
+    /// The operation that the error calls "not supported" when the capability is missing.
     action: Option<&'static str>,
 }
 
@@ -94,7 +94,8 @@ capabilities! {
         action: Some("creating, writing or dropping a table"),
     }
 
-    /// For both halves of a connector: it may claim that it applies a filter exactly.
+    /// For both halves of a connector: it may answer [`Exact`](crate::Pushdown::Exact) for a
+    /// filter.
     FILTER_PUSHDOWN = "filter-pushdown" {
         both_halves: true,
         interfaces: [],
@@ -174,7 +175,7 @@ capabilities! {
 }
 
 impl CapabilityRule {
-    /// The rule of a capability, if this release knows it.
+    /// Returns the rule for the capability `name`, if this release knows it.
     pub fn find(name: &str) -> Option<&'static Self> {
         Self::ALL.iter().find(|rule| rule.name == name)
     }
@@ -193,8 +194,8 @@ pub fn refusal(capability: &str) -> Error {
 }
 
 impl Interface {
-    /// The interfaces of a component of `kind`. Each comes with the capability that requires it,
-    /// or with `None` if every such component must offer it.
+    /// Lists the interfaces of a component of `kind`, each with the capability that requires it, or
+    /// with `None` if every such component must offer it.
     pub fn of_kind(kind: ComponentKind) -> impl Iterator<Item = (Self, Option<&'static str>)> {
         let required = match kind {
             ComponentKind::MetadataConnector => Some(Self::Metadata),

@@ -32,34 +32,35 @@ use crate::{Context, Descriptor, Properties, Result};
 /// # Ok::<(), Error>(())
 /// ```
 pub trait Component: Sized + Send + Sync + 'static {
-    /// What the component offers and needs. It must do no I/O and always give the same answer.
+    /// Returns what the component offers and needs. It must do no I/O and always give the same
+    /// answer.
     fn describe() -> Descriptor {
         Descriptor::new()
     }
 
-    /// Makes an instance from checked configuration.
+    /// Creates an instance from configuration that the host has already validated.
     fn open(ctx: &Context, config: &Config) -> Result<Self>;
 }
 
-/// The configuration of one instance.
+/// The configuration of one instance of a component.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Config {
-    /// The catalog's name for a connector; otherwise the component's own.
+    /// For a connector, the catalog's name. For any other component, the component's name.
     pub name: String,
     /// The configuration properties that the component declared, with defaults filled in.
     pub properties: Properties,
 }
 
 impl Config {
-    /// A configuration with exactly these properties.
+    /// Creates a configuration with exactly these properties.
     pub fn new(name: impl Into<String>, properties: Properties) -> Self {
         Self { name: name.into(), properties }
     }
 }
 
-/// The trait that a component implements.
+/// The kind of a component, which says which trait it implements.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]

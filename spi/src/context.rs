@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::abi::context::ForeignContext;
 use crate::{Error, ErrorKind, Properties, Result};
 
-/// Who is asking, and with which settings.
+/// The user, query and settings on whose behalf a call is made.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -16,15 +16,15 @@ pub struct Session {
     pub query_id: String,
     /// The user's name.
     pub user: String,
-    /// The catalog of table names that give none.
+    /// The default catalog, for table names that do not include one.
     pub catalog: Option<String>,
-    /// The schema of table names that give none.
+    /// The default schema, for table names that do not include one.
     pub schema: Option<String>,
     /// An IANA zone such as `Europe/Oslo`, or an offset such as `+05:30`.
     pub time_zone: String,
     /// When the query started, in microseconds since 1970: the value of `now()`.
     pub start_micros: Option<i64>,
-    /// Session properties. A connector sees only its own, without the catalog in front.
+    /// Session properties. A connector sees only its own, without the `catalog.` prefix.
     pub properties: Properties,
 }
 
@@ -42,7 +42,7 @@ impl Default for Session {
     }
 }
 
-/// How much a log record matters.
+/// The severity of a log record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum LogLevel {
@@ -79,7 +79,8 @@ enum Parent {
     Foreign(Arc<ForeignContext>),
 }
 
-/// Each form is made on first use, so that a call per batch handles no JSON.
+/// The session, parsed and as JSON. Each form is made on first use, so that a call that is made for
+/// every batch does not handle JSON.
 #[derive(Default)]
 struct SessionForms {
     parsed: OnceLock<Session>,
@@ -94,18 +95,19 @@ impl SessionForms {
 }
 
 impl Context {
-    /// A context that only [`cancel`](Self::cancel) ends, and that logs to `tracing`.
+    /// Creates a context with no parent, which logs to `tracing`. Only [`cancel`](Self::cancel)
+    /// cancels it.
     pub fn new(session: Session) -> Self {
         Self::from_parts(SessionForms::of(session), Parent::None)
     }
 
-    /// A context that is cancelled with this one, and can also be cancelled alone.
+    /// Creates a context that is cancelled when this one is, and can also be cancelled alone.
     #[must_use]
     pub fn child(&self) -> Self {
         Self::from_parts(self.0.session.clone(), Parent::Local(self.clone()))
     }
 
-    /// A [`child`](Self::child) with another session.
+    /// Creates a [`child`](Self::child) with another session.
     #[must_use]
     pub fn with_session(&self, session: Session) -> Self {
         Self::from_parts(SessionForms::of(session), Parent::Local(self.clone()))
@@ -121,7 +123,7 @@ impl Context {
         Self(Arc::new(Inner { session, cancelled: AtomicBool::new(false), parent }))
     }
 
-    /// The session.
+    /// Returns the session on whose behalf the call is made.
     pub fn session(&self) -> &Session {
         let forms = &self.0.session;
         forms.parsed.get_or_init(|| {
@@ -145,12 +147,13 @@ impl Context {
         }
     }
 
-    /// Cancels this context and its children. The caller's own context is not affected.
+    /// Cancels this context and its children. Its parent is not affected, and neither is the
+    /// context of a caller across the ABI.
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Ordering::Release);
     }
 
-    /// Whether the work should stop. Long calls look at least every 100 ms.
+    /// Returns whether the work should stop. A long call must check at least every 100 ms.
     pub fn is_cancelled(&self) -> bool {
         self.0.cancelled.load(Ordering::Acquire)
             || match &self.0.parent {

@@ -24,12 +24,12 @@ use crate::{Capability, FunctionSpec, Properties, PropertyScope, PropertySpec};
 pub struct Descriptor {
     /// One sentence for listings.
     pub description: String,
-    /// The optional things that it can do.
+    /// The optional features that the component has.
     pub capabilities: Vec<Capability>,
-    /// Its properties, of every scope.
+    /// The component's properties, of every scope.
     pub properties: Vec<PropertySpec>,
-    /// The [type names](crate::types) that an engine computes with, an encoder carries or a
-    /// connector can store. Absent means every type.
+    /// The [type names](crate::types) that an engine computes with, an encoder can encode or a
+    /// connector can store. `None` means every type.
     pub types: Option<Vec<String>>,
     /// The named types that it defines.
     pub named_types: Vec<NamedType>,
@@ -101,14 +101,14 @@ impl Descriptor {
         self.with_capability(Capability::PROCEDURES)
     }
 
-    /// Refuses engines that lack one of these [types](crate::types).
+    /// Declares [types](crate::types) that the engine must have, or the host refuses to start.
     #[must_use]
     pub fn needing_types<S: Into<String>>(mut self, types: impl IntoIterator<Item = S>) -> Self {
         self.needs.types.extend(types.into_iter().map(Into::into));
         self
     }
 
-    /// Refuses engines that lack one of these functions.
+    /// Declares functions that the engine must have, or the host refuses to start.
     #[must_use]
     pub fn needing_functions<S: Into<String>>(
         mut self,
@@ -118,7 +118,7 @@ impl Descriptor {
         self
     }
 
-    /// Refuses engines that lack one of these operators.
+    /// Declares operators that the engine must have, or the host refuses to start.
     #[must_use]
     pub fn needing_operators<S: Into<String>>(
         mut self,
@@ -128,7 +128,7 @@ impl Descriptor {
         self
     }
 
-    /// Whether the component has `capability` under some configuration.
+    /// Whether the component declares `capability`, even if configuration can switch it off.
     pub fn declares(&self, capability: &str) -> bool {
         self.capabilities.iter().any(|declared| declared.name == capability)
     }
@@ -142,7 +142,7 @@ impl Descriptor {
         })
     }
 
-    /// Its properties of one scope.
+    /// Returns the component's properties that have `scope`.
     pub fn properties_in(&self, scope: PropertyScope) -> impl Iterator<Item = &PropertySpec> {
         self.properties.iter().filter(move |property| property.scope == scope)
     }
@@ -166,7 +166,7 @@ pub struct Needs {
 #[serde(default)]
 #[non_exhaustive]
 pub struct ProcedureSpec {
-    /// Its schema, by custom `system`.
+    /// The procedure's schema, which by convention is `system`.
     pub schema: String,
     /// Its name.
     pub name: String,

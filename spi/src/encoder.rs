@@ -7,7 +7,8 @@ use crate::forwarding::with_method_list;
 use crate::{BatchStream, Context, Properties, Result};
 
 with_method_list!(
-    /// An encoding of results. Its component's name is the encoding's id, such as `json+zstd`.
+    /// Creates the encoders and decoders of one result encoding. The component's name is the
+    /// encoding's id, such as `json+zstd`.
     ///
     /// `Writer` and `Reader` are the examples at [`QueryDataEncoder`] and [`QueryDataDecoder`].
     ///
@@ -52,15 +53,15 @@ with_method_list!(
     /// }
     /// ```
     pub trait QueryDataEncoderFactory: Send + Sync {
-        /// An encoder for one query, or [`Error::unsupported`](crate::Error::unsupported) naming a
-        /// column that it cannot carry.
+        /// Creates an encoder for one query's result. If it cannot encode a column, it fails with
+        /// an [`Error::unsupported`](crate::Error::unsupported) that names the column.
         fn create_encoder(
             &self,
             ctx: &Context,
             columns: SchemaRef,
         ) -> Result<Box<dyn QueryDataEncoder>>;
 
-        /// A decoder for what the encoder of the same columns writes.
+        /// Creates a decoder for the segments that an encoder with the same columns writes.
         fn create_decoder(
             &self,
             ctx: &Context,
@@ -92,7 +93,8 @@ with_method_list!(
     pub trait QueryDataEncoder: Send + Sync {
         /// Encodes one segment, which must be readable without any other.
         ///
-        /// Several segments are encoded at once, in any order. There may be no batch, or no row.
+        /// Several segments are encoded concurrently, in any order. `batches` may be empty, or hold
+        /// no rows.
         fn encode(&self, ctx: &Context, batches: &[RecordBatch]) -> Result<EncodedSegment>;
     }
 );
@@ -116,7 +118,7 @@ with_method_list!(
     /// }
     /// ```
     pub trait QueryDataDecoder: Send + Sync {
-        /// The rows of one segment, with the columns that the decoder was made for.
+        /// Decodes one segment into rows, with the columns that the decoder was created for.
         fn decode(&self, ctx: &Context, segment: EncodedSegment) -> Result<BatchStream>;
     }
 );
@@ -129,7 +131,7 @@ pub struct EncodedSegment {
     /// The bytes.
     #[serde(skip)]
     pub data: Bytes,
-    /// Their size before compression. Present exactly when they are compressed as a whole.
+    /// The size of `data` before compression. Present exactly when it is compressed as a whole.
     pub uncompressed_size: Option<u64>,
     /// Anything else that the encoding's decoder needs.
     pub attributes: Properties,

@@ -19,7 +19,7 @@ pub enum PayloadRole {
     Split,
     /// What all splits of a scan share.
     TableHandle,
-    /// An open write. Its version also governs the write's fragments.
+    /// A write that is in progress. The handle's version also applies to the write's fragments.
     WriteHandle,
     /// A role from a later release.
     #[serde(other)]
@@ -75,7 +75,7 @@ impl PayloadSchema {
     }
 }
 
-/// A struct that is one version of a split or handle. It travels as JSON.
+/// A Rust type for one version of a split or handle. It is serialized as JSON.
 ///
 /// ```
 /// use mortise_spi::{Envelope, Payload, PayloadSchema};
@@ -96,13 +96,14 @@ pub trait Payload: Serialize + DeserializeOwned {
     /// ones of the same major version, which may only add fields.
     const SCHEMA: PayloadSchema;
 
-    /// Whether this struct writes `version`, which is how a writer picks among its structs.
+    /// Whether this type writes `version`. A metadata half that has a type for each version uses
+    /// this to pick the one that was asked for.
     fn is_version(version: &Version) -> bool {
         Version::parse(Self::SCHEMA.version).is_ok_and(|own| own == *version)
     }
 }
 
-/// Opaque bytes with the schema and version that say how to read them.
+/// A split or handle: opaque bytes, with the schema id and version that say how to read them.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "EnvelopeJson", try_from = "EnvelopeJson")]
 pub struct Envelope {
@@ -115,12 +116,12 @@ pub struct Envelope {
 const MAGIC: &[u8; 4] = b"MEN\x01";
 
 impl Envelope {
-    /// An envelope around bytes in a format of your own.
+    /// Creates an envelope around bytes in a format of your own.
     pub fn new(schema: impl Into<String>, version: Version, payload: impl Into<Bytes>) -> Self {
         Self { schema: schema.into(), version, payload: payload.into() }
     }
 
-    /// An envelope around `value`.
+    /// Serializes `value` as JSON into an envelope with the schema id and version of `T`.
     pub fn seal<T: Payload>(value: &T) -> Result<Self> {
         Self::seal_json(T::SCHEMA.id, T::SCHEMA.version, value)
     }
@@ -133,13 +134,13 @@ impl Envelope {
         Ok(Self::new(id, version, serde_json::to_vec(value).map_err(|error| failed(&error))?))
     }
 
-    /// Whether [`open`](Self::open) takes this schema and version as a `T`.
+    /// Whether the envelope has a schema and version that [`open`](Self::open) accepts for `T`.
     pub fn holds<T: Payload>(&self) -> bool {
         self.schema == T::SCHEMA.id
             && VersionReq::parse(T::SCHEMA.version).is_ok_and(|range| range.matches(&self.version))
     }
 
-    /// The value inside.
+    /// Deserializes the payload. Fails if it is malformed, or if `T` cannot read its version.
     pub fn open<T: Payload>(&self) -> Result<T> {
         if !self.holds::<T>() {
             let PayloadSchema { id, version, .. } = T::SCHEMA;
@@ -151,7 +152,7 @@ impl Envelope {
     pub(crate) fn open_json<T: DeserializeOwned>(&self) -> Result<T> {
         serde_json::from_slice(&self.payload).map_err(|error| {
             let mut cause = error.to_string();
-            // The other errors about data quote it, and it may hold credentials.
+            // Serde's other data errors quote the payload, which may hold credentials.
             if error.is_data() && !cause.starts_with("missing field `") {
                 let (wanted, line, column) = (type_name::<T>(), error.line(), error.column());
                 cause = format!("the value at line {line} column {column} does not fit {wanted}");
@@ -160,23 +161,23 @@ impl Envelope {
         })
     }
 
-    /// The schema's id.
+    /// Returns the id of the payload's schema.
     pub fn schema(&self) -> &str {
         &self.schema
     }
 
-    /// The schema's version.
+    /// Returns the version of the payload's schema.
     pub fn version(&self) -> &Version {
         &self.version
     }
 
-    /// The bytes inside.
+    /// Returns the payload's bytes.
     pub fn payload(&self) -> &Bytes {
         &self.payload
     }
 
-    /// The binary form, for plans: `MEN\x01`, then schema id, version and payload, each behind
-    /// its length as eight little-endian bytes.
+    /// Serializes the envelope, for use in plans: `MEN\x01`, then schema id, version and payload,
+    /// each preceded by its length as eight little-endian bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
         for part in [self.schema.as_bytes(), self.version.to_string().as_bytes(), &self.payload] {

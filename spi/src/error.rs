@@ -8,7 +8,7 @@ use crate::{TableName, sqlstate};
 /// The result of every plugin call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong, named for what the caller can do about it.
+/// The category of an [`Error`], which tells the caller what it can do about it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -77,26 +77,26 @@ pub struct Location {
 }
 
 impl Location {
-    /// A place.
+    /// Creates a location from a line and a column.
     pub const fn new(line: u32, column: u32) -> Self {
         Self { line, column }
     }
 }
 
-/// An error that keeps all of its parts across the plugin boundary.
+/// The error of any plugin or host call. It keeps all of its fields when it crosses the ABI.
 #[derive(Clone, PartialEq, Serialize, Deserialize, thiserror::Error)]
 #[error(transparent)]
 pub struct Error(Box<Details>);
 
-/// A `main` that returns the error prints this, so it is the message on its own lines and then the
-/// kind. `{:#?}` shows every field.
+/// Shows the message and then, on a line of its own, the kind, because this is what a `main` that
+/// returns the error prints. `{:#?}` shows every field.
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
             return fmt::Debug::fmt(&self.0, f);
         }
         for c in self.to_string().chars() {
-            // Users' text must not steer a terminal.
+            // Escapes control characters, so that a user's text cannot control a terminal.
             match c {
                 '\n' | '"' | '\'' | '\\' => f.write_char(c)?,
                 _ => write!(f, "{}", c.escape_debug())?,
@@ -136,7 +136,7 @@ impl fmt::Display for Details {
 }
 
 impl Error {
-    /// An error whose message names the cause and, where there is one, the remedy.
+    /// Creates an error. The message should name the cause and, where there is one, the remedy.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Box::new(Details {
             kind,
@@ -166,7 +166,7 @@ impl Error {
         Self::new(ErrorKind::Internal, message)
     }
 
-    /// The standard refusal: "`what` is not supported".
+    /// Creates an [`ErrorKind::Unsupported`] error with the message "`what` is not supported".
     pub fn unsupported(what: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Unsupported, format!("{what} is not supported"))
     }
@@ -209,21 +209,21 @@ impl Error {
         self
     }
 
-    /// Points to a place in the statement.
+    /// Sets the place in the statement that the error refers to.
     #[must_use]
     pub fn with_location(mut self, line: u32, column: u32) -> Self {
         self.0.location = Some(Location { line, column });
         self
     }
 
-    /// Puts what was being done in front of the message.
+    /// Prefixes the message with what was being done, as in `doing: message`.
     #[must_use]
     pub fn context(mut self, doing: impl fmt::Display) -> Self {
         self.0.message = format!("{doing}: {}", self.0.message);
         self
     }
 
-    /// Names the plugin at fault, unless one nearer to the cause is named already.
+    /// Records the plugin that the error came from, unless one is already recorded.
     #[must_use]
     pub fn with_plugin(mut self, plugin: &str) -> Self {
         self.0.plugin.get_or_insert_with(|| plugin.to_owned());
@@ -235,7 +235,7 @@ impl Error {
         self
     }
 
-    /// What went wrong.
+    /// Returns the error's category.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
     }

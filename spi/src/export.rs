@@ -6,7 +6,7 @@ use crate::{
 
 /// Makes this crate a plugin, whether it is built as a `cdylib` or linked into a host.
 ///
-/// `name` is made of `a-z`, `0-9` and `_`. `components` lists [`Export`]s. Any further entry
+/// `name` is made of `a-z`, `0-9` and `_`. `components` lists [`Export`]s. Any further `key: value`
 /// calls the method of that name on [`Plugin`].
 ///
 /// ```
@@ -63,7 +63,8 @@ macro_rules! export_plugin {
     };
 }
 
-/// What goes into a library's label. [`export_plugin!`] makes it.
+/// A plugin's name, version, requirements and components, from which its label is written.
+/// [`export_plugin!`] creates it.
 #[derive(Debug)]
 pub struct Plugin {
     pub(crate) name: &'static str,
@@ -84,25 +85,25 @@ impl Plugin {
         Self { name, version, description: "", requires_host: None, requires: &[], exports }
     }
 
-    /// Replaces the crate's version as the plugin's.
+    /// Sets the plugin's version, which by default is the crate's.
     #[must_use]
     pub const fn version(self, version: &'static str) -> Self {
         Self { version, ..self }
     }
 
-    /// Replaces the crate's description as the plugin's.
+    /// Sets the plugin's description, which by default is the crate's.
     #[must_use]
     pub const fn description(self, description: &'static str) -> Self {
         Self { description, ..self }
     }
 
-    /// Refuses hosts whose version is outside this range, such as `>=1.2`.
+    /// Requires the host's version to be in this range, such as `>=1.2`.
     #[must_use]
     pub const fn requires_host(self, range: &'static str) -> Self {
         Self { requires_host: Some(range), ..self }
     }
 
-    /// Refuses to run without these plugins, each a name and a range of versions.
+    /// Requires other plugins to be installed, each given as a name and a range of versions.
     #[must_use]
     pub const fn requires(self, plugins: &'static [(&'static str, &'static str)]) -> Self {
         Self { requires: plugins, ..self }
@@ -123,7 +124,7 @@ pub struct Export {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Schemas {
     Listed(&'static [PayloadSchema]),
-    /// Every role has the component's name as its id, and this version.
+    /// Splits and both handles use the component's name as their schema id, and this version.
     Uniform(&'static str),
 }
 
@@ -144,7 +145,7 @@ macro_rules! export_of {
 }
 
 impl Export {
-    /// Both halves of a connector, which catalogs choose with `connector.name`.
+    /// Exports both halves of a connector. A catalog chooses it with `connector.name`.
     pub const fn connector<C: Connector>(name: &'static str) -> Self {
         Self {
             name,
@@ -159,7 +160,7 @@ impl Export {
         }
     }
 
-    /// A metadata half, with every version of split and handle that it can write.
+    /// Exports a metadata half. `writes` lists every version of split and handle that it can write.
     pub const fn metadata_connector<C: Component + MetadataConnector>(
         name: &'static str,
         writes: &'static [PayloadSchema],
@@ -167,8 +168,8 @@ impl Export {
         export_of!(C, name, MetadataConnector, Metadata, writes)
     }
 
-    /// A data half, with the ranges of split and handle that it can read.
-    /// It pairs with the metadata half of the same name.
+    /// Exports a data half, which pairs with the metadata half of the same name. `reads` lists the
+    /// ranges of versions of split and handle that it can read.
     pub const fn data_connector<C: Component + DataConnector>(
         name: &'static str,
         reads: &'static [PayloadSchema],
@@ -176,22 +177,22 @@ impl Export {
         export_of!(C, name, DataConnector, Data, reads)
     }
 
-    /// An encoding, under the id that clients ask for.
+    /// Exports an encoding, under the id that clients ask for.
     pub const fn encoder<C: Component + QueryDataEncoderFactory>(id: &'static str) -> Self {
         export_of!(C, id, QueryDataEncoder, Encoding, &[])
     }
 
-    /// A spooling manager, which is chosen with `spooling-manager.name`.
+    /// Exports a spooling manager, which is chosen with `spooling-manager.name`.
     pub const fn spooling_manager<C: Component + SpoolingManager>(name: &'static str) -> Self {
         export_of!(C, name, SpoolingManager, Spooling, &[])
     }
 
-    /// An engine, which is chosen with `engine.name`.
+    /// Exports an engine, which is chosen with `engine.name`.
     pub const fn engine<C: Component + ExecutionPlugin>(name: &'static str) -> Self {
         export_of!(C, name, ExecutionPlugin, Engine, &[])
     }
 
-    /// A namespace of functions and types.
+    /// Exports a namespace of functions and named types.
     pub const fn functions<C: Component + FunctionNamespace>(namespace: &'static str) -> Self {
         export_of!(C, namespace, FunctionNamespace, Functions, &[])
     }

@@ -1,4 +1,4 @@
-//! Arrow types in descriptions: the `ArrowSchema` struct of the C Data Interface, as JSON.
+//! Arrow types in JSON messages, written as the `ArrowSchema` struct of the C Data Interface.
 //!
 //! Its format strings are frozen by the Arrow specification, which Arrow's Rust types are not.
 

@@ -5,7 +5,7 @@
 
 /// Gives each trait that is declared in `with_method_list!` a struct with one field per method.
 pub trait MethodList {
-    /// That struct.
+    /// The struct with one field per method.
     type Methods;
 }
 

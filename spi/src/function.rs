@@ -9,8 +9,8 @@ use crate::types::NamedType;
 use crate::{Context, Result};
 
 with_method_list!(
-    /// Scalar functions, listed with any named types in the component's
-    /// [`Descriptor`](crate::Descriptor). SQL calls them as `namespace.function(...)`.
+    /// A set of scalar functions, which SQL calls as `namespace.function(...)`. The component's
+    /// [`Descriptor`](crate::Descriptor) lists them, along with any named types.
     ///
     /// ```
     /// use std::sync::Arc;
@@ -53,7 +53,7 @@ with_method_list!(
     }
 );
 
-/// How a function is called.
+/// Whether a function is a scalar, aggregate, window or table function.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -90,7 +90,8 @@ pub struct FunctionSpec {
     /// One sentence for the user.
     #[serde(default)]
     pub description: String,
-    /// Whether equal arguments give equal results within one query. Only then is it folded.
+    /// Whether equal arguments give equal results within one query. Only then may an engine fold a
+    /// call with constant arguments.
     #[serde(default)]
     pub deterministic: bool,
     /// Its overloads.
@@ -122,7 +123,7 @@ impl FunctionSpec {
         self
     }
 
-    /// Keeps the function from being folded.
+    /// Marks the function as not deterministic, so that no call is folded into a constant.
     #[must_use]
     pub fn non_deterministic(mut self) -> Self {
         self.deterministic = false;
@@ -148,7 +149,7 @@ pub struct Signature {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum SignatureType {
-    /// One Arrow type or named type. The field's name means nothing.
+    /// One Arrow type or named type. The field's name is ignored.
     Exact(#[serde(with = "crate::field_json::field")] Field),
     /// A set of types in words, such as `any`. Only an engine's own functions may use this.
     Described(String),

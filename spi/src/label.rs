@@ -1,4 +1,4 @@
-//! Writes a plugin's label at compile time: JSON and a NUL, for a section of its own.
+//! Writes a plugin's label at compile time, as NUL-terminated JSON for the library's label section.
 
 use crate::abi::types::MORTISE_ABI_VERSION;
 use crate::export::Schemas;
@@ -10,14 +10,14 @@ pub const LABEL_FORMAT: u32 = 1;
 /// The section's name in ELF and PE files, and in Mach-O files.
 pub const LABEL_SECTIONS: [&str; 2] = [".mortise", "__mortise"];
 
-/// The size of [`label_bytes`].
+/// Returns the length of the array that [`label_bytes`] needs.
 pub const fn label_length(plugin: &Plugin) -> usize {
     let mut counter = Writer { out: &mut [], length: 0 };
     counter.plugin(plugin);
     counter.length + 1
 }
 
-/// The label. A bad name fails the build here.
+/// Returns the plugin's label. An invalid plugin or component name fails the build here.
 pub const fn label_bytes<const LENGTH: usize>(plugin: &Plugin) -> [u8; LENGTH] {
     let mut label = [0; LENGTH];
     Writer { out: &mut label, length: 0 }.plugin(plugin);
@@ -126,7 +126,7 @@ impl Writer<'_> {
         }
     }
 
-    /// `prefix`, then the parts joined as one JSON string. Control characters become spaces.
+    /// Writes `prefix`, then the parts joined as one JSON string. Control characters become spaces.
     const fn member(&mut self, prefix: &str, parts: &[&str]) {
         self.raw(prefix);
         self.raw("\"");

@@ -85,7 +85,7 @@ impl<S: LogSink> Subscriber for Forwarder<S> {
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
             let _ = match field.name() {
                 "message" => write!(message, "{value:?}"),
-                // The receiver names the plugin itself.
+                // The receiver adds the plugin's name itself.
                 "plugin" if event.metadata().target() == TARGET => Ok(()),
                 name => write!(fields, " {name}={value:?}"),
             };

@@ -76,7 +76,7 @@ pub enum Predicate {
         /// At least one predicate.
         predicates: Vec<Predicate>,
     },
-    /// A predicate from a later release. Any row may match it, or its negation.
+    /// A predicate from a later release. Assume that any row may match it, and also its negation.
     #[serde(other)]
     Unknown,
 }
@@ -85,7 +85,8 @@ impl Predicate {
     /// The deepest nesting that an engine may push down.
     pub const MAX_DEPTH: usize = 32;
 
-    /// The columns that it reads, or `None` if a part of it is [`Unknown`](Self::Unknown).
+    /// Returns the columns that the predicate reads, or `None` if a part of it is
+    /// [`Unknown`](Self::Unknown).
     pub fn columns(&self) -> Option<BTreeSet<&str>> {
         match self {
             Self::Compare { column, .. } | Self::In { column, .. } | Self::IsNull { column } => {

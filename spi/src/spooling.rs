@@ -13,7 +13,7 @@ with_method_list!(
     /// Segments outlive their query and the process: any instance with the same configuration can
     /// read or drop them.
     ///
-    /// This one shows the calls. A real one keeps its segments outside the process.
+    /// This example only shows the calls. A real manager keeps its segments outside the process.
     ///
     /// ```
     /// use std::collections::HashMap;
@@ -53,7 +53,8 @@ with_method_list!(
     /// # Ok::<(), Error>(())
     /// ```
     pub trait SpoolingManager: Send + Sync {
-        /// Stores a segment whole. If `data` or the store fails, nothing is left.
+        /// Stores a whole segment and returns its handle. If `data` or the store fails, nothing may
+        /// be left behind.
         fn spool(
             &self,
             ctx: &Context,
@@ -61,15 +62,15 @@ with_method_list!(
             data: ByteStream,
         ) -> Result<SegmentHandle>;
 
-        /// The bytes of a segment, as often as asked. One that was dropped or has expired is
-        /// [`NotFound`](crate::ErrorKind::NotFound).
+        /// Reads the bytes of a segment, which may be done any number of times. Fails with
+        /// [`NotFound`](crate::ErrorKind::NotFound) if the segment was dropped or has expired.
         fn unspool(&self, ctx: &Context, segment: &SegmentHandle) -> Result<ByteStream>;
 
-        /// Deletes a segment. One that is gone already is no error.
+        /// Deletes a segment. It is not an error if the segment is already gone.
         fn drop_segment(&self, ctx: &Context, segment: &SegmentHandle) -> Result<()>;
 
-        /// Where a client can download the segment without the host.
-        /// Needs [`DIRECT_LOCATION`](crate::Capability::DIRECT_LOCATION).
+        /// Returns a location from which a client can download the segment without the host. Needs
+        /// [`DIRECT_LOCATION`](crate::Capability::DIRECT_LOCATION).
         fn direct_location(
             &self,
             _ctx: &Context,
@@ -110,11 +111,11 @@ impl SegmentInfo {
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SegmentHandle {
-    /// The manager's name for it. Hosts do not look inside.
+    /// The manager's id for the segment, which is opaque to the host.
     pub id: String,
-    /// When it may be deleted, in milliseconds since 1970.
+    /// When the segment may be deleted, in milliseconds since 1970.
     pub expires_at_millis: u64,
-    /// The key that the store encrypted it with, which only the query's client is given.
+    /// The key that the store encrypted the segment with. Only the query's client is given it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub key: Option<String>,
 }
@@ -127,7 +128,7 @@ impl SegmentHandle {
         Self { id: id.into(), expires_at_millis, key: None }
     }
 
-    /// When it may be deleted.
+    /// Returns the time after which the segment may be deleted.
     pub fn expires_at(&self) -> SystemTime {
         SystemTime::UNIX_EPOCH + Duration::from_millis(self.expires_at_millis)
     }
@@ -142,7 +143,7 @@ impl fmt::Debug for SegmentHandle {
     }
 }
 
-/// A GET request that downloads a segment from the store. Both parts are secrets.
+/// A GET request that downloads a segment from the store. Both its URL and its headers are secret.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DirectLocation {

@@ -28,7 +28,7 @@ impl<T> Iterator for Fallible<T> {
     }
 }
 
-/// Arrow batches of one schema, pulled one at a time.
+/// A stream of Arrow record batches that share one schema, pulled one at a time.
 ///
 /// It crosses the boundary as an Arrow C stream, without a copy. It ends after its first error.
 /// Dropping it tells the producer to stop.
@@ -38,7 +38,8 @@ pub struct BatchStream {
 }
 
 impl BatchStream {
-    /// A stream of `batches`. One whose column types differ from `schema` becomes an error.
+    /// Creates a stream of `batches`. A batch whose column types differ from `schema` becomes an
+    /// error.
     pub fn new<I>(schema: SchemaRef, batches: I) -> Self
     where
         I: IntoIterator<Item = Result<RecordBatch>>,
@@ -71,7 +72,8 @@ impl BatchStream {
         &self.schema
     }
 
-    /// Keeps the named columns, in this order. With no name, batches keep only their row count.
+    /// Keeps only the named columns, in this order. If `columns` is empty, batches keep only their
+    /// row count.
     pub fn select(self, columns: &[String]) -> Result<Self> {
         if self.schema.fields().iter().map(|field| field.name()).eq(columns) {
             return Ok(self);
@@ -118,7 +120,7 @@ impl fmt::Debug for BatchStream {
     }
 }
 
-/// Bytes in chunks of any size, which cross the boundary without a copy.
+/// A stream of bytes in chunks of any size, which cross the ABI without a copy.
 pub struct ByteStream(Fallible<Bytes>);
 
 impl ByteStream {
@@ -131,7 +133,7 @@ impl ByteStream {
         Self(Fallible::new(chunks.into_iter()))
     }
 
-    /// Reads to the end. A stream of one chunk is not copied.
+    /// Reads the whole stream into one buffer. A stream of one chunk is not copied.
     pub fn into_bytes(mut self) -> Result<Bytes> {
         let first = self.next().transpose()?.unwrap_or_default();
         let Some(second) = self.next().transpose()? else {

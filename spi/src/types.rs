@@ -1,7 +1,7 @@
-//! Type names, which is how components say what they support.
+//! Type names, with which components declare the types that they support.
 //!
 //! A name stands for a family of Arrow types: `decimal128` for every precision and scale, `list`
-//! for every element type. A [`NamedType`] is a name of a plugin's own over an Arrow storage type.
+//! for every element type. A [`NamedType`] is a type that a plugin defines on top of an Arrow type.
 
 use std::collections::BTreeSet;
 
@@ -143,7 +143,7 @@ pub(crate) fn children(data_type: &DataType) -> Vec<&FieldRef> {
     }
 }
 
-/// A type of a plugin's own. Its columns are Arrow extension columns of that name.
+/// A type that a plugin defines. Its columns are Arrow extension columns with the type's name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct NamedType {
@@ -158,12 +158,12 @@ pub struct NamedType {
 }
 
 impl NamedType {
-    /// A named type.
+    /// Creates a named type whose values are stored as `storage`.
     pub fn new(name: &str, storage: DataType, description: &str) -> Self {
         Self { name: name.to_owned(), storage, description: description.to_owned() }
     }
 
-    /// A nullable column of this type.
+    /// Returns a nullable field of this type, named `column`.
     pub fn field(&self, column: &str) -> Field {
         let marker = (EXTENSION_TYPE_NAME_KEY.to_owned(), self.name.clone());
         Field::new(column, self.storage.clone(), true).with_metadata([marker].into())

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
-/// A value that is not NULL, in the type of the column that it belongs to.
+/// A single non-NULL value in a filter or in statistics, in the type of its column.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -100,7 +100,7 @@ impl Value {
         })
     }
 
-    /// An array of `data_type` that holds just this value, for Arrow's comparison kernels.
+    /// Returns an array of `data_type` that holds just this value, for Arrow's comparison kernels.
     pub fn to_array(&self, data_type: &DataType) -> Result<ArrayRef> {
         let array: Option<ArrayRef> = match (self, data_type) {
             (Self::Boolean(v), DataType::Boolean) => Some(Arc::new(BooleanArray::from(vec![*v]))),

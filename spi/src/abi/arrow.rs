@@ -1,4 +1,4 @@
-//! A [`BatchStream`] as an Arrow C stream, and back.
+//! Converts a [`BatchStream`] to an Arrow C stream, and back.
 //!
 //! Arrow's own stream wrappers would reduce an error to text, and let a panic escape.
 
@@ -71,7 +71,7 @@ unsafe extern "C" fn get_schema(raw: *mut ArrowArrayStream, out: *mut ArrowSchem
 }
 
 unsafe extern "C" fn get_next(raw: *mut ArrowArrayStream, out: *mut ArrowArray) -> c_int {
-    // A `BatchStream` yields only the types of its schema, which the consumer's safety rests on.
+    // The consumer's safety depends on this: a `BatchStream` yields only its schema's types.
     let next = |stream: &mut BatchStream| {
         Ok(match stream.next().transpose()? {
             Some(batch) => FFI_ArrowArray::new(&StructArray::from(batch).into()),
@@ -95,11 +95,11 @@ unsafe extern "C" fn release(raw: *mut ArrowArrayStream) {
     });
 }
 
-/// A stream of the other side, or none.
+/// An Arrow C stream that came from across the ABI. It may be absent (all zeros).
 pub(super) struct ForeignStream {
     raw: ArrowArrayStream,
     origin: Origin,
-    /// Whether to look at every offset, key and character, and not only at the buffers' sizes.
+    /// Whether to validate every offset, key and character, and not only the buffers' sizes.
     pub(super) checks_values: bool,
 }
 
@@ -190,7 +190,7 @@ fn missing_slot(name: &str) -> Error {
     Error::internal(format!("a stream has no {name}"))
 }
 
-/// Arrow's importer asserts where a producer breaks the specification.
+/// Turns a panic into an error, because Arrow's importer panics on malformed input.
 fn refusing_malformed<T>(what: &str, import: impl FnOnce() -> Result<T>) -> Result<T> {
     guard("Arrow's importer", import)
         .map_err(|error| Error::invalid_data(format!("malformed {what}: {}", error.message())))
@@ -213,7 +213,8 @@ fn children_follow_offset(data_type: &DataType) -> Option<usize> {
     }
 }
 
-/// Moves such offsets down to the leaves, and replaces empty arrays. No value is copied.
+/// Fixes what [`needs_rebasing`] finds: moves struct offsets down to the leaf arrays, and replaces
+/// empty arrays. No value is copied.
 fn rebase(data: ArrayData) -> Result<ArrayData> {
     if data.is_empty() {
         return Ok(ArrayData::new_empty(data.data_type()));

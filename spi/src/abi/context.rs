@@ -1,4 +1,4 @@
-//! A [`Context`] on its way across the boundary.
+//! Passes a [`Context`] across the ABI, in both directions.
 
 use std::sync::Arc;
 
@@ -58,12 +58,12 @@ fn level_of(level: i32) -> LogLevel {
 }
 
 unsafe extern "C" fn is_cancelled(state: *mut ()) -> bool {
-    // SAFETY: the slot may be called only while the context is held.
+    // SAFETY: this function may be called only while the context is held.
     unsafe { lent(state) }.ctx.is_cancelled()
 }
 
 unsafe extern "C" fn logs(state: *mut (), level: i32) -> bool {
-    // SAFETY: the slot may be called only while the context is held.
+    // SAFETY: this function may be called only while the context is held.
     let lent = unsafe { lent(state) };
     guard("the log", || Ok(lent.ctx.logs(level_of(level)))).unwrap_or(false)
 }
@@ -95,12 +95,12 @@ unsafe extern "C" fn release(state: *mut ()) {
     drop_guarded(unsafe { Arc::from_raw(state.cast::<Lent>()) });
 }
 
-/// A hold on the other side's context.
+/// A context that came from across the ABI, retained until this is dropped.
 pub(crate) struct ForeignContext(MortiseContext);
 
-// SAFETY: every slot of a context may be called from any thread, and its session is constant.
+// SAFETY: any thread may call a context's functions, and its session is constant.
 unsafe impl Send for ForeignContext {}
-// SAFETY: the slots may also be called at once.
+// SAFETY: those functions may also be called concurrently.
 unsafe impl Sync for ForeignContext {}
 
 impl ForeignContext {

@@ -1,4 +1,4 @@
-//! Both sides of a plugin's entry function.
+//! Implements a plugin's entry function, and calls it from the host.
 
 use std::sync::Arc;
 
@@ -10,8 +10,10 @@ use super::types::{MortiseContext, MortiseEntry, MortiseMessage, MortiseStatus};
 use crate::bridge::{Message, Object, serve_plugin};
 use crate::{Context, Error, Plugin, Result, log_forwarding};
 
-/// The body of a Rust plugin's entry. A library has a copy of `tracing` of its own, whose events
-/// must be forwarded; a plugin that is linked in shares the host's.
+/// Implements the entry function of a Rust plugin.
+///
+/// A shared library has its own copy of `tracing`, so with `is_library` its events are forwarded to
+/// the host. A linked-in plugin shares the host's copy.
 ///
 /// # Safety
 /// `context` and `reply` keep the contract of [`MortiseEntry`].
@@ -37,16 +39,16 @@ fn without_nul(label: &[u8]) -> &[u8] {
     label.strip_suffix(b"\0").unwrap_or(label)
 }
 
-/// Why a plugin could not be entered.
+/// Why [`enter`] could not return a plugin's root object.
 #[derive(Debug)]
 pub enum EntryError {
-    /// Its entry function failed.
+    /// The plugin's entry function failed.
     Failed(Error),
-    /// Its tables are not laid out like the host's.
+    /// The plugin's interface structs are not laid out like the host's.
     Layout(Error),
 }
 
-/// Calls a plugin's entry, checks its layouts, and returns its root object.
+/// Calls a plugin's entry function, checks its struct layouts, and returns its root object.
 ///
 /// # Safety
 /// `entry` is a [`MortiseEntry`] of a library that is never unloaded and that keeps the ABI.
@@ -86,12 +88,12 @@ impl LinkedPlugin {
         inventory::iter::<Self>.into_iter()
     }
 
-    /// Its label, as JSON.
+    /// Returns the plugin's label, as JSON.
     pub fn label(&self) -> &'static [u8] {
         without_nul(self.label)
     }
 
-    /// Its root object, reached through the same tables as a library's.
+    /// Returns the plugin's root object, which is called through the ABI just as a library's is.
     pub fn enter(&self, name: &str) -> Result<Object, EntryError> {
         // SAFETY: by the contract of `new`; code that is linked in is never unloaded.
         unsafe { enter(self.entry, name) }

@@ -28,7 +28,7 @@ fn panic_text(payload: &(dyn Any + Send)) -> &str {
     literal.or_else(formatted).unwrap_or("no message")
 }
 
-/// Drops `value`. A release slot cannot fail, so a panic is logged.
+/// Drops `value`. The ABI's `release` functions cannot fail, so a panic is only logged.
 pub(super) fn drop_guarded<T>(value: T) {
     if let Err(error) = catch("a destructor", || drop(value)) {
         let _ = catch("the log", || tracing::error!("{error}"));

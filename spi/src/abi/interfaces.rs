@@ -1,4 +1,4 @@
-//! Names for the tables and their slots, so that safe code can call and serve them.
+//! Enums that name the ABI's interfaces and functions, so that safe code can call and serve them.
 
 use abi_stable::StableAbi;
 use abi_stable::type_layout::TypeLayout;
@@ -14,7 +14,7 @@ macro_rules! interfaces {
         #[allow(missing_docs)]
         pub enum Interface { $($name),+ }
 
-        /// One slot of one interface.
+        /// One function of one interface.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[allow(missing_docs)]
         pub enum Method { $($($method),+),+ }
@@ -23,7 +23,7 @@ macro_rules! interfaces {
             /// Every interface of this release.
             pub const ALL: &[Self] = &[$(Self::$name),+];
 
-            /// Its id and version.
+            /// Returns the interface's id and version.
             pub fn id(self) -> (&'static str, u32) {
                 match self { $(Self::$name => ($id, $version)),+ }
             }
@@ -36,7 +36,7 @@ macro_rules! interfaces {
                 match self { $(Self::$name => $table::LAYOUT),+ }
             }
 
-            /// The table whose slots call an exported Rust object.
+            /// The interface's struct, filled with functions that call an exported Rust object.
             pub(super) fn serving_table(self) -> *const () {
                 match self {
                     $(Self::$name => {
@@ -49,8 +49,8 @@ macro_rules! interfaces {
                                     request: *mut MortiseMessage,
                                     reply: *mut MortiseMessage,
                                 ) -> MortiseStatus {
-                                    // SAFETY: only exported objects hand out this table, and
-                                    // the caller keeps the contract of `MortiseMethod`.
+                                    // SAFETY: only exported objects hand out this struct, and the
+                                    // caller keeps the contract of `MortiseMethod`.
                                     unsafe { serve(Method::$method, state, context, request, reply) }
                                 }
                                 slot
@@ -66,12 +66,12 @@ macro_rules! interfaces {
             /// Every method of this release.
             pub const ALL: &[Self] = &[$($(Self::$method),+),+];
 
-            /// The interface that it belongs to.
+            /// Returns the interface that the method belongs to.
             pub fn interface(self) -> Interface {
                 match self { $($(Self::$method)|+ => Interface::$name),+ }
             }
 
-            /// The name of its slot.
+            /// Returns the method's field name in its interface's struct.
             pub fn name(self) -> &'static str {
                 match self { $($(Self::$method => stringify!($slot)),+),+ }
             }

@@ -1,4 +1,4 @@
-//! Compares the host's and a Rust plugin's idea of each table, field by field.
+//! Checks, field by field, that the host and a Rust plugin agree on each interface's struct.
 //!
 //! This is an optional interface with `abi_stable`'s version in its id. A release that drops the
 //! crate stops asking for it, and no plugin breaks.
@@ -19,7 +19,7 @@ pub(super) const VERSION: u32 = 1;
 #[repr(C)]
 struct LayoutTable {
     size: usize,
-    /// The `TypeLayout` of an interface's table, which lives forever, or null if it is unknown.
+    /// The `TypeLayout` of an interface's struct, which lives forever, or null if it is unknown.
     layout_of: unsafe extern "C" fn(id: MortiseView, version: u32) -> *const (),
 }
 
@@ -33,14 +33,14 @@ pub(super) fn table() -> *const () {
     (&raw const TABLE).cast()
 }
 
-/// Checks every table that both sides know. A plugin that describes none passes.
+/// Checks every interface that both sides know. A plugin that reports no layouts passes.
 pub(super) fn check(plugin: &ForeignObject) -> Result<()> {
     let Some(table) = plugin.table((ID, VERSION), size_of::<LayoutTable>())? else {
         return Ok(());
     };
     for interface in Interface::ALL {
         let (id, version) = interface.id();
-        // SAFETY: the table has the size of a `LayoutTable`. Its slot gives null or a constant
+        // SAFETY: the struct has the size of a `LayoutTable`. Its function gives null or a constant
         // `TypeLayout` of this version of `abi_stable`, in a library that is never unloaded.
         let theirs: Option<&'static TypeLayout> = unsafe {
             let layout_of = (*table.cast::<LayoutTable>()).layout_of;
@@ -55,7 +55,7 @@ pub(super) fn check(plugin: &ForeignObject) -> Result<()> {
     Ok(())
 }
 
-/// One line, in place of the hundred that `abi_stable` prints.
+/// Describes the first difference in one line, where `abi_stable` would print a hundred.
 fn first_difference(errors: &AbiInstabilityErrors) -> String {
     let all = || errors.errors.iter().flat_map(|error| &error.errs);
     let (what, expected, found) = all()

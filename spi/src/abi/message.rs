@@ -136,7 +136,7 @@ impl OwnedMessage {
         })
     }
 
-    /// The reply itself, or the error that it describes if `status` says so.
+    /// Returns the reply if `status` is OK, and otherwise the error that the reply describes.
     pub(super) fn into_result(self, status: MortiseStatus) -> Result<Self> {
         if status == MORTISE_OK {
             return Ok(self);

@@ -1,8 +1,8 @@
 //! The C boundary, and the only `unsafe` code of this crate.
 //!
-//! Every slot of every table has one signature, [`types::MortiseMethod`], so that the boundary
-//! is crossed in one place: [`object`]. What the slots mean is the business of `crate::bridge`,
-//! which is safe code.
+//! Every function of every interface has one signature, [`types::MortiseMethod`], so that the
+//! boundary is crossed in one place: [`object`]. What each function means is defined in
+//! `crate::bridge`, which is safe code.
 
 #![deny(clippy::undocumented_unsafe_blocks)]
 

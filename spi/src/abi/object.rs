@@ -1,4 +1,4 @@
-//! The boundary itself: an [`Endpoint`] served through tables, and tables used as an `Endpoint`.
+//! Exports an [`Endpoint`] as a C object, and wraps a C object as an `Endpoint`.
 
 use super::context::{ForeignContext, LentContext};
 use super::guard::{Poison, drop_guarded, guard};
@@ -38,7 +38,7 @@ unsafe extern "C" fn release(state: *mut ()) {
     drop_guarded(unsafe { Box::from_raw(state.cast::<Exported>()) });
 }
 
-/// The body of every slot of an exported object.
+/// Implements every interface function of an exported object.
 ///
 /// # Safety
 /// `state` is from [`export`], and the rest keep the contract of [`MortiseMethod`].
@@ -64,7 +64,7 @@ pub(super) unsafe fn serve(
     unsafe { message::answer(outcome, reply) }
 }
 
-/// An object of the other side.
+/// An object that came from across the ABI.
 pub(super) struct ForeignObject {
     raw: MortiseObject,
     origin: Origin,
@@ -72,8 +72,8 @@ pub(super) struct ForeignObject {
 
 // SAFETY: the ABI lets any thread call and release an object.
 unsafe impl Send for ForeignObject {}
-// SAFETY: slots may be called at once. The bridges keep to the two exceptions: they call
-// `open` before they share an object, and `next` through `&mut`.
+// SAFETY: the ABI allows concurrent calls. The bridges respect the exceptions: they call `open`
+// before they share an object, and `next` through `&mut`.
 unsafe impl Sync for ForeignObject {}
 
 impl ForeignObject {
@@ -83,7 +83,7 @@ impl ForeignObject {
         raw.get_interface.is_some().then(|| Self { raw, origin })
     }
 
-    /// The table of an interface, after checking that it has at least `size` bytes.
+    /// Returns an interface's struct, after checking that it has at least `size` bytes.
     pub(super) fn table(
         &self,
         (id, version): (&str, u32),
@@ -98,7 +98,7 @@ impl ForeignObject {
         if table.is_null() {
             return Ok(None);
         }
-        // SAFETY: every table starts with its size.
+        // SAFETY: every interface's struct starts with its size.
         let found = unsafe { table.cast::<usize>().read() };
         if found < size {
             let message = format!("the table of {id} {version} has {found} bytes, not {size}");
@@ -110,22 +110,22 @@ impl ForeignObject {
     fn try_call(&self, method: Method, ctx: &Context, request: Message) -> Result<Message> {
         let interface = method.interface();
         let table = self.table(interface.id(), interface.table_size())?;
-        // SAFETY: the table is at least as large as ours, in which a slot is at this offset.
+        // SAFETY: the struct is at least as large as ours, which has a function at this offset.
         let slot = table
             .and_then(|t| unsafe { t.byte_add(method.offset()).cast::<MortiseMethod>().read() }.0);
         let slot = slot.ok_or_else(|| not_offered(method))?;
 
         let context = LentContext::new(ctx, &self.origin);
         let (mut request, mut reply) = (message::export(request), MortiseMessage::default());
-        // SAFETY: the slot is this object's, and context and messages live through the call.
+        // SAFETY: the function is this object's, and context and messages live through the call.
         // After it the caller owns the reply and what is left of the request.
         let (status, reply, _unused_request) = unsafe {
             let status = slot(self.raw.state, context.as_ptr(), &mut request, &mut reply);
             (status, OwnedMessage::new(reply, &self.origin), OwnedMessage::new(request, &None))
         };
         let mut reply = reply.into_result(status)?;
-        // Arrow's arrays trust their values. Rust's types vouch for them, and nothing does in C,
-        // where text in the wrong encoding is an easy mistake.
+        // Arrow assumes that an array's values are valid. Rust's types guarantee that, but in C it
+        // is easy to send text in the wrong encoding. Only Rust objects report their layouts.
         reply.stream.checks_values = self.table((layout::ID, layout::VERSION), 0)?.is_none();
         reply.import()
     }

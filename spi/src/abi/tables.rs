@@ -1,48 +1,49 @@
-//! The table of each interface. A released table never changes: a new capability is a new table.
+//! The C struct of each interface. A released struct never changes: a new capability gets a new
+//! interface.
 //!
-//! The comments become those of `mortise.h`.
+//! These comments are copied into `mortise.h`. Every function follows the rules for threads,
+//! ownership and lifetime at [`MortiseMethod`], except where its own comment differs.
 
 use abi_stable::StableAbi;
 
 use super::types::MortiseMethod;
 
-/// `mortise.plugin`, version 1. A loaded library.
+/// `mortise.plugin`, version 1. The root object of a loaded library.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortisePluginV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Says what was loaded, so that the host can compare it with the file's label. Request:
-    /// nothing. Reply: json: the label.
+    /// Returns the loaded plugin's label, so that the host can compare it with the one in the file.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json: the label.
     pub describe: MortiseMethod,
-    /// Makes a new, unopened object of a component, without I/O. Request: json {kind, name}. Reply:
-    /// object with `mortise.component` and the interfaces of its kind.
+    /// Creates a new, unopened object for a component, without I/O.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {kind, name}.
+    /// Reply: object with `mortise.component` and the interfaces of the component's kind.
     pub create: MortiseMethod,
 }
 
-/// `mortise.component`, version 1. Any component. A metadata connector that also offers
-/// `mortise.data` serves as both halves.
+/// `mortise.component`, version 1. Offered by every component. A metadata connector that also
+/// offers `mortise.data` serves as both halves.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortiseComponentV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Says what the component offers and needs, without I/O. Request: nothing. Reply: json:
-    /// Descriptor.
-    ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: before or after
+    /// Describes what the component offers and needs, without I/O. It may be called before or after
     /// `open`.
-    pub describe: MortiseMethod,
-    /// Configures the object. Request: json {name, properties}. Reply: nothing.
     ///
-    /// Threads: any, alone. Ownership: none passes. Lifetime: at most once, before any slot of
-    /// another table.
+    /// Request: nothing.
+    /// Reply: json: Descriptor.
+    pub describe: MortiseMethod,
+    /// Configures the object. It is called at most once, before any function of the object's other
+    /// interfaces, and while no other call runs on the object.
+    ///
+    /// Request: json {name, properties}.
+    /// Reply: nothing.
     pub open: MortiseMethod,
 }
 
@@ -52,47 +53,46 @@ pub struct MortiseComponentV1 {
 pub struct MortiseMetadataV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Lists the schemas. Request: nothing. Reply: json: array of names.
+    /// Lists the schemas.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json: array of names.
     pub list_schemas: MortiseMethod,
-    /// Lists the tables of a schema. Request: json {schema}. Reply: json: array of names.
+    /// Lists the tables of a schema.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json {schema}.
+    /// Reply: json: array of names.
     pub list_tables: MortiseMethod,
-    /// Describes a table. Request: json {schema, table}. Reply: json: Table, or nothing if there is
-    /// no such table.
+    /// Describes a table.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json {schema, table}.
+    /// Reply: json: Table, or nothing if there is no such table.
     pub table: MortiseMethod,
-    /// Makes a table handle, and changes nothing. Request: json: ScanRequest. Reply: json:
-    /// ScanPlan.
+    /// Plans a scan and makes its table handle. It must change nothing.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json: ScanRequest.
+    /// Reply: json: ScanPlan.
     pub plan_scan: MortiseMethod,
-    /// Lists the splits of a scan. Request: json {handle, split_version}. Reply: json: array of
-    /// Split, or an object with `mortise.pages` that gives such arrays, or both.
+    /// Lists the splits of a scan.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {handle, split_version}.
+    /// Reply: json: array of Split, or an object with `mortise.pages` that gives such arrays, or
+    /// both.
     pub splits: MortiseMethod,
 }
 
-/// `mortise.pages`, version 1. A sequence: pages of splits in `json`, or chunks of a segment in
-/// `bytes`.
+/// `mortise.pages`, version 1. An iterator over pages of splits (in `json`) or over chunks of a
+/// segment (in `bytes`).
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortisePagesV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Gives the next item. Request: nothing. Reply: json or bytes; nothing at the end.
+    /// Returns the next item. It gets one call at a time, and none after the end or an error. The
+    /// caller may release the object before the end.
     ///
-    /// Threads: any, one call at a time. Ownership: the caller gets the reply. Lifetime: until the
-    /// end, an error or an early release.
+    /// Request: nothing.
+    /// Reply: json or bytes; nothing at the end.
     pub next: MortiseMethod,
 }
 
@@ -102,13 +102,15 @@ pub struct MortisePagesV1 {
 pub struct MortiseSchemaDdlV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Creates a schema. Request: json {schema, properties}. Reply: nothing.
+    /// Creates a schema.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+    /// Request: json {schema, properties}.
+    /// Reply: nothing.
     pub create_schema: MortiseMethod,
-    /// Drops an empty schema. Request: json {schema}. Reply: nothing.
+    /// Drops an empty schema.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+    /// Request: json {schema}.
+    /// Reply: nothing.
     pub drop_schema: MortiseMethod,
 }
 
@@ -118,25 +120,26 @@ pub struct MortiseSchemaDdlV1 {
 pub struct MortiseMetadataWritesV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Drops a table. Request: json {schema, table}. Reply: nothing.
+    /// Drops a table.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+    /// Request: json {schema, table}.
+    /// Reply: nothing.
     pub drop_table: MortiseMethod,
-    /// Opens a write, of which nothing is visible yet. Request: json: WriteRequest. Reply: json:
-    /// Envelope.
+    /// Starts a write and returns its write handle. Nothing is visible before the commit.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json: WriteRequest.
+    /// Reply: json: Envelope.
     pub begin_write: MortiseMethod,
-    /// Makes all fragments visible, or none. Request: json {handle, fragments}. Reply: nothing.
+    /// Commits a write, making all of its fragments visible or none. It is called once for a
+    /// handle, after all of that handle's writers have ended.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: once for a handle, after all its
-    /// writers have ended.
+    /// Request: json {handle, fragments}.
+    /// Reply: nothing.
     pub commit_write: MortiseMethod,
-    /// Discards a write. Request: json {handle}. Reply: nothing.
+    /// Discards a write. It is called in place of a commit, or after a commit that failed.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: in place of a commit, or after one
-    /// that failed.
+    /// Request: json {handle}.
+    /// Reply: nothing.
     pub abort_write: MortiseMethod,
 }
 
@@ -146,10 +149,10 @@ pub struct MortiseMetadataWritesV1 {
 pub struct MortiseSystemTablesV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Reads a whole system table. Request: json {schema, table}. Reply: stream.
+    /// Reads a whole system table.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the stream. Lifetime: until the object is
-    /// released.
+    /// Request: json {schema, table}.
+    /// Reply: stream.
     pub read: MortiseMethod,
 }
 
@@ -159,10 +162,10 @@ pub struct MortiseSystemTablesV1 {
 pub struct MortiseProceduresV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Runs a procedure. Request: json {schema, name, arguments}. Reply: stream, or nothing.
+    /// Runs a procedure.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the stream. Lifetime: until the object is
-    /// released.
+    /// Request: json {schema, name, arguments}.
+    /// Reply: stream, or nothing.
     pub call: MortiseMethod,
 }
 
@@ -172,11 +175,10 @@ pub struct MortiseProceduresV1 {
 pub struct MortiseDataV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Reads one split. Request: json {handle, split, hints}. Reply: stream of the columns that the
-    /// scan asked for.
+    /// Reads one split.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the stream. Lifetime: until the object is
-    /// released.
+    /// Request: json {handle, split, hints}.
+    /// Reply: stream of the columns that the scan asked for.
     pub read: MortiseMethod,
 }
 
@@ -186,11 +188,10 @@ pub struct MortiseDataV1 {
 pub struct MortiseDataWritesV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Stores batches for a later commit. Request: json {handle}, stream. Reply: json: array of
-    /// Fragment.
+    /// Stores batches for a later commit.
     ///
-    /// Threads: any, at once. Ownership: the callee owns the batches that it reads, and may take
-    /// the stream. Lifetime: until the object is released.
+    /// Request: json {handle}, stream.
+    /// Reply: json: array of Fragment.
     pub write: MortiseMethod,
 }
 
@@ -200,16 +201,15 @@ pub struct MortiseDataWritesV1 {
 pub struct MortiseEncodingV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Makes the encoder of one query. Request: json {columns}. Reply: object with
-    /// `mortise.encoder`.
+    /// Creates the encoder for one query's result.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {columns}.
+    /// Reply: object with `mortise.encoder`.
     pub create_encoder: MortiseMethod,
-    /// Makes a decoder. Request: json {columns}. Reply: object with `mortise.decoder`.
+    /// Creates a decoder for one query's result.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {columns}.
+    /// Reply: object with `mortise.decoder`.
     pub create_decoder: MortiseMethod,
 }
 
@@ -219,11 +219,10 @@ pub struct MortiseEncodingV1 {
 pub struct MortiseEncoderV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Encodes one segment. Request: stream. Reply: bytes, and json {uncompressed_size, attributes}
-    /// if there are any.
+    /// Encodes one segment.
     ///
-    /// Threads: any, at once. Ownership: the callee owns the batches that it reads; the caller gets
-    /// the bytes. Lifetime: until the object is released.
+    /// Request: stream.
+    /// Reply: bytes, and json {uncompressed_size, attributes} if there are any.
     pub encode: MortiseMethod,
 }
 
@@ -233,10 +232,10 @@ pub struct MortiseEncoderV1 {
 pub struct MortiseDecoderV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Decodes one segment. Request: bytes, json {uncompressed_size, attributes}. Reply: stream.
+    /// Decodes one segment.
     ///
-    /// Threads: any, at once. Ownership: the callee may take the bytes; the caller gets the stream.
-    /// Lifetime: until the object is released.
+    /// Request: bytes, json {uncompressed_size, attributes}.
+    /// Reply: stream.
     pub decode: MortiseMethod,
 }
 
@@ -246,22 +245,21 @@ pub struct MortiseDecoderV1 {
 pub struct MortiseSpoolingV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Stores a segment whole, or leaves nothing. Request: json {encoding, rows, size}, object with
-    /// `mortise.pages`. Reply: json: SegmentHandle.
+    /// Stores a whole segment. If it fails, it leaves nothing behind.
     ///
-    /// Threads: any, at once. Ownership: the callee owns the chunks that it reads, and may take the
-    /// object. Lifetime: until the object is released.
+    /// Request: json {encoding, rows, size}, object with `mortise.pages` that gives the segment's
+    /// bytes.
+    /// Reply: json: SegmentHandle.
     pub spool: MortiseMethod,
-    /// Reads a segment. Request: json: SegmentHandle. Reply: bytes, or an object with
-    /// `mortise.pages`, or both.
+    /// Reads a segment.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the bytes and the object. Lifetime: until
-    /// the object is released.
+    /// Request: json: SegmentHandle.
+    /// Reply: bytes, or an object with `mortise.pages`, or both.
     pub unspool: MortiseMethod,
-    /// Deletes a segment. One that is gone is no error. Request: json: SegmentHandle. Reply:
-    /// nothing.
+    /// Deletes a segment. It is not an error if the segment is already gone.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+    /// Request: json: SegmentHandle.
+    /// Reply: nothing.
     pub drop_segment: MortiseMethod,
 }
 
@@ -271,11 +269,10 @@ pub struct MortiseSpoolingV1 {
 pub struct MortiseDirectLocationV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Says where a client can download a segment. Request: json: SegmentHandle. Reply: json {uri,
-    /// headers}, or nothing.
+    /// Says where a client can download a segment.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json: SegmentHandle.
+    /// Reply: json {uri, headers}, or nothing.
     pub locate: MortiseMethod,
 }
 
@@ -285,10 +282,10 @@ pub struct MortiseDirectLocationV1 {
 pub struct MortisePruningV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Deletes expired segments. Request: nothing. Reply: json: their number.
+    /// Deletes expired segments.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json: the number of segments deleted.
     pub prune: MortiseMethod,
 }
 
@@ -298,11 +295,10 @@ pub struct MortisePruningV1 {
 pub struct MortiseFunctionsV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Computes a scalar function. Request: bytes: its name; stream: one batch of arguments. Reply:
-    /// stream: one batch of one column.
+    /// Computes a scalar function.
     ///
-    /// Threads: any, at once. Ownership: the callee owns the batch that it reads; the caller gets
-    /// the stream. Lifetime: until the object is released.
+    /// Request: bytes: its name; stream: one batch of arguments.
+    /// Reply: stream: one batch of one column.
     pub invoke: MortiseMethod,
 }
 
@@ -312,18 +308,16 @@ pub struct MortiseFunctionsV1 {
 pub struct MortiseEngineV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Plans a statement, and changes nothing. Request: json {source: sql, substrait or native},
-    /// bytes: the statement; object with `mortise.environment`; stream, if any: one row of
-    /// parameters. Reply: json: PlanInfo; object with `mortise.plan`.
+    /// Plans a statement, and changes nothing.
     ///
-    /// Threads: any, at once. Ownership: the callee may take the environment; the caller gets the
-    /// plan. Lifetime: until the object is released.
+    /// Request: json {source: sql, substrait or native}, bytes: the statement; object with
+    /// `mortise.environment`; stream, if any: one row of parameters.
+    /// Reply: json: PlanInfo; object with `mortise.plan`.
     pub plan: MortiseMethod,
-    /// Computes a scalar function as a query would. Request: bytes: its name; stream: one batch of
-    /// arguments; object with `mortise.environment`. Reply: stream: one batch of one column.
+    /// Computes a scalar function as a query would.
     ///
-    /// Threads: any, at once. Ownership: the callee owns the batch that it reads; the caller gets
-    /// the stream. Lifetime: until the object is released.
+    /// Request: bytes: its name; stream: one batch of arguments; object with `mortise.environment`.
+    /// Reply: stream: one batch of one column.
     pub evaluate: MortiseMethod,
 }
 
@@ -333,21 +327,20 @@ pub struct MortiseEngineV1 {
 pub struct MortisePlanV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Lists all that cannot run. Request: nothing. Reply: json: array of {kind, name, reason}.
+    /// Lists everything in the plan that the engine cannot run.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json: array of {kind, name, reason}.
     pub check: MortiseMethod,
-    /// Writes the plan. Request: json {format: text, native or substrait}. Reply: bytes.
+    /// Serializes the plan.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json {format: text, native or substrait}.
+    /// Reply: bytes.
     pub serialize: MortiseMethod,
-    /// Starts the plan. Cancelling the context stops it. Request: nothing. Reply: json
-    /// {partitions}; object with `mortise.execution`.
+    /// Starts the plan. Cancelling the context stops it.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json {partitions}; object with `mortise.execution`.
     pub execute: MortiseMethod,
 }
 
@@ -357,46 +350,44 @@ pub struct MortisePlanV1 {
 pub struct MortiseExecutionV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Reads one partition. Request: json {partition}. Reply: stream.
+    /// Reads one partition of the result. It is called once for each partition.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the stream. Lifetime: once for each
-    /// partition.
+    /// Request: json {partition}.
+    /// Reply: stream.
     pub read: MortiseMethod,
-    /// Says what the work has cost so far. Request: nothing. Reply: json {cpu_millis,
-    /// peak_memory_bytes, spilled_bytes}.
+    /// Reports the resources used so far.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json {cpu_millis, peak_memory_bytes, spilled_bytes}.
     pub progress: MortiseMethod,
 }
 
-/// `mortise.environment`, version 1. The host, as an engine sees it. The objects that it gives are
-/// open.
+/// `mortise.environment`, version 1. An engine's access to the host's catalogs and functions. The
+/// objects that it returns are already open.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortiseEnvironmentV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Says what there is. Request: nothing. Reply: json {catalogs, namespaces, named_types}.
+    /// Lists the catalogs, function namespaces and named types that a query may use.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: nothing.
+    /// Reply: json {catalogs, namespaces, named_types}.
     pub offer: MortiseMethod,
-    /// Gives the metadata half of a catalog. Request: json {name}. Reply: object with
-    /// `mortise.metadata`.
+    /// Gives the metadata half of a catalog.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {name}.
+    /// Reply: object with `mortise.metadata`.
     pub metadata: MortiseMethod,
-    /// Gives the data half of a catalog. Request: json {name}. Reply: object with `mortise.data`.
+    /// Gives the data half of a catalog.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {name}.
+    /// Reply: object with `mortise.data`.
     pub data: MortiseMethod,
-    /// Gives a function namespace. Request: json {name}. Reply: object with `mortise.functions`.
+    /// Gives a function namespace.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the object. Lifetime: until the object is
-    /// released.
+    /// Request: json {name}.
+    /// Reply: object with `mortise.functions`.
     pub functions: MortiseMethod,
 }
 
@@ -406,72 +397,77 @@ pub struct MortiseEnvironmentV1 {
 pub struct MortiseClusterV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Starts to listen for workers, unless it does already. Request: object with `mortise.fleet`.
+    /// Starts to listen for workers, unless the engine already does. On a coordinator, each host
+    /// that uses the engine calls it before its first `plan`. It gets one call at a time.
+    ///
+    /// Request: object with `mortise.fleet`.
     /// Reply: json {address}.
-    ///
-    /// Threads: any, one call at a time. Ownership: the callee may take the fleet. Lifetime: on a
-    /// coordinator, before the first `plan` of each host that uses the engine.
     pub coordinate: MortiseMethod,
-    /// Runs tasks until the context is cancelled. Request: bytes: the announcement; object with
-    /// `mortise.environment` and `mortise.exporter`. Reply: nothing.
+    /// Joins the coordinator and runs its tasks until the context is cancelled. It is called on a
+    /// worker, one call at a time.
     ///
-    /// Threads: any, one call at a time. Ownership: the callee may take the environment. Lifetime:
-    /// on a worker, until the object is released.
+    /// Request: bytes: the worker's announcement, to pass to `announce` of `mortise.fleet`; object
+    /// with `mortise.environment` and `mortise.exporter`.
+    /// Reply: nothing.
     pub work: MortiseMethod,
 }
 
-/// `mortise.fleet`, version 1. A coordinator's host, as the engine of a cluster sees it.
+/// `mortise.fleet`, version 1. The coordinator's registry of workers, which the host provides to a
+/// cluster's engine.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortiseFleetV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Has a worker judged. Request: json {id, address}; bytes: its announcement. Reply: nothing.
+    /// Registers a worker, so that the host can check whether it may join. It is called once for
+    /// each id.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: once for each id.
+    /// Request: json {id, address}; bytes: the worker's announcement.
+    /// Reply: nothing.
     pub announce: MortiseMethod,
-    /// Says whether a worker may get tasks. Request: json {id}. Reply: json {kind: active, waiting
-    /// or refused; findings}.
+    /// Says whether a worker may be given tasks. It may be called from the worker's `announce`
+    /// until its `remove`.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: from `announce` until
-    /// `remove`.
+    /// Request: json {id}.
+    /// Reply: json {kind: active, waiting or refused; findings}.
     pub standing: MortiseMethod,
-    /// Forgets a worker. Request: json {id}. Reply: nothing.
+    /// Removes a worker from the registry.
     ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: until the object is released.
+    /// Request: json {id}.
+    /// Reply: nothing.
     pub remove: MortiseMethod,
-    /// Says how workers read a scan. Request: json {catalog, handle}. Reply: json {catalog,
-    /// session}, or nothing if only this process can read it.
+    /// Returns the catalog and session with which workers read a scan.
     ///
-    /// Threads: any, at once. Ownership: the caller gets the reply. Lifetime: until the object is
-    /// released.
+    /// Request: json {catalog, handle}.
+    /// Reply: json {catalog, session}, or nothing if only this process can read the scan.
     pub place: MortiseMethod,
 }
 
-/// `mortise.export`, version 1. A running plan whose rows may lie on workers.
+/// `mortise.export`, version 1. A running plan whose result rows may be held by workers.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortiseExportV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Gives the rows to the `mortise.exporter` of the workers that hold them. Request: json
-    /// {more_than}; bytes: the order. Reply: object with `mortise.pages` that gives their replies,
-    /// or nothing if the rows are to be read.
+    /// Has each worker that holds result rows pass them to its `mortise.exporter`, if the result
+    /// has more than `more_than` rows. It is called at most once, before any batch is read, and
+    /// while no other call runs on the object.
     ///
-    /// Threads: any, alone. Ownership: the caller gets the object. Lifetime: at most once, before
-    /// any batch is read.
+    /// Request: json {more_than}; bytes: the host's instructions, to pass on unchanged.
+    /// Reply: object with `mortise.pages` that gives the exporters' replies, or nothing if the host
+    /// is to read the rows itself.
     pub start: MortiseMethod,
 }
 
-/// `mortise.exporter`, version 1. A worker's host, as a place for rows of a result.
+/// `mortise.exporter`, version 1. Provided by a worker's host, to spool rows of a result.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct MortiseExporterV1 {
     /// The size of this struct.
     pub size: usize,
-    /// Takes a run of rows. Request: bytes: the order; stream. Reply: object with `mortise.pages`.
+    /// Spools consecutive rows of a result. The callee always takes over the stream.
     ///
-    /// Threads: any, at once. Ownership: the callee takes the stream; the caller gets the object.
-    /// Lifetime: until the object is released.
+    /// Request: bytes: the instructions that `start` of `mortise.export` was given; stream.
+    /// Reply: object with `mortise.pages`.
     pub take: MortiseMethod,
 }

@@ -1,13 +1,14 @@
-//! The structs that all interfaces share. Their comments become those of `mortise.h`.
+//! The structs that all interfaces share. Their comments are copied into `mortise.h`.
 
 use abi_stable::StableAbi;
 
 use super::arrow_types::ArrowArrayStream;
 
-/// The `abi` of the label. It changes only if these shared structs ever have to.
+/// The value of `abi` in a label. It changes only if these shared structs ever have to.
 pub const MORTISE_ABI_VERSION: u32 = 1;
 
-/// The result of a call: `MORTISE_OK` or the kind of error. An unknown one means `MORTISE_INTERNAL`.
+/// The result of a call: `MORTISE_OK` or the kind of error. An unknown value counts as
+/// `MORTISE_INTERNAL`.
 pub type MortiseStatus = i32;
 
 /// Success.
@@ -72,12 +73,12 @@ pub struct MortiseBuffer {
     pub data: *const u8,
     /// The number of bytes.
     pub len: usize,
-    /// The producer's own, for `release`.
+    /// Private to the buffer's producer, and passed to `release`.
     pub owner: *mut (),
     /// Frees the bytes. NULL for bytes that live forever.
     ///
-    /// Threads: any. Ownership: consumes `owner`. Lifetime: called once, and may be called
-    /// after the object that made the buffer is released.
+    /// It is called once, from any thread, and consumes `owner`. The call may come after the object
+    /// that made the buffer has been released.
     pub release: Option<unsafe extern "C" fn(owner: *mut ())>,
 }
 
@@ -85,30 +86,30 @@ pub struct MortiseBuffer {
 #[repr(C)]
 #[derive(Default, StableAbi)]
 pub struct MortiseObject {
-    /// The producer's own: the `self` of every slot.
+    /// Private to the object's producer, and passed as the first argument of every function.
     pub state: *mut (),
-    /// The table of an interface, or NULL if the object does not offer that id and version.
-    /// The object is absent if this slot is NULL.
+    /// Returns an interface's struct, or NULL if the object does not offer that id and version. If
+    /// this field is NULL, the object is absent.
     ///
-    /// Threads: any, at once. Ownership: `id` is borrowed for the call. Lifetime: the table
-    /// and the answer stay the same until the object is released.
+    /// Any thread may call it, also concurrently. `id` is borrowed for the call. The answer, and
+    /// the struct that it points to, stay the same until the object is released.
     pub get_interface:
         Option<unsafe extern "C" fn(state: *mut (), id: MortiseView, version: u32) -> *const ()>,
     /// Frees the object. May be NULL.
     ///
-    /// Threads: any, with no other call running. Ownership: consumes `state`. Lifetime: called
-    /// once. Objects, streams and buffers that this one made must go on working.
+    /// It is called once, from any thread, while no other call runs on the object, and consumes
+    /// `state`. Objects, streams and buffers that this object made must go on working.
     pub release: Option<unsafe extern "C" fn(state: *mut ())>,
 }
 
 /// The arguments or the results of a call. A part that is all zeros is absent.
 ///
-/// The caller owns both messages, and releases what is in them after the call. To keep a part
-/// of the request, the callee copies it out and zeroes the original.
+/// The caller owns both the request and the reply, and releases their parts after the call. To keep
+/// a part of the request, the callee copies that part's struct and zeroes the original.
 #[repr(C)]
 #[derive(Default, StableAbi)]
 pub struct MortiseMessage {
-    /// A description. Readers ignore the fields that they do not know.
+    /// Structured arguments or results, as JSON. Readers ignore fields that they do not know.
     pub json: MortiseBuffer,
     /// Bytes or text.
     pub bytes: MortiseBuffer,
@@ -119,51 +120,49 @@ pub struct MortiseMessage {
     pub object: MortiseObject,
 }
 
-/// Cancellation, session and log. Every slot is set.
+/// The cancellation state, session and log of a call. None of its functions is NULL.
 ///
-/// It is borrowed for the call. To keep it, call `retain`, copy the struct, and later call
-/// `release`.
+/// A context is borrowed for the call. To keep it, call `retain`, copy the struct, and later call
+/// `release`. While it is borrowed or retained, any thread may call its functions, also
+/// concurrently. Views that are passed to them are borrowed for that call.
 #[repr(C)]
 #[derive(Clone, Copy, StableAbi)]
 pub struct MortiseContext {
-    /// The producer's own: the first argument of every slot.
+    /// Private to the context's producer, and passed as the first argument of every function.
     pub state: *mut (),
     /// The session as JSON. It lives as long as the context.
     pub session: MortiseView,
-    /// Whether the work should stop. Long calls look at least every 100 ms.
-    ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: while the context is held.
+    /// Returns whether the work should stop. A long call must check at least every 100 ms.
     pub is_cancelled: unsafe extern "C" fn(state: *mut ()) -> bool,
-    /// Whether records of a `MORTISE_LOG_` level are wanted.
-    ///
-    /// Threads: any, at once. Ownership: none passes. Lifetime: while the context is held.
+    /// Returns whether the host wants log records of a `MORTISE_LOG_` level.
     pub logs: unsafe extern "C" fn(state: *mut (), level: i32) -> bool,
     /// Writes a record to the host's log. `source` names a module or file, and may be empty.
-    ///
-    /// Threads: any, at once. Ownership: both views are borrowed for the call. Lifetime: while
-    /// the context is held.
     pub log:
         unsafe extern "C" fn(state: *mut (), level: i32, source: MortiseView, text: MortiseView),
-    /// The table of a later interface of contexts, or NULL. There is none yet.
-    ///
-    /// Threads: any, at once. Ownership: `id` is borrowed for the call. Lifetime: the table
-    /// lives as long as the context.
+    /// Returns the struct of an optional interface of the context, or NULL. No such interface
+    /// exists yet. The struct lives as long as the context.
     pub get_interface:
         unsafe extern "C" fn(state: *mut (), id: MortiseView, version: u32) -> *const (),
-    /// Holds the context beyond the call.
-    ///
-    /// Threads: any, at once. Ownership: the caller gains one hold. Lifetime: until `release`.
+    /// Keeps the context valid beyond the call, until a matching `release`.
     pub retain: unsafe extern "C" fn(state: *mut ()),
-    /// Undoes one `retain`.
-    ///
-    /// Threads: any, at once. Ownership: consumes one hold. Lifetime: once for each `retain`.
+    /// Undoes one `retain`. Call it once for each `retain`.
     pub release: unsafe extern "C" fn(state: *mut ()),
 }
 
-/// Every slot of every table. A NULL slot fails as `MORTISE_UNSUPPORTED`.
+/// The type of every function of every interface. A call of a NULL function fails with
+/// `MORTISE_UNSUPPORTED`. The following rules hold unless a function's own comment differs.
 ///
-/// `reply` comes zeroed. On failure, `reply->bytes` is the message, and `reply->json` may give
-/// `sqlstate`, `retryable`, `location` and `plugin`. No exception or `longjmp` may leave a slot.
+/// Threads: any thread may call the function, and several calls may run at once.
+///
+/// Ownership: the caller owns the request and gets everything in the reply. The callee may take
+/// over a part of the request, as `MortiseMessage` describes, and owns the batches or chunks that
+/// it reads from the request's stream or object.
+///
+/// Lifetime: the function may be called until its object is released.
+///
+/// Errors: `reply` arrives zeroed. On failure, `reply->bytes` is the message, and `reply->json` may
+/// give `sqlstate`, `retryable`, `location` and `plugin`. No exception or `longjmp` may leave the
+/// function.
 #[repr(transparent)]
 #[derive(Clone, Copy, StableAbi)]
 pub struct MortiseMethod(
@@ -180,8 +179,8 @@ pub struct MortiseMethod(
 /// The one function that a library exports, under the name in its label. It puts an object that
 /// offers `mortise.plugin` in `reply->object`, and fails like a `MortiseMethod`.
 ///
-/// Threads: any, at once. Ownership: as for a `MortiseMethod`. Lifetime: it may be called many
-/// times; the library is never unloaded.
+/// The rules for threads and ownership are those of `MortiseMethod`. It may be called many times.
+/// The library is never unloaded.
 pub type MortiseEntry = unsafe extern "C" fn(
     context: *const MortiseContext,
     reply: *mut MortiseMessage,

@@ -1,4 +1,4 @@
-//! A plugin's root object, and the life of a component: created, described, opened, used.
+//! Serves a plugin's root object and its components, which are created, described and then opened.
 
 use std::sync::{Arc, OnceLock};
 
@@ -81,7 +81,7 @@ struct ComponentObject {
     opened: OnceLock<Served>,
 }
 
-/// A component that offers the interfaces of its kinds and of the capabilities that it declares.
+/// Creates an unopened component, which offers the interfaces of its kinds and its capabilities.
 pub(crate) fn unopened(
     kinds: &[ComponentKind],
     descriptor: Descriptor,
@@ -100,7 +100,7 @@ pub(crate) fn unopened(
     })
 }
 
-/// The component of a connector that the host's application has made itself.
+/// Wraps a connector that the host's application has constructed itself as a component.
 pub fn serve_connector<C: Connector>(schema_id: &str, connector: C) -> Object {
     let halves = Arc::new(Halves { connector, schema_id: schema_id.to_owned() });
     unopened(ComponentKind::HALVES, C::describe(), move |_, _| {
@@ -130,14 +130,14 @@ impl Endpoint for ComponentObject {
 }
 
 impl Remote {
-    /// The label of the plugin that this is the root object of, as JSON.
+    /// Returns the plugin's label, as JSON. `self` must be a plugin's root object.
     pub fn label(&self, ctx: &Context) -> Result<Bytes> {
         self.ask(Method::DescribePlugin, ctx, Message::default(), |reply| {
             Ok(reply.json.unwrap_or_default())
         })
     }
 
-    /// A new, unopened object of one of the plugin's components.
+    /// Creates a new, unopened object for one of the plugin's components.
     pub fn create(&self, ctx: &Context, kind: ComponentKind, name: &str) -> Result<Remote> {
         self.ask_object(
             Method::CreateComponent,
@@ -146,12 +146,12 @@ impl Remote {
         )
     }
 
-    /// The descriptor of the component that this is.
+    /// Returns the component's descriptor. `self` must be a component.
     pub fn describe(&self, ctx: &Context) -> Result<Descriptor> {
         self.ask_json(Method::DescribeComponent, ctx, Message::default())
     }
 
-    /// Opens the component that this is.
+    /// Opens the component with `config`. `self` must be a component.
     pub fn open(&self, ctx: &Context, config: &Config) -> Result<()> {
         self.tell(Method::Open, ctx, Message::of(config)?)
     }

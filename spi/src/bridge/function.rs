@@ -12,7 +12,7 @@ pub(super) fn read_call(request: &mut Message) -> Result<(String, RecordBatch)> 
     Ok((request.take_text()?, request.take_stream()?.into_single_batch()?))
 }
 
-/// The one column of a function's result, which has a row for each row of the arguments.
+/// Reads a function's result, and checks that it is one column of `rows` rows.
 pub(super) fn read_result(mut reply: Message, function: &str, rows: usize) -> Result<RecordBatch> {
     let result = reply.take_stream()?.into_single_batch()?;
     match (result.num_columns(), result.num_rows()) {

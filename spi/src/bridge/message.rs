@@ -8,7 +8,7 @@ use crate::{BatchStream, Error, Result};
 /// The arguments or the results of a call.
 #[derive(Default)]
 pub struct Message {
-    /// A description.
+    /// Structured arguments or results, as JSON.
     pub json: Option<Bytes>,
     /// Bytes or text.
     pub bytes: Option<Bytes>,
@@ -23,7 +23,7 @@ fn lacks(part: &str) -> Error {
 }
 
 impl Message {
-    /// A message of JSON alone.
+    /// Creates a message that holds only `value`, as JSON.
     pub fn of(value: &impl Serialize) -> Result<Self> {
         let json = serde_json::to_vec(value).map_err(|error| Error::internal(error.to_string()))?;
         Ok(Self { json: Some(json.into()), ..Self::default() })
@@ -41,7 +41,7 @@ impl Message {
         Self { object: Some(object), ..self }
     }
 
-    /// The JSON part. If it is absent it reads as `null`.
+    /// Deserializes the JSON part. An absent part reads as `null`.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         match &self.json {
             Some(json) => serde_json::from_slice(json)

@@ -1,8 +1,9 @@
-//! The traits as calls of one shape: a [`Method`] with a [`Message`] in and a `Message` out.
+//! Translates between the SPI's traits and calls of a single form: a [`Method`] that takes a
+//! [`Message`] and returns one.
 //!
 //! Each file has both directions for one trait: a function that serves the trait as an
-//! [`Endpoint`], and the trait implemented for [`Remote`]. Whatever carries an `Endpoint`, be
-//! it the C tables or a socket, carries every trait.
+//! [`Endpoint`], and the trait implemented for [`Remote`]. So any transport for an `Endpoint`,
+//! whether the C ABI or a socket, works for every trait.
 
 mod cluster;
 mod component;
@@ -27,20 +28,20 @@ pub use component::serve_connector;
 pub(crate) use component::{Served, serve_plugin, unopened};
 pub use message::Message;
 
-/// An object as the ABI sees it.
+/// An object that is called with messages, through the ABI's interfaces.
 pub trait Endpoint: Send + Sync {
-    /// Whether it offers `interface`. Fails if the table is malformed.
+    /// Returns whether the object offers `interface`. Fails if the interface's struct is malformed.
     fn offers(&self, interface: Interface) -> Result<bool>;
 
-    /// Calls one slot.
+    /// Calls one function of one of the object's interfaces.
     fn call(&self, method: Method, ctx: &Context, request: Message) -> Result<Message>;
 
-    /// The plugin that it lives in, if that is not this side.
+    /// Returns the name of the plugin that implements the object, unless the object is local.
     fn plugin(&self) -> Option<&str> {
         None
     }
 
-    /// Whether the process that it lives in still runs.
+    /// Returns whether the process that holds the object is still running.
     fn is_alive(&self) -> bool {
         true
     }
@@ -51,7 +52,7 @@ pub type Object = Arc<dyn Endpoint>;
 
 type Dispatch<T> = fn(&T, Method, &Context, Message) -> Result<Message>;
 
-/// Serves `value` under fixed interfaces.
+/// Wraps `value` as an object that offers `interfaces`, and passes each call to `dispatch`.
 fn serve<T: Send + Sync + 'static>(
     value: T,
     interfaces: &'static [Interface],
@@ -80,12 +81,12 @@ pub(crate) fn not_offered(method: Method) -> Error {
     })
 }
 
-/// An [`Endpoint`] as each of the traits.
+/// A wrapper that implements each of the SPI's traits by calling an [`Endpoint`].
 #[derive(Clone)]
 pub struct Remote(pub Object);
 
 impl Remote {
-    /// Calls `method` and takes the reply apart. A malformed reply is the plugin's fault.
+    /// Calls `method` and parses the reply with `read`. A malformed reply is blamed on the plugin.
     fn ask<T>(
         &self,
         method: Method,

@@ -12,7 +12,7 @@ fn serve_pages(pages: impl Iterator<Item = Result<Message>> + Send + 'static) ->
     })
 }
 
-/// The item in `first` itself, if any, and then those of its object, if any.
+/// Yields the item in the message `first`, if any, and then the pages of its object, if any.
 fn read_pages<T: Send>(
     ctx: &Context,
     mut first: Message,

@@ -16,7 +16,7 @@ pub use table::{ProcedureCall, Table, TableKind, TableName};
 pub use write::{Fragment, TableDefinition, WriteRequest};
 
 with_method_list!(
-    /// The half of a connector that knows what there is, and divides it into splits.
+    /// The half of a connector that lists schemas and tables, and divides scans into splits.
     ///
     /// It shares no memory with its [`DataConnector`]: all that the data half needs goes into
     /// [`Envelope`]s, in the version that each request asks for.
@@ -61,21 +61,22 @@ with_method_list!(
     /// }
     /// ```
     pub trait MetadataConnector: Send + Sync {
-        /// The names of all schemas.
+        /// Lists the names of all schemas.
         fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>>;
 
-        /// The names of a schema's tables, or [`Error::schema_not_found`](crate::Error::schema_not_found).
+        /// Lists the names of a schema's tables. Fails with
+        /// [`Error::schema_not_found`](crate::Error::schema_not_found) if there is no such schema.
         fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>>;
 
-        /// A table's columns, or `None` if there is no such table or schema.
+        /// Describes a table, or returns `None` if there is no such table or schema.
         fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>>;
 
-        /// Makes the table handle of a scan, and says which filters the scan applies.
+        /// Plans a scan: makes its table handle, and says which filters the scan applies.
         ///
         /// An optimizer may call this several times for one query, so it must change nothing.
         fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan>;
 
-        /// The splits of a scan. Together they hold each of its rows exactly once.
+        /// Lists the splits of a scan. Together they must cover each of its rows exactly once.
         fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource>;
 
         /// Creates a schema. Needs [`SCHEMA_DDL`](Capability::SCHEMA_DDL).
@@ -88,23 +89,27 @@ with_method_list!(
             Err(refusal(Capability::SCHEMA_DDL))
         }
 
-        /// Drops a schema that has no table. Needs [`SCHEMA_DDL`](Capability::SCHEMA_DDL).
+        /// Drops an empty schema. Needs [`SCHEMA_DDL`](Capability::SCHEMA_DDL).
         fn drop_schema(&self, _ctx: &Context, _schema: &str) -> Result<()> {
             Err(refusal(Capability::SCHEMA_DDL))
         }
 
-        /// Drops a table. Needs [`WRITES`](Capability::WRITES), as do the next three.
+        /// Drops a table. Needs [`WRITES`](Capability::WRITES).
         fn drop_table(&self, _ctx: &Context, _name: &TableName) -> Result<()> {
             Err(refusal(Capability::WRITES))
         }
 
-        /// Opens a write and returns its handle. Nothing of it, not even a new table, is visible
-        /// before the commit.
+        /// Starts a write and returns its write handle. Needs [`WRITES`](Capability::WRITES).
+        ///
+        /// Nothing that is written, not even a new table, may be visible before the commit.
         fn begin_write(&self, _ctx: &Context, _request: &WriteRequest) -> Result<Envelope> {
             Err(refusal(Capability::WRITES))
         }
 
-        /// Makes all of the fragments visible, or none. A new table may have no fragment.
+        /// Commits a write, making all of its fragments visible or none. Needs
+        /// [`WRITES`](Capability::WRITES).
+        ///
+        /// `fragments` may be empty when the write creates a table.
         fn commit_write(
             &self,
             _ctx: &Context,
@@ -114,18 +119,22 @@ with_method_list!(
             Err(refusal(Capability::WRITES))
         }
 
-        /// Discards all that was written under the handle. It also follows a failed commit.
+        /// Discards everything that was written under the handle. Needs
+        /// [`WRITES`](Capability::WRITES).
+        ///
+        /// The host also calls this after a commit that failed.
         fn abort_write(&self, _ctx: &Context, _handle: &Envelope) -> Result<()> {
             Err(refusal(Capability::WRITES))
         }
 
-        /// All rows and columns of a table of kind [`TableKind::System`].
-        /// Needs [`SYSTEM_TABLES`](Capability::SYSTEM_TABLES).
+        /// Reads all rows and columns of a table of kind [`TableKind::System`]. Needs
+        /// [`SYSTEM_TABLES`](Capability::SYSTEM_TABLES).
         fn read_system_table(&self, _ctx: &Context, _name: &TableName) -> Result<BatchStream> {
             Err(refusal(Capability::SYSTEM_TABLES))
         }
 
-        /// Runs a procedure from the [`Descriptor`](crate::Descriptor). It may return rows.
+        /// Runs a procedure that the [`Descriptor`](crate::Descriptor) declares, and returns its
+        /// rows if it has any.
         fn call_procedure(
             &self,
             _ctx: &Context,
@@ -137,10 +146,10 @@ with_method_list!(
 );
 
 with_method_list!(
-    /// The half of a connector that moves rows. It may run on another machine than its
-    /// [`MetadataConnector`], and be of another age.
+    /// The half of a connector that reads and writes rows. It may run on another machine than its
+    /// [`MetadataConnector`], and be from another release.
     ///
-    /// This one reads the splits of the example at [`MetadataConnector`].
+    /// This example reads the splits of the example at [`MetadataConnector`].
     ///
     /// ```
     /// use std::sync::Arc;
@@ -174,15 +183,17 @@ with_method_list!(
     /// # Ok::<(), Error>(())
     /// ```
     pub trait DataConnector: Send + Sync {
-        /// The rows of one split, with exactly the columns of the [`ScanRequest`], in its order.
+        /// Reads the rows of one split, with exactly the columns of the [`ScanRequest`], in that
+        /// order.
         ///
-        /// Reading a split again gives the same rows. Many splits are read at once.
+        /// Reading a split again must give the same rows. Many splits are read concurrently.
         fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream>;
 
-        /// Stores batches where the commit will find them, and returns what it needs to know.
+        /// Stores batches without making them visible, and returns the fragments that
+        /// [`MetadataConnector::commit_write`] needs to commit them.
         ///
-        /// The batches have the table's columns. One write may call this many times at once.
-        /// Needs [`WRITES`](Capability::WRITES).
+        /// The batches have the table's columns. One write may make many concurrent calls. Needs
+        /// [`WRITES`](Capability::WRITES).
         fn write(
             &self,
             _ctx: &Context,

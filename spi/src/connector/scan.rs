@@ -9,13 +9,13 @@ use crate::{Envelope, Predicate, Result, TableName, Value};
 
 pub(super) const FIRST_VERSION: Version = Version::new(1, 0, 0);
 
-/// What a query wants from a table.
+/// The columns, filters and limit of one scan of a table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ScanRequest {
     /// The table.
     pub table: TableName,
-    /// The columns to return, in order. With none, only the rows are counted.
+    /// The columns to return, in order. If this is empty, only the number of rows matters.
     pub columns: Vec<String>,
     /// Rows are wanted only where all of these are true. They may name any column of the table.
     #[serde(default)]
@@ -24,12 +24,12 @@ pub struct ScanRequest {
     /// Returning more is never wrong.
     #[serde(default)]
     pub limit: Option<u64>,
-    /// The version of table handle to write. The host sets it.
+    /// The schema version in which to write the table handle. The host sets it.
     pub handle_version: Version,
 }
 
 impl ScanRequest {
-    /// A request for all rows.
+    /// Creates a request for all rows, with no filter and no limit.
     pub fn new(table: TableName, columns: Vec<String>) -> Self {
         Self { table, columns, filters: Vec::new(), limit: None, handle_version: FIRST_VERSION }
     }
@@ -40,12 +40,12 @@ impl ScanRequest {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Pushdown {
-    /// It returns exactly the rows that pass, and the engine does not look again.
+    /// The scan returns exactly the rows that pass, and the engine does not filter them again.
     /// Needs [`FILTER_PUSHDOWN`](crate::Capability::FILTER_PUSHDOWN) on both halves.
     Exact,
-    /// It skips some rows that fail, and the engine filters the rest.
+    /// The scan skips some rows that fail the filter, and the engine filters the rest.
     Inexact,
-    /// Nothing.
+    /// The scan does not use the filter, and the engine applies it.
     #[default]
     #[serde(other)]
     Ignored,
@@ -55,23 +55,26 @@ pub enum Pushdown {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ScanPlan {
-    /// What the data half needs to know besides the split: at least the columns.
+    /// The table handle: what the data half needs besides the split, at least the columns.
     pub handle: Envelope,
-    /// One entry for each filter of the request. Filters without one are ignored.
+    /// What the scan does with each filter of the request, in order. A missing entry means
+    /// [`Pushdown::Ignored`].
     #[serde(default)]
     pub filters: Vec<Pushdown>,
-    /// What the scan will return.
+    /// Statistics about the rows that the scan will return.
     #[serde(default)]
     pub statistics: Statistics,
-    /// Listing and reading its splits only computes or reads local files, and never waits for a
-    /// server or another query. An engine may then do both on its own computing threads, which is
-    /// much faster. Those may belong to an async runtime.
+    /// Whether listing and reading the splits only computes or reads local files, and never waits
+    /// for a server or another query.
+    ///
+    /// If so, an engine may do both on its own compute threads, which is much faster. Those threads
+    /// may belong to an async runtime.
     #[serde(default)]
     pub is_local: bool,
 }
 
 impl ScanPlan {
-    /// A plan that ignores every filter and has no statistics.
+    /// Creates a plan that ignores every filter and has no statistics.
     pub fn new(handle: Envelope) -> Self {
         Self { handle, filters: Vec::new(), statistics: Statistics::default(), is_local: false }
     }
@@ -98,35 +101,35 @@ impl ScanPlan {
     }
 }
 
-/// Figures about the rows of a scan. Absent means unknown.
+/// Statistics about the rows of a scan. `None` means unknown.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// How many rows.
+    /// The number of rows.
     pub rows: Option<u64>,
     /// Whether `rows` is exact, so that an engine may answer `count(*)` from it.
     /// All other figures are estimates.
     pub rows_are_exact: bool,
-    /// Their size in memory.
+    /// The size of the rows in memory.
     pub bytes: Option<u64>,
-    /// By column name.
+    /// Estimates for individual columns, by column name.
     pub columns: BTreeMap<String, ColumnStatistics>,
 }
 
 impl Statistics {
-    /// A scan of exactly `rows` rows.
+    /// Creates statistics with an exact row count.
     pub fn exactly(rows: u64) -> Self {
         Self { rows_are_exact: true, ..Self::about(rows) }
     }
 
-    /// A scan of about `rows` rows.
+    /// Creates statistics with an estimated row count.
     pub fn about(rows: u64) -> Self {
         Self { rows: Some(rows), ..Self::default() }
     }
 }
 
-/// Estimates about one column. Absent means unknown.
+/// Estimates about one column. `None` means unknown.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -141,13 +144,13 @@ pub struct ColumnStatistics {
     pub max: Option<Value>,
 }
 
-/// Asks for the splits of a scan.
+/// A request for the splits of a scan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SplitRequest {
     /// The table handle from the [`ScanPlan`].
     pub handle: Envelope,
-    /// The version of split to write. The host sets it.
+    /// The schema version in which to write the splits. The host sets it.
     pub split_version: Version,
 }
 
@@ -162,7 +165,7 @@ impl SplitRequest {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Split {
-    /// What the data half needs to read it.
+    /// What the data half needs to read the split.
     pub envelope: Envelope,
     /// Machines near its data, as a hint for scheduling.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -175,7 +178,7 @@ impl From<Envelope> for Split {
     }
 }
 
-/// Splits, in pages that are made only when they are asked for.
+/// An iterator over the splits of a scan, in pages that are made only when they are asked for.
 ///
 /// Dropping it ends the listing, so a query with a limit never lists a large table to its end.
 pub struct SplitSource<S = Split>(Fallible<Vec<S>>);
@@ -183,7 +186,7 @@ pub struct SplitSource<S = Split>(Fallible<Vec<S>>);
 impl<S: Send + 'static> SplitSource<S> {
     const PAGE: usize = 256;
 
-    /// A source over an iterator that is quick and cannot fail.
+    /// Creates a source from an iterator that is quick and cannot fail.
     pub fn new(splits: impl IntoIterator<Item = S, IntoIter: Send + 'static>) -> Self {
         let mut splits = splits.into_iter().fuse();
         Self::from_pages(std::iter::from_fn(move || {
@@ -192,7 +195,8 @@ impl<S: Send + 'static> SplitSource<S> {
         }))
     }
 
-    /// A source over pages of any size, for a listing that does I/O. It ends after an error.
+    /// Creates a source from pages of any size, for a listing that does I/O. The source ends after
+    /// its first error.
     pub fn from_pages(
         pages: impl IntoIterator<Item = Result<Vec<S>>, IntoIter: Send + 'static>,
     ) -> Self {
@@ -223,7 +227,7 @@ impl<S> fmt::Debug for SplitSource<S> {
     }
 }
 
-/// Asks for the rows of one split.
+/// A request for the rows of one split.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ReadRequest {
@@ -231,7 +235,7 @@ pub struct ReadRequest {
     pub handle: Envelope,
     /// The split.
     pub split: Envelope,
-    /// Filters that the engine learned while running. Rows that fail one may be skipped.
+    /// Extra filters that the engine found while running. Rows that fail one may be skipped.
     #[serde(default)]
     pub hints: Vec<Predicate>,
 }

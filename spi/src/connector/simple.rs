@@ -10,11 +10,11 @@ use crate::{
     WriteRequest,
 };
 
-/// A connector in one piece. [`Export::connector`](crate::Export::connector) makes both halves
-/// from it, and does the envelopes and the projection.
+/// A whole connector in one trait. [`Export::connector`](crate::Export::connector) makes both
+/// halves from it, wraps its splits and handles in envelopes, and drops unwanted columns.
 ///
-/// Methods without a word of their own here keep the promises of their namesakes in
-/// [`MetadataConnector`] and [`DataConnector`].
+/// Unless its documentation differs, each method has the same contract as the method of that name
+/// in [`MetadataConnector`] or [`DataConnector`].
 ///
 /// ```
 /// use std::sync::Arc;
@@ -51,33 +51,34 @@ use crate::{
 /// const EXPORT: Export = Export::connector::<Colours>("colours");
 /// ```
 pub trait Connector: Sized + Send + Sync + 'static {
-    /// Says which rows to read. Use `()` if a table is one split.
+    /// A description of the rows that one split covers. Use `()` if each table is one split.
     type Split: Serialize + DeserializeOwned + Send + 'static;
 
-    /// The version of splits, write handles and fragments. Raise its major when one of them
-    /// changes so that an older release could misread it.
+    /// The version of the format of splits, write handles and fragments. Raise the major version
+    /// when one of them changes so that an older release could misread it.
     const SCHEMA_VERSION: &'static str = "1.0.0";
 
-    /// See [`Component::describe`](crate::Component::describe).
+    /// Returns what the connector offers and needs. See
+    /// [`Component::describe`](crate::Component::describe).
     fn describe() -> Descriptor {
         Descriptor::new()
     }
 
-    /// Makes the connector of one catalog.
+    /// Creates the connector for one catalog.
     fn open(ctx: &Context, config: &Config) -> Result<Self>;
 
-    /// The names of all schemas: by default, `default`.
+    /// Lists the names of all schemas. By default there is one, named `default`.
     fn list_schemas(&self, _ctx: &Context) -> Result<Vec<String>> {
         Ok(vec!["default".to_owned()])
     }
 
-    /// The names of a schema's tables.
+    /// Lists the names of a schema's tables.
     fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>>;
 
-    /// A table's columns, or `None` if there is no such table.
+    /// Describes a table, or returns `None` if there is no such table.
     fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>>;
 
-    /// What [`splits`](Self::splits) and [`read`](Self::read) together do with a filter.
+    /// Says how far [`splits`](Self::splits) and [`read`](Self::read) together apply a filter.
     fn pushdown(
         &self,
         _ctx: &Context,
@@ -87,7 +88,7 @@ pub trait Connector: Sized + Send + Sync + 'static {
         Ok(Pushdown::Ignored)
     }
 
-    /// What a scan will return.
+    /// Returns statistics about the rows that a scan will return.
     fn statistics(&self, _ctx: &Context, _scan: &ScanRequest) -> Result<Statistics> {
         Ok(Statistics::default())
     }
@@ -98,12 +99,13 @@ pub trait Connector: Sized + Send + Sync + 'static {
         false
     }
 
-    /// The splits of a scan.
+    /// Lists the splits of a scan.
     fn splits(&self, ctx: &Context, scan: &ScanRequest) -> Result<SplitSource<Self::Split>>;
 
-    /// The rows of one split. Columns that the scan did not ask for are dropped.
+    /// Reads the rows of one split. It may return extra columns, which Mortise then drops.
     ///
-    /// The engine's [hints](ReadRequest::hints) follow the planned filters in `scan`.
+    /// `scan.filters` holds the planned filters, followed by the engine's
+    /// [hints](ReadRequest::hints).
     fn read(&self, ctx: &Context, scan: &ScanRequest, split: Self::Split) -> Result<BatchStream>;
 
     /// Creates a schema.
@@ -111,7 +113,7 @@ pub trait Connector: Sized + Send + Sync + 'static {
         Err(refusal(Capability::SCHEMA_DDL))
     }
 
-    /// Drops a schema that has no table.
+    /// Drops an empty schema.
     fn drop_schema(&self, _ctx: &Context, _schema: &str) -> Result<()> {
         Err(refusal(Capability::SCHEMA_DDL))
     }
@@ -121,22 +123,23 @@ pub trait Connector: Sized + Send + Sync + 'static {
         Err(refusal(Capability::WRITES))
     }
 
-    /// Opens a write, and returns text that the next three methods know it by.
+    /// Starts a write, and returns a string that identifies it to [`write`](Self::write),
+    /// [`commit_write`](Self::commit_write) and [`abort_write`](Self::abort_write).
     fn begin_write(&self, _ctx: &Context, _request: &WriteRequest) -> Result<String> {
         Err(refusal(Capability::WRITES))
     }
 
-    /// Stores batches where the commit will find them.
+    /// Stores batches without making them visible, and returns the fragments that the commit needs.
     fn write(&self, _ctx: &Context, _write: &str, _batches: BatchStream) -> Result<Vec<Fragment>> {
         Err(refusal(Capability::WRITES))
     }
 
-    /// Makes all of the fragments visible, or none.
+    /// Commits a write, making all of its fragments visible or none.
     fn commit_write(&self, _ctx: &Context, _write: &str, _fragments: &[Fragment]) -> Result<()> {
         Err(refusal(Capability::WRITES))
     }
 
-    /// Discards all that was written.
+    /// Discards everything that a write has stored.
     fn abort_write(&self, _ctx: &Context, _write: &str) -> Result<()> {
         Err(refusal(Capability::WRITES))
     }
@@ -225,7 +228,7 @@ forward_every_method!(
             self.connector.abort_write(ctx, &handle.open_json::<String>()?)
         }
 
-        /// A `Connector` has no system tables: it computes such rows in an ordinary table.
+        /// A `Connector` has no system tables. It can serve such rows from an ordinary table.
         fn read_system_table(&self, _: &Context, _: &TableName) -> Result<BatchStream> {
             Err(refusal(Capability::SYSTEM_TABLES))
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Properties;
 
-/// A table within a catalog. Names are spelled as the connector lists them.
+/// The name of a table within a catalog, spelled as the connector lists it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[expect(clippy::exhaustive_structs, reason = "a name has two parts")]
 pub struct TableName {
@@ -16,7 +16,7 @@ pub struct TableName {
 }
 
 impl TableName {
-    /// A table's name.
+    /// Creates a name from a schema's name and a table's name.
     pub fn new(schema: impl Into<String>, table: impl Into<String>) -> Self {
         Self { schema: schema.into(), table: table.into() }
     }
@@ -33,25 +33,25 @@ impl fmt::Display for TableName {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum TableKind {
-    /// Whole, by the metadata half.
+    /// The metadata half reads the whole table in one call.
     System,
-    /// In splits, by the data half.
+    /// The data half reads the table in splits.
     #[default]
     #[serde(other)]
     Table,
 }
 
-/// What is known of a table.
+/// The description of a table: its columns, kind, comment and properties.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Table {
     /// Its columns. A field's metadata may hold a `comment`.
     #[serde(with = "crate::field_json::schema")]
     pub columns: SchemaRef,
-    /// How it is read.
+    /// Which half reads the table.
     #[serde(default)]
     pub kind: TableKind,
-    /// What it holds, for people.
+    /// A description of the table, for users.
     #[serde(default)]
     pub comment: Option<String>,
     /// Its table properties.
@@ -60,12 +60,12 @@ pub struct Table {
 }
 
 impl Table {
-    /// An ordinary table.
+    /// Describes an ordinary table, which the data half reads in splits.
     pub fn new(columns: SchemaRef) -> Self {
         Self { columns, kind: TableKind::Table, comment: None, properties: Properties::new() }
     }
 
-    /// A table that the metadata half reads itself.
+    /// Describes a system table, which the metadata half reads itself.
     pub fn system(columns: SchemaRef) -> Self {
         Self { kind: TableKind::System, ..Self::new(columns) }
     }
@@ -92,7 +92,7 @@ pub struct ProcedureCall {
 }
 
 impl ProcedureCall {
-    /// A call.
+    /// Creates a call of the procedure `schema.name`.
     pub fn new(schema: impl Into<String>, name: impl Into<String>, arguments: Properties) -> Self {
         Self { schema: schema.into(), name: name.into(), arguments }
     }

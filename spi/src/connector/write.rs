@@ -15,7 +15,7 @@ pub struct TableDefinition {
     /// Its columns.
     #[serde(with = "crate::field_json::schema")]
     pub columns: SchemaRef,
-    /// What it holds, for people.
+    /// A description of the table, for users.
     #[serde(default)]
     pub comment: Option<String>,
     /// Its table properties.
@@ -38,7 +38,7 @@ impl TableDefinition {
     }
 }
 
-/// Asks to open a write.
+/// A request to start a write, which creates a table or appends to one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct WriteRequest {
@@ -47,7 +47,7 @@ pub struct WriteRequest {
     /// The table to create at the commit, or `None` to append to one that exists.
     #[serde(default)]
     pub create: Option<TableDefinition>,
-    /// The version of write handle to make. The host sets it.
+    /// The schema version in which to make the write handle. The host sets it.
     pub handle_version: Version,
 }
 
@@ -63,18 +63,18 @@ impl WriteRequest {
     }
 }
 
-/// What one writer tells the commit, such as the name of a file that it wrote.
+/// Data that one writer passes to the commit, such as the name of a file that it wrote.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Fragment(#[serde(with = "crate::envelope::bytes_json")] Bytes);
 
 impl Fragment {
-    /// A fragment in the format that the write handle's version calls for.
+    /// Creates a fragment. Its format must be the one that the write handle's version calls for.
     pub fn new(bytes: impl Into<Bytes>) -> Self {
         Self(bytes.into())
     }
 
-    /// Its bytes.
+    /// Returns the fragment's bytes.
     pub fn bytes(&self) -> &Bytes {
         &self.0
     }

@@ -10,7 +10,8 @@ use crate::{
 };
 
 with_method_list!(
-    /// The host, as an engine sees it: its only way to tables and to other plugins' functions.
+    /// An engine's access to the host, and its only way to reach tables and other plugins'
+    /// functions.
     ///
     /// Every call may block. Pass on the query's context, or a child of it.
     ///
@@ -32,27 +33,31 @@ with_method_list!(
     /// }
     /// ```
     pub trait Environment: Send + Sync {
-        /// What there is.
+        /// Lists the catalogs, function namespaces and named types that a query may use.
         fn offer(&self, ctx: &Context) -> Result<Offer>;
 
-        /// The metadata half of a catalog. The host picks the envelope versions, and makes system
-        /// tables scan like any other.
+        /// Returns the metadata half of a catalog. The host picks the envelope versions, and lets
+        /// system tables be scanned like any other table.
         fn metadata(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>>;
 
-        /// The data half of a catalog.
+        /// Returns the data half of a catalog.
         fn data(&self, ctx: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>>;
 
-        /// The functions of a namespace.
+        /// Returns a function namespace, through which its functions are called.
         fn functions(&self, ctx: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>>;
 
-        /// On a worker: takes a run of a result's rows for [`export`](crate::Execution::export).
+        /// On a worker, spools consecutive rows of a result, and returns replies for the
+        /// coordinator.
+        ///
+        /// `order` holds the instructions that [`Execution::export`](crate::Execution::export) was
+        /// given.
         fn export(&self, _ctx: &Context, _order: &[u8], _rows: BatchStream) -> Result<ByteStream> {
             Err(Error::unsupported("exporting rows outside a worker"))
         }
     }
 );
 
-/// What a host has for its engine.
+/// The catalogs, function namespaces and named types that a host makes available to its engine.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -72,7 +77,7 @@ pub struct Offer {
 pub struct NamespaceInfo {
     /// The namespace's name.
     pub name: String,
-    /// Whether its functions are also called without that name.
+    /// Whether the functions can also be called without the namespace's name.
     pub is_default: bool,
     /// Its functions.
     pub functions: Vec<FunctionSpec>,

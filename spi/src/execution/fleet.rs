@@ -4,10 +4,12 @@ use crate::forwarding::with_method_list;
 use crate::{Context, Envelope, Result, Session};
 
 with_method_list!(
-    /// A coordinator's host, as an engine with [`CLUSTER`](crate::Capability::CLUSTER) sees it.
+    /// The coordinator's registry of workers, which the host provides to an engine that has the
+    /// capability [`CLUSTER`](crate::Capability::CLUSTER).
     ///
-    /// The engine carries announcements and notices who has gone. The host judges each worker, and
-    /// has splits and handles written in versions that all of them read.
+    /// The engine delivers each worker's announcement, and notices when a worker is gone. The host
+    /// decides whether a worker may join, and picks versions of splits and handles that all workers
+    /// can read.
     ///
     /// ```
     /// use mortise_spi::*;
@@ -23,17 +25,21 @@ with_method_list!(
     /// }
     /// ```
     pub trait Fleet: Send + Sync {
-        /// Hands over what [`ExecutionPlugin::work`](crate::ExecutionPlugin::work) was given on a
-        /// worker, under an id that is new for each announcement.
+        /// Registers a worker, so that the host can check whether it may join.
+        ///
+        /// `announcement` is what [`ExecutionPlugin::work`](crate::ExecutionPlugin::work) was given
+        /// on that worker. Each announcement needs a new worker id.
         fn announce(&self, ctx: &Context, worker: &Worker, announcement: &[u8]) -> Result<()>;
 
-        /// Whether a worker may be given tasks. It changes as queries end and when the host reloads.
+        /// Returns whether a worker may be given tasks. The answer can change when a query ends and
+        /// when the host reloads.
         fn standing(&self, ctx: &Context, worker_id: &str) -> Result<Standing>;
 
-        /// Forgets a worker that has left or is lost. One that is unknown is no error.
+        /// Removes a worker that has left or is lost. An unknown id is not an error.
         fn remove(&self, ctx: &Context, worker_id: &str) -> Result<()>;
 
-        /// How workers read the scan that has `handle`, or `None` if only this process can.
+        /// Returns the catalog and session with which workers read the scan that has `handle`, or
+        /// `None` if only this process can read it.
         fn place(
             &self,
             ctx: &Context,
@@ -43,7 +49,7 @@ with_method_list!(
     }
 );
 
-/// Who an announcement is from.
+/// The id and address of a worker that announces itself to the coordinator.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Worker {
@@ -54,27 +60,28 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// A worker.
+    /// Creates a worker's identity from its id and its `HOST:PORT` address.
     pub fn new(id: impl Into<String>, address: impl Into<String>) -> Self {
         Self { id: id.into(), address: address.into() }
     }
 }
 
-/// What the host says of a worker.
+/// The host's decision on whether a worker may be given tasks.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Standing {
-    /// It can run any task of any query.
+    /// The worker can run any task of any query.
     Active,
-    /// It gets no task, ever.
+    /// The worker must never be given a task.
     #[non_exhaustive]
     Refused {
-        /// Why, for the worker's admin.
+        /// The reasons for the refusal, for the worker's admin.
         findings: String,
     },
-    /// It gets no task yet, because it cannot read the splits of a query that is under way.
-    /// A query is under way until the engine has dropped its [`Environment`](crate::Environment).
+    /// The worker must get no task yet, because it cannot read the splits of a running query. A
+    /// query counts as running until the engine has dropped its
+    /// [`Environment`](crate::Environment).
     #[serde(other)]
     Waiting,
 }
@@ -86,18 +93,18 @@ impl Standing {
     }
 }
 
-/// How workers read a scan.
+/// The catalog and session with which workers read a scan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Placement {
-    /// The catalog whose data half to ask for.
+    /// The catalog whose data half a worker asks its host for.
     pub catalog: String,
     /// The session to read with.
     pub session: Session,
 }
 
 impl Placement {
-    /// A placement.
+    /// Creates a placement from the workers' name for the catalog and the session to read with.
     pub fn new(catalog: impl Into<String>, session: Session) -> Self {
         Self { catalog: catalog.into(), session }
     }

@@ -16,9 +16,9 @@ pub use plan::{Action, PlanFormat, PlanInfo, QualifiedName, Unsupported};
 
 with_method_list!(
     /// A query engine. Its [`Descriptor`](crate::Descriptor) lists its types, functions, operators
-    /// and properties, and the host holds everything else to that list.
+    /// and properties, and the host validates the other components against that list.
     ///
-    /// This one runs `SELECT 42`. `Constant` is the example at [`Plan`].
+    /// This example runs `SELECT 42`. `Constant` is the example at [`Plan`].
     ///
     /// ```
     /// use std::sync::Arc;
@@ -67,7 +67,8 @@ with_method_list!(
     /// }
     /// ```
     pub trait ExecutionPlugin: Send + Sync {
-        /// Plans one statement. Planning looks tables up, and lists no split and changes nothing.
+        /// Plans one statement. Planning may look up tables, but must not list splits or change
+        /// anything.
         fn plan(
             &self,
             ctx: &Context,
@@ -75,8 +76,8 @@ with_method_list!(
             host: Arc<dyn Environment>,
         ) -> Result<Box<dyn Plan>>;
 
-        /// Computes a scalar function as a query would: one row for each row of `arguments`, in one
-        /// column. This is how constants are folded outside the engine.
+        /// Computes a scalar function as a query would, and returns one column with a row for each
+        /// row of `arguments`. This is how constants are folded outside the engine.
         fn evaluate(
             &self,
             _ctx: &Context,
@@ -87,15 +88,19 @@ with_method_list!(
             Err(Error::unsupported("evaluating a function outside a query"))
         }
 
-        /// Starts to listen for workers, and says where. A host calls it when it starts as a
-        /// coordinator, and its successors call it again, with the same fleet.
-        /// Needs [`CLUSTER`](crate::Capability::CLUSTER), as does the next.
+        /// Starts to listen for workers, and returns the address. Needs
+        /// [`CLUSTER`](crate::Capability::CLUSTER).
+        ///
+        /// A host calls this when it starts as a coordinator. After a reload, the new host calls it
+        /// again with the same fleet.
         fn coordinate(&self, _ctx: &Context, _fleet: Arc<dyn Fleet>) -> Result<String> {
             Err(Error::unsupported("coordinating a cluster"))
         }
 
-        /// Takes `announcement` to the coordinator's [`Fleet`], and runs the tasks that it is given.
-        /// When `ctx` is cancelled, it finishes its part of the queries under way and returns.
+        /// Delivers `announcement` to the coordinator's [`Fleet`], and runs the coordinator's
+        /// tasks. Needs [`CLUSTER`](crate::Capability::CLUSTER).
+        ///
+        /// When `ctx` is cancelled, it finishes its part of the running queries and returns.
         fn work(
             &self,
             _ctx: &Context,
@@ -140,14 +145,14 @@ with_method_list!(
     /// }
     /// ```
     pub trait Plan: Send + Sync {
-        /// What the statement does and returns.
+        /// Returns the statement's action, result columns, parameters and tables.
         fn info(&self) -> &PlanInfo;
 
-        /// Every node, function, type and session property of the plan that the engine cannot run.
-        /// The host runs a plan only if this is empty. It lists no split.
+        /// Lists every node, function, type and session property of the plan that the engine cannot
+        /// run. The host runs a plan only if the list is empty. This must not list splits.
         fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>>;
 
-        /// The plan in `format`. It lists no split.
+        /// Serializes the plan in `format`. This must not list splits.
         fn serialize(&self, _ctx: &Context, format: PlanFormat) -> Result<Bytes> {
             Err(Error::unsupported(format_args!("writing a plan as {format:?}")))
         }
@@ -178,24 +183,27 @@ with_method_list!(
     /// }
     /// ```
     pub trait Execution: Send + Sync {
-        /// How many partitions the rows come in. A result whose order matters has one.
+        /// Returns the number of partitions that the rows come in. An ordered result must have one.
         fn partitions(&self) -> usize;
 
-        /// The rows of one partition. The host asks once for each, and reads them all at once.
+        /// Reads the rows of one partition. The host calls this once for each partition, and reads
+        /// all of the streams concurrently.
         ///
         /// Dropping the stream, or cancelling this `ctx`, should end only this partition.
         fn read(&self, ctx: &Context, partition: usize) -> Result<BatchStream>;
 
-        /// What the work has cost so far.
+        /// Returns the CPU time, memory and disk space that the execution has used so far.
         fn progress(&self, _ctx: &Context) -> Result<Progress> {
             Ok(Progress::default())
         }
 
-        /// Gives the rows, with `order`, to [`Environment::export`] on the workers that hold them.
-        /// The replies come back chunk for chunk, in the order of the rows.
+        /// Has the workers that hold the result's rows spool them, by passing the rows and `order`
+        /// to [`Environment::export`] on each. Returns the replies, chunk for chunk, in the order
+        /// of the rows. `order` holds the host's instructions, which the engine does not interpret.
         ///
-        /// The host may ask once, before it takes a batch from any partition. `None` tells it to read
-        /// them after all, because they are not on workers or not `more_than` so many.
+        /// The host may call this once, before it takes a batch from any partition. Return `None`
+        /// if the rows are not on workers, or if there are at most `more_than` of them. The host
+        /// then reads the partitions as usual.
         fn export(
             &self,
             _ctx: &Context,
@@ -215,7 +223,7 @@ pub enum Source {
     Sql(String),
     /// A Substrait plan as protocol buffers. Needs [`SUBSTRAIT`](crate::Capability::SUBSTRAIT).
     Substrait(Bytes),
-    /// What the same engine wrote as [`PlanFormat::Native`].
+    /// A plan that the same engine serialized as [`PlanFormat::Native`].
     Native(Bytes),
 }
 
@@ -249,7 +257,7 @@ impl Statement {
     }
 }
 
-/// What an [`Execution`] has cost so far.
+/// The resources that an [`Execution`] has used so far.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Properties, TableDefinition, TableName};
 
-/// A table with its catalog.
+/// A table's full name: catalog, schema and table.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[expect(clippy::exhaustive_structs, reason = "a name has three parts")]
 pub struct QualifiedName {
@@ -18,7 +18,7 @@ pub struct QualifiedName {
 }
 
 impl QualifiedName {
-    /// A table's full name.
+    /// Creates a full name from its three parts.
     pub fn new(
         catalog: impl Into<String>,
         schema: impl Into<String>,
@@ -34,7 +34,7 @@ impl fmt::Display for QualifiedName {
     }
 }
 
-/// What a statement does. The engine only says so: the host checks and makes every change.
+/// What a statement does. The engine only reports it: the host checks and makes every change.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -54,9 +54,9 @@ pub enum Action {
         table: QualifiedName,
         /// Its columns and properties.
         definition: TableDefinition,
-        /// Whether a table of that name makes this do nothing, and is no error.
+        /// Whether to do nothing, rather than fail, if the table already exists.
         if_not_exists: bool,
-        /// Whether the plan's rows go into it. If not, the plan is not executed.
+        /// Whether the plan's rows go into the table. If not, the plan is not executed.
         with_rows: bool,
     },
     /// Drops a table.
@@ -64,7 +64,7 @@ pub enum Action {
     DropTable {
         /// The table.
         table: QualifiedName,
-        /// Whether a missing table is no error.
+        /// Whether to do nothing, rather than fail, if the table does not exist.
         if_exists: bool,
     },
     /// Creates a schema.
@@ -76,7 +76,7 @@ pub enum Action {
         schema: String,
         /// Its schema properties.
         properties: Properties,
-        /// Whether a schema of that name is no error.
+        /// Whether to do nothing, rather than fail, if the schema already exists.
         if_not_exists: bool,
     },
     /// Drops an empty schema.
@@ -86,7 +86,7 @@ pub enum Action {
         catalog: String,
         /// Its name.
         schema: String,
-        /// Whether a missing schema is no error.
+        /// Whether to do nothing, rather than fail, if the schema does not exist.
         if_exists: bool,
     },
     /// An action from a later release, which the host refuses.
@@ -166,13 +166,13 @@ fn no_columns() -> SchemaRef {
 }
 
 impl PlanInfo {
-    /// A statement without parameters that reads no table.
+    /// Describes a statement that has no parameters and reads no table.
     pub fn new(action: Action, columns: SchemaRef) -> Self {
         Self { action, columns, parameters: no_columns(), tables: Vec::new() }
     }
 }
 
-/// A form to write a plan in.
+/// A format in which a plan can be serialized.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]

@@ -19,7 +19,7 @@ pub use spec::{PropertyScope, PropertySpec, PropertyType, Role};
 pub struct Properties(BTreeMap<String, String>);
 
 impl Properties {
-    /// No properties.
+    /// Creates an empty set of properties.
     pub fn new() -> Self {
         Self::default()
     }
@@ -49,32 +49,32 @@ impl Properties {
         self.0.is_empty()
     }
 
-    /// A value that must be there.
+    /// Returns a property's text. Like the typed getters, it fails if the property is not set.
     pub fn text(&self, name: &str) -> Result<&str> {
         self.get(name).ok_or_else(|| Error::configuration(format!("property {name} is not set")))
     }
 
-    /// A value of type [`PropertyType::Boolean`].
+    /// Parses a property as a [`PropertyType::Boolean`].
     pub fn boolean(&self, name: &str) -> Result<bool> {
         self.parsed(name, PropertyType::Boolean, parse::boolean)
     }
 
-    /// A value of type [`PropertyType::Integer`].
+    /// Parses a property as a [`PropertyType::Integer`].
     pub fn integer(&self, name: &str) -> Result<i64> {
         self.parsed(name, PropertyType::Integer, parse::integer)
     }
 
-    /// A value of type [`PropertyType::Double`].
+    /// Parses a property as a [`PropertyType::Double`].
     pub fn double(&self, name: &str) -> Result<f64> {
         self.parsed(name, PropertyType::Double, parse::double)
     }
 
-    /// A value of type [`PropertyType::Duration`].
+    /// Parses a property as a [`PropertyType::Duration`].
     pub fn duration(&self, name: &str) -> Result<Duration> {
         self.parsed(name, PropertyType::Duration, parse::duration)
     }
 
-    /// A value of type [`PropertyType::DataSize`], in bytes.
+    /// Parses a property as a [`PropertyType::DataSize`], and returns the number of bytes.
     pub fn data_size(&self, name: &str) -> Result<u64> {
         self.parsed(name, PropertyType::DataSize, parse::data_size)
     }

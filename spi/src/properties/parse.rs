@@ -1,4 +1,4 @@
-//! The text forms of property values. They follow Trino's, and forgive case and spaces.
+//! Parses property values. The syntax follows Trino's, and ignores case and spaces.
 
 use std::time::Duration;
 
@@ -51,7 +51,8 @@ fn amount_and_unit(text: &str) -> (&str, String) {
     (amount, unit.trim_start().to_ascii_lowercase())
 }
 
-/// The nearest whole number, if it fits an `i64`. A float would lose the last digits.
+/// Multiplies the decimal `amount` by `unit` and rounds, or returns `None` if the result does not
+/// fit an `i64`. It avoids floats, which would lose the last digits.
 fn product(amount: &str, unit: u64) -> Option<u64> {
     let (whole, fraction) = amount.split_once('.').unwrap_or((amount, ""));
     if (whole.is_empty() && fraction.is_empty()) || fraction.contains('.') {

@@ -38,7 +38,7 @@ impl PropertyType {
         }
     }
 
-    /// The value's place in the type's order, or `None` if it is not of this type.
+    /// Parses `text` into a number for range checks, or returns `None` if it is not of this type.
     fn magnitude(self, text: &str) -> Option<Magnitude> {
         use Magnitude::{Real, Whole};
         match self {
@@ -52,7 +52,7 @@ impl PropertyType {
     }
 }
 
-/// A double would round large whole numbers into their range.
+/// Whole numbers stay exact, because as a double a large one could be rounded into the range.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Magnitude {
     Whole(i128),
@@ -92,7 +92,7 @@ impl fmt::Display for PropertyScope {
     }
 }
 
-/// The duties of a process, or the processes that use a property.
+/// The role of a process in a cluster, or the role of the processes that use a property.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -101,14 +101,14 @@ pub enum Role {
     Coordinator,
     /// Runs queries, using the data halves of connectors.
     Worker,
-    /// Both.
+    /// Acts as both coordinator and worker.
     #[default]
     #[serde(other)]
     Both,
 }
 
 impl Role {
-    /// Whether the two have a duty in common.
+    /// Whether the two roles are equal, or either is [`Both`](Self::Both).
     pub fn overlaps(self, other: Role) -> bool {
         self == other || self == Self::Both || other == Self::Both
     }
@@ -120,7 +120,7 @@ impl fmt::Display for Role {
     }
 }
 
-/// A property, as its owner declares it.
+/// The declaration of a property: its name, type, default and allowed values.
 ///
 /// ```
 /// use mortise_spi::{PropertySpec, PropertyType};
@@ -189,35 +189,35 @@ impl PropertySpec {
         self
     }
 
-    /// Sets where the property is set.
+    /// Sets the scope, which says where the property can be set.
     #[must_use]
     pub fn with_scope(mut self, scope: PropertyScope) -> Self {
         self.scope = scope;
         self
     }
 
-    /// Sets the processes that use it.
+    /// Sets the role of the processes that use the property.
     #[must_use]
     pub fn with_role(mut self, role: Role) -> Self {
         self.role = role;
         self
     }
 
-    /// Demands a value.
+    /// Makes it an error to leave the property without a value.
     #[must_use]
     pub fn required(mut self) -> Self {
         self.required = true;
         self
     }
 
-    /// Leaves it out of listings.
+    /// Leaves the property out of listings.
     #[must_use]
     pub fn hidden(mut self) -> Self {
         self.hidden = true;
         self
     }
 
-    /// Keeps its value out of every message, listing and log.
+    /// Keeps the property's value out of every message, listing and log.
     #[must_use]
     pub fn secret(mut self) -> Self {
         self.secret = true;
