@@ -81,7 +81,7 @@ impl fmt::Display for Code {
     }
 }
 
-/// Whether a [`Finding`] refuses its subject.
+/// Whether a [`Finding`] is an error or a warning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -101,7 +101,7 @@ impl fmt::Display for Severity {
 /// What must be left out for a host to start in spite of a finding.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Culprit {
-    /// Nothing can be.
+    /// Nothing can be left out: the configuration itself must be corrected.
     #[default]
     Configuration,
     /// A file that never became a plugin.
@@ -114,7 +114,7 @@ pub(crate) enum Culprit {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Finding {
-    /// The rule.
+    /// The code of the rule that was broken.
     pub code: Code,
     /// Whether the subject is refused.
     pub severity: Severity,
@@ -128,7 +128,7 @@ pub struct Finding {
     pub(crate) culprit: Culprit,
 }
 
-/// The subject of findings, from which they are made.
+/// The file, plugin or catalog that findings are about. Its methods create them.
 #[derive(Clone, Debug)]
 pub(crate) struct Subject {
     name: String,
@@ -172,13 +172,13 @@ impl Subject {
 }
 
 impl Finding {
-    /// Whether the subject is refused.
+    /// Whether the finding is an error, which means that its subject is refused.
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
 }
 
-/// Three lines, in which control characters from a file or label are escaped.
+/// Prints three lines, in which control characters from a file or label are escaped.
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [subject, message, help] =

@@ -1,4 +1,4 @@
-//! Loads Mortise plugins, shows that they fit each other, and runs them.
+//! Loads Mortise plugins, checks that they fit each other, and runs them.
 //!
 //! ```no_run
 //! use mortise_host::Host;

@@ -1,5 +1,5 @@
-//! The host from `async` code. The work runs on threads of its own, so no runtime thread blocks,
-//! and any executor will do.
+//! Adapters for calling the host from `async` code. The work runs on threads of its own, so no
+//! runtime thread blocks, and any executor will do.
 
 use std::fmt;
 use std::pin::Pin;
@@ -11,7 +11,8 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::base::threads::spawn;
 
-/// Runs any blocking call of the host or of a plugin. A panic becomes an error.
+/// Runs a blocking call of the host or a plugin on another thread, and awaits its result. A panic
+/// becomes an error.
 ///
 /// Dropping the future does not stop `work`: cancel its context for that.
 ///
@@ -32,7 +33,8 @@ pub async fn unblock<T: Send + 'static>(
     outcome.await.unwrap_or_else(|_| Err(Error::internal("a blocking call ended without a result")))
 }
 
-/// Any of the host's blocking iterators, as a `Stream` that stays one item ahead of its reader.
+/// An async `Stream` over one of the host's blocking iterators. It stays one item ahead of its
+/// reader.
 ///
 /// ```no_run
 /// # async fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
@@ -57,8 +59,10 @@ impl<T> Drop for AsyncStream<T> {
 }
 
 impl<T: Send + 'static> AsyncStream<T> {
-    /// Calls `open` and reads its iterator, on another thread. `open` gets a child of `ctx`,
-    /// which dropping the stream cancels. If it fails, that is the stream's only item.
+    /// Calls `open` and reads the iterator that it returns, on another thread.
+    ///
+    /// `open` gets a child of `ctx`, which is cancelled when the stream is dropped. If `open`
+    /// fails, its error is the stream's only item.
     pub fn new<I>(ctx: &Context, open: impl FnOnce(&Context) -> Result<I> + Send + 'static) -> Self
     where
         I: IntoIterator<Item = Result<T>>,
@@ -80,13 +84,13 @@ impl<T: Send + 'static> AsyncStream<T> {
         Self { items, cancel: Some(Box::new(move || scope.cancel())) }
     }
 
-    /// For work that has a context of its own already.
+    /// Replaces what dropping the stream does, for work that already has a context of its own.
     pub(crate) fn on_drop(mut self, cancel: impl FnOnce() + Send + Sync + 'static) -> Self {
         self.cancel = Some(Box::new(cancel));
         self
     }
 
-    /// The next item. Dropping the future loses none.
+    /// Returns the next item, or `None` at the end. Dropping the future does not lose an item.
     pub async fn next(&mut self) -> Option<Result<T>> {
         self.items.recv().await
     }

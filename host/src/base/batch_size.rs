@@ -9,12 +9,13 @@ use mortise_spi::arrow_array::{Array, ArrayRef, OffsetSizeTrait, RecordBatch};
 use mortise_spi::arrow_buffer::OffsetBuffer;
 use mortise_spi::arrow_schema::DataType;
 
-/// At least one byte for each row.
+/// The size of the batch's data in bytes, counting at least one byte for each row.
 pub(crate) fn batch_size(batch: &RecordBatch) -> usize {
     batch.columns().iter().map(|column| size(column)).sum::<usize>().max(batch.num_rows())
 }
 
-/// For statistics. It looks at a few of a column's views, so its cost does not grow with the rows.
+/// Like [`batch_size`], for statistics. It samples view columns, so its cost does not grow with the
+/// number of rows.
 pub(crate) fn estimated_batch_size(batch: &RecordBatch) -> usize {
     const SAMPLES: usize = 16;
     let estimate = |column: &ArrayRef| {
@@ -75,7 +76,7 @@ fn size(array: &dyn Array) -> usize {
     }
 }
 
-/// The size of one value, from a sample, because many slices may share the same values.
+/// The average size of a value. It is sampled, because many slices may share the same values.
 fn average(values: &dyn Array) -> usize {
     let sample = values.len().min(1024);
     size(&values.slice(0, sample)).div_ceil(sample.max(1)).max(1)

@@ -32,7 +32,7 @@ fn pump<T, I: IntoIterator<Item = Result<T>>>(
     }
 }
 
-/// Ends `next` at its first error, and then drops it.
+/// Iterates by calling `next` until it ends or fails, and then drops it.
 fn until_error<T>(next: impl FnMut() -> Result<Option<T>>) -> impl Iterator<Item = Result<T>> {
     let mut next = Some(next);
     std::iter::from_fn(move || {
@@ -46,8 +46,8 @@ fn until_error<T>(next: impl FnMut() -> Result<Option<T>>) -> impl Iterator<Item
 
 /// Runs `work` on each job, `threads` at a time, and yields the items in the order of the jobs.
 ///
-/// At most `threads + 1` jobs are under way, and each runs `depth` items ahead of the reader.
-/// A further thread starts only when a job has been taken, so a single job costs two at most.
+/// At most `threads + 1` jobs are under way, and each runs `depth` items ahead of the reader. A
+/// further thread starts only when a job has been taken, so a single job starts at most two.
 pub(crate) fn ordered<J, T, I, Jobs, Work>(
     ctx: &Context,
     jobs: Jobs,
@@ -127,7 +127,8 @@ where
             if source.spare_threads > 0 {
                 source.spare_threads -= 1;
                 let pool = self.clone();
-                // With fewer threads the work is only slower.
+                // A failure to start the thread is ignored: with fewer threads the work is only
+                // slower.
                 let _ = spawn("worker", move || pool.run());
             }
             *slot = Some(source);
@@ -136,7 +137,7 @@ where
     }
 }
 
-/// Reads `source` one item ahead on a thread of its own, so that a wait for it can be timed.
+/// Reads `source` one item ahead on a thread of its own, so that a wait for it can time out.
 pub(crate) fn ahead<T: Send + 'static>(
     ctx: &Context,
     source: impl Iterator<Item = Result<T>> + Send + 'static,

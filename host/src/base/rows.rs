@@ -48,7 +48,8 @@ macro_rules! row {
 }
 pub(crate) use row;
 
-/// Columns from names between commas. They are text unless they end in `:bigint` or `:boolean`.
+/// Parses a comma-separated list of column names. A column is text unless its name ends in
+/// `:bigint` or `:boolean`.
 pub(crate) fn columns(layout: &str) -> SchemaRef {
     let field = |column: &str| match column.trim().split_once(':') {
         Some((name, "boolean")) => Field::new(name, DataType::Boolean, true),
@@ -58,7 +59,7 @@ pub(crate) fn columns(layout: &str) -> SchemaRef {
     Arc::new(Schema::new(layout.split(',').map(field).collect::<Vec<_>>()))
 }
 
-/// A row that is shorter than the layout ends in NULLs.
+/// Builds a batch. A row that is shorter than the layout is padded with NULLs.
 pub(crate) fn batch_of_rows(layout: &str, rows: &[Vec<Cell>]) -> Result<RecordBatch> {
     macro_rules! array {
         ($array:ty, $variant:ident, $index:expr) => {

@@ -24,9 +24,9 @@ pub enum SqlType {
     Real,
     /// A 64-bit float.
     Double,
-    /// Precision and scale.
+    /// A decimal number, with its precision and scale.
     Decimal(u8, u8),
-    /// Text, and the types that no standard one holds without loss.
+    /// Text. Also used for Arrow types that no standard type holds without loss.
     Varchar,
     /// Bytes.
     Varbinary,
@@ -36,21 +36,21 @@ pub enum SqlType {
     Json,
     /// A day, without a time.
     Date,
-    /// With this many digits of a second.
+    /// A time of day, with this many fractional digits of a second.
     Time(u8),
-    /// With this many digits of a second.
+    /// A timestamp without a time zone, with this many fractional digits of a second.
     Timestamp(u8),
-    /// With this many digits of a second.
+    /// A timestamp with a time zone, with this many fractional digits of a second.
     TimestampWithZone(u8),
     /// A number of months.
     IntervalYearToMonth,
     /// A length of time.
     IntervalDayToSecond,
-    /// The type of its items.
+    /// An array, with the type of its items.
     Array(Box<SqlType>),
-    /// The types of its keys and of its values.
+    /// A map, with the types of its keys and of its values.
     Map(Box<SqlType>, Box<SqlType>),
-    /// The name and type of each field.
+    /// A row, with the name and type of each field.
     Row(Vec<(String, SqlType)>),
 }
 
@@ -64,7 +64,7 @@ fn digits(unit: &TimeUnit) -> u8 {
 }
 
 impl SqlType {
-    /// The type of a column. A named type is presented as its storage.
+    /// Returns the SQL type of a column. A named type is presented as its storage type.
     pub fn of(field: &Field) -> Self {
         match (field.extension_type_name(), Self::of_type(field.data_type())) {
             (Some("arrow.uuid"), _) if *field.data_type() == DataType::FixedSizeBinary(16) => {
@@ -235,7 +235,7 @@ pub(crate) fn signature_shown(signature_type: &SignatureType) -> String {
     }
 }
 
-/// Equal for two arguments exactly when no call could tell them apart.
+/// A key that is equal for two argument types exactly when no call could tell them apart.
 pub(crate) fn signature_identity(signature_type: &SignatureType) -> String {
     match signature_type {
         SignatureType::Exact(field) => {

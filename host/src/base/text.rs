@@ -1,9 +1,10 @@
-//! Words for messages.
+//! Helpers for the text of messages.
 
 use std::borrow::Cow;
 use std::fmt::Display;
 
-/// `text` with the characters that could steer a terminal written as escapes.
+/// Escapes the control and text-direction characters in `text`, so that it is safe to print to a
+/// terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let steers =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -15,13 +16,13 @@ pub fn printable(text: &str) -> Cow<'_, str> {
         .collect()
 }
 
-/// `a, b, c`, or `none`.
+/// Formats the items as `a, b, c`, or as `none` if there are none.
 pub(crate) fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
     if items.is_empty() { "none".to_owned() } else { items.join(", ") }
 }
 
-/// The candidate that `wrong` is most likely a slip for.
+/// The candidate of which `wrong` is most likely a misspelling.
 pub(crate) fn nearest<'a>(
     wrong: &str,
     candidates: impl IntoIterator<Item = &'a str>,
@@ -43,7 +44,7 @@ pub(crate) fn nearest<'a>(
         .map(|(_, best)| best)
 }
 
-/// `; did you mean 'x'?`, or nothing.
+/// Returns `; did you mean 'x'?` if a candidate is close, and otherwise an empty string.
 pub(crate) fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     nearest(wrong, candidates).map(|best| format!("; did you mean '{best}'?")).unwrap_or_default()
 }

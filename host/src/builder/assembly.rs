@@ -16,7 +16,7 @@ use crate::validation::{CatalogPlan, ComponentRef, Declarations, Half, HostPlan,
 
 pub(super) struct Assembler {
     runners: Vec<Arc<Runner>>,
-    /// Those of an earlier host or an earlier round, which are used again where they fit.
+    /// Instances from before a reload or from an earlier attempt, reused where they still match.
     known: Vec<Arc<Instance>>,
     used: Vec<Arc<Instance>>,
     reload_state: Arc<ReloadState>,
@@ -104,7 +104,8 @@ impl Assembler {
         }
     }
 
-    /// With a `subject` to report a failure on, it opens now, and otherwise on first use.
+    /// Opens the component now if there is a `subject` to report a failure on, and otherwise on its
+    /// first use.
     fn open(
         &mut self,
         part: ComponentRef<'_>,

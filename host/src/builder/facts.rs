@@ -1,4 +1,4 @@
-//! Gathers what validation works from.
+//! Gathers the inputs of validation: configuration, labels and descriptors.
 
 use std::sync::Arc;
 
@@ -32,7 +32,7 @@ impl HostBuilder {
                 "Call mortise_host::run_child_if_requested() first in main, or name a child_program.",
             ));
         }
-        // Code that was meant to be checked or isolated first must not run.
+        // If the trust or isolation settings cannot be applied, no plugin code may run.
         let Some(trust) = trust.ok().filter(|_| blockers.is_empty()).map(Arc::new) else {
             report.findings.extend(blockers);
             return Facts { settings, runners: None, report };

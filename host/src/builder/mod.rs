@@ -18,10 +18,10 @@ use crate::validation::validate;
 use assembly::Assembler;
 use facts::{Facts, Purpose};
 
-/// Says where a host's plugins and configuration are.
+/// Collects a host's plugins and configuration, and then validates or starts the host.
 ///
-/// Without [`etc`](Self::etc) and without any catalog, there are the catalogs `tpch` and
-/// `memory`, as far as their plugins are there.
+/// Without [`etc`](Self::etc) and without any catalog, the host gets the catalogs `tpch` and
+/// `memory`, each only if its plugin is installed.
 ///
 /// ```
 /// use mortise_host::{Code, Host};
@@ -49,7 +49,7 @@ fn properties<K: Into<String>, V: Into<String>>(
 }
 
 impl Host {
-    /// Starts to describe a host: where its plugins and configuration are.
+    /// Returns a builder, which is told where the host's plugins and configuration are.
     pub fn builder() -> HostBuilder {
         HostBuilder::new()
     }
@@ -79,8 +79,8 @@ impl HostBuilder {
         self
     }
 
-    /// Whether the plugins that are linked into this program take part. By default they do,
-    /// except where a library has the same name.
+    /// Sets whether the plugins that are linked into this program are used. By default they are,
+    /// except where a library holds a plugin of the same name.
     pub fn linked_plugins(mut self, included: bool) -> Self {
         self.search_paths.linked = included;
         self
@@ -99,7 +99,7 @@ impl HostBuilder {
         self
     }
 
-    /// Adds a catalog, with the properties of its file: at least `connector.name`.
+    /// Adds a catalog. `values` are what its properties file would hold: at least `connector.name`.
     pub fn catalog<K: Into<String>, V: Into<String>>(
         mut self,
         name: &str,
@@ -109,14 +109,14 @@ impl HostBuilder {
         self
     }
 
-    /// Adds a catalog whose connector the application has made itself, and which is therefore
-    /// neither configured nor checked against the engine.
+    /// Adds a catalog with a connector that the application has constructed itself. The host
+    /// neither configures that connector nor checks it against the engine.
     pub fn connector(mut self, catalog: &str, connector: impl Connector) -> Self {
         self.own_catalogs.push(Arc::new(CatalogParts::of_connector(catalog, catalog, connector)));
         self
     }
 
-    /// Gives the properties of `spooling-manager.properties`.
+    /// Configures the spooling manager, with the properties of `spooling-manager.properties`.
     pub fn spooling_manager<K: Into<String>, V: Into<String>>(
         mut self,
         values: impl IntoIterator<Item = (K, V)>,
@@ -126,8 +126,8 @@ impl HostBuilder {
         self
     }
 
-    /// Declares the application's own properties: configuration in `config.properties`, which
-    /// [`Host::properties`] then holds, and session properties.
+    /// Declares the application's own session properties, and its own properties in
+    /// `config.properties`. The values of the latter appear in [`Host::properties`].
     pub fn declare(mut self, specs: impl IntoIterator<Item = PropertySpec>) -> Self {
         self.settings.declared.extend(specs);
         self
@@ -139,10 +139,12 @@ impl HostBuilder {
         self
     }
 
-    /// Names the program for child processes: the `mortise` binary of this crate's version.
-    /// One that calls [`run_child_if_requested`](crate::run_child_if_requested) needs none.
+    /// Sets the program that child processes run: the `mortise` binary of this crate's version. An
+    /// application that calls [`run_child_if_requested`](crate::run_child_if_requested) does not
+    /// need this.
     ///
-    /// Without child processes, a library that crashes or hangs while loading does so here.
+    /// Without child processes, a library that crashes or hangs while loading takes this process
+    /// with it.
     pub fn child_program(mut self, program: impl Into<PathBuf>) -> Self {
         self.child_program = Some(program.into());
         self
@@ -155,8 +157,11 @@ impl HostBuilder {
         self.property(keys::ISOLATED, all)
     }
 
-    /// Whether to start without the plugins and catalogs that are refused. [`Host::report`]
-    /// then has the findings. An error in the host's own configuration still stops the start.
+    /// Sets whether the host starts without any plugins and catalogs that are refused, rather than
+    /// fail.
+    ///
+    /// [`Host::report`] then has the findings. An error in the host's own configuration still stops
+    /// the start.
     pub fn skip_refused(mut self, skip: bool) -> Self {
         self.skip_refused = skip;
         self
@@ -168,14 +173,14 @@ impl HostBuilder {
         discover(&self.search_paths)
     }
 
-    /// Loads each library, in a child process if it can, and says what it declares.
-    /// Only the rules about single files are applied.
+    /// Loads each library, in a child process if possible, and reports what its components declare.
+    /// Each file is checked on its own, and not against other plugins or the catalogs.
     #[must_use]
     pub fn describe(&self) -> Report {
         self.gather(Purpose::Validate).report
     }
 
-    /// Reports all that would keep [`start`](Self::start) from succeeding.
+    /// Reports every problem that would keep [`start`](Self::start) from succeeding.
     ///
     /// If the rules pass, each configured component is opened once. Libraries run only in child
     /// processes, if there is a way to start them.
@@ -187,14 +192,15 @@ impl HostBuilder {
             .map_or_else(|report| report, |host| host.report().clone())
     }
 
-    /// Validates, loads and opens everything. The coordinator of a cluster starts to listen.
+    /// Validates the plugins and configuration, loads the plugins, and opens their components. On a
+    /// cluster's coordinator, it also starts to listen for workers.
     pub fn start(&self) -> Result<Host, Report> {
         self.run(None)
     }
 
-    /// Starts a successor of `running`, which goes on working whether or not this succeeds.
+    /// Starts a new host to replace `running`, which goes on working whether or not this succeeds.
     ///
-    /// The two share each component whose library and configuration have not changed, the
+    /// The two hosts share each component whose library and configuration have not changed, the
     /// generated spooling folder and key, and the list of queries.
     pub fn reload(&self, running: &Host) -> Result<Host, Report> {
         self.run(Some(running))
@@ -221,7 +227,7 @@ impl HostBuilder {
         let is_blocked = report.findings.iter().any(blocks);
         let (mut plugins, mut assembler) =
             (report.plugins.clone(), Assembler::new(runners, previous));
-        // Leaving one thing out can take the ground from under another, so this repeats.
+        // Skipping a refused plugin or catalog can break another that needs it, so this repeats.
         loop {
             let (host_plan, mut findings) = validate(&plugins, &settings);
             if !is_blocked && !findings.iter().any(Finding::is_error) {
@@ -248,7 +254,7 @@ impl HostBuilder {
                 report.findings.extend(findings);
                 return Err(report);
             }
-            // The next round finds again whatever still holds of the rest.
+            // Keep only the refusals: the next round repeats any other finding that still applies.
             report.findings.extend(
                 findings
                     .into_iter()
@@ -258,7 +264,7 @@ impl HostBuilder {
     }
 }
 
-/// It leaves the properties out, because they may be secrets.
+/// Leaves the properties out, because they may be secrets.
 impl fmt::Debug for HostBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("HostBuilder")

@@ -1,4 +1,5 @@
-//! The connector traits for [`Catalog`]: each call is routed, and held to what was negotiated.
+//! Implements the connector traits for [`Catalog`]. Each call is routed to the right half, and
+//! checked against the negotiated versions and the declared capabilities.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -42,7 +43,7 @@ impl Catalog {
         }
     }
 
-    /// The catalog of the tables that the host scans itself, if `handle` is one of theirs.
+    /// If `handle` is for a table that the host scans itself, returns the catalog that serves it.
     fn host_tables_for(&self, handle: &Envelope) -> Option<Catalog> {
         (handle.schema() == HOST_TABLE_SCHEMA && self.connector() != HOST_TABLE_SCHEMA)
             .then(|| information_schema::catalog_of(self))
@@ -138,7 +139,7 @@ forward_every_method!(
             let name = match self.find_table(ctx, name) {
                 Ok(Some((spelled, _))) => spelled,
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
-                // A table that cannot be described may be just the one to drop.
+                // A table that is too broken to be described must still be droppable.
                 _ => name.clone(),
             };
             self.with_metadata(ctx, |half, ctx| half.drop_table(ctx, &name))

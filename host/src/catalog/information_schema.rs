@@ -98,7 +98,8 @@ impl Catalog {
         Ok(found)
     }
 
-    /// One broken table must not hide the rest from a listing, unless it was asked for by name.
+    /// Describes the wanted tables. A broken one is skipped, so that it does not fail the whole
+    /// listing, unless it was asked for by name.
     pub(super) fn described_tables(
         &self,
         ctx: &Context,

@@ -12,7 +12,8 @@ enum Piece {
 }
 
 impl LikePattern {
-    /// A pattern in which `_` is any character and `%` any run of them, unless `escape` comes first.
+    /// Parses a pattern in which `_` matches any character and `%` any run of characters. A
+    /// character that follows `escape` matches only itself.
     pub fn new(pattern: &str, escape: Option<char>) -> Result<Self> {
         let (mut pieces, mut chars) = (Vec::new(), pattern.chars());
         while let Some(c) = chars.next() {
@@ -31,7 +32,7 @@ impl LikePattern {
     /// Whether all of `text` matches. Case matters.
     pub fn matches(&self, text: &str) -> bool {
         let text: Vec<char> = text.chars().collect();
-        // Only the latest `%` ever needs to take more, which keeps this from being exponential.
+        // Backtracks only to the latest `%`, which is enough and avoids exponential time.
         let (mut piece, mut at, mut retry) = (0, 0, None);
         while at < text.len() {
             match (self.0.get(piece), retry) {

@@ -24,11 +24,12 @@ pub use like::LikePattern;
 pub use scan::ScanOptions;
 pub(crate) use system::{HostView, system_catalog};
 
-/// A catalog, as both [`MetadataConnector`] and [`DataConnector`](mortise_spi::DataConnector).
+/// A configured connector, which implements both [`MetadataConnector`] and
+/// [`DataConnector`](mortise_spi::DataConnector).
 ///
-/// Through it the connector gets the negotiated versions and its own session properties, and
-/// every envelope is checked. It adds `information_schema`, makes system tables scan like any
-/// other, and finds a name in another case if there is no exact match.
+/// It passes the negotiated versions and the connector's own session properties with each call, and
+/// checks every envelope. It also adds `information_schema`, lets system tables be scanned like any
+/// other, and ignores case in a name that has no exact match.
 #[derive(Clone)]
 pub struct Catalog {
     cluster: Cluster,
@@ -102,7 +103,7 @@ impl Catalog {
         self.cluster.coordinated_catalog(self.name()).filter(|_| self.parts.data.is_none())
     }
 
-    /// The catalog with the versions that its scans use. In a cluster they depend on the workers.
+    /// Returns this catalog with the versions to scan in, which in a cluster depend on the workers.
     fn for_scanning(&self, ctx: &Context) -> Result<Self> {
         let Some(declared) = self.read_by_workers() else {
             return Ok(self.clone());
@@ -112,7 +113,7 @@ impl Catalog {
         Ok(Self { parts: Arc::new(parts), ..self.clone() })
     }
 
-    /// Rows are written through the data half of the process that commits them.
+    /// Fails if only workers have the data half: the process that commits rows must write them.
     pub(crate) fn require_writer(&self) -> Result<()> {
         if self.read_by_workers().is_none() {
             return Ok(());
@@ -136,18 +137,21 @@ impl Catalog {
         &self.parts.connector
     }
 
-    /// The schema and version in which its splits or handles are written.
+    /// Returns the negotiated schema and version for the catalog's splits or handles of `role`.
     pub fn agreement(&self, role: PayloadRole) -> Option<&Agreement> {
         self.parts.agreements.get(role)
     }
 
-    /// The metadata half itself, for tools that test it. It gets each call as it is made: no
-    /// version is set, no session property is picked out, and no answer is checked.
+    /// Returns the metadata half without the host's checks, for tools that test it.
+    ///
+    /// Calls reach it unchanged: no version is set, no session property is picked out, and no
+    /// answer is checked.
     pub fn unchecked_metadata(&self) -> Result<Arc<dyn MetadataConnector>> {
         Ok(Arc::new(self.metadata_half()?.remote.clone()))
     }
 
-    /// The data half itself, like [`unchecked_metadata`](Self::unchecked_metadata).
+    /// Returns the data half without the host's checks, like
+    /// [`unchecked_metadata`](Self::unchecked_metadata).
     pub fn unchecked_data(&self) -> Result<Arc<dyn mortise_spi::DataConnector>> {
         Ok(Arc::new(self.data_half()?.remote.clone()))
     }
@@ -190,7 +194,7 @@ impl Catalog {
         call(&half.remote, &half.context_for(ctx, self.name()))
     }
 
-    /// A schema's name as the connector spells it, if there is such a schema.
+    /// Looks up a schema, and returns its name as the connector spells it.
     pub fn find_schema(&self, ctx: &Context, schema: &str) -> Result<Option<String>> {
         if let Some(listed) = pick(schema, self.list_schemas(ctx)?) {
             return Ok(Some(listed));
@@ -202,7 +206,7 @@ impl Catalog {
         }
     }
 
-    /// A table with its name as the connector spells it, if there is such a table.
+    /// Looks up a table, and returns its name as the connector spells it, and its description.
     pub fn find_table(
         &self,
         ctx: &Context,
@@ -226,8 +230,8 @@ impl Catalog {
         respelled.filter(|respelled| respelled != name).map_or(Ok(None), look_up)
     }
 
-    /// Like [`find_table`](Self::find_table), with an error that says which part of the name is
-    /// wrong.
+    /// Looks up a table like [`find_table`](Self::find_table), but fails if there is none. The
+    /// error says which part of the name is wrong.
     pub fn require_table(&self, ctx: &Context, name: &TableName) -> Result<(TableName, Table)> {
         if let Some(found) = self.find_table(ctx, name)? {
             return Ok(found);

@@ -11,19 +11,19 @@ use super::{Catalog, pick};
 use crate::base::parallel;
 use crate::base::text::suggestion;
 
-/// How far a split that is not yet due may run ahead.
+/// How many batches of a later split may be buffered while an earlier split is being read.
 const BATCHES_AHEAD: usize = 8;
 
-/// About what those batches, and the allocator's reserve for their thread, take.
+/// Roughly the memory that one thread takes: those batches, and its allocator's reserve.
 const BYTES_PER_THREAD: u64 = 32 << 20;
 
 /// Which part of a table to scan. The default is all of it.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ScanOptions {
-    /// The columns, in order.
+    /// The columns to read, in order, or `None` for all.
     pub columns: Option<Vec<String>>,
-    /// The most rows.
+    /// The maximum number of rows to read.
     pub limit: Option<u64>,
 }
 
@@ -34,7 +34,7 @@ impl ScanOptions {
         Self { columns: Some(columns.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// Reads only the first rows.
+    /// Reads at most `limit` rows.
     #[must_use]
     pub fn with_limit(self, limit: u64) -> Self {
         Self { limit: Some(limit), ..self }
@@ -83,7 +83,8 @@ impl Catalog {
             Ok(splits) => splits.into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         });
-        // These threads only wait for a child's, which must not run dry between two splits.
+        // With an isolated plugin these threads only wait, so doubling them keeps the child busy
+        // between two splits.
         let wanted = concurrency * if catalog.is_isolated() { 2 } else { 1 };
         let read = move |ctx: &Context, split: Split| {
             catalog.read(ctx, &ReadRequest::new(handle.clone(), split.envelope))

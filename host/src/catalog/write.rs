@@ -14,9 +14,9 @@ use crate::base::counters::ScanCounters;
 use crate::base::parallel;
 
 impl Catalog {
-    /// Creates or appends to a table, all or nothing, and returns the number of rows.
+    /// Creates a table or appends to one, atomically, and returns the number of rows written.
     ///
-    /// The streams have the table's column types, and are written at once.
+    /// The streams must have the table's column types, and are written concurrently.
     ///
     /// ```no_run
     /// use mortise_host::spi::{BatchStream, Context, TableDefinition, TableName, WriteRequest};
@@ -89,8 +89,8 @@ impl Catalog {
         first_error.get().cloned().map_or(Ok((rows, fragments)), Err)
     }
 
-    /// A connector that swallows an error of its input, or stops reading it, must not get a
-    /// commit, so the host notes for itself how the input ended.
+    /// Writes one stream. The host records how the input ended, so that nothing is committed if the
+    /// connector swallows an input error or stops reading early.
     fn write_stream(
         &self,
         ctx: &Context,

@@ -15,18 +15,18 @@ use crate::config::keys;
 use crate::validation::{Agreements, Declarations, DeclaredCatalog};
 pub(crate) use registry::WorkerRegistry;
 
-/// The schema id of the handles of tables that the host scans itself, which never go to a worker.
-/// No component has this name, because names have no colon.
+/// The schema id in the handles of tables that the host scans itself, and never sends to a worker.
+/// It cannot clash with a component's name, because those have no colon.
 pub(crate) const HOST_TABLE_SCHEMA: &str = "mortise:host-table";
 
 /// How a worker spools results for its coordinator. By default it spools none.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct WorkerOptions {
-    /// Where segments go. It must store them as the manager in the coordinator's
-    /// [`SegmentOptions`](crate::SegmentOptions) does.
+    /// The manager that stores the worker's segments. It must store them in the same way as the
+    /// manager in the coordinator's [`SegmentOptions`](crate::SegmentOptions).
     pub manager: Option<Arc<dyn SpoolingManager>>,
-    /// Where the application serves those segments to clients, if it does.
+    /// The URI at which the application serves those segments to clients, if it does.
     pub uri: Option<String>,
 }
 

@@ -19,7 +19,7 @@ use crate::validation::{Agreements, Declarations, DeclaredCatalog, check_worker}
 /// How many refused workers stay in `system.runtime.nodes`.
 const REFUSALS_KEPT: usize = 32;
 
-/// The workers that have announced themselves. It outlives a reload, so it holds no host.
+/// The workers that have announced themselves. It outlives a reload, so it must not hold a `Host`.
 #[derive(Default)]
 pub(crate) struct WorkerRegistry(Mutex<State>);
 
@@ -40,7 +40,7 @@ struct Member {
 
 /// The versions in which one query's splits and handles of one catalog are written.
 struct VersionsInUse {
-    /// Gone when the query is.
+    /// Dropped when the query ends.
     agreements: Weak<Agreements>,
     data_catalog: String,
 }
@@ -69,7 +69,8 @@ impl State {
         if self.in_use.iter().all(can_serve) { Standing::Active } else { Standing::Waiting }
     }
 
-    /// Workers that wait count too, or else they could wait for ever.
+    /// Negotiates with all admitted workers, including waiting ones, which could otherwise wait
+    /// forever.
     fn agreements(&self, catalog: &DeclaredCatalog) -> Agreements {
         let readers = self.admitted().filter_map(|m| m.declared.reader(&catalog.data_catalog));
         Agreements::for_scans(&catalog.half.label, &readers.collect::<Vec<_>>())

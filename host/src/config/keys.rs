@@ -47,7 +47,7 @@ pub(crate) const OVERRIDES: [(&str, &str); 6] = [
 
 pub(crate) const SESSION_SPOOLING: &str = "spooling_enabled";
 
-/// Those of `config.properties`.
+/// The host's properties in `config.properties`.
 pub(crate) fn config() -> Vec<PropertySpec> {
     let spec = PropertySpec::new;
     let coordinator = |spec: PropertySpec| spec.with_role(Role::Coordinator);
@@ -139,7 +139,7 @@ pub(crate) fn encoding_switch(id: &str) -> PropertySpec {
     PropertySpec::new(&name, Boolean, "Whether the encoding is offered.").with_default(true)
 }
 
-/// Those of a catalog's file.
+/// The host's properties in a catalog's file.
 pub(crate) fn catalog() -> Vec<PropertySpec> {
     vec![
         PropertySpec::new(CONNECTOR, Text, "The connector of this catalog.").required(),
@@ -153,7 +153,7 @@ pub(crate) fn catalog() -> Vec<PropertySpec> {
     ]
 }
 
-/// That of `spooling-manager.properties`.
+/// The host's one property in `spooling-manager.properties`.
 pub(crate) fn spooling_manager() -> PropertySpec {
     PropertySpec::new(MANAGER, Text, "The spooling manager to use.").required()
 }

@@ -12,7 +12,7 @@ use crate::finding::{Culprit, Subject};
 pub(crate) use etc::read_etc;
 pub(crate) use properties_file::read_text;
 
-/// The properties of one file, or of its like in code.
+/// The properties of one file, or their equivalent that was set in code.
 #[derive(Clone, Debug)]
 pub(crate) struct Section {
     pub(crate) subject: Subject,
@@ -40,7 +40,7 @@ impl Section {
 pub(crate) struct Settings {
     pub(crate) config: Section,
     pub(crate) catalogs: BTreeMap<String, Section>,
-    /// The catalogs that a start has left out.
+    /// The catalogs that `skip_refused` has left out.
     pub(crate) refused_catalogs: Vec<Section>,
     pub(crate) spooling: Option<Section>,
     /// The properties of the application that embeds the host.

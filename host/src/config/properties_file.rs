@@ -1,4 +1,4 @@
-//! Java's properties syntax, as people save it, with `${ENV:NAME}`.
+//! Parses Java's properties syntax, with `${ENV:NAME}`, tolerating what editors do to a file.
 
 use std::io::Read;
 use std::path::Path;
@@ -69,13 +69,13 @@ pub(super) fn parse(text: &str) -> (Properties, Vec<Problem>) {
     (values, problems)
 }
 
-/// Joining files leaves byte-order marks in the middle.
+/// A byte-order mark counts as blank, because concatenating files leaves them in the middle.
 fn is_blank(c: char) -> bool {
     c.is_whitespace() || c == '\u{feff}'
 }
 
-/// The line without its last backslash, if that one continues it. Unlike Java,
-/// this overlooks blanks behind the backslash; `\u0020` ends a value with a space.
+/// If the line ends in a continuation backslash, returns it without that. Unlike Java, this ignores
+/// blanks after the backslash. To end a value with a space, write `\u0020`.
 fn before_continuation(line: &str) -> Option<&str> {
     let line = line.trim_end_matches(is_blank);
     let backslashes = line.len() - line.trim_end_matches('\\').len();
@@ -108,7 +108,7 @@ fn unescape(text: &str) -> Result<String, Flaw> {
     let (mut units, mut chars) = (Vec::new(), text.chars());
     while let Some(c) = chars.next() {
         let c = match (c == '\\').then(|| chars.next()).flatten() {
-            // It stood before a blank that was dropped from the end.
+            // This backslash escaped a trailing blank, which has been trimmed.
             None if c == '\\' => break,
             None => c,
             Some('t') => '\t',

@@ -9,7 +9,7 @@ use crate::catalog::ScanOptions;
 use crate::segments::{Segment, SegmentOptions};
 
 impl Host {
-    /// [`scan`](Self::scan) for `async` code.
+    /// Reads a table like [`scan`](Self::scan), for `async` code.
     pub fn scan_async(
         &self,
         ctx: &Context,
@@ -20,7 +20,7 @@ impl Host {
         AsyncStream::new(ctx, move |ctx| host.scan(ctx, &table, &options))
     }
 
-    /// [`segments`](Self::segments) for `async` code.
+    /// Encodes and spools batches like [`segments`](Self::segments), for `async` code.
     pub fn segments_async(
         &self,
         ctx: &Context,

@@ -12,10 +12,12 @@ use crate::finding::{Code, Culprit, Finding, Subject};
 use crate::validation::role_in;
 
 impl Host {
-    /// Joins the coordinator and runs its tasks. When `ctx` is cancelled, it finishes its part
-    /// of the queries under way, leaves the cluster and returns.
+    /// Runs this host as a worker: joins the coordinator and runs its tasks. When `ctx` is
+    /// cancelled, the worker finishes its part of the running queries, leaves the cluster and
+    /// returns.
     ///
-    /// It needs `node.role=worker`. If the coordinator refuses it, the error has the findings.
+    /// This needs `node.role=worker`. If the coordinator refuses the worker, the error has the
+    /// findings.
     pub fn work(&self, ctx: &Context, options: WorkerOptions) -> Result<()> {
         let engine = self.open_engine().ok().filter(|engine| engine.can(Capability::CLUSTER));
         let engine = engine.filter(|_| role_in(self.properties()) == Role::Worker);
@@ -31,7 +33,7 @@ impl Host {
         engine.remote.work(ctx, &declarations.to_bytes()?, Arc::new(environment))
     }
 
-    /// Has the engine listen for workers, if this is a cluster's coordinator. Returns the failure.
+    /// On a cluster's coordinator, has the engine listen for workers. Returns a finding on failure.
     pub(crate) fn coordinate(&self) -> Option<Finding> {
         let (name, engine) = self.0.engine.as_ref().filter(|(_, engine)| {
             engine.can(Capability::CLUSTER) && role_in(self.properties()) == Role::Coordinator

@@ -10,7 +10,7 @@ use super::Host;
 use crate::plugin::OpenComponent;
 
 impl Host {
-    /// Every function that a query can call, under the name that it is called by.
+    /// Lists every function that a query can call, under the name that SQL uses for it.
     pub fn functions(&self) -> Vec<FunctionSpec> {
         let Ok(engine) = self.open_engine() else {
             return Vec::new();

@@ -31,7 +31,7 @@ impl HostEnvironment {
 }
 
 impl Host {
-    /// The catalogs and functions, in the form in which an engine reaches them.
+    /// Returns the interface through which an engine reaches this host's catalogs and functions.
     pub fn environment(&self) -> Arc<dyn Environment> {
         Arc::new(HostEnvironment::new(self.clone(), Arc::default()))
     }

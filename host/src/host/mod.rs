@@ -30,7 +30,7 @@ pub(crate) use reload_state::ReloadState;
 #[cfg(feature = "sql")]
 pub(crate) use {declared::lacking_types, environment::HostEnvironment};
 
-/// A set of plugins that fit each other, open and ready.
+/// A running host: a validated set of plugins, with their components open and ready for calls.
 ///
 /// Clones are cheap and share everything. Every method may block; see [`unblock`](crate::unblock).
 #[derive(Clone)]
@@ -39,7 +39,7 @@ pub struct Host(pub(crate) Arc<HostParts>);
 pub(crate) struct HostParts {
     pub(crate) report: Report,
     pub(crate) config: Properties,
-    /// The host's and the application's.
+    /// The session properties that the host and the application declare.
     pub(crate) session_properties: Vec<PropertySpec>,
     pub(crate) catalogs: BTreeMap<String, Arc<CatalogParts>>,
     pub(crate) engine: Option<(String, OpenComponent)>,
@@ -54,17 +54,17 @@ pub(crate) struct HostParts {
 }
 
 impl Host {
-    /// The plugins, and the findings that did not stop the start.
+    /// Returns the host's plugins, and the findings that did not stop the start.
     pub fn report(&self) -> &Report {
         &self.0.report
     }
 
-    /// `config.properties`, checked and with every default.
+    /// Returns the validated values of `config.properties`, with defaults filled in.
     pub fn properties(&self) -> &Properties {
         &self.0.config
     }
 
-    /// The names of the catalogs, sorted, with `system` among them.
+    /// Lists the names of the catalogs, sorted, including `system`.
     pub fn catalog_names(&self) -> Vec<String> {
         let mut names: Vec<String> =
             self.0.catalogs.keys().cloned().chain([SYSTEM_CATALOG.to_owned()]).collect();
@@ -72,7 +72,7 @@ impl Host {
         names
     }
 
-    /// A catalog. Case does not matter in its name.
+    /// Looks up a catalog by name, ignoring case.
     pub fn catalog(&self, name: &str) -> Result<Catalog> {
         let parts = match name.to_lowercase().as_str() {
             SYSTEM_CATALOG => Some(Arc::new(system_catalog(self.clone()))),
@@ -85,7 +85,7 @@ impl Host {
         })
     }
 
-    /// Reads a table without an engine: several splits at once, and the rows in split order.
+    /// Reads a table without an engine. Splits are read in parallel, and rows come in split order.
     ///
     /// ```no_run
     /// use mortise_host::ScanOptions;
@@ -110,12 +110,13 @@ impl Host {
         self.catalog(&table.catalog)?.scan(ctx, table, options, self.concurrency(), buffer_bytes)
     }
 
-    /// The ids of the encodings to offer to clients, sorted.
+    /// Lists the ids of the encodings to offer to clients, sorted.
     pub fn encoding_ids(&self) -> Vec<String> {
         self.0.encodings.keys().cloned().collect()
     }
 
-    /// An encoding. One that is switched off may not carry every type of the engine.
+    /// Looks up an encoding by id. This also finds encodings that are switched off, which are not
+    /// checked to support every type of the engine.
     pub fn encoding(&self, id: &str) -> Result<Arc<dyn QueryDataEncoderFactory>> {
         let key = id.to_lowercase();
         let found = self.0.encodings.get(&key).or(self.0.unoffered.get(&key)).ok_or_else(|| {
@@ -128,12 +129,12 @@ impl Host {
         Ok(Arc::new(found.remote.clone()))
     }
 
-    /// How results are spooled, if they are.
+    /// Returns the spooling configuration, or `None` if the host does not spool.
     pub fn spooling(&self) -> Option<&Spooling> {
         self.0.spooling.as_ref()
     }
 
-    /// The engine itself, for calls that a SQL session does not offer.
+    /// Returns the engine, for calls that a SQL session does not offer.
     pub fn engine(&self) -> Result<Arc<dyn ExecutionPlugin>> {
         Ok(Arc::new(self.open_engine()?.remote.clone()))
     }
@@ -147,7 +148,7 @@ impl Host {
         self.0.engine.as_ref().map(|(_, engine)| engine).ok_or_else(missing)
     }
 
-    /// One entry for each plugin.
+    /// Returns the usage counters of each plugin.
     pub fn metrics(&self) -> Vec<PluginMetrics> {
         self.0.runners.iter().map(|runner| runner.metrics()).collect()
     }

@@ -10,14 +10,14 @@ use crate::segments::export::{self, ExportRequest};
 use crate::segments::{Segment, SegmentData, SegmentOptions, Segments};
 
 impl Host {
-    /// The options that the configuration and the session's properties call for.
+    /// Returns the segment options that the configuration and the session's properties call for.
     pub fn segment_options(&self, encoding: &str, session: &Session) -> Result<SegmentOptions> {
         let config = self.config_for(session)?;
         let inlining = config.boolean(keys::INLINING)?;
         let (initial_size, max_size) =
             (config.data_size(keys::INITIAL_SEGMENT)?, config.data_size(keys::MAX_SEGMENT)?);
         let may_spool = session.properties.boolean(keys::SESSION_SPOOLING).unwrap_or(true);
-        // A segment in the works is held twice, as batches and encoded, and one more waits.
+        // A segment in progress is held twice, as batches and encoded, and one more is queued.
         let affordable = config.data_size(keys::RESULT_BUFFER)? / (2 * max_size);
         Ok(SegmentOptions {
             encoding: encoding.to_lowercase(),
@@ -43,7 +43,8 @@ impl Host {
         Segments::encode(ctx, &*self.encoding(&options.encoding)?, batches, options)
     }
 
-    /// The rows of a segment that [`segments`](Self::segments) made with these options and columns.
+    /// Decodes a segment that [`segments`](Self::segments) made with these options and columns,
+    /// fetching it first if it is spooled.
     pub fn read_segment(
         &self,
         ctx: &Context,
@@ -71,10 +72,11 @@ impl Host {
         self.encoding(&options.encoding)?.create_decoder(ctx, columns)?.decode(ctx, encoded)
     }
 
-    /// Like [`segments`](Self::segments), for a query's result.
+    /// Turns a query's result into segments, like [`segments`](Self::segments).
     ///
-    /// In a cluster whose workers spool as this host does, the workers encode and spool any result
-    /// with more rows than may be inline. None of it then passes through this process.
+    /// In a cluster whose workers have this host's spooling configuration, the workers encode and
+    /// spool any result that has more rows than may be inline. Its rows then never pass through
+    /// this process.
     #[cfg(feature = "sql")]
     pub fn result_segments(
         &self,
@@ -92,7 +94,7 @@ impl Host {
         };
         let request = ExportRequest::new(spooling, options).to_bytes()?;
         let (host, ctx, options) = (self.clone(), ctx.clone(), options.clone());
-        // Who spools is known only when the rows are computed.
+        // Whether the workers or this host will spool is known only once the rows are computed.
         Ok(Segments::deferred(move || {
             let query = result.handle().clone();
             let exported = query.execution().map_or(Ok(None), |execution| {

@@ -7,8 +7,8 @@ use crate::base::text::suggestion;
 use crate::config::keys;
 
 impl Host {
-    /// Every session property, sorted by its full name: a catalog's and a function namespace's
-    /// have their owner's name and a dot in front.
+    /// Lists every session property, sorted by full name. The properties of a catalog or function
+    /// namespace are named `owner.property`.
     pub fn session_properties(&self) -> Vec<PropertySpec> {
         let parts = &self.0;
         let halves = parts.catalogs.iter().flat_map(|(name, catalog)| {
@@ -49,7 +49,7 @@ impl Host {
         checked.map_err(|error| error.with_sqlstate(sqlstate::INVALID_SESSION_PROPERTY))
     }
 
-    /// The values in their usual spelling, or one error that names every bad one.
+    /// Returns the values in their canonical spelling, or one error that names every bad value.
     pub(crate) fn check_session_properties(&self, given: &Properties) -> Result<Properties> {
         let (mut checked, mut problems) = (Properties::new(), Vec::new());
         for (name, value) in given.iter() {

@@ -44,7 +44,7 @@ impl FileIdentity {
 /// A path that leads to `file` for as long as it is open, if this system has such paths.
 pub(crate) fn path_of_open(file: &File) -> Option<PathBuf> {
     cfg!(target_os = "linux").then(|| {
-        // A debugger opens the path that the loader was given, where `self` would mean itself.
+        // Not `/proc/self`: a debugger opens this path too, and `self` would mean the debugger.
         let process = std::fs::read_link("/proc/self").unwrap_or_else(|_| "self".into());
         format!("/proc/{}/fd/{}", process.display(), file.as_raw_fd()).into()
     })

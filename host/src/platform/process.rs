@@ -29,7 +29,7 @@ pub(crate) fn spawn_child(
         .arg0(title)
         .stdin(OwnedFd::from(socket))
         .stdout(file.map_or_else(Stdio::null, Stdio::from))
-        // Ctrl-C is for the host, which then cancels its calls in order.
+        // Keeps Ctrl-C from the child. The host gets it, and cancels its calls in an orderly way.
         .process_group(0)
         .spawn()
 }

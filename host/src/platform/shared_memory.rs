@@ -28,10 +28,10 @@ const SLOT_BYTES: usize = 4 << 20;
 /// A smaller batch is quick to send through the socket, and would keep a slot from a large one.
 const LEAST_BYTES: usize = 64 << 10;
 
-/// The host's side.
+/// The host's side of the shared memory.
 pub(crate) struct Inbox {
     memory: MmapRaw,
-    /// The last is lent first, as its pages are likely to be in the cache.
+    /// The free slots. The last is lent first, as its pages are likely to be in the cache.
     free: Mutex<Vec<usize>>,
 }
 
@@ -51,7 +51,7 @@ impl Inbox {
         Ok(inbox.map(Arc::new))
     }
 
-    /// `None` while readers hold a batch in every slot.
+    /// Takes a free slot, or returns `None` if every slot holds a batch.
     pub(crate) fn lend(self: &Arc<Self>) -> Option<Slot> {
         Some(Slot { index: lock(&self.free).pop()?, inbox: self.clone(), length: 0 })
     }
@@ -62,14 +62,15 @@ fn sealed_file() -> io::Result<File> {
     use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create};
     use rustix::process::{Resource, getrlimit};
     let size = (SLOTS * SLOT_BYTES) as u64;
-    // Passing `ulimit -f` would end this process with a signal.
+    // Exceeding `ulimit -f` would end this process with a signal.
     if getrlimit(Resource::Fsize).current.is_some_and(|limit| limit < size) {
         return Err(io::ErrorKind::FileTooLarge.into());
     }
     let mut file =
         File::from(memfd_create("batches", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?);
     file.set_len(size)?;
-    // From here the seal refuses a plugin's `write` to a wrong descriptor.
+    // With the position at the end, the seal makes a plugin's stray `write` to this descriptor
+    // fail.
     io::Seek::seek(&mut file, io::SeekFrom::End(0))?;
     fcntl_add_seals(&file, SealFlags::GROW | SealFlags::SHRINK | SealFlags::SEAL)?;
     Ok(file)
@@ -80,7 +81,7 @@ fn sealed_file() -> io::Result<File> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-/// It is free again when this is dropped.
+/// One slot of the shared memory, which becomes free again when this is dropped.
 pub(crate) struct Slot {
     inbox: Arc<Inbox>,
     index: usize,
@@ -93,7 +94,8 @@ impl Slot {
         NonZeroU64::MIN.saturating_add(self.index as u64)
     }
 
-    /// Its first bytes, once the child has said that it has filled them.
+    /// Returns the slot's first `length` bytes. Call it once the child says that it has filled
+    /// them.
     pub(crate) fn filled(mut self, length: u64) -> Option<Bytes> {
         self.length = usize::try_from(length).ok().filter(|length| *length <= SLOT_BYTES)?;
         Some(Bytes::from_owner(self))
@@ -118,7 +120,7 @@ impl Drop for Slot {
     }
 }
 
-/// The child's side.
+/// The child's side of the shared memory.
 pub(crate) struct Outbox(File);
 
 impl Outbox {
@@ -131,7 +133,7 @@ impl Outbox {
             RecvAncillaryMessage::ScmRights(mut files) => files.next(),
             _ => None,
         });
-        // The copy is not passed on to programs that the plugin starts.
+        // The clone is close-on-exec, so programs that the plugin starts do not inherit it.
         file.map(|file| Ok(Self(file.try_clone()?.into()))).transpose()
     }
 

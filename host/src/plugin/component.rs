@@ -18,8 +18,8 @@ impl OpenComponent {
         self.descriptor.enables(capability, &self.config)
     }
 
-    /// The context to call it with. Its session has only the component's own properties: those set
-    /// as `owner.NAME`, and the defaults of the rest.
+    /// Returns the context to call the component with. Its session has only the component's own
+    /// properties: those set as `owner.NAME`, and the defaults of the rest.
     pub(crate) fn context_for(&self, ctx: &Context, owner: &str) -> Context {
         let mut session = ctx.session().clone();
         let own = session.properties.iter().filter_map(|(name, value)| {

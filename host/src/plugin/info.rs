@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::finding::{Code, Culprit, Finding, Subject};
 use crate::plugin::label::{ComponentLabel, Label};
 
-/// The facts about one plugin that validation works from.
+/// An installed plugin: its label, its location and, once it is loaded, its components.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct PluginInfo {
@@ -15,13 +15,13 @@ pub struct PluginInfo {
     pub label: Label,
     /// Its library, or `None` if it is linked in.
     pub path: Option<PathBuf>,
-    /// Whether it takes the place of a plugin of the same name that is linked in.
+    /// Whether this library replaces a linked-in plugin of the same name.
     pub overrides_linked: bool,
-    /// What its components say about themselves, or `None` if it was not loaded.
+    /// The descriptions of the plugin's components, or `None` if it was not loaded.
     pub loaded: Option<Vec<ComponentInfo>>,
 }
 
-/// What a loaded component says about itself.
+/// A loaded component's label entry, descriptor and interfaces.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ComponentInfo {

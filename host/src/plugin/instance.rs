@@ -51,7 +51,7 @@ impl Instance {
     fn replace_after_panic(&self, broken: &Remote) {
         let mut current = lock(&self.current);
         let is_current = current.as_ref().is_some_and(|object| Arc::ptr_eq(&object.0, &broken.0));
-        // A new instance of such a connector would pass for the old one, without its tables.
+        // Reopening a single-process connector would silently lose the tables that it holds.
         if is_current && !self.component.descriptor.declares(Capability::SINGLE_PROCESS) {
             *current = None;
         }

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::finding::{Code, Finding, Subject};
 
-/// What a library says about itself without running.
+/// A plugin's name, version, requirements and components, as read from its library without running
+/// any code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Label {
@@ -15,7 +16,7 @@ pub struct Label {
     pub name: String,
     /// The plugin's version.
     pub version: Version,
-    /// What it is for.
+    /// A description of what the plugin is for.
     #[serde(default)]
     pub description: String,
     /// The version of the ABI that it was built for.
@@ -23,10 +24,10 @@ pub struct Label {
     /// The CPU and operating system that it was built for, such as `x86_64-linux`.
     #[serde(default)]
     pub target: Option<String>,
-    /// What it was built with.
+    /// The SDK that the plugin was built with, such as `mortise-spi 1.0.0`.
     #[serde(default)]
     pub sdk: Option<String>,
-    /// The one symbol that it exports.
+    /// The name of the entry function, which is the one symbol that the library exports.
     pub entry: String,
     /// Whether a panic ends its process.
     #[serde(default)]
@@ -47,11 +48,11 @@ pub struct Label {
 pub struct Requirement {
     /// Its name.
     pub name: String,
-    /// The versions that will do.
+    /// The versions of that plugin that are acceptable.
     pub version: VersionReq,
 }
 
-/// One component of a plugin.
+/// A label's entry for one component.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ComponentLabel {
@@ -87,7 +88,7 @@ impl Label {
     /// The most bytes that a label may have.
     pub(crate) const MAX_SIZE: usize = 64 * 1024;
 
-    /// Reads the contents of a label section. `subject` names the file in a finding.
+    /// Parses the contents of a label section. `subject` is the file's name, for use in a finding.
     pub fn parse(section: &[u8], subject: &str) -> Result<Self, Finding> {
         let subject = Subject::new(subject, crate::finding::Culprit::File);
         let bad = |why: String| {

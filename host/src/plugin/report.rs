@@ -3,7 +3,7 @@ use std::fmt;
 use super::info::PluginInfo;
 use crate::finding::Finding;
 
-/// Plugins, and all that is wrong with them.
+/// The plugins that a host has found, and the findings about them and the configuration.
 ///
 /// It is also the error of [`HostBuilder::start`](crate::HostBuilder::start).
 #[derive(Clone, Default)]
@@ -16,12 +16,12 @@ pub struct Report {
 }
 
 impl Report {
-    /// Whether no finding is an error.
+    /// Whether the set-up is acceptable, which it is if no finding is an error.
     pub fn is_accepted(&self) -> bool {
         !self.findings.iter().any(Finding::is_error)
     }
 
-    /// Whether one of its plugins was loaded, and no error is about the plugin itself.
+    /// Whether `plugin` was loaded, and no error in this report has it as its subject.
     pub fn accepts(&self, plugin: &PluginInfo) -> bool {
         let subject = plugin.described();
         plugin.loaded.is_some()

@@ -1,4 +1,4 @@
-//! The three ways that a plugin runs, behind one way to reach it.
+//! Hides whether a plugin is loaded, linked in or isolated.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -33,7 +33,8 @@ pub(crate) struct Runner {
     pub(crate) counters: Arc<Counters>,
 }
 
-/// How much a plugin has been used. Calls to its components count, and reading their streams does not.
+/// Usage counters of one plugin. They count calls to its components, but not reads from the streams
+/// that those calls return.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PluginMetrics {
@@ -43,9 +44,9 @@ pub struct PluginMetrics {
     pub isolated: bool,
     /// Calls that have returned.
     pub calls: u64,
-    /// Those that returned an error.
+    /// Calls that returned an error.
     pub failures: u64,
-    /// The time that they took.
+    /// The total time that the calls took.
     pub busy: Duration,
     /// How often its child process was started again.
     pub restarts: u64,
@@ -71,7 +72,7 @@ struct State {
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(10);
-/// A child that has run this long was healthy, and its successor starts without a pause.
+/// A child that has run this long counts as healthy, which resets the back-off.
 const HEALTHY: Duration = Duration::from_secs(60);
 
 impl Runner {

@@ -58,42 +58,43 @@ impl QueryHandle {
         }))
     }
 
-    /// Its id, in Trino's form: `YYYYMMDD_HHMMSS_NNNNN_xxxxx`.
+    /// Returns the query's id, in Trino's form: `YYYYMMDD_HHMMSS_NNNNN_xxxxx`.
     pub fn id(&self) -> &str {
         &self.0.ctx.session().query_id
     }
 
-    /// Its user.
+    /// Returns the name of the user who submitted the query.
     pub fn user(&self) -> &str {
         &self.0.ctx.session().user
     }
 
-    /// Its text. One that was refused for its length is cut short.
+    /// Returns the statement's text, which is truncated if it was refused for being too long.
     pub fn sql(&self) -> &str {
         &self.0.sql
     }
 
-    /// When it was submitted.
+    /// Returns the time at which the query was submitted.
     pub fn created(&self) -> SystemTime {
         self.0.created.0
     }
 
-    /// Its context, which is cancelled if it fails. Encode and spool its rows under this one.
+    /// Returns the query's context, which is cancelled if the query fails. Use it to encode and
+    /// spool the query's rows.
     pub fn context(&self) -> &Context {
         &self.0.ctx
     }
 
-    /// How far it has come.
+    /// Returns the query's current state.
     pub fn state(&self) -> QueryState {
         lock(&self.0.status).state
     }
 
-    /// Why it failed.
+    /// Returns the error that ended the query, if it has failed.
     pub fn error(&self) -> Option<Error> {
         lock(&self.0.status).error.clone()
     }
 
-    /// What it has done so far. This asks the engine, so it may block for a moment.
+    /// Returns the query's statistics so far. This asks the engine, so it may block for a moment.
     pub fn stats(&self) -> QueryStats {
         let execution = lock(&self.0.status).execution.clone();
         let progress = execution.and_then(|execution| execution.progress(&Context::default()).ok());
@@ -115,25 +116,25 @@ impl QueryHandle {
         }
     }
 
-    /// Stops it, unless it has ended. This does not block.
+    /// Cancels the query, unless it has ended. This does not block.
     pub fn cancel(&self) {
         self.fail(cancellation());
     }
 
-    /// Stops it with `error`, unless it has ended. This does not block.
+    /// Stops the query with `error`, unless it has ended. This does not block.
     pub fn fail(&self, error: Error) {
         if self.end(Some(error), false) {
             self.0.ctx.cancel();
         }
     }
 
-    /// Fails it, and returns the first cause: a cancellation hides why it was cancelled.
+    /// Fails the query, and returns its first error, because later ones may only say "cancelled".
     pub(crate) fn failed(&self, error: Error) -> Error {
         self.fail(error.clone());
         self.error().unwrap_or(error)
     }
 
-    /// Returns whether this is what ended it.
+    /// Ends the query. Returns `false` if it had already ended.
     fn end(&self, error: Option<Error>, was_dropped: bool) -> bool {
         let mut status = lock(&self.0.status);
         let is_first = status.ended.is_none();

@@ -12,7 +12,7 @@ use super::work::{COUNT_COLUMN, Outcome, Work};
 use crate::base::asynchronous::AsyncStream;
 use crate::base::rows::{batch_of_rows, row};
 
-/// A statement that can run. Dropping it cancels it.
+/// A statement that has been planned and checked, and is ready to run. Dropping it cancels it.
 pub struct PlannedQuery {
     work: Work,
     guard: QueryGuard,
@@ -23,27 +23,29 @@ impl PlannedQuery {
         Self { work, guard }
     }
 
-    /// Its handle.
+    /// Returns the handle with which to watch or cancel the query.
     pub fn handle(&self) -> &QueryHandle {
         &self.guard.0
     }
 
-    /// The columns that it will return. Those of a procedure are known only when it has run.
+    /// Returns the result's columns. Those of a procedure are known only when it has run.
     pub fn columns(&self) -> &SchemaRef {
         &self.work.columns
     }
 
-    /// What kind of change it makes, such as `INSERT` or `SET SESSION`. `None` for a query.
+    /// Returns the kind of change that the statement makes, such as `INSERT` or `SET SESSION`, or
+    /// `None` for a query.
     pub fn update_type(&self) -> Option<&'static str> {
         self.work.update_type
     }
 
-    /// Whether its answer is ready, as that of `SHOW` or `USE` is, so that it need not queue.
+    /// Whether running the statement takes no real work, as for `SHOW` or `USE`, so that a server
+    /// need not queue it.
     pub fn is_instant(&self) -> bool {
         !self.work.is_heavy
     }
 
-    /// Starts it. A query returns at once, and a write returns when it is committed.
+    /// Runs the statement. For a query this returns at once, and for a write after the commit.
     pub fn run(self) -> Result<QueryResult> {
         let (Self { work, guard }, no_rows) =
             (self, || BatchStream::from_batches(Arc::new(Schema::empty()), Vec::new()));
@@ -52,7 +54,7 @@ impl PlannedQuery {
         let (batches, update_count, change) = match outcome.map_err(|error| handle.failed(error))? {
             Outcome::Rows(batches) => {
                 let (columns, batches) = (batches.schema().clone(), QueryRows { batches, guard });
-                // A procedure that returns rows is a query to its client.
+                // Clients treat a procedure that returns rows as a query.
                 let batches = BatchStream::new(columns, batches);
                 return Ok(QueryResult {
                     handle,
@@ -79,7 +81,7 @@ impl fmt::Debug for PlannedQuery {
     }
 }
 
-/// Ends the query with its rows.
+/// Yields a query's rows, and marks the query as finished or failed when they end.
 struct QueryRows {
     batches: BatchStream,
     guard: QueryGuard,
@@ -90,7 +92,7 @@ impl Iterator for QueryRows {
 
     fn next(&mut self) -> Option<Self::Item> {
         let handle = &self.guard.0;
-        // An engine may answer a cancellation by ending its stream, which is not the result's end.
+        // An engine may just end its stream when cancelled, which must not look like a full result.
         let next = self
             .batches
             .next()
@@ -118,7 +120,7 @@ impl QueryResult {
         &self.handle
     }
 
-    /// The columns. A write has one, `rows`; any other change has none.
+    /// Returns the result's columns. A write has one, `rows`, and any other change has none.
     pub fn columns(&self) -> &SchemaRef {
         self.batches.schema()
     }
@@ -138,7 +140,8 @@ impl QueryResult {
         self.change.as_ref()
     }
 
-    /// The rows, for [`Host::segments`](crate::Host::segments).
+    /// Converts the result into a stream of batches, such as
+    /// [`Host::segments`](crate::Host::segments) takes.
     ///
     /// ```no_run
     /// use mortise_host::SegmentData;
@@ -161,7 +164,8 @@ impl QueryResult {
         self.batches
     }
 
-    /// The rows, for `async` code. Dropping the stream cancels the query.
+    /// Converts the result into an `async` stream of batches. Dropping the stream cancels the
+    /// query.
     pub fn into_stream(self) -> AsyncStream<RecordBatch> {
         let handle = self.handle.clone();
         AsyncStream::new(&Context::default(), move |_| Ok(self)).on_drop(move || handle.cancel())

@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use mortise_spi::Progress;
 
-/// How far a query has come.
+/// The stage of its life that a query is in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum QueryState {
@@ -13,7 +13,7 @@ pub enum QueryState {
     Planning,
     /// It runs, or its rows are being read.
     Running,
-    /// All its rows were read.
+    /// All its rows were read, or its change was made.
     Finished,
     /// It failed, was cancelled, or was dropped before its end.
     Failed,
@@ -29,9 +29,9 @@ impl fmt::Display for QueryState {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct QueryStats {
-    /// The time since it was submitted, or until it ended.
+    /// The time from the query's submission until now, or until it ended.
     pub elapsed: Duration,
-    /// The part of that before it ran.
+    /// The part of `elapsed` before the query started to run.
     pub queued: Duration,
     /// Splits listed. This grows while a scan runs.
     pub total_splits: u64,
@@ -41,11 +41,11 @@ pub struct QueryStats {
     pub completed_splits: u64,
     /// Rows that connectors have returned.
     pub processed_rows: u64,
-    /// Their size in memory.
+    /// The estimated size in memory of the processed rows.
     pub processed_bytes: u64,
     /// Rows given to connectors to store.
     pub written_rows: u64,
-    /// Their size in memory.
+    /// The size in memory of the written rows.
     pub written_bytes: u64,
     /// The engine's own figures.
     pub engine: Progress,

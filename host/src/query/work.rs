@@ -1,4 +1,4 @@
-//! What planning makes of a statement.
+//! The result of planning: a statement's columns, and a closure that runs it.
 
 use std::sync::Arc;
 

@@ -22,7 +22,7 @@ pub(super) struct Cutter {
     /// What is left of a batch that was split.
     rest: Option<RecordBatch>,
     row_offset: u64,
-    /// The rows and bytes of the inline segment, until it is cut.
+    /// The row and byte limits of the inline segment, until that segment has been cut.
     inline: Option<(usize, usize)>,
     size: usize,
     max_size: usize,
@@ -104,14 +104,14 @@ impl Cutter {
     }
 }
 
-/// As many of the first rows as fit in `room`, but from `least` to `most`, and their size.
+/// Returns as many leading rows as fit in `room` bytes, but from `least` to `most`, and their size.
 fn head_within(
     batch: &RecordBatch,
     room: usize,
     least: usize,
     most: usize,
 ) -> (RecordBatch, usize) {
-    /// Measuring takes time for each row, so the rest of a huge batch is not measured each time.
+    /// Measuring costs time per row, so the search starts here and not at a huge batch's end.
     const FIRST_TRY: usize = 1 << 14;
     let most = most.min(batch.num_rows());
     let head = |rows| if rows == batch.num_rows() { batch.clone() } else { batch.slice(0, rows) };

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Segment, SegmentData, SegmentOptions, Segments};
 
-/// What a coordinator's host asks of a worker's.
+/// The instructions that a coordinator's host sends to a worker's host.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ExportRequest {
     /// The fingerprint of the coordinator's spooling configuration.

@@ -27,7 +27,7 @@ impl Segments {
     }
 }
 
-/// Numbers the workers' segments, and ends the query with them.
+/// Gives the workers' segments their row offsets, and ends the query when they end.
 struct WorkerSegments {
     replies: ByteStream,
     query: QueryHandle,

@@ -23,17 +23,18 @@ pub use spooling::Spooling;
 pub struct SegmentOptions {
     /// The id of the encoding.
     pub encoding: String,
-    /// Where segments go. Without a manager they are all inline.
+    /// The manager that stores spooled segments. Without one, all segments are inline.
     pub manager: Option<Arc<dyn SpoolingManager>>,
-    /// With a manager: the most rows at the start that are inline all the same.
+    /// With a manager, the maximum number of leading rows that are sent inline.
     pub inline_rows: u64,
-    /// With a manager: the most bytes at the start that are inline all the same.
+    /// With a manager, the maximum size in bytes of the leading rows that are sent inline.
     pub inline_size: u64,
-    /// The size of the first segment after those.
+    /// The size of the first segment after the inline rows.
     pub initial_size: u64,
-    /// The size up to which segments double. A larger batch is split; a larger row is not.
+    /// The size up to which each segment doubles the one before. A larger batch is split, but a
+    /// larger row is not.
     pub max_size: u64,
-    /// If rows have waited this long for more, their segment is cut short.
+    /// How long rows may wait for further rows before their segment is ended early.
     pub max_delay: Option<Duration>,
     /// How many segments are encoded at once.
     pub threads: usize,
@@ -45,7 +46,7 @@ impl fmt::Debug for SegmentOptions {
     }
 }
 
-/// A run of a result's rows, encoded.
+/// Consecutive rows of a result, encoded so that they can be decoded on their own.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Segment {
@@ -53,9 +54,9 @@ pub struct Segment {
     pub row_offset: u64,
     /// How many rows it has, which is at least one.
     pub rows: u64,
-    /// How many bytes it has.
+    /// The size of the encoded segment, in bytes.
     pub size: u64,
-    /// How many it had before it was compressed as a whole, if it was.
+    /// The segment's size before compression, if it was compressed as a whole.
     pub uncompressed_size: Option<u64>,
     /// Anything else that its decoder needs.
     pub attributes: Properties,
@@ -69,8 +70,8 @@ pub struct Segment {
 #[derive(Clone, Debug)]
 #[expect(clippy::exhaustive_enums, reason = "a reader must handle every place")]
 pub enum SegmentData {
-    /// Here.
+    /// The bytes themselves, to be handed to the client directly.
     Inline(Bytes),
-    /// With the spooling manager, until they are dropped or expire.
+    /// A handle to bytes that the spooling manager keeps until they are dropped or expire.
     Spooled(SegmentHandle),
 }

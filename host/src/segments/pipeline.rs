@@ -12,7 +12,7 @@ use super::cutter::{Cut, Cutter};
 use super::{Segment, SegmentData, SegmentOptions};
 use crate::base::parallel;
 
-/// The segments of a result, in order. They end after an error.
+/// An iterator over the segments of a result, in order. It ends after its first error.
 ///
 /// Dropping this stops the work, and drops the spooled segments that it has not yet yielded.
 pub struct Segments(pub(super) Box<dyn Iterator<Item = Result<Undelivered>> + Send>);

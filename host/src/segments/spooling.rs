@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use crate::base::text::hex;
 use crate::validation::RetrievalMode;
 
-/// How a host spools.
+/// A host's spooling manager and the settings that go with it.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Spooling {
@@ -17,7 +17,8 @@ pub struct Spooling {
     pub retrieval_mode: RetrievalMode,
     /// The key that protects segment ids: the configured one, or one made at the start.
     pub secret_key: [u8; 32],
-    /// `spooling-manager.properties`, with defaults. Without that file, only the location.
+    /// The values of `spooling-manager.properties`, with defaults. Without that file, it holds only
+    /// `fs.location`.
     pub properties: Properties,
 }
 
@@ -36,7 +37,7 @@ impl Spooling {
     }
 }
 
-/// It leaves the key out.
+/// Leaves the secret key out.
 impl fmt::Debug for Spooling {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Spooling")

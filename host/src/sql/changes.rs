@@ -16,8 +16,8 @@ use crate::base::text::listed;
 use crate::catalog::Catalog;
 use crate::query::{COUNT_COLUMN, Outcome, Work};
 
-/// Makes "it exists" or "it is gone" a success, where the statement says so. This is decided at
-/// the change itself, because another query may get there first.
+/// Implements `IF [NOT] EXISTS` by turning an error of `kind` into `fallback`. Checking beforehand
+/// would not do, because another query may get there first.
 fn tolerating<T>(tolerate: bool, kind: ErrorKind, fallback: T, outcome: Result<T>) -> Result<T> {
     outcome
         .or_else(|error| if tolerate && error.kind() == kind { Ok(fallback) } else { Err(error) })

@@ -1,4 +1,4 @@
-//! Holds a statement's types and properties to what the engine and the connectors declare.
+//! Checks a statement's types and properties against what the engine and the connectors declare.
 
 use mortise_spi::{
     Action, Error, ErrorKind, PlanInfo, Properties, PropertySpec, Result, Unsupported, sqlstate,
@@ -9,7 +9,7 @@ use crate::base::text::listed;
 use crate::config::with_defaults;
 use crate::host::lacking_types;
 
-/// One error that names every item.
+/// Fails with one error that names every unsupported item, if there are any.
 pub(super) fn refuse(mut items: Vec<Unsupported>) -> Result<()> {
     items.sort();
     items.dedup_by(|a, b| {

@@ -10,7 +10,7 @@ use crate::catalog::LikePattern;
 pub(super) type Name = Vec<String>;
 
 pub(super) enum Statement {
-    /// For the engine.
+    /// Any other statement, which goes to the engine.
     Other(String),
     Use(Name),
     SetSession(Name, String),
@@ -173,7 +173,7 @@ impl Parser<'_> {
         })
     }
 
-    /// `EXPLAIN` with options is the engine's.
+    /// Whether `EXPLAIN` has no options. With options, the statement goes to the engine.
     fn is_plain_explain(&self) -> bool {
         let is_option = |ahead| {
             ["ANALYZE", "VERBOSE", "FORMAT", "TYPE"].iter().any(|word| self.is_word(ahead, word))
@@ -235,7 +235,8 @@ impl Parser<'_> {
         Ok(parts)
     }
 
-    /// The rest of the text. What came before is blanked out, so that lines and columns hold.
+    /// Takes the rest of the text. What came before is blanked out, to keep line and column
+    /// numbers.
     fn rest(&mut self, what: &str) -> Result<String> {
         let offset = self.lexemes.get(self.next).ok_or_else(|| self.expected(what))?.offset;
         (self.next, self.broken) = (self.lexemes.len(), false);

@@ -1,4 +1,4 @@
-//! SQL text as tokens that know where they are.
+//! Splits SQL text into tokens, each with its position.
 
 use sqlparser::dialect::GenericDialect;
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
@@ -11,8 +11,8 @@ pub(super) struct Lexeme {
     pub(super) offset: usize,
 }
 
-/// The tokens up to the first place that cannot be read, which is left to the engine to report,
-/// and whether there is such a place.
+/// Returns the tokens up to the first lexical error, and whether there was one. The engine is left
+/// to report that error.
 pub(super) fn lex(text: &str) -> (Vec<Lexeme>, bool) {
     let mut tokens = Vec::new();
     let broken =

@@ -1,4 +1,4 @@
-//! From a statement to the work that it stands for, with every check on the way.
+//! Turns a statement into checked [`Work`] that is ready to run.
 
 use std::sync::Arc;
 
@@ -158,7 +158,7 @@ fn plan_for_engine(scope: &Scope, statement: &Statement) -> Result<Work> {
 
 /// The values of the expressions after `USING`, computed by the engine.
 fn evaluate(scope: &Scope, expressions: &str) -> Result<RecordBatch> {
-    // The blanks that stand for `EXECUTE x USING` make room for the keyword.
+    // `SELECT ` replaces some of the blanks left by `EXECUTE x USING`, to keep column numbers.
     let select = match expressions.strip_prefix("       ") {
         Some(rest) => format!("SELECT {rest}"),
         None => format!("SELECT {expressions}"),
@@ -211,7 +211,8 @@ fn prepared<'a>(scope: &'a Scope, name: &str) -> Result<(&'a String, &'a String)
     })
 }
 
-/// Parses what `PREPARE` or `EXECUTE` holds, which cannot be another of their kind.
+/// Parses the statement inside `PREPARE` or `EXECUTE`, which may not itself be about prepared
+/// statements.
 fn parse_inner(sql: &str) -> Result<Parsed> {
     match grammar::parse(sql)? {
         Parsed::Prepare(..)

@@ -21,8 +21,8 @@ impl SqlSession {
         Ok(result)
     }
 
-    /// [`execute`](Self::execute) for `async` code. Dropping the future cancels the statement.
-    /// Read the rows with [`QueryResult::into_stream`].
+    /// Runs a statement like [`execute`](Self::execute), for `async` code. Dropping the future
+    /// cancels the statement. Read the rows with [`QueryResult::into_stream`].
     pub async fn execute_async(&mut self, sql: &str) -> Result<QueryResult> {
         let query = self.query(sql);
         let if_abandoned = CancelOnDrop(query.handle().context().clone());
@@ -31,7 +31,7 @@ impl SqlSession {
         result.inspect(|result| result.change().into_iter().for_each(|change| self.apply(change)))
     }
 
-    /// Gives one statement an id and a handle, and does no work yet.
+    /// Submits a statement, which gets an id and a handle but is not yet planned or run.
     pub fn query(&self, sql: &str) -> Query {
         Query::new(self.clone(), sql)
     }
@@ -87,18 +87,18 @@ impl Query {
         }
     }
 
-    /// Runs a Substrait plan. The statement's text is then only what listings show.
+    /// Runs a Substrait plan in place of the SQL text, which is then only shown in query listings.
     pub fn with_substrait(self, plan: Bytes) -> Self {
         Self { statement: Ok(Statement::new(Source::Substrait(plan))), ..self }
     }
 
-    /// Its handle.
+    /// Returns the handle with which to watch or cancel the query.
     pub fn handle(&self) -> &QueryHandle {
         &self.guard.0
     }
 
-    /// Plans and checks the statement. If this succeeds, nothing in it is unsupported.
-    /// It lists no split of the statement's tables and changes nothing.
+    /// Plans and checks the statement. If this succeeds, nothing in the statement is unsupported.
+    /// Planning does not list the splits of the statement's tables, and changes nothing.
     pub fn plan(self) -> Result<PlannedQuery> {
         let Self { session, statement, guard } = self;
         let handle = guard.0.clone();
@@ -111,8 +111,8 @@ impl Query {
         Ok(PlannedQuery::new(work, guard))
     }
 
-    /// Runs `work` as this query: under its id, time limit and cancellation. The statement's text
-    /// is then only what listings show.
+    /// Runs `work` in place of the statement, with this query's id, time limit and cancellation.
+    /// The SQL text is then only shown in query listings.
     pub fn perform<T>(self, work: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
         let handle = self.handle();
         let outcome = handle.advance(QueryState::Running).and_then(|()| {

@@ -10,7 +10,7 @@ use crate::query::QueryHandle;
 pub(super) struct Scope {
     pub(super) session: SqlSession,
     pub(super) query: QueryHandle,
-    /// The query's context, with the session's properties in their usual spelling.
+    /// The query's context, with the session's properties in their canonical spelling.
     pub(super) ctx: Context,
 }
 

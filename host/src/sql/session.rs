@@ -5,9 +5,10 @@ use mortise_spi::Session;
 use crate::host::Host;
 use crate::query::SessionChange;
 
-/// What one user's statements share.
+/// One user's SQL session: its settings, prepared statements and open transaction.
 ///
-/// It is plain state, so a server whose clients carry that state makes one for each request.
+/// It is plain data, so a server whose clients send this state can build a session for each
+/// request.
 ///
 /// ```no_run
 /// # fn example(host: mortise_host::Host) -> mortise_host::spi::Result<()> {
@@ -29,13 +30,13 @@ pub struct SqlSession {
     pub settings: Session,
     /// The text of each prepared statement, by name.
     pub prepared: BTreeMap<String, String>,
-    /// The open transaction. In one, each statement sees what is committed, and writes are
-    /// refused, because they could not be rolled back.
+    /// The id of the open transaction, if any. Inside a transaction, each statement sees committed
+    /// data, and writes are refused because they could not be rolled back.
     pub transaction_id: Option<String>,
 }
 
 impl Host {
-    /// A new session for SQL, with no user, catalog or schema.
+    /// Creates a SQL session, with no user, catalog or schema set.
     pub fn session(&self) -> SqlSession {
         let (host, settings) = (self.clone(), Session::default());
         SqlSession { host, settings, prepared: BTreeMap::new(), transaction_id: None }

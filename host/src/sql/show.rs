@@ -95,7 +95,7 @@ fn function_rows(host: &Host) -> Vec<Vec<Cell>> {
             ]);
         }
     }
-    // Several Arrow types have one SQL name.
+    // Overloads can look alike, because several Arrow types share one SQL name.
     rows.sort();
     rows.dedup();
     rows

@@ -147,8 +147,8 @@ impl<'a> Validator<'a> {
         })
     }
 
-    /// Holds each library's connectors to the rules before any catalog uses them, so that an
-    /// admin learns of a misfit when installing it.
+    /// Validates the libraries' connectors that no catalog uses yet, so that an admin learns of a
+    /// mismatch when installing one.
     pub(super) fn check_unused_connectors(&mut self, settings: &Settings) -> Vec<CatalogPlan<'a>> {
         let used: BTreeSet<String> = settings
             .catalogs

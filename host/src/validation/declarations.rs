@@ -1,4 +1,4 @@
-//! What a node says about itself. A worker's, as JSON, is its announcement.
+//! What a node of a cluster declares about itself. A worker sends this, as JSON, when it joins.
 
 use std::collections::BTreeMap;
 
@@ -11,24 +11,24 @@ use crate::plugin::{ComponentInfo, ComponentLabel, Label, PluginInfo};
 
 const FORMAT: u32 = 1;
 
-/// It holds what components declare, and no value of any property.
+/// The declarations of a node's components. It holds no property values.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Declarations {
     format: u32,
     pub(crate) host_version: String,
-    /// A coordinator's metadata halves or a worker's data halves, less those of one process.
+    /// A coordinator's metadata halves or a worker's data halves, except single-process ones.
     pub(crate) catalogs: BTreeMap<String, DeclaredCatalog>,
     pub(crate) namespaces: BTreeMap<String, Declared>,
     pub(crate) engine: Option<Declared>,
     pub(crate) encodings: Vec<String>,
-    /// Equal on two nodes if one can spool for the other.
+    /// The spooling fingerprint, which is equal on two nodes if one can spool for the other.
     pub(crate) spooling: Option<String>,
     pub(crate) workers_serve_segments: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct DeclaredCatalog {
-    /// The workers' name for it.
+    /// The catalog's name on the workers.
     pub(crate) data_catalog: String,
     pub(crate) half: Declared,
 }
@@ -46,7 +46,7 @@ impl Declared {
         Self { plugin: plugin.label.clone(), label, descriptor }
     }
 
-    /// Lends it in the form that the rules take.
+    /// Calls `read` with this component as a [`ComponentRef`], which is what the rules take.
     pub(crate) fn with_part<T>(&self, read: impl FnOnce(ComponentRef<'_>) -> T) -> T {
         let (label, descriptor) = (self.label.clone(), self.descriptor.clone());
         let info = ComponentInfo { label, descriptor, interfaces: Vec::new() };

@@ -1,4 +1,4 @@
-//! There is one engine, and it has all that the connectors and function namespaces need.
+//! Chooses the engine, and checks that it has all that connectors and function namespaces need.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,7 +18,8 @@ impl<'a> Validator<'a> {
         let forms_cluster =
             |engine: &ComponentRef<'_>| engine.info.descriptor.declares(Capability::CLUSTER);
         let mut engines = self.of_kind(ComponentKind::ExecutionPlugin);
-        // The role says which kind is wanted, so installing a cluster's engine changes nothing.
+        // The role decides between cluster and single-process engines, so that installing a cluster
+        // engine does not affect a host that runs alone.
         let in_cluster = self.role != Role::Both && engines.iter().any(forms_cluster);
         engines.retain(|engine| forms_cluster(engine) == in_cluster);
         match config.values.get(keys::ENGINE).map(str::to_lowercase).as_deref() {

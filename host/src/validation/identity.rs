@@ -1,4 +1,4 @@
-//! Each plugin is what it says, is the only one of its name, and has what it requires.
+//! Checks that each plugin offers what it declares, has a unique name, and has what it requires.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;

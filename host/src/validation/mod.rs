@@ -1,5 +1,5 @@
-//! The rules. They are pure functions of labels, descriptors and configuration, so they give
-//! the same answer wherever the facts were gathered.
+//! The validation rules. They are pure functions of labels, descriptors and configuration, so they
+//! give the same answer wherever those were gathered.
 
 mod catalogs;
 mod declarations;
@@ -69,7 +69,7 @@ pub(crate) struct HostPlan<'a> {
     pub(crate) spooling: Option<SpoolingPlan<'a>>,
 }
 
-/// The facts, and the findings so far.
+/// The plugins under validation, and the findings so far.
 struct Validator<'a> {
     plugins: &'a [PluginInfo],
     /// The first component of each kind and name.
@@ -140,7 +140,7 @@ impl<'a> Validator<'a> {
         parts.get(&(kind, name)).copied()
     }
 
-    /// The component that `property` names, or a finding that says what there is.
+    /// Finds the component that `property` names, or adds a finding that suggests alternatives.
     fn require(
         &mut self,
         kind: ComponentKind,

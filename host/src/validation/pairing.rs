@@ -1,4 +1,4 @@
-//! The halves of a connector agree on versions, capabilities and session properties.
+//! Checks that the halves of a connector agree on versions, capabilities and session properties.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ const ROLES: [PayloadRole; 3] =
 
 const SCAN_ROLES: [PayloadRole; 2] = [PayloadRole::Split, PayloadRole::TableHandle];
 
-/// The schema and version that a catalog's writer uses for one kind of payload.
+/// The negotiated schema and version in which a catalog's metadata half writes one kind of payload.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Agreement {
@@ -27,7 +27,7 @@ pub struct Agreement {
 }
 
 impl Agreement {
-    /// The highest version that `writer` and every one of `readers` share.
+    /// Returns the highest version that `writer` can write and all of `readers` can read, if any.
     pub fn negotiate(
         role: PayloadRole,
         writer: &ComponentLabel,
@@ -89,7 +89,7 @@ impl Agreements {
         Self { written: SCAN_ROLES.into_iter().filter_map(agreed).collect(), reader: None }
     }
 
-    /// Whether `reader` can scan under them.
+    /// Whether `reader` can read splits and table handles in the agreed versions.
     pub(crate) fn suit(&self, reader: &ComponentLabel) -> bool {
         SCAN_ROLES.into_iter().all(|role| {
             self.get(role).is_some_and(|agreed| reads(reader, role, &agreed.id, &agreed.version))
@@ -212,7 +212,7 @@ impl Validator<'_> {
     }
 }
 
-/// Shows both sides, and says which one is behind.
+/// Returns a message that shows both halves' versions, and a remedy that says which to upgrade.
 fn disagreement(
     role: PayloadRole,
     writer: ComponentRef<'_>,

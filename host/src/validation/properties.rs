@@ -1,4 +1,4 @@
-//! Every value that is set is declared, of its type, in its range and for this role.
+//! Checks that every property that is set is declared, well-typed, in range and for this role.
 
 use mortise_spi::{Properties, PropertySpec, sqlstate};
 
@@ -42,7 +42,7 @@ impl Validator<'_> {
         }
     }
 
-    /// Returns the good values in their usual spelling. Several specs may share a name.
+    /// Returns the valid values in their canonical spelling. Several specs may share a name.
     pub(super) fn check_section(
         &mut self,
         section: &Section,

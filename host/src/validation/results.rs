@@ -1,4 +1,4 @@
-//! Every result can be encoded, and spooling has all that it needs.
+//! Checks that every result can be encoded, and that spooling has all that it needs.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -19,7 +19,7 @@ pub enum RetrievalMode {
     CoordinatorStorageRedirect,
     /// Through the coordinator.
     CoordinatorProxy,
-    /// Through the worker that spooled them, or the coordinator if it did.
+    /// Through the node that spooled them, which is a worker or the coordinator.
     WorkerProxy,
 }
 
@@ -28,7 +28,7 @@ pub(crate) struct SpoolingPlan<'a> {
     pub(crate) subject: Subject,
     /// `spooling-manager.properties` with every default, or `None` for a temporary folder.
     pub(crate) values: Option<Properties>,
-    /// `None` if one is to be generated.
+    /// The secret key, or `None` if one is to be generated.
     pub(crate) key: Option<[u8; 32]>,
     pub(crate) mode: RetrievalMode,
 }

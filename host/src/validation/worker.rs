@@ -1,4 +1,4 @@
-//! The rules for pairs, functions and properties, between a coordinator and one worker.
+//! Validates a worker against its coordinator: connector halves, functions and session properties.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,8 @@ use crate::base::text::listed;
 use crate::config::keys;
 use crate::finding::{Code, Culprit, Finding, Subject};
 
-/// Why a worker cannot join `peers`. Any task may go to any worker, so it needs everything.
+/// Returns the reasons why a worker cannot join `peers`. Any task may go to any worker, so each
+/// needs every catalog and function.
 pub(crate) fn check_worker(
     address: &str,
     coordinator: &Declarations,
@@ -84,7 +85,7 @@ impl Validator<'_> {
         }
     }
 
-    /// The worker's engine or namespace has all that the coordinator plans with.
+    /// Checks that the worker's engine or namespace has all that the coordinator plans with.
     fn check_twin(&mut self, subject: &Subject, own: &Declared, theirs: Option<&Declared>) {
         let covers = |other: &FunctionSpec, needed: &FunctionSpec| {
             (&other.name, &other.kind) == (&needed.name, &needed.kind)

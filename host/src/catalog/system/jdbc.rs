@@ -41,7 +41,7 @@ pub(super) const TABLES: &[SystemTable] = &[
          maximum_scale:bigint, sql_data_type:bigint, sql_datetime_sub:bigint, num_prec_radix:bigint",
         types,
     ),
-    // Drivers ask for the rest with LIMIT 0, for their columns alone.
+    // The remaining tables are empty: drivers query them with LIMIT 0, only for their columns.
     (
         "jdbc",
         "procedures",
@@ -162,7 +162,8 @@ fn columns(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
     })
 }
 
-/// The standard types that the engine has, each at its largest, by one Arrow type that holds it.
+/// Lists the standard types that the engine has, each at its largest precision. One Arrow type
+/// stands for each.
 fn types(host: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
     let unknown = || Box::new(SqlType::Unknown);
     let all = BTreeMap::from([

@@ -53,7 +53,7 @@ pub(super) fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result
 
     // Mapping a segment that ends past the end of the file raises SIGBUS inside `dlopen`.
     let segments = header.program_headers(endian, data).map_err(|_| DAMAGED)?;
-    // `object` gives an offset of 0 and a count of 0xffff meanings that `dlopen` does not.
+    // `object` treats an offset of 0 and a count of 0xffff specially, and `dlopen` does not.
     if segments.len() != usize::from(header.e_phnum(endian)) {
         return Err(DAMAGED);
     }

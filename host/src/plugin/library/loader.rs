@@ -14,11 +14,11 @@ use crate::platform::dynamic_library::LoadedLibrary;
 use crate::plugin::info::{layout_mismatch, load_failed};
 use crate::plugin::label::Label;
 
-/// The system's loader knows a library by its path, so a path that it has seen must keep its
-/// meaning: these stay open.
+/// Keeps loaded snapshots open. The system's loader identifies a library by its path, so a
+/// descriptor's path must never be reused for another file.
 static LOADED: Mutex<Vec<Arc<Snapshot>>> = Mutex::new(Vec::new());
 
-/// Loads a library for good, and enters its plugin.
+/// Loads a library permanently, and returns its plugin's root object.
 pub(crate) fn load(
     snapshot: &Arc<Snapshot>,
     label: &Label,
@@ -34,7 +34,7 @@ pub(crate) fn load(
         let own_name = snapshot.path.display().to_string();
         explain(&cause.replace(&snapshot.load_path().display().to_string(), &own_name), subject)
     };
-    // A snapshot has no folder for `$ORIGIN` to mean, so what it would find is loaded first.
+    // `$ORIGIN` does not work for an in-memory snapshot, so those dependencies are loaded first.
     let real_path = snapshot.path.canonicalize().unwrap_or_else(|_| snapshot.path.clone());
     let neighbours =
         snapshot.reopen().ok().and_then(|file| elf::neighbours(&file, real_path.parent()?));
@@ -64,7 +64,7 @@ fn open_forever(path: &Path) -> Result<LoadedLibrary, String> {
     unsafe { LoadedLibrary::open(path) }
 }
 
-/// Enters a plugin that is linked into this binary.
+/// Returns the root object of a plugin that is linked into this binary.
 pub(crate) fn enter_linked(label: &Label, subject: &Subject) -> Result<Remote, Finding> {
     let is_it = |linked: &&LinkedPlugin| Label::parse(linked.label(), "").as_ref() == Ok(label);
     let linked = LinkedPlugin::all().find(is_it);
@@ -83,7 +83,7 @@ fn entered(
     })
 }
 
-/// The system's loader gives only text. These are the words of glibc, musl and macOS.
+/// Classifies a loader error, which is only text, by the phrases of glibc, musl and macOS.
 fn explain(cause: &str, subject: &Subject) -> Finding {
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| cause.contains(phrase));
     if says(&["cannot open shared object", "Error loading shared library", "Library not loaded"]) {

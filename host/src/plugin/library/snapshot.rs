@@ -27,8 +27,8 @@ type Identity = (FileIdentity, bool);
 static TAKEN: Mutex<Vec<(Identity, Weak<Snapshot>)>> = Mutex::new(Vec::new());
 
 impl Snapshot {
-    /// Takes the bytes of `path`, which must still have the label that was read earlier.
-    /// `in_place` takes the file itself.
+    /// Takes a snapshot of `path`, which must still have the label that was read earlier. With
+    /// `in_place`, the file itself is used and not a copy.
     pub(crate) fn take(path: &Path, label: &Label, in_place: bool) -> Result<Arc<Self>, Finding> {
         let source = open(path)?;
         let identity = FileIdentity::of(&source).map_err(|error| unreadable(path, &error))?;

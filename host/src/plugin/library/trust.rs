@@ -1,4 +1,4 @@
-//! Which bytes may run: those in a lock file, and those signed with a trusted key.
+//! Decides which libraries may be loaded: those in a lock file, and those signed by a trusted key.
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -41,7 +41,7 @@ pub struct LockedPlugin {
 impl LockFile {
     const VERSION: u32 = 1;
 
-    /// Records the libraries among `plugins`. No code of theirs runs.
+    /// Creates a lock file for those of `plugins` that are libraries. None of their code runs.
     pub fn of(plugins: &[PluginInfo]) -> Result<Self, Finding> {
         let libraries =
             plugins.iter().filter_map(|plugin| Some((plugin.path.as_ref()?, &plugin.label)));
@@ -52,7 +52,7 @@ impl LockFile {
         Ok(Self { version: Self::VERSION, plugins: libraries.map(lock).collect::<Result<_, _>>()? })
     }
 
-    /// Reads what [`Display`](std::fmt::Display) wrote.
+    /// Reads a lock file, in the format that [`Display`](std::fmt::Display) writes.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         #[derive(Deserialize)]
         struct Format {
@@ -94,7 +94,7 @@ fn sha256(snapshot: &Snapshot) -> Result<String, Finding> {
     Ok(crate::base::text::hex(&hasher.finalize()))
 }
 
-/// What vouches for libraries. With neither a lock file nor a key, every library may run.
+/// The lock file and keys that libraries are checked against. With neither, every library may run.
 pub(crate) struct Trust {
     lock: Option<LockFile>,
     keys: Vec<PublicKey>,

@@ -1,4 +1,4 @@
-//! A schema or a batch as one whole Arrow IPC stream, so that neither side keeps state.
+//! Sends each schema or batch as a complete Arrow IPC stream, so that neither side keeps state.
 
 use arrow_ipc::convert::try_schema_from_ipc_buffer;
 use arrow_ipc::reader::{FileDecoder, StreamDecoder};
@@ -25,7 +25,7 @@ pub(super) fn write_schema(schema: &Schema) -> Result<Vec<u8>> {
     Ok(pieces.iter().flat_map(|piece| piece.iter().copied()).collect())
 }
 
-/// The pieces share the batch's memory. Its schema has passed [`write_schema`].
+/// Encodes a batch into pieces that share its memory. Its schema must have passed [`write_schema`].
 pub(super) fn write(batch: &RecordBatch) -> Result<Vec<Buffer>> {
     let columns = batch.columns().iter().map(compact).collect::<Result<_>>()?;
     let compacted = batch_of(batch.schema_ref(), batch.num_rows(), columns)?;
@@ -37,7 +37,7 @@ pub(super) fn read_schema(bytes: &[u8]) -> Result<SchemaRef> {
     guard(DOING, || Ok(try_schema_from_ipc_buffer(bytes)?.into()))
 }
 
-/// The batch is validated, and shares the memory of `bytes`.
+/// Decodes and validates a batch, which shares the memory of `bytes`.
 pub(super) fn read(schema: &SchemaRef, bytes: Bytes) -> Result<RecordBatch> {
     let mut bytes = Buffer::from(bytes);
     guard(DOING, || {
@@ -49,8 +49,8 @@ pub(super) fn read(schema: &SchemaRef, bytes: Bytes) -> Result<RecordBatch> {
     })
 }
 
-/// Refuses what [`write`] never sends. Arrow sets aside whatever memory a compressed buffer
-/// claims, which aborts the process, and takes a negative count for a huge one.
+/// Refuses what [`write`] never sends. Arrow allocates whatever size a compressed buffer claims,
+/// which can abort the process, and reads a negative count as a huge one.
 fn check_claims(mut bytes: &[u8]) -> Result<()> {
     while bytes != END_OF_STREAM {
         let (header, rest) = bytes.split_at(header_length(bytes)? as usize);
@@ -69,7 +69,7 @@ fn check_claims(mut bytes: &[u8]) -> Result<()> {
 
 fn is_plain(batch: arrow_ipc::RecordBatch, body: usize) -> bool {
     let buffers = batch.buffers().unwrap_or_default();
-    // Buffers that overlap could each be copied to align them.
+    // Overlapping buffers could each be copied for alignment, which would multiply the memory.
     let spare = buffers
         .iter()
         .try_fold(body, |left, buffer| left.checked_sub(buffer.length().try_into().ok()?));
@@ -98,7 +98,7 @@ fn read_flat(schema: &SchemaRef, mut bytes: Buffer) -> Result<RecordBatch> {
     batch_of(schema, rows, columns)
 }
 
-/// Of the message that `bytes` start with, up to its body. It starts with a marker and a length.
+/// The length of the first message's header, including its leading marker and length field.
 fn header_length(bytes: &[u8]) -> Result<i32> {
     let [0xff, 0xff, 0xff, 0xff, length @ ..] = *bytes.first_chunk::<8>().ok_or_else(garbled)?
     else {
@@ -150,7 +150,7 @@ mod tests {
 
     #[test]
     fn a_compressed_buffer_gets_none_of_the_memory_that_it_claims() {
-        // One of each way to read, with 8000 bytes of values.
+        // One batch for `read_flat` and one for Arrow's decoder, each with 8000 bytes of values.
         let zeros = batch(Int64Array::from(vec![0; 1000]));
         for batch in [zeros, batch(BinaryArray::from_vec(vec![&[0; 8000]]))] {
             let options = IpcWriteOptions::default();

@@ -1,4 +1,4 @@
-//! How a child learns that it is one, and which plugin to load.
+//! How a process learns that it is a host's child, and which plugin to load.
 
 use std::path::PathBuf;
 

@@ -23,10 +23,10 @@ use crate::plugin::library::{self, Snapshot};
 
 static CAN_BE_CHILD: AtomicBool = AtomicBool::new(false);
 
-/// Lets this program be its own host's child process. Call it first in `main`.
+/// Lets hosts start this same program as their child process. Call it first in `main`.
 ///
-/// In a child it serves one plugin and never returns. Otherwise it returns at once, and hosts of
-/// this process then try each library in a child before loading it, and can isolate plugins.
+/// In a child process, it serves one plugin and never returns. Otherwise it returns at once. Hosts
+/// in this process then try each library in a child before loading it, and can isolate plugins.
 pub fn run_child_if_requested() {
     let Some(host_version) = std::env::var_os(CHILD_VARIABLE) else {
         CAN_BE_CHILD.store(true, Ordering::Relaxed);

@@ -1,4 +1,4 @@
-//! The unit of the channel: a fixed header and up to five parts.
+//! Frames, the messages between host and child: a fixed header and up to five parts.
 
 use std::io::{self, IoSlice, Read, Write};
 use std::num::NonZeroU64;
@@ -22,7 +22,7 @@ pub(super) enum Kind {
     Release { handle: u64 },
     /// The context with the frame's id is cancelled.
     Cancel,
-    /// The context with the frame's id will not be cancelled any more.
+    /// The receiver can forget the context with the frame's id, which will never be cancelled.
     Forget,
     /// A log record, which is in `json`.
     Log,
@@ -76,7 +76,7 @@ pub(super) struct Frame {
     pub(super) session: Option<Bytes>,
     pub(super) json: Option<Bytes>,
     pub(super) bytes: Option<Bytes>,
-    /// Sent in place of `bytes`, and received there in one piece.
+    /// An alternative to `bytes` for sending. The receiver gets the pieces joined, in `bytes`.
     pub(super) pieces: Vec<Buffer>,
     /// A handle, then the stream's schema.
     pub(super) stream: Option<Bytes>,

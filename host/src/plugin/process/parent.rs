@@ -21,7 +21,7 @@ use crate::platform::shared_memory::Inbox;
 use crate::plugin::info::{PluginInfo, load_failed};
 use crate::plugin::library::Snapshot;
 
-/// When a child is killed.
+/// The limits beyond which a child is killed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Limits {
     pub(crate) load_timeout: Duration,
@@ -38,7 +38,7 @@ struct Supervisor {
     process: Mutex<Child>,
     limits: Limits,
     loading: AtomicBool,
-    /// How it ended. The first to know says so.
+    /// Why the child ended. The first thread to find out sets it.
     end: OnceLock<Error>,
 }
 

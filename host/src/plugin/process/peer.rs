@@ -24,7 +24,7 @@ pub(super) const TICK: Duration = Duration::from_millis(20);
 
 const SEND_BUFFER: usize = 4 << 20;
 
-/// Something of this side that the other side holds.
+/// A local object or stream that the other side refers to by id.
 #[derive(Clone)]
 pub(super) enum Handle {
     Object(Object),
@@ -42,7 +42,7 @@ struct Waiter {
     cancelled_since: Option<Instant>,
     /// The call that `ctx` was lent with.
     call: u64,
-    /// It stays lent until the reply comes, even if no one waits for that any more.
+    /// The shared memory for the reply. It stays lent until then, even if the caller has given up.
     slot: Option<Slot>,
 }
 
@@ -75,7 +75,7 @@ pub(super) struct Peer {
 
 impl Peer {
     pub(super) fn new(socket: Socket, end: End) -> Result<Arc<Self>> {
-        // With room for a batch, its writer need not wait for the reader. Less is only slower.
+        // With room for a batch, the writer need not wait for the reader. Less room is only slower.
         request_send_buffer(&socket, SEND_BUFFER);
         let peer = Arc::new(Self {
             socket,
@@ -131,8 +131,8 @@ impl Peer {
         lock(&self.state).lent.insert(id, ctx.clone());
     }
 
-    /// Work that is still under way for the call is cancelled, as no later cancellation would
-    /// reach it.
+    /// Stops forwarding cancellation for the call `id`. Its unfinished work is cancelled now,
+    /// because no later cancellation would reach it.
     pub(super) fn take_back(&self, id: u64) {
         let mut state = lock(&self.state);
         let Some(ctx) = state.lent.remove(&id) else { return };
@@ -230,7 +230,8 @@ impl Peer {
                 if matches!(frame.kind, Kind::Call { .. }) {
                     state.borrowed.insert(frame.id, ctx.clone());
                 }
-                // A job that cannot start is dropped here, and its proxies need the tables.
+                // Unlock first: a job that cannot start is dropped here, and that may need the
+                // lock.
                 drop(state);
                 let peer = self.clone();
                 self.workers.run(move || answer(&peer, &handle, &ctx, frame))?;

@@ -1,4 +1,5 @@
-//! Messages as frames: their streams and objects stay where they are, and proxies stand for them.
+//! Converts messages to frames and back. Streams and objects stay in their own process, and the
+//! other side gets proxies for them.
 
 use std::sync::{Arc, Mutex};
 
@@ -11,7 +12,7 @@ use super::bootstrap::BOOTSTRAP;
 use super::frame::{Frame, Kind, garbled};
 use super::peer::{Handle, Peer};
 
-/// One bit for each of `Interface::ALL`, or why they could not be asked for.
+/// One bit for each of `Interface::ALL` that an object offers, or the error from asking it.
 type Offered = Result<u64>;
 
 fn bit(interface: Interface) -> u64 {
@@ -82,7 +83,7 @@ impl Drop for LentContext {
     }
 }
 
-/// A hold on a stream or object of the other side.
+/// A reference to a stream or object of the other side, which is released on drop.
 struct RemoteHandle {
     peer: Arc<Peer>,
     id: u64,

@@ -1,4 +1,4 @@
-//! A quick proof that string views are valid. Arrow's own check decodes each string by itself.
+//! A fast check that string views are valid. Arrow's own check decodes each string by itself.
 
 use mortise_spi::arrow_buffer::Buffer;
 use mortise_spi::arrow_data::{ByteView, MAX_INLINE_VIEW_LEN};
@@ -13,7 +13,7 @@ static ASCII_BITS: [u128; MAX_INLINE_VIEW_LEN as usize + 1] = {
     table
 };
 
-/// `false` is no proof of the opposite: a buffer may hold other bytes between its strings.
+/// `true` means valid. `false` is inconclusive: a buffer may hold non-UTF-8 bytes between strings.
 pub(super) fn are_valid(views: &[u128], buffers: &[Buffer]) -> bool {
     let Ok(texts) =
         buffers.iter().map(|buffer| str::from_utf8(buffer)).collect::<Result<Vec<_>, _>>()
