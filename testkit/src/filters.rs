@@ -9,7 +9,7 @@ use mortise_spi::{Predicate, Value};
 
 use crate::truth::{order, truth};
 
-/// The columns whose types filters can name. `None` is NULL.
+/// A table's values, for the columns whose types a filter can compare. `None` is NULL.
 pub(crate) struct Cells {
     columns: BTreeMap<String, Vec<Option<Value>>>,
     rows: usize,

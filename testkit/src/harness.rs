@@ -15,7 +15,7 @@ use crate::{Check, Outcome};
 /// How many calls the checks of concurrency make at once.
 pub(crate) const THREADS: usize = 4;
 
-/// A host, with the connector that the kit has put into it.
+/// A host, with the testkit's own connector added to it.
 pub(crate) struct TestHost {
     pub(crate) host: Host,
     pub(crate) probe: Probe,
@@ -51,7 +51,7 @@ impl<'a> Harness<'a> {
         Self { setup, part, host, probe, ctx: ctx.with_session(session), notes: Mutex::default() }
     }
 
-    /// Runs a check. If it passes, this gives its notes.
+    /// Runs a check, and returns its notes if it passes.
     pub(crate) fn judge(self, check: &Check) -> Verdict<String> {
         let verdict = check.run(&self);
         let was_restarted = self.host.metrics().iter().any(|plugin| plugin.restarts > 0);
@@ -63,7 +63,7 @@ impl<'a> Harness<'a> {
         verdict.map(|()| Vec::from_iter(notes).join("; "))
     }
 
-    /// Says what a pass does not cover.
+    /// Records something that the check could not cover, to be shown if it passes.
     pub(crate) fn note(&self, text: impl ToString) {
         lock(&self.notes).insert(text.to_string());
     }

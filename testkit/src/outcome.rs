@@ -8,7 +8,7 @@ use serde::Serialize;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Outcome {
-    /// The component kept the rule.
+    /// The component followed the rule.
     Passed,
     /// It broke the rule.
     Failed,
@@ -19,7 +19,7 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    /// Whether the plugin must be mended.
+    /// Whether the check failed or crashed, so that the plugin needs a fix.
     pub fn is_failure(self) -> bool {
         matches!(self, Self::Failed | Self::Crashed)
     }
@@ -94,7 +94,7 @@ macro_rules! ensure {
 pub(crate) use ensure;
 
 pub(crate) trait Judge<T> {
-    /// Says what was being done, if it went wrong.
+    /// Prefixes a failure with what was being done.
     fn during(self, doing: impl fmt::Display) -> Verdict<T>;
 }
 
@@ -105,7 +105,7 @@ impl<T, E: Into<Stop>> Judge<T> for Result<T, E> {
     }
 }
 
-/// Demands that `doing` something was refused with an error of `kind`.
+/// Fails the check unless `result` is an error of `kind`. `doing` describes the call.
 pub(crate) fn refused<T>(result: Result<T, Error>, kind: ErrorKind, doing: &str) -> Verdict {
     match result {
         Ok(_) => fail(format_args!("{doing} succeeded, and must fail as {kind:?}")),

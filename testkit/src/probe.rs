@@ -13,7 +13,7 @@ use mortise_spi::{
 
 pub(crate) const CATALOG: &str = "testkit";
 pub(crate) const NUMBERS: &str = "numbers";
-/// Fails after a batch, as [`FAILURE`].
+/// A table whose splits fail with [`FAILURE`] after one batch.
 pub(crate) const FAILING: &str = "failing";
 pub(crate) const ENDLESS: &str = "endless";
 pub(crate) const FAILURE: ErrorKind = ErrorKind::PermissionDenied;
@@ -22,7 +22,7 @@ const TABLES: [&str; 3] = [NUMBERS, FAILING, ENDLESS];
 const SPLITS: i64 = 4;
 const BATCH_ROWS: i64 = 500;
 
-/// Clones share their counts.
+/// A connector that counts how an engine uses it. Clones share their counts.
 #[derive(Clone, Default)]
 pub(crate) struct Probe {
     listings: Arc<AtomicUsize>,

@@ -6,7 +6,8 @@ use mortise_spi::arrow_schema::Schema;
 
 use crate::outcome::{Verdict, ensure, fail};
 
-/// Each row as text. No text that people write looks like the NULL or the separator here.
+/// Each row as text. The NULL and separator markers hold a control character, so that ordinary text
+/// does not look like them.
 #[derive(Clone, Default)]
 pub(crate) struct Rows(Vec<String>);
 
@@ -48,7 +49,7 @@ impl Rows {
         )
     }
 
-    /// The rows that are left when each of `other` has taken away one equal to it.
+    /// The multiset difference: each row of `other` removes one equal row.
     pub(crate) fn without(&self, other: &Self) -> Self {
         let mut counts = std::collections::HashMap::<&str, usize>::new();
         other.0.iter().for_each(|row| *counts.entry(row).or_default() += 1);
@@ -62,12 +63,12 @@ impl Rows {
         Self(self.0.iter().filter(|row| is_left(row)).cloned().collect())
     }
 
-    /// Demands all the `expected` rows.
+    /// Fails unless all the `expected` rows are present.
     pub(crate) fn include(&self, expected: &Self) -> Verdict {
         expected.all_among(self, "are missing")
     }
 
-    /// Demands no row but the `allowed` ones.
+    /// Fails if there is any row beyond the `allowed` ones.
     pub(crate) fn lie_within(&self, allowed: &Self) -> Verdict {
         self.all_among(allowed, "are repeated or do not belong")
     }
@@ -84,7 +85,7 @@ impl Rows {
         }
     }
 
-    /// Demands the same rows, in any order.
+    /// Fails unless the rows are the `expected` ones, in any order.
     pub(crate) fn equal(&self, expected: &Self) -> Verdict {
         self.include(expected).and_then(|()| self.lie_within(expected))
     }
@@ -107,7 +108,7 @@ pub(crate) fn count(batches: &[RecordBatch]) -> usize {
     batches.iter().map(RecordBatch::num_rows).sum()
 }
 
-/// Demands the declared names and types, and no NULL where none is allowed.
+/// Fails unless the columns have the declared names and types, and NULLs only where allowed.
 pub(crate) fn conform(found: &Schema, batches: &[RecordBatch], declared: &Schema) -> Verdict {
     let outline = |schema: &Schema| {
         let fields =

@@ -1,4 +1,4 @@
-//! A few values of any type, with a NULL and with the usual stumbling blocks.
+//! A few sample values of any type, including a NULL and the usual edge cases.
 
 use std::sync::Arc;
 

@@ -21,7 +21,7 @@ pub(crate) const CATALOG: &str = "under_test";
 /// What is checked as a whole: one component, or the two halves of a connector.
 #[derive(Clone)]
 pub(crate) struct Part {
-    /// For a connector, that of its first half.
+    /// For a connector, this is `MetadataConnector`.
     pub(crate) kind: ComponentKind,
     pub(crate) name: String,
     pub(crate) components: Vec<ComponentInfo>,
@@ -70,7 +70,7 @@ impl Setup {
             }
         };
         builder = suite.child_program.iter().fold(builder, HostBuilder::child_program);
-        // This ends the child of a check that has been given up as hung.
+        // This makes the host kill the child process of a check that has timed out.
         let patience = suite.timeout.saturating_add(Duration::from_secs(1)).as_secs().min(1 << 28);
         builder = builder.property("plugin.isolation.call-timeout", format!("{patience}s"));
         for (name, value) in suite.properties.iter().filter(|(name, _)| is_for_host(name)) {
@@ -134,7 +134,8 @@ impl Setup {
         Ok(parts)
     }
 
-    /// Even opening a spooling manager may write: it can create its folder, and start to prune.
+    /// Why the component must not be opened, if so. Even opening a spooling manager may write: it
+    /// can create its folder, and start to prune.
     pub(crate) fn reason_to_leave_closed(&self, part: &Part) -> Option<String> {
         (part.kind == SpoolingManager && !self.suite.writable.contains(&part.name))
             .then(|| format!("it writes, and writes to '{}' are not allowed", part.name))

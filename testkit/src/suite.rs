@@ -16,8 +16,8 @@ pub(crate) enum Subject {
     Linked(String),
 }
 
-/// Says which plugin to check, and how. Nothing is written unless
-/// [`allow_writes`](Self::allow_writes) says where.
+/// Configures and runs the checks for one plugin. The checks write nothing unless
+/// [`allow_writes`](Self::allow_writes) names a place.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Suite {
@@ -68,8 +68,8 @@ impl Suite {
         self
     }
 
-    /// Whether plugins that are linked into this program may supply what a library needs.
-    /// By default they may.
+    /// Sets whether plugins that are linked into this program may supply what a library needs. By
+    /// default they may.
     pub fn linked_plugins(self, linked_plugins: bool) -> Self {
         Self { linked_plugins, ..self }
     }
@@ -81,13 +81,14 @@ impl Suite {
         self
     }
 
-    /// Runs the library in child processes, so that a crash is only a result. `program` is the
-    /// `mortise` binary, or another that calls `mortise_host::run_child_if_requested`.
+    /// Runs the library in child processes, so that a crash is reported and does not end the test.
+    /// `program` is the `mortise` binary, or another program that calls
+    /// `mortise_host::run_child_if_requested`.
     pub fn child_program(self, program: impl Into<PathBuf>) -> Self {
         Self { child_program: Some(program.into()), ..self }
     }
 
-    /// Runs the library in this process even if there is a child program, as a debugger needs.
+    /// Runs the library in this process even if there is a child program, for use with a debugger.
     pub fn in_process(self) -> Self {
         Self { in_process: true, ..self }
     }
@@ -99,8 +100,8 @@ impl Suite {
         self
     }
 
-    /// Reads this table, and not the first that the connector lists. If `rows` says how many it
-    /// has, its splits are held to that.
+    /// Adds a table for the checks to read, in place of the first ones that the connector lists. If
+    /// `rows` is given, the table's splits must hold exactly that many rows.
     pub fn table(mut self, name: TableName, rows: Option<u64>) -> Self {
         self.tables.push((name, rows));
         self
@@ -116,13 +117,13 @@ impl Suite {
         Self { timeout, ..self }
     }
 
-    /// Runs only the checks that are named in this way.
+    /// Runs only the named check. Call this several times to run several.
     pub fn only(mut self, check: &str) -> Self {
         self.only.push(check.to_owned());
         self
     }
 
-    /// Runs each check on each component that it is for.
+    /// Runs every check that applies to each of the plugin's components, and returns the results.
     ///
     /// # Errors
     /// If the plugin is refused, or cannot be configured, or no check applies to it.

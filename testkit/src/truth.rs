@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use mortise_spi::Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
 use mortise_spi::{Predicate, Value};
 
-/// What `predicate` is for the row whose values `cell` gives by column. `None` is NULL.
+/// Evaluates `predicate` for one row, whose values `cell` returns by column. `None` is NULL.
 pub fn truth<V: Borrow<Value>>(
     predicate: &Predicate,
     cell: &impl Fn(&str) -> Option<V>,

@@ -83,7 +83,7 @@ impl<'a> Codec<'a> {
         self.holds(self.encoder.encode(self.ctx, batches).during("encoding")?, batches)
     }
 
-    /// Other rows for each index.
+    /// A slice of the sample batch that starts at a different row for each index.
     fn tail(&self, index: usize) -> [RecordBatch; 1] {
         [self.batch.slice(index % ROWS, ROWS - index % ROWS)]
     }

@@ -63,7 +63,8 @@ fn arguments_of(signature: &Signature) -> Option<RecordBatch> {
 }
 
 impl Call<'_> {
-    /// `None` if the function finds fault with the values, which the kit has only made up.
+    /// Returns `None` if the function rejects the values, which is allowed because they are made
+    /// up.
     fn invoke(&self, arguments: &RecordBatch) -> Result<Option<ArrayRef>> {
         match self.namespace.invoke(self.ctx, &self.function.name, arguments) {
             Err(error)
@@ -80,7 +81,7 @@ impl Call<'_> {
         self.invoke(arguments)?.map(rows).transpose()
     }
 
-    /// The rows that the function takes, one at a time, and their values.
+    /// The sample rows that the function accepts when called with each alone, and its results.
     fn accepted(&self) -> Verdict<Vec<(RecordBatch, Rows)>> {
         let mut accepted = Vec::new();
         for row in (0..ROWS).map(|row| self.arguments.slice(row, 1)) {

@@ -19,7 +19,7 @@ const BY_KIND: [(ComponentKind, &[Check]); 5] = [
     (ComponentKind::FunctionNamespace, functions::CHECKS),
 ];
 
-/// One rule of a trait, and a way to try it.
+/// A test of one rule that a component must follow.
 pub struct Check {
     name: &'static str,
     description: &'static str,
@@ -35,7 +35,7 @@ const fn check(
 }
 
 impl Check {
-    /// Every check, in the order that they run.
+    /// Lists every check, in the order in which they run.
     pub fn all() -> impl Iterator<Item = &'static Self> {
         BY_KIND.into_iter().flat_map(|(_, checks)| checks)
     }
@@ -44,12 +44,12 @@ impl Check {
         BY_KIND.into_iter().find(|(own, _)| *own == kind).map_or(&[], |(_, checks)| checks)
     }
 
-    /// Its name, such as `connector.abort`, which stays the same in later releases.
+    /// Returns the check's name, such as `connector.abort`, which stays the same in later releases.
     pub fn name(&self) -> &'static str {
         self.name
     }
 
-    /// The rule, in one sentence.
+    /// Returns the rule that the check tests, in one sentence.
     pub fn description(&self) -> &'static str {
         self.description
     }

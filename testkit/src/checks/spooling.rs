@@ -50,7 +50,7 @@ struct Store<'a> {
     manager: Arc<dyn SpoolingManager>,
 }
 
-/// Dropping it drops the segment.
+/// A stored segment, which is deleted when this is dropped.
 struct Stored<'a> {
     store: &'a Store<'a>,
     handle: SegmentHandle,
@@ -95,7 +95,7 @@ impl<'a> Store<'a> {
         Ok(Stored { store: self, handle: self.manager.spool(ctx, info, data)?, bytes })
     }
 
-    /// Odd seeds say the size beforehand.
+    /// Stores a segment. With an odd seed, the manager is told the size beforehand.
     fn put(&self, size: usize, seed: usize) -> Verdict<Stored<'_>> {
         let (bytes, mut info) = (contents(size, seed), info());
         info.size = (seed % 2 == 1).then_some(size as u64);

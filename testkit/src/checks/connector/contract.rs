@@ -1,4 +1,4 @@
-//! What a connector says of things that it has, and of things that it has not.
+//! Checks a connector's listings, and its errors for missing tables and missing capabilities.
 
 use std::collections::HashSet;
 
@@ -56,7 +56,7 @@ pub(super) fn not_found(harness: &Harness<'_>) -> Verdict {
     Ok(())
 }
 
-/// Each call is about a thing that does not exist, so it changes nothing even if it is obeyed.
+/// Each call names something that does not exist, so it changes nothing even if it is carried out.
 pub(super) fn disclaimed(harness: &Harness<'_>) -> Verdict {
     let halves = Halves::of(harness)?;
     let (ctx, metadata, table) = (halves.ctx, &halves.metadata, absent_table(&halves)?);

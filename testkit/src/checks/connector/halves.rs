@@ -39,7 +39,7 @@ pub(super) struct Sample {
     pub(super) kind: TableKind,
     /// How many rows the suite's user says that it has.
     pub(super) stated_rows: Option<u64>,
-    /// Its rows, if the kit wrote them.
+    /// The table's rows, if the testkit wrote them.
     pub(super) written: Option<Rows>,
 }
 
@@ -117,8 +117,9 @@ impl<'a> Halves<'a> {
             .collect()
     }
 
-    /// Gives `examine` each table that has splits, with one of known rows if the kit may write it.
-    /// It says whether the table could show anything; if none could, the check is skipped.
+    /// Calls `examine` for each ordinary table, and for a temporary one if writes are allowed.
+    /// `examine` returns whether the table could be tested. If none could, the check is skipped
+    /// with the reason `lacking`.
     pub(super) fn each_table(
         &self,
         lacking: &str,
@@ -175,7 +176,7 @@ impl<'a> Halves<'a> {
         self.scan_with(request, |split| split)
     }
 
-    /// Reads each split as `change` leaves it.
+    /// Scans a table, passing each read request through `change` first.
     pub(super) fn scan_with(
         &self,
         request: &ScanRequest,
@@ -200,7 +201,7 @@ impl<'a> Halves<'a> {
         Ok(scan)
     }
 
-    /// All of a table, unless it is too large.
+    /// Reads all of a table, or returns `None` if it is too large.
     pub(super) fn whole(&self, sample: &Sample) -> Verdict<Option<Scan>> {
         let scan = Some(self.scan(&self.request(sample))?).filter(|scan| scan.is_whole);
         if scan.is_none() {

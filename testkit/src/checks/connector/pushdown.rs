@@ -1,4 +1,4 @@
-//! What a scan does with filters and limits, against the kit's own evaluation.
+//! Compares what a scan does with filters and limits with the testkit's own evaluation.
 
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::{Capability, Predicate, Pushdown, ScanRequest};
@@ -40,7 +40,7 @@ impl<'a> Known<'a> {
         request
     }
 
-    /// The filters of which the connector says that it does this.
+    /// The sample filters for which the connector answers `wanted`.
     fn claimed_as(&self, wanted: Pushdown) -> Verdict<Vec<Predicate>> {
         let mut claimed = Vec::new();
         for filter in spread(self.cells.filters(), 5 * MAX_FILTERS) {

@@ -1,4 +1,4 @@
-//! What a read returns, alone, among others, and when it is cancelled.
+//! Checks what reads return: alone, concurrently, and when they are cancelled.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! Splits hold each row once, whenever and wherever they are read.
+//! Checks that splits hold each row once, whenever and wherever they are read.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -13,7 +13,7 @@ use crate::harness::Harness;
 use crate::outcome::{Judge, Verdict, ensure};
 use crate::rows::{Rows, count};
 
-/// Each count of the table's rows that there is besides its splits, and whose word it is.
+/// The row counts that are known without reading the splits, each with its source.
 fn known_counts(sample: &Sample, scan: &Scan) -> Vec<(u64, &'static str)> {
     let statistics = &scan.plan.statistics;
     let exact = statistics.rows.filter(|_| statistics.rows_are_exact);

@@ -1,4 +1,4 @@
-//! A table of the kit's own, in the schema where it may write.
+//! A table that the testkit creates, in the schema where writes are allowed.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ const WRITERS: i64 = 3;
 const BATCHES_PER_WRITER: i64 = 4;
 const BATCH_ROWS: i64 = 10;
 
-/// Dropping it removes what was made.
+/// Dropping this drops the table, and also the schema if it was created for the table.
 pub(super) struct TemporaryTable<'a> {
     halves: &'a Halves<'a>,
     pub(super) name: TableName,
@@ -91,7 +91,7 @@ impl<'a> TemporaryTable<'a> {
         Ok(request)
     }
 
-    /// Writes rows from several threads at once. Each `round` has other rows.
+    /// Writes rows from several threads, without committing. Each `round` writes different rows.
     pub(super) fn stage(&self, request: &WriteRequest, round: i64) -> Verdict<Staged> {
         let Halves { ctx, metadata, data, .. } = self.halves;
         // A connector may describe a column in another type than it was created with.

@@ -1,4 +1,4 @@
-//! Writes are all or nothing.
+//! Checks that writes are atomic, and that tables and schemas can be created and dropped.
 
 use mortise_spi::{Capability, ErrorKind, Properties};
 
