@@ -6,7 +6,7 @@ use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
 use mortise_fuzz::{assert_printable, file_of, room_for, within};
-use mortise_host::fuzzing::{neighbours, read_label};
+use mortise_host::fuzzing::{origin_dependencies, read_label};
 use mortise_host::{Finding, Label};
 
 fuzz_target!(|data: &[u8]| {
@@ -15,8 +15,8 @@ fuzz_target!(|data: &[u8]| {
     let file = file_of(data);
     let Some(label) = check(within(room_for(data), || read_label(file))) else { return };
     let dir = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/seeds/label"));
-    for path in within(room_for(data), || neighbours(file, dir)) {
-        assert!(path.starts_with(dir) && path.is_file(), "{path:?} is no neighbour");
+    for path in within(room_for(data), || origin_dependencies(file, dir)) {
+        assert!(path.starts_with(dir) && path.is_file(), "{path:?} is no dependency");
     }
     if cfg!(all(target_os = "linux", target_pointer_width = "64", target_endian = "little")) {
         assert!(mapped_end(data) <= data.len() as u128, "loading it would raise SIGBUS");

@@ -52,7 +52,7 @@ impl<'a> Harness<'a> {
     }
 
     /// Runs a check, and returns its notes if it passes.
-    pub(crate) fn judge(self, check: &Check) -> Verdict<String> {
+    pub(crate) fn run_check(self, check: &Check) -> Verdict<String> {
         let verdict = check.run(&self);
         let was_restarted = self.host.metrics().iter().any(|plugin| plugin.restarts > 0);
         if was_restarted && !matches!(verdict, Err(Stop(Outcome::Crashed, _))) {

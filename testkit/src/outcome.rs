@@ -93,12 +93,12 @@ macro_rules! ensure {
 }
 pub(crate) use ensure;
 
-pub(crate) trait Judge<T> {
+pub(crate) trait ErrorContext<T> {
     /// Prefixes a failure with what was being done.
     fn during(self, doing: impl fmt::Display) -> Verdict<T>;
 }
 
-impl<T, E: Into<Stop>> Judge<T> for Result<T, E> {
+impl<T, E: Into<Stop>> ErrorContext<T> for Result<T, E> {
     fn during(self, doing: impl fmt::Display) -> Verdict<T> {
         self.map_err(Into::into)
             .map_err(|Stop(outcome, why)| Stop(outcome, format!("{doing}: {why}")))

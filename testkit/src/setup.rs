@@ -71,8 +71,9 @@ impl Setup {
         };
         builder = suite.child_program.iter().fold(builder, HostBuilder::child_program);
         // This makes the host kill the child process of a check that has timed out.
-        let patience = suite.timeout.saturating_add(Duration::from_secs(1)).as_secs().min(1 << 28);
-        builder = builder.property("plugin.isolation.call-timeout", format!("{patience}s"));
+        let time_limit =
+            suite.timeout.saturating_add(Duration::from_secs(1)).as_secs().min(1 << 28);
+        builder = builder.property("plugin.isolation.call-timeout", format!("{time_limit}s"));
         for (name, value) in suite.properties.iter().filter(|(name, _)| is_for_host(name)) {
             builder = builder.property(name, value);
         }

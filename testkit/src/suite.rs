@@ -195,7 +195,7 @@ fn run_check(
     std::thread::Builder::new().name(check.name().to_owned()).spawn(move || {
         let running = earlier.map_or_else(|| setup.start(&part, setup.is_isolated()), Ok);
         let _ = send.send(running.map(|running| {
-            let verdict = Harness::new(&setup, &part, &running, &own).judge(check);
+            let verdict = Harness::new(&setup, &part, &running, &own).run_check(check);
             (running, verdict)
         }));
     })?;

@@ -32,10 +32,13 @@ impl Catalog {
     }
 
     fn check_written(&self, role: PayloadRole, envelope: &Envelope) -> Result<()> {
-        self.parts.agreements.check_written(role, envelope).map_err(|error| self.blame(error))
+        self.parts
+            .agreements
+            .check_written(role, envelope)
+            .map_err(|error| self.attribute_to_plugin(error))
     }
 
-    fn blame(&self, error: Error) -> Error {
+    fn attribute_to_plugin(&self, error: Error) -> Error {
         let error = error.context(format_args!("catalog {}", self.name()));
         match self.parts.metadata.as_ref().and_then(|half| half.remote.0.plugin()) {
             Some(plugin) => error.with_plugin(plugin),

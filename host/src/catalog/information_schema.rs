@@ -50,9 +50,9 @@ pub(super) fn catalog_of(catalog: &Catalog) -> Catalog {
 
 /// The names that a scan's filters leave possible for one column, so that a question about one
 /// table does not describe them all. The engine still applies the filters.
-pub(super) struct Wanted<'a>(Option<Vec<&'a str>>);
+pub(super) struct NameFilter<'a>(Option<Vec<&'a str>>);
 
-impl<'a> Wanted<'a> {
+impl<'a> NameFilter<'a> {
     pub(super) fn new(scan: &'a ScanRequest, name: &str) -> Self {
         let text = |value: &'a Value| match value {
             Value::Text(text) => Some(text.as_str()),
@@ -76,8 +76,8 @@ impl Catalog {
     pub(super) fn wanted_tables(
         &self,
         ctx: &Context,
-        schemas: &Wanted<'_>,
-        tables: &Wanted<'_>,
+        schemas: &NameFilter<'_>,
+        tables: &NameFilter<'_>,
     ) -> Result<Vec<TableName>> {
         let candidates = match &schemas.0 {
             Some(names) => names
@@ -103,8 +103,8 @@ impl Catalog {
     pub(super) fn described_tables(
         &self,
         ctx: &Context,
-        schemas: &Wanted<'_>,
-        tables: &Wanted<'_>,
+        schemas: &NameFilter<'_>,
+        tables: &NameFilter<'_>,
     ) -> Result<Vec<(TableName, Table)>> {
         let mut found = Vec::new();
         for name in self.wanted_tables(ctx, schemas, tables)? {
@@ -152,7 +152,7 @@ impl Connector for HostTables {
             return self.0.read_system_table(ctx, &scan.table);
         };
         let (catalog, schemas, tables) =
-            (&self.0, Wanted::new(scan, "table_schema"), Wanted::new(scan, "table_name"));
+            (&self.0, NameFilter::new(scan, "table_schema"), NameFilter::new(scan, "table_name"));
         let mut rows = Vec::new();
         match table {
             "schemata" => rows.extend(

@@ -64,7 +64,8 @@ impl State {
         let can_serve = |in_use: &VersionsInUse| {
             let reader = member.declared.reader(&in_use.data_catalog);
             let agreements = in_use.agreements.upgrade();
-            agreements.is_none_or(|agreed| reader.is_some_and(|reader| agreed.suit(reader)))
+            agreements
+                .is_none_or(|agreed| reader.is_some_and(|reader| agreed.are_readable_by(reader)))
         };
         if self.in_use.iter().all(can_serve) { Standing::Active } else { Standing::Waiting }
     }

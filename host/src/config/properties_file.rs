@@ -39,7 +39,7 @@ pub(super) struct Problem {
     pub(super) remedy: &'static str,
 }
 
-type Flaw = (String, &'static str);
+type Defect = (String, &'static str);
 
 pub(super) fn parse(text: &str) -> (Properties, Vec<Problem>) {
     let (mut values, mut problems) = (Properties::new(), Vec::new());
@@ -82,7 +82,7 @@ fn before_continuation(line: &str) -> Option<&str> {
     (backslashes % 2 == 1).then(|| &line[..line.len() - 1])
 }
 
-fn entry(line: &str) -> Result<(String, String), Flaw> {
+fn entry(line: &str) -> Result<(String, String), Defect> {
     let mut escaped = false;
     let ends_name = |c: char| {
         let ends = !escaped && (c == '=' || c == ':' || is_blank(c));
@@ -97,7 +97,7 @@ fn entry(line: &str) -> Result<(String, String), Flaw> {
     Ok((name, value))
 }
 
-fn unescape(text: &str) -> Result<String, Flaw> {
+fn unescape(text: &str) -> Result<String, Defect> {
     let malformed = || {
         (
             "a \\u escape is malformed".to_owned(),
@@ -128,7 +128,7 @@ fn unescape(text: &str) -> Result<String, Flaw> {
     String::from_utf16(&units).map_err(|_| malformed())
 }
 
-fn expand_variables(property: &str, value: &str) -> Result<String, Flaw> {
+fn expand_variables(property: &str, value: &str) -> Result<String, Defect> {
     let (mut expanded, mut rest) = (String::new(), value);
     while let Some((before, after)) = rest.split_once("${ENV:") {
         let is_name = |name: &str| {

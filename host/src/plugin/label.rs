@@ -79,7 +79,7 @@ pub struct SchemaLabel {
 
 /// The two fields that every format of label will have.
 #[derive(Deserialize)]
-struct Generation {
+struct FormatVersions {
     label: u32,
     abi: u32,
 }
@@ -107,7 +107,7 @@ impl Label {
                 "Export one plugin from each library, and link no other plugin's crate into it.",
             ));
         }
-        let Generation { label, abi } =
+        let FormatVersions { label, abi } =
             serde_json::from_slice(json).map_err(|e| bad(e.to_string()))?;
         if abi > MORTISE_ABI_VERSION || label > LABEL_FORMAT {
             return Err(subject.error(

@@ -90,7 +90,7 @@ impl Agreements {
     }
 
     /// Whether `reader` can read splits and table handles in the agreed versions.
-    pub(crate) fn suit(&self, reader: &ComponentLabel) -> bool {
+    pub(crate) fn are_readable_by(&self, reader: &ComponentLabel) -> bool {
         SCAN_ROLES.into_iter().all(|role| {
             self.get(role).is_some_and(|agreed| reads(reader, role, &agreed.id, &agreed.version))
         })

@@ -38,11 +38,15 @@ pub(crate) fn check_worker(
         validator.check_reader(&subject("catalog", &catalog.data_catalog), catalog, worker, peers);
     }
     for (name, own) in &coordinator.namespaces {
-        validator.check_twin(&subject("namespace", name), own, worker.namespaces.get(name));
+        validator.check_worker_component(
+            &subject("namespace", name),
+            own,
+            worker.namespaces.get(name),
+        );
     }
     if let Some(own) = &coordinator.engine {
         let theirs = worker.engine.as_ref().filter(|engine| engine.label.name == own.label.name);
-        validator.check_twin(&subject("engine", &own.label.name), own, theirs);
+        validator.check_worker_component(&subject("engine", &own.label.name), own, theirs);
     }
     if coordinator.workers_serve_segments && coordinator.spooling != worker.spooling {
         validator.findings.push(subject("retrieval", "mode").error(
@@ -76,7 +80,7 @@ impl Validator<'_> {
         });
         let readers = peers.iter().filter_map(|peer| peer.reader(name)).chain([&data.label]);
         let shared = Agreements::for_scans(&half.label, &readers.collect::<Vec<_>>());
-        if self.findings.len() == before && !shared.suit(&data.label) {
+        if self.findings.len() == before && !shared.are_readable_by(&data.label) {
             self.findings.push(subject.error(
                 Code::NoCommonVersion,
                 "It shares versions with the coordinator, but none that the other workers read too.",
@@ -86,7 +90,12 @@ impl Validator<'_> {
     }
 
     /// Checks that the worker's engine or namespace has all that the coordinator plans with.
-    fn check_twin(&mut self, subject: &Subject, own: &Declared, theirs: Option<&Declared>) {
+    fn check_worker_component(
+        &mut self,
+        subject: &Subject,
+        own: &Declared,
+        theirs: Option<&Declared>,
+    ) {
         let covers = |other: &FunctionSpec, needed: &FunctionSpec| {
             (&other.name, &other.kind) == (&needed.name, &needed.kind)
                 && needed.signatures.iter().all(|overload| other.signatures.contains(overload))

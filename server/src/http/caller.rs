@@ -99,7 +99,7 @@ impl Caller {
     /// Reads the whole body, within the limits on request size and time.
     pub(crate) async fn read(&self, body: Body) -> Reply<Vec<u8>> {
         let generation = self.service.current();
-        let (limit, patience) =
+        let (limit, time_limit) =
             (generation.settings.max_request_size, generation.settings.max_idle_time);
         let check = |length: usize| match length > limit {
             true => Err(Problem::new(
@@ -118,8 +118,8 @@ impl Caller {
             }
             Ok(all)
         };
-        tokio::time::timeout(patience, reading).await.unwrap_or_else(|_| {
-            let message = format!("the request took longer than {patience:?} ({MAX_IDLE})");
+        tokio::time::timeout(time_limit, reading).await.unwrap_or_else(|_| {
+            let message = format!("the request took longer than {time_limit:?} ({MAX_IDLE})");
             Err(Problem::new(StatusCode::REQUEST_TIMEOUT, message))
         })
     }

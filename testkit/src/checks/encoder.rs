@@ -8,7 +8,7 @@ use mortise_spi::{
 
 use super::{Check, check};
 use crate::harness::{Harness, THREADS, at_once};
-use crate::outcome::{Judge, Verdict, refused, skip, survived};
+use crate::outcome::{ErrorContext, Verdict, refused, skip, survived};
 use crate::rows::{Rows, conform};
 use crate::samples::{self, ROWS};
 

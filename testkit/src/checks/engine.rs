@@ -12,7 +12,7 @@ use mortise_spi::{
 
 use super::{Check, check};
 use crate::harness::{Harness, THREADS, at_once};
-use crate::outcome::{Judge, Verdict, ensure, fail, refused, skip, survived};
+use crate::outcome::{ErrorContext, Verdict, ensure, fail, refused, skip, survived};
 use crate::probe::{self, CATALOG, ENDLESS, FAILING, FAILURE, NUMBERS};
 use crate::rows::{Rows, conform};
 

@@ -8,7 +8,7 @@ use mortise_spi::{
 
 use super::{Check, check};
 use crate::harness::{Harness, THREADS, at_once};
-use crate::outcome::{Judge, Verdict, ensure, skip};
+use crate::outcome::{ErrorContext, Verdict, ensure, skip};
 use crate::rows::Rows;
 use crate::samples::{self, ROWS};
 

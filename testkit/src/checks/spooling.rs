@@ -10,7 +10,7 @@ use mortise_spi::{
 
 use super::{Check, check};
 use crate::harness::{Harness, THREADS, at_once};
-use crate::outcome::{Judge, Verdict, ensure, fail, refused, skip, survived};
+use crate::outcome::{ErrorContext, Verdict, ensure, fail, refused, skip, survived};
 
 pub(super) const CHECKS: &[Check] = &[
     check(

@@ -7,7 +7,7 @@ use mortise_spi::{Context, MetadataConnector, ScanRequest};
 use super::{HostView, Rows, SystemTable, per_catalog};
 use crate::base::rows::row;
 use crate::base::sql_type::SqlType;
-use crate::catalog::information_schema::Wanted;
+use crate::catalog::information_schema::NameFilter;
 
 pub(super) const TABLES: &[SystemTable] = &[
     ("jdbc", "catalogs", "table_cat", |host, _, _| {
@@ -93,7 +93,7 @@ fn none(_: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
 }
 
 fn schemas(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(Wanted::new(scan, "table_catalog")), |catalog| {
+    per_catalog(host, Some(NameFilter::new(scan, "table_catalog")), |catalog| {
         Ok(catalog
             .list_schemas(ctx)?
             .into_iter()
@@ -103,11 +103,11 @@ fn schemas(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
 }
 
 fn tables(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(Wanted::new(scan, "table_cat")), |catalog| {
+    per_catalog(host, Some(NameFilter::new(scan, "table_cat")), |catalog| {
         let names = catalog.wanted_tables(
             ctx,
-            &Wanted::new(scan, "table_schem"),
-            &Wanted::new(scan, "table_name"),
+            &NameFilter::new(scan, "table_schem"),
+            &NameFilter::new(scan, "table_name"),
         )?;
         Ok(names
             .into_iter()
@@ -117,12 +117,12 @@ fn tables(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
 }
 
 fn columns(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(Wanted::new(scan, "table_cat")), |catalog| {
+    per_catalog(host, Some(NameFilter::new(scan, "table_cat")), |catalog| {
         let mut rows = Vec::new();
         for (name, table) in catalog.described_tables(
             ctx,
-            &Wanted::new(scan, "table_schem"),
-            &Wanted::new(scan, "table_name"),
+            &NameFilter::new(scan, "table_schem"),
+            &NameFilter::new(scan, "table_name"),
         )? {
             for (index, field) in table.columns.fields().iter().enumerate() {
                 let sql_type = SqlType::of(field);

@@ -4,7 +4,7 @@ use mortise_spi::{Context, PayloadRole, PropertyScope, PropertySpec, ScanRequest
 
 use super::{HostView, Rows, SystemTable, per_catalog};
 use crate::base::rows::row;
-use crate::catalog::information_schema::Wanted;
+use crate::catalog::information_schema::NameFilter;
 
 const PROPERTY_COLUMNS: &str = "catalog_name, property_name, default_value, type, description";
 
@@ -48,11 +48,11 @@ fn catalogs(host: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
 }
 
 fn table_comments(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(Wanted::new(scan, "catalog_name")), |catalog| {
+    per_catalog(host, Some(NameFilter::new(scan, "catalog_name")), |catalog| {
         let tables = catalog.described_tables(
             ctx,
-            &Wanted::new(scan, "schema_name"),
-            &Wanted::new(scan, "table_name"),
+            &NameFilter::new(scan, "schema_name"),
+            &NameFilter::new(scan, "table_name"),
         )?;
         Ok(tables
             .into_iter()

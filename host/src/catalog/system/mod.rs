@@ -11,7 +11,7 @@ use mortise_spi::arrow_schema::Field;
 use mortise_spi::{Context, Descriptor, Result, ScanRequest};
 
 use super::Catalog;
-use super::information_schema::Wanted;
+use super::information_schema::NameFilter;
 use crate::base::rows::Cell;
 use crate::cluster::WorkerRegistry;
 use crate::plugin::{PluginMetrics, Report};
@@ -40,7 +40,7 @@ type SystemTable =
 /// The rows of each catalog that is `wanted`, or of all.
 fn per_catalog(
     host: &dyn HostView,
-    wanted: Option<Wanted<'_>>,
+    wanted: Option<NameFilter<'_>>,
     rows: impl Fn(&Catalog) -> Rows,
 ) -> Rows {
     let names = host

@@ -7,7 +7,7 @@ use mortise_spi::internal::LABEL_SECTIONS;
 use object::read::elf::{Dyn, FileHeader, ProgramHeader, SectionHeader};
 use object::{Endianness, ReadCache, ReadRef, elf};
 
-use super::flaw::Flaw;
+use super::defect::Defect;
 use crate::plugin::label::Label;
 
 #[cfg(target_pointer_width = "64")]
@@ -27,10 +27,10 @@ const CPUS: [(u16, &str); 8] = [
     (258, "loongarch64"),
 ];
 
-const DAMAGED: Flaw = Flaw::Truncated { needed: None };
+const DAMAGED: Defect = Defect::Truncated { needed: None };
 
 /// Checks the first bytes, which are laid out alike for every CPU.
-fn check_identity(start: &[u8]) -> Result<(), Flaw> {
+fn check_identity(start: &[u8]) -> Result<(), Defect> {
     let (bits, big_endian) = (if start[4] == 1 { 32 } else { 64 }, start[5] == 2);
     let half_at = |at: usize| {
         let bytes = [start[at], start[at + 1]];
@@ -41,12 +41,12 @@ fn check_identity(start: &[u8]) -> Result<(), Flaw> {
     let this_cpu = CPUS.iter().map(|(_, name)| *name).find(|name| *name == std::env::consts::ARCH);
     if cpu != this_cpu || bits != usize::BITS || big_endian != cfg!(target_endian = "big") {
         let cpu = cpu.map_or_else(|| format!("CPU {machine}"), str::to_owned);
-        return Err(Flaw::BuiltFor(format!("{cpu} ({bits}-bit)")));
+        return Err(Defect::BuiltFor(format!("{cpu} ({bits}-bit)")));
     }
-    if is_shared_object { Ok(()) } else { Err(Flaw::NotALibrary("a program or an object file")) }
+    if is_shared_object { Ok(()) } else { Err(Defect::NotALibrary("a program or an object file")) }
 }
 
-pub(super) fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result<&'a [u8], Flaw> {
+pub(super) fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result<&'a [u8], Defect> {
     check_identity(data.read_bytes_at(0, 20).map_err(|()| DAMAGED)?)?;
     let header = Header::parse(data).map_err(|_| DAMAGED)?;
     let endian = header.endian().map_err(|_| DAMAGED)?;
@@ -62,13 +62,13 @@ pub(super) fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result
     let ranges = ranges.chain([(to_u64(header.e_shoff(endian)), section_table)]);
     let needed = ranges.map(|(offset, length)| offset.saturating_add(length)).max();
     if needed > Some(size) {
-        return Err(Flaw::Truncated { needed });
+        return Err(Defect::Truncated { needed });
     }
 
     let sections = header.sections(endian, data).map_err(|_| DAMAGED)?;
     let (_, section) =
-        sections.section_by_name(endian, LABEL_SECTIONS[0].as_bytes()).ok_or(Flaw::NoLabel)?;
-    let (offset, length) = section.file_range(endian).ok_or(Flaw::NoLabel)?;
+        sections.section_by_name(endian, LABEL_SECTIONS[0].as_bytes()).ok_or(Defect::NoLabel)?;
+    let (offset, length) = section.file_range(endian).ok_or(Defect::NoLabel)?;
     data.read_bytes_at(offset, length.min(Label::MAX_SIZE as u64 + 1)).map_err(|()| DAMAGED)
 }
 
@@ -77,7 +77,7 @@ fn to_u64(word: impl Into<u64>) -> u64 {
 }
 
 /// The libraries that `file` needs and that its run path finds through `$ORIGIN`, which is `dir`.
-pub(super) fn neighbours(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
+pub(super) fn origin_dependencies(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
     let data = &ReadCache::new(file);
     let header = Header::parse(data).ok()?;
     let endian = header.endian().ok()?;

@@ -10,6 +10,6 @@ pub fn read_label(file: &File) -> Result<Label, Finding> {
 }
 
 /// The libraries that would be loaded before `file`, were it in `dir`.
-pub fn neighbours(file: &File, dir: &Path) -> Vec<PathBuf> {
-    super::elf::neighbours(file, dir).unwrap_or_default()
+pub fn origin_dependencies(file: &File, dir: &Path) -> Vec<PathBuf> {
+    super::elf::origin_dependencies(file, dir).unwrap_or_default()
 }

@@ -4,8 +4,8 @@ use std::path::Path;
 use mortise_spi::internal::LABEL_SECTIONS;
 use object::{FileKind, Object, ObjectSection, ReadCache, ReadRef};
 
+use super::defect::{Defect, explain, this_platform};
 use super::elf;
-use super::flaw::{Flaw, explain, this_platform};
 use crate::finding::{Code, Finding, Subject};
 use crate::platform::files;
 use crate::plugin::label::Label;
@@ -33,7 +33,7 @@ pub(super) fn open(path: &Path) -> Result<File, Finding> {
     let file = files::open_without_waiting(path).map_err(|error| unreadable(path, &error))?;
     let metadata = file.metadata().map_err(|error| unreadable(path, &error))?;
     if !metadata.is_file() {
-        return Err(explain(Flaw::NotALibrary("not a regular file"), path, 0));
+        return Err(explain(Defect::NotALibrary("not a regular file"), path, 0));
     }
     let is_open_folder =
         |dir: &&Path| dir.metadata().is_ok_and(|dir| files::lets_anyone_replace_files(&dir));
@@ -58,42 +58,42 @@ pub(super) fn unreadable(path: &Path, error: &std::io::Error) -> Finding {
 pub(super) fn read_label(file: &File, path: &Path) -> Result<Label, Finding> {
     let data = ReadCache::new(file);
     let size = file.metadata().map_err(|error| unreadable(path, &error))?.len();
-    let section = label_section(&data, size).map_err(|flaw| explain(flaw, path, size))?;
+    let section = label_section(&data, size).map_err(|defect| explain(defect, path, size))?;
     let label = Label::parse(section, &path.display().to_string())?;
     match &label.target {
         Some(target) if *target != this_platform() => {
-            Err(explain(Flaw::BuiltFor(target.clone()), path, size))
+            Err(explain(Defect::BuiltFor(target.clone()), path, size))
         }
         _ => Ok(label),
     }
 }
 
-fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result<&'a [u8], Flaw> {
+fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result<&'a [u8], Defect> {
     if size == 0 {
-        return Err(Flaw::NotALibrary("empty"));
+        return Err(Defect::NotALibrary("empty"));
     }
     let is_apple = cfg!(target_vendor = "apple");
     if data.read_bytes_at(0, 4) == Ok(b"\x7fELF") {
         return if is_apple {
-            Err(Flaw::BuiltFor("an ELF system".to_owned()))
+            Err(Defect::BuiltFor("an ELF system".to_owned()))
         } else {
             elf::label_section(data, size)
         };
     }
     match FileKind::parse(data) {
         Ok(FileKind::MachO64) if is_apple => {
-            let file = object::File::parse(data).map_err(|_| Flaw::Truncated { needed: None })?;
-            let section = file.section_by_name(LABEL_SECTIONS[1]).ok_or(Flaw::NoLabel)?;
-            section.data().map_err(|_| Flaw::Truncated { needed: None })
+            let file = object::File::parse(data).map_err(|_| Defect::Truncated { needed: None })?;
+            let section = file.section_by_name(LABEL_SECTIONS[1]).ok_or(Defect::NoLabel)?;
+            section.data().map_err(|_| Defect::Truncated { needed: None })
         }
         Ok(FileKind::MachO32 | FileKind::MachO64 | FileKind::MachOFat32 | FileKind::MachOFat64) => {
-            Err(Flaw::BuiltFor("macOS".to_owned()))
+            Err(Defect::BuiltFor("macOS".to_owned()))
         }
-        Ok(FileKind::Pe32 | FileKind::Pe64) => Err(Flaw::BuiltFor("Windows".to_owned())),
+        Ok(FileKind::Pe32 | FileKind::Pe64) => Err(Defect::BuiltFor("Windows".to_owned())),
         _ if data.read_bytes_at(0, size.min(256)).is_ok_and(is_text) => {
-            Err(Flaw::NotALibrary("a text file"))
+            Err(Defect::NotALibrary("a text file"))
         }
-        _ => Err(Flaw::NotALibrary("a file of another kind")),
+        _ => Err(Defect::NotALibrary("a file of another kind")),
     }
 }
 

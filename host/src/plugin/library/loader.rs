@@ -36,10 +36,12 @@ pub(crate) fn load(
     };
     // `$ORIGIN` does not work for an in-memory snapshot, so those dependencies are loaded first.
     let real_path = snapshot.path.canonicalize().unwrap_or_else(|_| snapshot.path.clone());
-    let neighbours =
-        snapshot.reopen().ok().and_then(|file| elf::neighbours(&file, real_path.parent()?));
-    for neighbour in neighbours.unwrap_or_default() {
-        open_forever(&neighbour).map_err(failed)?;
+    let origin_dependencies = snapshot
+        .reopen()
+        .ok()
+        .and_then(|file| elf::origin_dependencies(&file, real_path.parent()?));
+    for dependency in origin_dependencies.unwrap_or_default() {
+        open_forever(&dependency).map_err(failed)?;
     }
     let library = open_forever(&snapshot.load_path()).map_err(failed)?;
 

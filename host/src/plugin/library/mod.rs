@@ -1,8 +1,8 @@
 //! From a file to a plugin's root object. Only `loader` runs any of the file's code.
 
+mod defect;
 mod discovery;
 mod elf;
-mod flaw;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod inspect;

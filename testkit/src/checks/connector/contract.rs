@@ -6,7 +6,7 @@ use mortise_spi::{Capability, ErrorKind, ProcedureCall, Properties, ScanRequest,
 
 use super::halves::{Halves, MAX_SCHEMAS};
 use crate::harness::{Harness, unique_name};
-use crate::outcome::{Judge, Verdict, ensure, refused, skip};
+use crate::outcome::{ErrorContext, Verdict, ensure, refused, skip};
 
 const MAX_DESCRIBED: usize = 20;
 

@@ -13,7 +13,7 @@ use mortise_spi::{
 
 use super::temporary_table::TemporaryTable;
 use crate::harness::Harness;
-use crate::outcome::{Judge, Verdict, fail, skip};
+use crate::outcome::{ErrorContext, Verdict, fail, skip};
 use crate::rows::{Rows, count};
 use crate::setup::CATALOG;
 

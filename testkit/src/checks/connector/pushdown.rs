@@ -6,7 +6,7 @@ use mortise_spi::{Capability, Predicate, Pushdown, ScanRequest};
 use super::halves::{ALL_TOO_LARGE, Halves, Sample};
 use crate::filters::{Cells, shown};
 use crate::harness::Harness;
-use crate::outcome::{Judge, Verdict, ensure, skip};
+use crate::outcome::{ErrorContext, Verdict, ensure, skip};
 use crate::rows::{Rows, conform};
 
 /// The most filters of one kind that are tried on a table of few rows.
@@ -15,7 +15,7 @@ const MAX_FILTERS: usize = 200;
 const ROW_BUDGET: usize = 50_000;
 
 /// A whole table, as it is without a filter.
-struct Known<'a> {
+struct UnfilteredTable<'a> {
     halves: &'a Halves<'a>,
     sample: &'a Sample,
     batches: Vec<RecordBatch>,
@@ -23,7 +23,7 @@ struct Known<'a> {
     cells: Cells,
 }
 
-impl<'a> Known<'a> {
+impl<'a> UnfilteredTable<'a> {
     fn read(halves: &'a Halves<'a>, sample: &'a Sample) -> Verdict<Option<Self>> {
         let Some(scan) = halves.whole(sample)? else {
             return Ok(None);
@@ -93,10 +93,10 @@ fn spread<T: Clone>(items: Vec<T>, most: usize) -> Vec<T> {
 fn each_known(
     halves: &Halves<'_>,
     lacking: &str,
-    examine: impl Fn(&Known<'_>) -> Verdict<bool>,
+    examine: impl Fn(&UnfilteredTable<'_>) -> Verdict<bool>,
 ) -> Verdict {
     halves.each_table(lacking, |sample| {
-        Known::read(halves, sample)?.map_or(Ok(false), |known| examine(&known))
+        UnfilteredTable::read(halves, sample)?.map_or(Ok(false), |known| examine(&known))
     })
 }
 

@@ -7,7 +7,7 @@ use mortise_spi::{Context, ErrorKind, ReadRequest, Result, TableKind};
 
 use super::halves::{Halves, Read, Sample, read_up_to};
 use crate::harness::{Harness, THREADS, at_once};
-use crate::outcome::{Judge, Verdict, refused};
+use crate::outcome::{ErrorContext, Verdict, refused};
 use crate::rows::{Rows, conform, count};
 
 /// Longer than a cancellation takes to reach a child process.

@@ -10,7 +10,7 @@ use mortise_spi::{Capability, Envelope, PayloadRole};
 use super::halves::{Halves, Sample, Scan};
 use super::reads::{NO_WHOLE_SPLIT, largest_split};
 use crate::harness::Harness;
-use crate::outcome::{Judge, Verdict, ensure};
+use crate::outcome::{ErrorContext, Verdict, ensure};
 use crate::rows::{Rows, count};
 
 /// The row counts that are known without reading the splits, each with its source.

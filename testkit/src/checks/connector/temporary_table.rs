@@ -12,7 +12,7 @@ use mortise_spi::{
 
 use super::halves::{Halves, Sample, agreed};
 use crate::harness::{at_once, unique_name};
-use crate::outcome::{Judge, Outcome, Stop, Verdict, skip};
+use crate::outcome::{ErrorContext, Outcome, Stop, Verdict, skip};
 use crate::rows::Rows;
 
 const WRITERS: i64 = 3;

@@ -5,7 +5,7 @@ use mortise_spi::{Capability, ErrorKind, Properties};
 use super::halves::Halves;
 use super::temporary_table::{TemporaryTable, writable_schema};
 use crate::harness::Harness;
-use crate::outcome::{Judge, Verdict, ensure, refused, skip};
+use crate::outcome::{ErrorContext, Verdict, ensure, refused, skip};
 use crate::rows::Rows;
 
 pub(super) fn commit(harness: &Harness<'_>) -> Verdict {

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::finding::{Code, Finding, Subject};
 
 /// Why a file is not a plugin for this machine.
-pub(super) enum Flaw {
+pub(super) enum Defect {
     NotALibrary(&'static str),
     Truncated { needed: Option<u64> },
     BuiltFor(String),
@@ -17,15 +17,15 @@ pub(super) fn this_platform() -> String {
     format!("{ARCH}-{OS}")
 }
 
-pub(super) fn explain(flaw: Flaw, path: &Path, size: u64) -> Finding {
+pub(super) fn explain(defect: Defect, path: &Path, size: u64) -> Finding {
     let subject = Subject::file(path);
-    match flaw {
-        Flaw::NotALibrary(what) => subject.error(
+    match defect {
+        Defect::NotALibrary(what) => subject.error(
             Code::NotALibrary,
             format!("It is {what}, not a shared library."),
             "Replace it with the plugin's library, or remove it from the plugin folder.",
         ),
-        Flaw::Truncated { needed } => subject.error(
+        Defect::Truncated { needed } => subject.error(
             Code::TruncatedLibrary,
             match needed {
                 Some(needed) => format!("It is cut short: it has {size} bytes, and its headers need {needed}."),
@@ -33,12 +33,12 @@ pub(super) fn explain(flaw: Flaw, path: &Path, size: u64) -> Finding {
             },
             "Copy or download it again.",
         ),
-        Flaw::BuiltFor(platform) => subject.error(
+        Defect::BuiltFor(platform) => subject.error(
             Code::WrongPlatform,
             format!("It was built for {platform}, and this host runs on {}.", this_platform()),
             format!("Install a build of the plugin for {}.", this_platform()),
         ),
-        Flaw::NoLabel => subject.error(
+        Defect::NoLabel => subject.error(
             Code::NoLabel,
             "It is a shared library, but has no Mortise label.",
             "If a plugin depends on it, move it to a subfolder; if it is meant to be a plugin, build it \
