@@ -4,11 +4,10 @@ mod bench;
 mod cargo;
 mod demo;
 mod dist;
-mod header;
 mod show;
 mod tour;
 
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use cargo::Profile;
 
@@ -32,8 +31,8 @@ fn main() -> ExitCode {
         ["dist"] => dist::lay_out(Profile::Release).and_then(|_| dist::pack()),
         ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
         ["archive"] => dist::pack(),
-        ["header"] => header::write(),
-        ["header", "--check"] => header::check(),
+        ["header"] => header(&[]),
+        ["header", "--check"] => header(&["--check"]),
         ["bench", ref names @ ..] => bench::run(names),
         _ => {
             eprintln!("{USAGE}");
@@ -47,4 +46,9 @@ fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+fn header(arguments: &[&str]) -> Result {
+    let built = cargo::build(Profile::Debug, &["--package", "xtask-header"])?;
+    cargo::run(Command::new(&built["xtask-header"]).args(arguments))
 }

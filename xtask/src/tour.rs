@@ -16,7 +16,12 @@ pub fn run() -> Result {
         "ledger-data",
         "ledger-data-next",
     ];
-    let mut selection = vec!["--no-default-features"];
+    // This build is done once and reads three rows, so only its own speed matters.
+    let mut selection = vec![
+        "--no-default-features",
+        "--config=profile.dev.incremental=false",
+        "--config=profile.dev.package.mortise-plugin-tpch.opt-level=0",
+    ];
     selection.extend(packages.into_iter().flat_map(|name| ["--package", name]));
     let built = cargo::build(Profile::Debug, &selection)?;
     let install = |folder: &str, names: &[&str]| {
@@ -28,8 +33,7 @@ pub fn run() -> Result {
 
     let validate = |folder| ["validate", "--plugin-dir", folder];
     show("Three libraries are loaded, and they fit each other", MORTISE, &validate(PLUGINS), 0)?;
-    let refusal =
-        "With a newer reader of the ledger, which cannot read the old format, they do not";
+    let refusal = "One is replaced by a version that no longer fits, and the set is refused";
     show(refusal, MORTISE, &validate(MISMATCHED), 1)?;
     let scan = ["scan", "tpch.tiny.nation", "--columns", "n_nationkey,n_name", "--limit", "3"];
     show("A plugin reads a table", MORTISE, &[&scan[..], &["--plugin-dir", PLUGINS]].concat(), 0)

@@ -1,13 +1,18 @@
-//! Generates `mortise.h` from the Rust definitions of the ABI.
+//! Generates `mortise.h` from the Rust definitions of the ABI. With `--check`, it only fails if
+//! the header is stale. It is a program of its own so that other tasks do not wait for cbindgen.
 
 use std::fs;
+use std::path::Path;
 
 use cbindgen::{Builder, Config, DocumentationStyle, Language, Style};
 
-use crate::Result;
-use crate::cargo::root;
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const HEADER: &str = "spi/include/mortise.h";
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).expect("xtask/header is two deep")
+}
 
 fn generate() -> Result<String> {
     let abi = root().join("spi/src/abi");
@@ -36,13 +41,12 @@ fn generate() -> Result<String> {
     Ok(include_str!("mortise.h.in").replace("@DEFINITIONS@", definitions.trim()))
 }
 
-pub fn write() -> Result {
-    Ok(fs::write(root().join(HEADER), generate()?)?)
-}
-
-pub fn check() -> Result {
-    if fs::read_to_string(root().join(HEADER))? == generate()? {
-        return Ok(());
+fn main() -> Result {
+    let (path, header) = (root().join(HEADER), generate()?);
+    if !std::env::args().any(|argument| argument == "--check") {
+        fs::write(path, header)?;
+    } else if fs::read_to_string(path)? != header {
+        return Err(format!("{HEADER} is stale: run `cargo xtask header`").into());
     }
-    Err(format!("{HEADER} is stale: run `cargo xtask header`").into())
+    Ok(())
 }
