@@ -10,6 +10,7 @@ mod goals;
 mod isolation;
 mod layers;
 mod loading;
+mod manual;
 mod parsers;
 mod pinning;
 mod results;
