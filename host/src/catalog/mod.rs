@@ -11,7 +11,7 @@ use std::sync::Arc;
 use mortise_spi::internal::{Remote, serve_connector};
 use mortise_spi::{
     ComponentKind, Config, Connector, Context, Descriptor, Error, MetadataConnector, PayloadRole,
-    Properties, Result, Table, TableName,
+    Properties, Result, ScanRequest, Table, TableName,
 };
 
 use crate::base::counters::ScanCounters;
@@ -238,9 +238,23 @@ impl Catalog {
         }
         let tables = self.list_tables(ctx, &name.schema)?;
         let near = suggestion(&name.table, tables.iter().map(String::as_str));
-        let message = format!("table '{}.{name}' does not exist{near}", self.name());
+        let why = self.reason_for_absence(ctx, name).unwrap_or_default();
+        let message = format!("table '{}.{name}' does not exist{why}{near}", self.name());
         Err(Error::new(mortise_spi::ErrorKind::NotFound, message)
             .with_sqlstate(mortise_spi::sqlstate::TABLE_NOT_FOUND))
+    }
+
+    /// What the connector adds to the standard error when it is asked to scan a missing table.
+    fn reason_for_absence(&self, ctx: &Context, name: &TableName) -> Option<String> {
+        let mut request = ScanRequest::new(name.clone(), Vec::new());
+        request.handle_version = self.agreement(PayloadRole::TableHandle)?.version.clone();
+        let error = self.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request)).err()?;
+        let standard = Error::table_not_found(name);
+        let reason = match error.message().strip_prefix(standard.message()) {
+            Some(rest) => rest.to_owned(),
+            None => format!(": {}", error.message()),
+        };
+        (error.sqlstate() == standard.sqlstate()).then_some(reason)
     }
 
     pub(crate) fn require_schema(&self, ctx: &Context, schema: &str) -> Result<String> {

@@ -100,10 +100,10 @@ impl Scope {
     fn missing(&self, table: &QualifiedName) -> Error {
         let QualifiedName { catalog, name } = table;
         let metadata = self.host.metadata(&self.ctx, catalog);
-        match metadata.and_then(|metadata| metadata.list_tables(&self.ctx, &name.schema)) {
-            Err(error) if error.sqlstate() == sqlstate::SCHEMA_NOT_FOUND => {
-                Error::schema_not_found(&format!("{catalog}.{}", name.schema))
-            }
+        // The host's refusal of a scan says which part of the name is wrong, and why.
+        let scan = mortise_spi::ScanRequest::new(name.clone(), Vec::new());
+        match metadata.and_then(|metadata| metadata.plan_scan(&self.ctx, &scan)) {
+            Err(error) if error.kind() == mortise_spi::ErrorKind::NotFound => error,
             _ => not_found(sqlstate::TABLE_NOT_FOUND, format!("table '{table}' does not exist")),
         }
     }
