@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use serde::{Deserialize, Serialize};
 
 use crate::abi::context::ForeignContext;
+use crate::log_forwarding::WARNING_SOURCE;
 use crate::{Error, ErrorKind, Properties, Result};
 
 /// The user, query and settings on whose behalf a call is made.
@@ -176,6 +177,15 @@ impl Context {
     /// The `tracing` macros reach the same log, without the query's id.
     pub fn log(&self, level: LogLevel, message: &str) {
         self.log_from(level, "", message);
+    }
+
+    /// Tells the user of the running query something that they should know about its result, such
+    /// as that a file was left out.
+    ///
+    /// The user sees each message once, however often it is given. Outside a query, on a worker,
+    /// and in a 1.0 host, the message goes to the host's log instead.
+    pub fn warn(&self, message: &str) {
+        self.log_from(LogLevel::Warn, WARNING_SOURCE, message);
     }
 
     pub(crate) fn log_from(&self, level: LogLevel, module: &str, message: &str) {

@@ -125,7 +125,8 @@ pub mod internal {
     pub use crate::forwarding::MethodList;
     pub use crate::label::{LABEL_FORMAT, LABEL_SECTIONS, label_bytes, label_length};
     pub use crate::log_forwarding::{
-        LogSink, emit as emit_log, enabled as log_enabled, install as forward_logs,
+        LogSink, WARNING_SOURCE, deliver_warnings, emit as emit_log, enabled as log_enabled,
+        install as forward_logs,
     };
     pub use inventory;
 }

@@ -1,6 +1,7 @@
 //! Carries log records from a library's own copy of `tracing` to the host's.
 
 use std::fmt::{self, Write};
+use std::sync::OnceLock;
 
 use tracing::field::Field;
 use tracing::subscriber::Interest;
@@ -28,8 +29,26 @@ pub fn enabled(level: LogLevel) -> bool {
     at_level!(level, event_enabled,)
 }
 
-/// Gives a plugin's record to this side's `tracing`.
+/// A log record from this source is a warning for the user of its query. Because it is only a log
+/// record, it passes through engines that know nothing of warnings, and an older host logs it.
+pub const WARNING_SOURCE: &str = "mortise.warning";
+
+/// Gets a query's id and a warning, and returns whether it has delivered the warning.
+type WarningSink = Box<dyn Fn(&str, &str) -> bool + Send + Sync>;
+
+static WARNING_SINK: OnceLock<WarningSink> = OnceLock::new();
+
+/// Has `sink` deliver this process's warnings, unless an earlier call has named a sink.
+pub fn deliver_warnings(sink: impl Fn(&str, &str) -> bool + Send + Sync + 'static) {
+    WARNING_SINK.get_or_init(|| Box::new(sink));
+}
+
+/// Gives a plugin's record to this side's `tracing`, or a warning to its query.
 pub fn emit(level: LogLevel, plugin: Option<&str>, module: &str, ctx: &Context, text: &str) {
+    let sink = WARNING_SINK.get().filter(|_| module == WARNING_SOURCE);
+    if sink.is_some_and(|deliver| deliver(&ctx.session().query_id, text)) {
+        return;
+    }
     let module = Some(module).filter(|module| !module.is_empty());
     let query_id = Some(ctx.session().query_id.as_str()).filter(|id| !id.is_empty());
     at_level!(level, event, , plugin, module, query_id, "{text}");

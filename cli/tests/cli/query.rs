@@ -98,3 +98,20 @@ fn ctrl_c_cancels_the_query() {
     kill_process(Pid::from_child(&query), Signal::INT).unwrap();
     Run::from(query.wait_with_output().unwrap()).exits(1).complains(&["cancelled"]);
 }
+
+#[test]
+fn a_plugins_warnings_go_to_standard_error_whatever_the_log_level() {
+    let (plugins, etc) = (plugin_dir(&["fixture-trouble"]), tempfile::tempdir().unwrap());
+    std::fs::create_dir(etc.path().join("catalog")).unwrap();
+    std::fs::write(etc.path().join("catalog/t.properties"), "connector.name=trouble").unwrap();
+    let host = ["--plugin-dir", text(plugins.path()), "--etc", text(etc.path())];
+
+    let query = ["--log", "off", "query", "--format", "csv", "SELECT * FROM t.do.warn"];
+    let queried = run(&[&host[..], &query].concat()).exits(0);
+    assert_eq!(queried.out, "n\n1\n");
+    assert_eq!(queried.err, "warning: mind the gap\nwarning: mind the step\n");
+    // A scan is no query, so its warnings are logged.
+    run(&[&host[..], &["scan", "t.do.warn"]].concat())
+        .exits(0)
+        .complains(&["WARN", "mind the step"]);
+}

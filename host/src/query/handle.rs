@@ -10,6 +10,7 @@ use mortise_spi::{Context, Error, ErrorKind, Execution, Progress, Result, Sessio
 use mortise_sync::lock;
 
 use super::stats::{QueryState, QueryStats};
+use super::warnings::Warnings;
 use crate::base::counters::ScanCounters;
 use crate::base::threads::spawn;
 
@@ -24,6 +25,7 @@ struct Record {
     counters: Arc<ScanCounters>,
     status: Mutex<Status>,
     ended: Condvar,
+    warnings: Warnings,
 }
 
 struct Status {
@@ -50,6 +52,7 @@ impl QueryHandle {
         };
         Self(Arc::new(Record {
             sql: sql.to_owned(),
+            warnings: Warnings::of_query(&settings.query_id),
             ctx: Context::new(settings),
             created: (now, Instant::now()),
             counters: Arc::default(),
@@ -92,6 +95,12 @@ impl QueryHandle {
     /// Returns the error that ended the query, if it has failed.
     pub fn error(&self) -> Option<Error> {
         lock(&self.0.status).error.clone()
+    }
+
+    /// Returns the warnings that plugins have given so far, oldest first. Show them to the user:
+    /// they say, for example, that a file was left out of the result.
+    pub fn warnings(&self) -> Vec<String> {
+        self.0.warnings.all()
     }
 
     /// Returns the query's statistics so far. This asks the engine, so it may block for a moment.

@@ -5,6 +5,7 @@ mod history;
 mod result;
 mod session_change;
 mod stats;
+mod warnings;
 mod work;
 
 pub(crate) use handle::QueryGuard;

@@ -15,8 +15,15 @@ pub(crate) fn document(query: &Query, base: &str) -> Value {
         "id": id,
         "infoUri": format!("{base}/v1/query/{id}"),
         "stats": stats(query),
-        "warnings": [],
+        "warnings": warnings(query),
     })
+}
+
+fn warnings(query: &Query) -> Vec<Value> {
+    // A client may keep only one warning for each code, so each gets its own.
+    const FIRST_CODE: u32 = 0x7fff_0000;
+    let warning = |(code, message)| json!({ "warningCode": { "code": code, "name": "PLUGIN_WARNING" }, "message": message });
+    (FIRST_CODE..).zip(query.handle().warnings()).map(warning).collect()
 }
 
 /// Adds what is known once the query has started.

@@ -140,6 +140,9 @@ impl Connector for Probe {
             self.stuck_scans.fetch_sub(1, SeqCst);
             return Err(ctx.check().unwrap_err());
         };
+        if scan.table.table == "warns" {
+            ctx.warn("two\nlines");
+        }
         let (columns, read) = (batches[0].clone()?.schema(), self.batches_read.clone());
         let counted = batches.into_iter().inspect(move |_| _ = read.fetch_add(1, SeqCst));
         BatchStream::new(columns, counted).select(&scan.columns)

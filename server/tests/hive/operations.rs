@@ -102,6 +102,19 @@ fn the_log_has_the_plan_and_counters_and_a_cursor_of_its_own() {
 }
 
 #[test]
+fn the_log_has_each_warning_once() {
+    let (mut client, session) = SHARED.session();
+    let operation = client.execute(&session, &SHARED.table("warns", vec![numbers([7])])).unwrap();
+    assert_eq!(client.drain(&operation, NEXT, 5).unwrap(), ["7"]);
+    for _ in 0..2 {
+        let request = fields! {1: &operation, 2: FIRST, 3: 100_i64, 4: 1_i16};
+        let mut log = lines(&client.call("FetchResults", request).unwrap()[3]);
+        log.retain(|line| line.starts_with("WARN"));
+        assert_eq!(log, ["WARN  : two\\nlines"]);
+    }
+}
+
+#[test]
 fn queries_queue_under_the_servers_limits() {
     let limits = [("query.max-concurrent-queries", "1"), ("query.max-queued-queries", "1")];
     let fixture = Fixture::with(&limits);

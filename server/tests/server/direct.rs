@@ -254,3 +254,14 @@ fn times_are_rounded_at_any_depth_of_sliced_containers() {
         prop_assert_eq!(rows(&[]), round_times(rows(PRECISE)));
     });
 }
+
+#[test]
+fn the_last_page_has_the_warnings_of_plugins() {
+    let server = start(&[]);
+    let warning = json!({
+        "warningCode": { "code": 0x7fff_0000, "name": "PLUGIN_WARNING" },
+        "message": "these are only numbers",
+    });
+    assert_eq!(server.run(NUMBERS, &[]).last()["warnings"], json!([warning]));
+    assert_eq!(server.run("SELECT 1", &[]).last()["warnings"], json!([]));
+}

@@ -68,6 +68,9 @@ impl Connector for Source {
 
     fn read(&self, ctx: &Context, _: &ScanRequest, table: String) -> Result<BatchStream> {
         let (state, ctx, reader) = (self.0.clone(), ctx.clone(), self.0.readers.clone());
+        if table == "numbers" {
+            ctx.warn("these are only numbers");
+        }
         let end = if table == "endless" { usize::MAX / 2 } else { ROWS };
         let batches = (0..end).step_by(BATCH).map(move |start| {
             let _reader = &reader;

@@ -18,4 +18,5 @@ mod sessions;
 mod setup;
 mod split_schemas;
 mod string_views;
+mod warnings;
 mod writes;

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use mortise_host::{QueryHandle, SqlSession, StatementText, printable, split_statements};
+use mortise_host::{Query, QueryHandle, SqlSession, StatementText, printable, split_statements};
 use mortise_spi::{Context, Error, Location};
 use mortise_sync::lock;
 
@@ -72,22 +72,37 @@ impl Args {
             let query = session.query(statement.sql);
             *lock(&running) = Some(query.handle().clone());
             interrupted.check()?;
-            let progress = Progress::start(query.handle());
-            let result = query.plan().and_then(|planned| planned.run()).map_err(located)?;
-            result.change().inspect(|change| session.apply(change));
-            if let Some(update) = result.update_type() {
-                progress.hide();
-                note(result.update_count().map_or(update.to_owned(), |rows| {
-                    format!("{update}: {}", counted(rows, "row"))
-                }));
-                continue;
+            let handle = query.handle().clone();
+            let outcome = self.run_statement(&mut session, query, located);
+            for warning in handle.warnings() {
+                note(format_args!("warning: {}", printable(&warning)));
             }
-            let columns = result.columns().clone();
-            write_rows(self.format, &columns, result.map(|batch| batch.map_err(located)), || {
-                progress.before_output()
-            })?;
+            outcome?;
         }
         Ok(())
+    }
+
+    fn run_statement(
+        &self,
+        session: &mut SqlSession,
+        query: Query,
+        located: impl Fn(Error) -> Failure,
+    ) -> Outcome {
+        let progress = Progress::start(query.handle());
+        let result = query.plan().and_then(|planned| planned.run()).map_err(&located)?;
+        result.change().inspect(|change| session.apply(change));
+        if let Some(update) = result.update_type() {
+            progress.hide();
+            note(
+                result.update_count().map_or(update.to_owned(), |rows| {
+                    format!("{update}: {}", counted(rows, "row"))
+                }),
+            );
+            return Ok(());
+        }
+        let columns = result.columns().clone();
+        let batches = result.map(|batch| batch.map_err(&located));
+        write_rows(self.format, &columns, batches, || progress.before_output()).map(drop)
     }
 
     fn session(&self, options: &HostOptions) -> Outcome<SqlSession> {

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use mortise_spi::internal::{Endpoint, Interface, LogSink, Message, Method, forward_logs};
+use mortise_spi::internal::{
+    Endpoint, Interface, LogSink, Message, Method, WARNING_SOURCE, deliver_warnings, forward_logs,
+};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use mortise_sync::lock;
 
@@ -81,7 +83,12 @@ impl Endpoint for Bootstrap {
     /// Replies with the plugin's root object, or with a finding as JSON.
     fn call(&self, _: Method, _: &Context, request: Message) -> Result<Message> {
         let LoadRequest { label, path, log_level } = request.parse()?;
-        forward_logs(HostLog { peer: self.peer.clone(), level: log_level });
+        let log = HostLog { peer: self.peer.clone(), level: log_level };
+        forward_logs(log.clone());
+        // A warning must reach its query whatever the level of the host's log.
+        deliver_warnings(move |query_id, text| {
+            log.send(LogLevel::Warn, WARNING_SOURCE, text, query_id)
+        });
         let plugin = PluginInfo::new(label, path);
         let loaded = match plugin.path.clone().zip(lock(&self.library).take()) {
             Some((path, file)) => {
@@ -93,9 +100,20 @@ impl Endpoint for Bootstrap {
     }
 }
 
+#[derive(Clone)]
 struct HostLog {
     peer: Weak<Peer>,
     level: Option<LogLevel>,
+}
+
+impl HostLog {
+    /// Returns whether the host is still there.
+    fn send(&self, level: LogLevel, module: &str, text: &str, query_id: &str) -> bool {
+        let json = serde_json::to_vec(&(level, module, text)).ok().map(Into::into);
+        let bytes = Some(query_id.to_owned().into());
+        let frame = Frame { json, bytes, ..Frame::new(Kind::Log, 0) };
+        self.peer.upgrade().map(|peer| peer.send(&frame)).is_some()
+    }
 }
 
 impl LogSink for HostLog {
@@ -104,9 +122,6 @@ impl LogSink for HostLog {
     }
 
     fn record(&self, level: LogLevel, module: &str, text: &str) {
-        if let Some(peer) = self.peer.upgrade() {
-            let json = serde_json::to_vec(&(level, module, text)).ok().map(Into::into);
-            peer.send(&Frame { json, ..Frame::new(Kind::Log, 0) });
-        }
+        self.send(level, module, text, "");
     }
 }

@@ -24,7 +24,7 @@ pub(super) enum Kind {
     Cancel,
     /// The receiver can forget the context with the frame's id, which will never be cancelled.
     Forget,
-    /// A log record, which is in `json`.
+    /// A log record, which is in `json`. For a warning, `bytes` is the id of its query.
     Log,
 }
 

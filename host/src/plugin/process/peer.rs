@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use mortise_spi::internal::{Object, emit_log};
-use mortise_spi::{BatchStream, Context, Error, LogLevel, Result};
+use mortise_spi::{BatchStream, Context, Error, LogLevel, Result, Session};
 use mortise_sync::lock;
 
 use super::bootstrap::BOOTSTRAP;
@@ -249,7 +249,9 @@ impl Peer {
                     &frame.json.unwrap_or_default(),
                 );
                 let (level, module, text) = record.map_err(|_| garbled())?;
-                emit_log(level, self.plugin(), &module, &Context::default(), &text);
+                let mut session = Session::default();
+                session.query_id = String::from_utf8_lossy(&frame.bytes.unwrap_or_default()).into();
+                emit_log(level, self.plugin(), &module, &Context::new(session), &text);
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! An operation's log and progress: its plan and counters.
 
-use mortise_host::{QueryHandle, QueryStats};
+use mortise_host::{QueryHandle, QueryStats, printable};
 
 use crate::hive::messages::Progress;
 
@@ -19,6 +19,16 @@ pub(super) struct Log {
     /// How many of the lines the client has read.
     pub(super) read: usize,
     pub(super) stage: Stage,
+    /// How many of the query's warnings are among the lines.
+    pub(super) warnings: usize,
+}
+
+impl Log {
+    pub(super) fn add_new_warnings(&mut self, query: &QueryHandle) {
+        let new = query.warnings().split_off(self.warnings);
+        self.warnings += new.len();
+        self.lines.extend(new.iter().map(|warning| format!("WARN  : {}", printable(warning))));
+    }
 }
 
 fn counters(stats: &QueryStats) -> [(&'static str, u64); 11] {

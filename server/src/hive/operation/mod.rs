@@ -215,6 +215,7 @@ impl Operation {
     async fn update_log(&self) -> Result<()> {
         let Some(query) = self.query() else { return Ok(()) };
         query.touch();
+        lock(&self.log).add_new_warnings(query.handle());
         let (stage, event) = match (self.error(), query.phase()) {
             (Some(_), _) => (Stage::Ended, "Failed"),
             (None, phase) if phase >= Phase::Finishing => (Stage::Ended, "Completed"),
