@@ -14,6 +14,10 @@ pub struct HostOptions {
     #[arg(long, global = true, value_name = "DIR")]
     pub plugin_dir: Vec<PathBuf>,
 
+    /// Like --plugin-dir, and also loads the plugins in its subfolders or named like libx.so.1.0
+    #[arg(long, global = true, value_name = "DIR")]
+    pub plugin_tree: Vec<PathBuf>,
+
     /// The folder with config.properties and catalog/ [default: the catalogs tpch and memory]
     #[arg(long, global = true, value_name = "DIR")]
     pub etc: Option<PathBuf>,
@@ -33,9 +37,10 @@ pub fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl HostOptions {
+    /// Every folder that is searched for plugins, in either way.
     pub fn plugin_dirs(&self) -> Vec<PathBuf> {
-        if !self.plugin_dir.is_empty() {
-            return self.plugin_dir.clone();
+        if !self.plugin_dir.is_empty() || !self.plugin_tree.is_empty() {
+            return [&self.plugin_dir[..], &self.plugin_tree].concat();
         }
         let path = std::env::var_os("MORTISE_PLUGIN_PATH").unwrap_or_default();
         // An empty entry must not mean the current folder.
@@ -52,7 +57,11 @@ impl HostOptions {
     }
 
     pub fn builder(&self) -> HostBuilder {
-        self.plugin_dirs().into_iter().fold(self.configured(), HostBuilder::plugin_dir)
+        let add = |builder: HostBuilder, dir: PathBuf| match self.plugin_tree.contains(&dir) {
+            true => builder.plugin_tree(dir),
+            false => builder.plugin_dir(dir),
+        };
+        self.plugin_dirs().into_iter().fold(self.configured(), add)
     }
 
     /// Starts a host, and shows its warnings.

@@ -73,6 +73,7 @@ codes! {
     SpoolingKeyMissing "spooling-key-missing" "Spooling is on without a secret key.",
     RetrievalModeUnsupported "retrieval-mode-unsupported" "The spooling manager cannot serve the retrieval mode.",
     OpenFailed "open-failed" "A component refused its configuration or could not start.",
+    LibrarySkipped "library-skipped" "A plugin in a plugin folder is not loaded because of its place or name. A warning.",
 }
 
 impl fmt::Display for Code {

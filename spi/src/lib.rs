@@ -72,6 +72,7 @@ mod export;
 mod field_json;
 mod forwarding;
 mod function;
+mod json;
 mod label;
 mod log_forwarding;
 mod predicate;
@@ -123,10 +124,12 @@ pub mod internal {
     pub use crate::bridge::{Endpoint, Message, Object, Remote, serve_connector};
     pub use crate::capability::{CapabilityRule, refusal};
     pub use crate::forwarding::MethodList;
+    pub use crate::json::parse_json;
     pub use crate::label::{LABEL_FORMAT, LABEL_SECTIONS, label_bytes, label_length};
     pub use crate::log_forwarding::{
         LogSink, WARNING_SOURCE, deliver_warnings, emit as emit_log, enabled as log_enabled,
         install as forward_logs,
     };
+    pub use crate::stream::BATCH_MISMATCH;
     pub use inventory;
 }

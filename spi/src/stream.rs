@@ -2,7 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
-use arrow_schema::SchemaRef;
+use arrow_schema::{Schema, SchemaRef};
 use bytes::Bytes;
 
 use crate::{Error, Result};
@@ -38,8 +38,10 @@ pub struct BatchStream {
 }
 
 impl BatchStream {
-    /// Creates a stream of `batches`. A batch whose column types differ from `schema` becomes an
-    /// error.
+    /// Creates a stream of `batches`, whose columns are taken in order and get the names of `schema`.
+    ///
+    /// A batch becomes an error if its column types differ from `schema`, or if it has a column
+    /// under a name that `schema` gives to another position, as when two columns are swapped.
     pub fn new<I>(schema: SchemaRef, batches: I) -> Self
     where
         I: IntoIterator<Item = Result<RecordBatch>>,
@@ -51,7 +53,10 @@ impl BatchStream {
             if Arc::ptr_eq(batch.schema_ref(), &declared) {
                 return Ok(batch);
             }
-            let (_, columns, rows) = batch.into_parts();
+            let (named, columns, rows) = batch.into_parts();
+            if let Some(cause) = misplaced_column(&named, &declared) {
+                return Err(mismatch(cause));
+            }
             batch_of(&declared, columns, rows)
         });
         Self { schema, batches: Fallible::new(checked) }
@@ -95,9 +100,52 @@ pub(crate) fn batch_of(
     columns: Vec<ArrayRef>,
     rows: usize,
 ) -> Result<RecordBatch> {
+    if let Some(cause) = unfit_column(schema, &columns) {
+        return Err(mismatch(cause));
+    }
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
-        .map_err(|error| Error::from(error).context("a batch does not match its stream's schema"))
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(mismatch)
+}
+
+/// Starts the message of every error about a batch that differs from its stream's schema.
+pub const BATCH_MISMATCH: &str = "a batch does not match its stream's schema";
+
+fn mismatch(cause: impl fmt::Display) -> Error {
+    Error::invalid_data(format!("{BATCH_MISMATCH}: {cause}"))
+}
+
+/// Describes the first column of `found` whose name belongs at another position of `declared`.
+fn misplaced_column(found: &Schema, declared: &Schema) -> Option<String> {
+    let pairs = found.fields().iter().zip(declared.fields());
+    pairs.filter(|(found, expected)| found.name() != expected.name()).find_map(
+        |(found, expected)| {
+            let names = || declared.fields().iter().map(|field| field.name());
+            let meant = names().find(|name| *name == found.name());
+            let meant =
+                meant.or_else(|| names().find(|name| name.eq_ignore_ascii_case(found.name())))?;
+            (meant != expected.name()).then(|| {
+                format!(
+                    "it has column '{}' where '{}' belongs; put its columns in the schema's order",
+                    found.name(),
+                    expected.name()
+                )
+            })
+        },
+    )
+}
+
+/// Describes the first column whose type or NULLs its field does not allow.
+fn unfit_column(schema: &Schema, columns: &[ArrayRef]) -> Option<String> {
+    schema.fields().iter().zip(columns).find_map(|(field, values)| {
+        let (name, found, declared) = (field.name(), values.data_type(), field.data_type());
+        if found != declared {
+            Some(format!("column '{name}' is {found}, and is declared as {declared}"))
+        } else if !field.is_nullable() && values.null_count() > 0 {
+            Some(format!("column '{name}' has a NULL, and is declared without"))
+        } else {
+            None
+        }
+    })
 }
 
 impl From<RecordBatch> for BatchStream {

@@ -58,7 +58,12 @@ impl Host {
 impl HostBuilder {
     fn new() -> Self {
         Self {
-            search_paths: SearchPaths { dirs: Vec::new(), files: Vec::new(), linked: true },
+            search_paths: SearchPaths {
+                dirs: Vec::new(),
+                trees: Vec::new(),
+                files: Vec::new(),
+                linked: true,
+            },
             etc: None,
             settings: Settings::default(),
             own_catalogs: Vec::new(),
@@ -70,6 +75,15 @@ impl HostBuilder {
     /// Adds every shared library directly in `dir`.
     pub fn plugin_dir(mut self, dir: impl Into<PathBuf>) -> Self {
         self.search_paths.dirs.push(dir.into());
+        self
+    }
+
+    /// Adds the plugins in `dir` like [`plugin_dir`](Self::plugin_dir), and also those in its direct
+    /// subfolders and those with versioned names such as `libshop.so.1.0`.
+    ///
+    /// Among these, a library without a label is taken for a plugin's dependency, and is left alone.
+    pub fn plugin_tree(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.search_paths.trees.push(dir.into());
         self
     }
 

@@ -4,7 +4,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use mortise_spi::internal::{forward_every_method, refusal};
+use mortise_arrays::conform_scan;
+use mortise_spi::internal::{BATCH_MISMATCH, forward_every_method, refusal};
 use mortise_spi::{
     BatchStream, Capability, Context, DataConnector, Envelope, Error, ErrorKind, Fragment,
     MetadataConnector, PayloadRole, ProcedureCall, Properties, Pushdown, ReadRequest, Result,
@@ -14,6 +15,7 @@ use semver::Version;
 
 use super::Catalog;
 use super::information_schema::{self, INFORMATION_SCHEMA};
+use super::planned::PlannedScan;
 use crate::base::batch_size::estimated_batch_size;
 use crate::base::counters::ScanCounters;
 use crate::cluster::HOST_TABLE_SCHEMA;
@@ -44,6 +46,25 @@ impl Catalog {
             Some(plugin) => error.with_plugin(plugin),
             None => error,
         }
+    }
+
+    /// Holds a split's rows to the columns of its scan, and names the connector if they differ.
+    fn conformed(&self, batches: BatchStream, handle: &Envelope) -> Result<BatchStream> {
+        let Some(PlannedScan { table, columns }) = self.query.planned.find(self.name(), handle)
+        else {
+            return Ok(batches);
+        };
+        let (connector, catalog) = (self.connector(), self.name());
+        let subject =
+            format!("connector '{connector}' returned wrong rows for '{catalog}.{table}'");
+        let batches = conform_scan(batches, &columns, &subject)?;
+        // The plugin's own side finds some mistakes first, and does not know the table.
+        let name_the_table = move |error: Error| match error.message().contains(BATCH_MISMATCH) {
+            true => error.context(&subject),
+            false => error,
+        };
+        let schema = batches.schema().clone();
+        Ok(BatchStream::new(schema, batches.map(move |batch| batch.map_err(&name_the_table))))
     }
 
     /// If `handle` is for a table that the host scans itself, returns the catalog that serves it.
@@ -101,6 +122,12 @@ forward_every_method!(
 
             let mut plan = scanner.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request))?;
             scanner.check_written(PayloadRole::TableHandle, &plan.handle)?;
+            let positions = request.columns.iter().map(|name| table.columns.index_of(name));
+            if let Ok(positions) = positions.collect::<Result<Vec<_>, _>>() {
+                let columns = Arc::new(table.columns.project(&positions)?);
+                let scan = PlannedScan { table: request.table.clone(), columns };
+                self.query.planned.record(self.name(), &plan.handle, scan);
+            }
             plan.filters.resize(request.filters.len(), Pushdown::Ignored);
             for (claim, filter) in plan.filters.iter_mut().zip(&request.filters) {
                 let may_be_exact = half.can(Capability::FILTER_PUSHDOWN) && filter.columns().is_some();
@@ -200,7 +227,7 @@ forward_every_method!(
             self.parts.agreements.check_readable(PayloadRole::Split, &request.split)?;
             self.counters.started_splits.fetch_add(1, Relaxed);
             let (running, ctx) = (RunningSplit(self.counters.clone()), half.context_for(ctx, self.name()));
-            let batches = half.remote.read(&ctx, request)?;
+            let batches = self.conformed(half.remote.read(&ctx, request)?, &request.handle)?;
             Ok(BatchStream::new(
                 batches.schema().clone(),
                 batches.map(move |batch| {

@@ -1,6 +1,7 @@
 mod checked;
 mod information_schema;
 mod like;
+mod planned;
 mod scan;
 mod system;
 mod write;
@@ -21,6 +22,7 @@ use crate::plugin::{ComponentLabel, OpenComponent, SchemaLabel};
 use crate::validation::{Agreement, Agreements, DeclaredCatalog};
 use information_schema::INFORMATION_SCHEMA;
 pub use like::LikePattern;
+use planned::PlannedScans;
 pub use scan::ScanOptions;
 pub(crate) use system::{HostView, system_catalog};
 
@@ -35,7 +37,14 @@ pub struct Catalog {
     cluster: Cluster,
     parts: Arc<CatalogParts>,
     counters: Arc<ScanCounters>,
-    versions: Arc<QueryVersions>,
+    query: Arc<QueryScans>,
+}
+
+/// What the scans of one query share, through whichever catalog value they are made.
+#[derive(Default)]
+pub(crate) struct QueryScans {
+    versions: QueryVersions,
+    planned: PlannedScans,
 }
 
 #[derive(Clone)]
@@ -85,7 +94,7 @@ impl CatalogParts {
 
 impl Catalog {
     pub(crate) fn new(cluster: Cluster, parts: Arc<CatalogParts>) -> Self {
-        Self { cluster, parts, counters: Arc::default(), versions: Arc::default() }
+        Self { cluster, parts, counters: Arc::default(), query: Arc::default() }
     }
 
     /// Makes its scans and writes count towards a query's figures.
@@ -93,9 +102,9 @@ impl Catalog {
         Self { counters, ..self }
     }
 
-    /// Makes its scans use the versions that the rest of a query uses.
-    pub(crate) fn with_versions(self, versions: Arc<QueryVersions>) -> Self {
-        Self { versions, ..self }
+    /// Makes its scans part of a query.
+    pub(crate) fn in_query(self, query: Arc<QueryScans>) -> Self {
+        Self { query, ..self }
     }
 
     /// What this host declares about the catalog, if workers read it in its place.
@@ -108,7 +117,8 @@ impl Catalog {
         let Some(declared) = self.read_by_workers() else {
             return Ok(self.clone());
         };
-        let versions = self.cluster.versions_for(ctx, self.name(), declared, &self.versions)?;
+        let versions =
+            self.cluster.versions_for(ctx, self.name(), declared, &self.query.versions)?;
         let parts = CatalogParts { agreements: (*versions).clone(), ..(*self.parts).clone() };
         Ok(Self { parts: Arc::new(parts), ..self.clone() })
     }

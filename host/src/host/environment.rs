@@ -9,24 +9,30 @@ use mortise_spi::{
 
 use super::Host;
 use crate::base::counters::ScanCounters;
-use crate::cluster::{QueryVersions, WorkerOptions};
+use crate::catalog::{Catalog, QueryScans};
+use crate::cluster::WorkerOptions;
 use crate::plugin::OpenComponent;
 
 /// The host as the engine of one query sees it.
 pub(crate) struct HostEnvironment {
     host: Host,
     counters: Arc<ScanCounters>,
-    versions: Arc<QueryVersions>,
+    scans: Arc<QueryScans>,
     worker: WorkerOptions,
 }
 
 impl HostEnvironment {
     pub(crate) fn new(host: Host, counters: Arc<ScanCounters>) -> Self {
-        Self { host, counters, versions: Arc::default(), worker: WorkerOptions::default() }
+        Self { host, counters, scans: Arc::default(), worker: WorkerOptions::default() }
     }
 
     pub(crate) fn of_worker(self, worker: WorkerOptions) -> Self {
         Self { worker, ..self }
+    }
+
+    fn catalog(&self, name: &str) -> Result<Catalog> {
+        let catalog = self.host.catalog(name)?;
+        Ok(catalog.with_counters(self.counters.clone()).in_query(self.scans.clone()))
     }
 }
 
@@ -48,12 +54,11 @@ forward_every_method!(
         }
 
         fn metadata(&self, _: &Context, catalog: &str) -> Result<Arc<dyn MetadataConnector>> {
-            let catalog = self.host.catalog(catalog)?.with_counters(self.counters.clone());
-            Ok(Arc::new(catalog.with_versions(self.versions.clone())))
+            Ok(Arc::new(self.catalog(catalog)?))
         }
 
         fn data(&self, _: &Context, catalog: &str) -> Result<Arc<dyn DataConnector>> {
-            Ok(Arc::new(self.host.catalog(catalog)?.with_counters(self.counters.clone())))
+            Ok(Arc::new(self.catalog(catalog)?))
         }
 
         fn functions(&self, _: &Context, namespace: &str) -> Result<Arc<dyn FunctionNamespace>> {

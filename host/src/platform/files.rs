@@ -50,6 +50,11 @@ pub(crate) fn path_of_open(file: &File) -> Option<PathBuf> {
     })
 }
 
+/// Makes a symbolic link at `place` that leads to `target`.
+pub(crate) fn link(target: &Path, place: &Path) -> io::Result<()> {
+    std::os::unix::fs::symlink(target, place)
+}
+
 /// Copies `source` into memory that nobody can change.
 #[cfg(target_os = "linux")]
 pub(crate) fn sealed_copy(mut source: File, name: &str) -> io::Result<File> {

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use mortise_spi::internal::{LABEL_FORMAT, MORTISE_ABI_VERSION};
+use mortise_spi::internal::{LABEL_FORMAT, MORTISE_ABI_VERSION, parse_json};
 use mortise_spi::{ComponentKind, PayloadRole};
 use semver::{Version, VersionReq};
 use serde::{Deserialize, Serialize};
@@ -107,8 +107,7 @@ impl Label {
                 "Export one plugin from each library, and link no other plugin's crate into it.",
             ));
         }
-        let FormatVersions { label, abi } =
-            serde_json::from_slice(json).map_err(|e| bad(e.to_string()))?;
+        let FormatVersions { label, abi } = parse_json(json).map_err(bad)?;
         if abi > MORTISE_ABI_VERSION || label > LABEL_FORMAT {
             return Err(subject.error(
                 Code::NewerAbi,
@@ -119,7 +118,7 @@ impl Label {
                 "Upgrade the host, or use a build of the plugin for this ABI.",
             ));
         }
-        let parsed: Self = serde_json::from_slice(json).map_err(|e| bad(e.to_string()))?;
+        let parsed: Self = parse_json(json).map_err(bad)?;
         parsed.check().map_err(bad)?;
         Ok(parsed)
     }

@@ -8,8 +8,9 @@ use mortise_spi::{
 };
 
 use super::checks::check_properties;
-use super::engine::execute;
+use super::engine::{execute, with_names_of};
 use super::grammar::Name;
+use super::layouts::{storable_columns, storable_rows};
 use super::scope::Scope;
 use crate::base::rows::columns;
 use crate::base::text::listed;
@@ -140,6 +141,15 @@ fn write(
     let work = Work::update(update_type, move || {
         let streams =
             rows.map(|plan| execute(&ctx, &query, plan.as_ref())).transpose()?.unwrap_or_default();
+        let columns = match &request.create {
+            Some(definition) => definition.columns.clone(),
+            None => catalog.require_table(&ctx, &request.table)?.1.columns,
+        };
+        let adapt = |rows| match request.create {
+            Some(_) => storable_rows(&catalog, with_names_of(&columns, rows)),
+            None => with_names_of(&columns, rows),
+        };
+        let streams = streams.into_iter().map(adapt).collect();
         let written = tolerating(
             if_not_exists,
             ErrorKind::AlreadyExists,
@@ -196,6 +206,7 @@ pub(super) fn plan_call(
 }
 
 fn check_definition(catalog: &Catalog, mut definition: TableDefinition) -> Result<TableDefinition> {
+    definition.columns = storable_columns(catalog, &definition.columns);
     definition.properties =
         checked_properties(catalog, PropertyScope::Table, &definition.properties)?;
     let (mut given, mut seen) =

@@ -1,9 +1,12 @@
 //! Checks a statement's types and properties against what the engine and the connectors declare.
 
+use mortise_spi::arrow_schema::{FieldRef, Schema};
 use mortise_spi::{
-    Action, Error, ErrorKind, PlanInfo, Properties, PropertySpec, Result, Unsupported, sqlstate,
+    Action, Descriptor, Error, ErrorKind, PlanInfo, Properties, PropertySpec, Result, Unsupported,
+    sqlstate,
 };
 
+use super::layouts::storable_columns;
 use super::scope::Scope;
 use crate::base::text::listed;
 use crate::config::with_defaults;
@@ -63,29 +66,22 @@ pub(super) fn check_properties(
 /// The columns that a statement returns or creates, in types that the engine lacks or that
 /// the new table's connector cannot hold.
 pub(super) fn unsupported_types(scope: &Scope, plan: &PlanInfo) -> Result<Vec<Unsupported>> {
-    let (columns, target) = match &plan.action {
-        Action::CreateTable { table, definition, .. } => {
-            (&definition.columns, Some(scope.catalog(Some(table.catalog.clone()))?))
-        }
-        _ => (&plan.columns, None),
+    let lacking = |columns: &Schema, holder: &str, descriptor: &Descriptor| {
+        let in_field = |field: &FieldRef| {
+            let reason = format!("column '{}' has it, and {holder} does not", field.name());
+            let names = lacking_types(descriptor, field).into_iter();
+            names.map(move |name| Unsupported::new("type", name, &reason))
+        };
+        columns.fields().iter().flat_map(in_field).collect::<Vec<_>>()
     };
-    let mut holders =
-        vec![("the engine".to_owned(), &scope.session.host.open_engine()?.descriptor)];
-    for catalog in target.iter() {
-        holders.extend(
-            catalog.descriptors().map(|half| (format!("catalog {}", catalog.name()), half)),
-        );
-    }
-    let mut unsupported = Vec::new();
-    for (field, (holder, descriptor)) in
-        columns.fields().iter().flat_map(|field| holders.iter().map(move |holder| (field, holder)))
-    {
-        let reason = format!("column '{}' has it, and {holder} does not", field.name());
-        unsupported.extend(
-            lacking_types(descriptor, field)
-                .into_iter()
-                .map(|name| Unsupported::new("type", name, &reason)),
-        );
-    }
+    let engine = &scope.session.host.open_engine()?.descriptor;
+    let Action::CreateTable { table, definition, .. } = &plan.action else {
+        return Ok(lacking(&plan.columns, "the engine", engine));
+    };
+    let catalog = scope.catalog(Some(table.catalog.clone()))?;
+    let (stored, holder) =
+        (storable_columns(&catalog, &definition.columns), format!("catalog {}", catalog.name()));
+    let mut unsupported = lacking(&definition.columns, "the engine", engine);
+    unsupported.extend(catalog.descriptors().flat_map(|half| lacking(&stored, &holder, half)));
     Ok(unsupported)
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use mortise_arrays::batch_of;
+use mortise_spi::arrow_schema::Schema;
 use mortise_spi::{BatchStream, Context, Execution, ExecutionPlugin, Plan, Result, Statement};
 
 use super::checks::{refuse, unsupported_types};
@@ -28,4 +30,23 @@ pub(super) fn execute(
     let execution: Arc<dyn Execution> = plan.execute(ctx)?.into();
     query.attach(execution.clone());
     (0..execution.partitions()).map(|partition| execution.read(ctx, partition)).collect()
+}
+
+/// Gives an engine's rows the names of `columns`. In SQL only a column's position counts, so
+/// `INSERT INTO t (a, b) SELECT b, a` is no mistake.
+pub(super) fn with_names_of(columns: &Schema, rows: BatchStream) -> BatchStream {
+    let found = rows.schema().fields();
+    let names = || columns.fields().iter().map(|field| field.name());
+    if found.len() != columns.fields().len() || found.iter().map(|own| own.name()).eq(names()) {
+        return rows;
+    }
+    let fields = found.iter().zip(names()).map(|(own, name)| (**own).clone().with_name(name));
+    let renamed = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+    BatchStream::new(
+        renamed.clone(),
+        rows.map(move |batch| {
+            let (_, values, rows) = batch?.into_parts();
+            batch_of(&renamed, rows, values)
+        }),
+    )
 }

@@ -5,6 +5,7 @@ mod changes;
 mod checks;
 mod engine;
 mod grammar;
+mod layouts;
 mod lexer;
 mod planner;
 mod query;

@@ -10,7 +10,7 @@ use mortise_spi::{
 };
 
 use super::changes::{plan_call, plan_change};
-use super::engine::{checked_plan, execute};
+use super::engine::{checked_plan, execute, with_names_of};
 use super::grammar::{self, Runnable, Statement as Parsed};
 use super::scope::Scope;
 use super::session::SqlSession;
@@ -147,7 +147,8 @@ fn plan_for_engine(scope: &Scope, statement: &Statement) -> Result<Work> {
         (scope.ctx.clone(), scope.query.clone(), plan.info().columns.clone());
     let schema = columns.clone();
     let run = move || {
-        let mut partitions = execute(&ctx, &query, plan.as_ref())?;
+        let partitions = execute(&ctx, &query, plan.as_ref())?.into_iter();
+        let mut partitions: Vec<_> = partitions.map(|rows| with_names_of(&schema, rows)).collect();
         Ok(Outcome::Rows(match partitions.len() {
             1 => BatchStream::new(schema, partitions.remove(0)),
             _ => BatchStream::new(schema, parallel::merged(&ctx, partitions)?),

@@ -9,9 +9,9 @@ use super::{Endpoint, Interface, Message, Method, Object, Remote};
 use super::{cluster, data, encoder, execution, function, metadata, not_offered, serve, spooling};
 use crate::connector::Halves;
 use crate::{
-    ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error, ErrorKind,
-    ExecutionPlugin, FunctionNamespace, MetadataConnector, Plugin, QueryDataEncoderFactory, Result,
-    SpoolingManager,
+    Capability, ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error,
+    ErrorKind, ExecutionPlugin, FunctionNamespace, MetadataConnector, Plugin,
+    QueryDataEncoderFactory, Result, SpoolingManager,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -87,8 +87,14 @@ pub(crate) fn unopened(
     descriptor: Descriptor,
     open: impl Fn(&Context, &Config) -> Result<Served> + Send + Sync + 'static,
 ) -> Object {
+    // No host makes a change that is not declared. The testkit tries one, to find a connector that
+    // has implemented it and forgotten to say so.
+    let is_offered = |capability: &str| {
+        descriptor.declares(capability)
+            || [Capability::WRITES, Capability::SCHEMA_DDL].contains(&capability)
+    };
     let interfaces = (kinds.iter().flat_map(|kind| Interface::of_kind(*kind)))
-        .filter(|(_, capability)| capability.is_none_or(|name| descriptor.declares(name)))
+        .filter(|(_, capability)| capability.is_none_or(is_offered))
         .map(|(interface, _)| interface)
         .chain([Interface::Component])
         .collect();

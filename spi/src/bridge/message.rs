@@ -3,6 +3,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Object, Remote};
+use crate::json::parse_json;
 use crate::{BatchStream, Error, Result};
 
 /// The arguments or the results of a call.
@@ -44,7 +45,7 @@ impl Message {
     /// Deserializes the JSON part. An absent part reads as `null`.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         match &self.json {
-            Some(json) => serde_json::from_slice(json)
+            Some(json) => parse_json(json)
                 .map_err(|error| Error::internal(format!("malformed JSON: {error}"))),
             None => serde_json::from_str("null").map_err(|_| lacks("JSON")),
         }

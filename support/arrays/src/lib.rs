@@ -8,6 +8,7 @@ mod build;
 mod gather;
 mod ipc;
 mod read;
+mod scan;
 mod segment;
 
 #[doc(hidden)]
@@ -21,5 +22,7 @@ pub use gather::{copy, gather, items_of};
 pub use ipc::{check_describable, compact};
 #[doc(hidden)]
 pub use read::{Indirect, Lists, item_field};
+#[doc(hidden)]
+pub use scan::conform_scan;
 #[doc(hidden)]
 pub use segment::{batch_of, batches_that_fit, check_columns, contain_panic, damaged};

@@ -1,4 +1,5 @@
 mod declarations;
+mod payloads;
 mod schemas;
 
 use std::path::PathBuf;
@@ -37,6 +38,8 @@ struct Comparison {
     changes: Vec<Change>,
     /// For each connector, in which order to upgrade a cluster.
     orders: Vec<(String, schemas::Order)>,
+    /// The connectors whose splits could not be tried, each with the reason.
+    untried: Vec<(String, String)>,
 }
 
 impl Comparison {
@@ -54,7 +57,10 @@ impl Args {
         let mut comparison = Comparison::default();
         comparison.compare_declarations(&old, &new);
         comparison.compare_schemas(&old, &new);
-        let findings = new_findings(options, &old, &new);
+        let mut others = options.builder().list().plugins;
+        others.retain(|other| ![&old.label.name, &new.label.name].contains(&&other.label.name));
+        comparison.compare_payloads(&old, &new, &others, options);
+        let findings = new_findings(options, &others, &old, &new);
         let breaks = comparison.changes.iter().filter(|change| change.breaks).count()
             + findings.iter().filter(|f| f.is_error()).count();
 
@@ -67,8 +73,12 @@ impl Args {
                     |(connector, order)| json!({ "connector": connector, "order": order.id() }),
                 );
                 let (changes, orders): (Vec<_>, Vec<_>) = (changes.collect(), orders.collect());
+                let untried = comparison.untried.iter();
+                let untried: Vec<_> = untried
+                    .map(|(name, why)| json!({ "connector": name, "reason": why }))
+                    .collect();
                 print_json(
-                    &json!({ "safe": breaks == 0, "changes": changes, "upgrade_order": orders, "findings": findings }),
+                    &json!({ "safe": breaks == 0, "changes": changes, "upgrade_order": orders, "splits_not_tried": untried, "findings": findings }),
                 )
             }
             ReportFormat::Table => {
@@ -86,9 +96,19 @@ impl Args {
                 lines.extend(comparison.orders.iter().map(|(connector, order)| {
                     format!("order connector {connector}: {}", order.advice())
                 }));
+                lines.extend(comparison.untried.iter().map(|(connector, why)| {
+                    format!(
+                        "note  connector {connector}: its splits were not tried ({}). Give --etc \
+                         and --plugin-dir of an installation that has its tables.",
+                        printable(why)
+                    )
+                }));
                 lines.extend(findings.iter().map(|finding| format!("\n{finding}")));
-                lines.push(if breaks == 0 {
+                lines.push(if breaks == 0 && comparison.untried.is_empty() {
                     "\nThe upgrade is safe.".to_owned()
+                } else if breaks == 0 {
+                    "\nThe upgrade is safe, unless a split has changed under the same version."
+                        .to_owned()
                 } else {
                     format!("\nThe upgrade is not safe: {}.", counted(breaks, "break"))
                 });
@@ -101,12 +121,15 @@ impl Args {
 
 /// Returns the findings that appear only when the new library replaces the old. There are none if
 /// no configuration or plugin folder is given.
-fn new_findings(options: &HostOptions, old: &PluginInfo, new: &PluginInfo) -> Vec<Finding> {
+fn new_findings(
+    options: &HostOptions,
+    others: &[PluginInfo],
+    old: &PluginInfo,
+    new: &PluginInfo,
+) -> Vec<Finding> {
     if options.etc.is_none() && options.plugin_dirs().is_empty() {
         return Vec::new();
     }
-    let mut others = options.builder().list().plugins;
-    others.retain(|other| other.label.name != old.label.name && other.label.name != new.label.name);
     let with = |candidate: &PluginInfo| {
         let files = others.iter().chain([candidate]).filter_map(|plugin| plugin.path.as_ref());
         files.fold(options.configured(), HostBuilder::plugin_file).validate().findings

@@ -11,7 +11,11 @@ pub(super) enum Defect {
     Truncated { needed: Option<u64> },
     BuiltFor(String),
     NoLabel,
+    StaticLibrary,
 }
+
+pub(super) const CDYLIB_HELP: &str = "Build a shared library: in Cargo.toml, set \
+    crate-type = [\"cdylib\", \"rlib\"] under [lib], or in C, link with -shared.";
 
 pub(super) fn this_platform() -> String {
     format!("{ARCH}-{OS}")
@@ -24,6 +28,11 @@ pub(super) fn explain(defect: Defect, path: &Path, size: u64) -> Finding {
             Code::NotALibrary,
             format!("It is {what}, not a shared library."),
             "Replace it with the plugin's library, or remove it from the plugin folder.",
+        ),
+        Defect::StaticLibrary => subject.error(
+            Code::NotALibrary,
+            "It is a static library, not a shared library.",
+            CDYLIB_HELP,
         ),
         Defect::Truncated { needed } => subject.error(
             Code::TruncatedLibrary,

@@ -76,24 +76,35 @@ fn to_u64(word: impl Into<u64>) -> u64 {
     word.into()
 }
 
-/// The libraries that `file` needs and that its run path finds through `$ORIGIN`, which is `dir`.
-pub(super) fn origin_dependencies(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
+/// The text of each entry of the dynamic section that has `tag`.
+fn dynamic_texts(file: &File, tag: elf::DynamicTag) -> Option<Vec<String>> {
     let data = &ReadCache::new(file);
     let header = Header::parse(data).ok()?;
     let endian = header.endian().ok()?;
     let sections = header.sections(endian, data).ok()?;
     let (entries, names) = sections.dynamic(endian, data).ok()??;
     let names = sections.strings(endian, data, names).ok()?;
-    let texts = |tag| {
-        let tagged = entries.iter().filter(move |entry| entry.tag(endian) == tag);
-        tagged.filter_map(move |entry| str::from_utf8(entry.string(endian, names).ok()?).ok())
-    };
-    let dirs: Vec<PathBuf> = (texts(elf::DT_RUNPATH).chain(texts(elf::DT_RPATH)))
+    let tagged = entries.iter().filter(|entry| entry.tag(endian) == tag);
+    let texts = tagged.filter_map(|entry| str::from_utf8(entry.string(endian, names).ok()?).ok());
+    Some(texts.map(str::to_owned).collect())
+}
+
+/// The libraries that `file` needs and that its run path finds through `$ORIGIN`, which is `dir`.
+pub(super) fn origin_dependencies(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
+    let run_paths = [dynamic_texts(file, elf::DT_RUNPATH)?, dynamic_texts(file, elf::DT_RPATH)?];
+    let dirs: Vec<PathBuf> = (run_paths.iter().flatten())
         .flat_map(|paths| paths.split(':'))
         .filter_map(|path| path.strip_prefix("$ORIGIN").or_else(|| path.strip_prefix("${ORIGIN}")))
         .filter(|rest| rest.is_empty() || rest.starts_with('/'))
         .map(|rest| dir.join(rest.trim_start_matches('/')))
         .collect();
     let find = |name| dirs.iter().map(|dir| dir.join(name)).find(|path| path.is_file());
-    Some(texts(elf::DT_NEEDED).filter_map(find).collect())
+    Some(dynamic_texts(file, elf::DT_NEEDED)?.iter().filter_map(find).collect())
+}
+
+/// Whether the library's SONAME is its file name. Only then does the system's loader recognise it,
+/// once it is loaded, as a dependency of that name.
+pub(super) fn is_named_as_its_file(library: &Path) -> bool {
+    let names = File::open(library).ok().and_then(|file| dynamic_texts(&file, elf::DT_SONAME));
+    names.unwrap_or_default().iter().any(|name| library.file_name() == Some(name.as_ref()))
 }

@@ -1,10 +1,11 @@
 use std::fs::File;
+use std::io::ErrorKind::NotFound;
 use std::path::Path;
 
 use mortise_spi::internal::LABEL_SECTIONS;
 use object::{FileKind, Object, ObjectSection, ReadCache, ReadRef};
 
-use super::defect::{Defect, explain, this_platform};
+use super::defect::{CDYLIB_HELP, Defect, explain, this_platform};
 use super::elf;
 use crate::finding::{Code, Finding, Subject};
 use crate::platform::files;
@@ -30,7 +31,11 @@ pub fn inspect(path: impl AsRef<Path>) -> Result<Label, Finding> {
 
 /// Opens a regular file that only its owner and group can replace.
 pub(super) fn open(path: &Path) -> Result<File, Finding> {
-    let file = files::open_without_waiting(path).map_err(|error| unreadable(path, &error))?;
+    let file = files::open_without_waiting(path).map_err(|error| {
+        let finding = unreadable(path, &error);
+        let is_only_rlib = error.kind() == NotFound && path.with_extension("rlib").exists();
+        if is_only_rlib { Finding { help: CDYLIB_HELP.to_owned(), ..finding } } else { finding }
+    })?;
     let metadata = file.metadata().map_err(|error| unreadable(path, &error))?;
     if !metadata.is_file() {
         return Err(explain(Defect::NotALibrary("not a regular file"), path, 0));
@@ -79,6 +84,9 @@ fn label_section<'a>(data: &'a ReadCache<&File>, size: u64) -> Result<&'a [u8], 
         } else {
             elf::label_section(data, size)
         };
+    }
+    if data.read_bytes_at(0, 8) == Ok(b"!<arch>\n") {
+        return Err(Defect::StaticLibrary);
     }
     match FileKind::parse(data) {
         Ok(FileKind::MachO64) if is_apple => {

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use mortise_spi::internal::{EntryError, LinkedPlugin, MortiseEntry, Remote, enter};
 use mortise_sync::lock;
 
+use super::origin::LinkedOrigin;
 use super::{Snapshot, elf};
 use crate::finding::{Code, Finding, Subject};
 use crate::platform::dynamic_library::LoadedLibrary;
@@ -30,20 +31,7 @@ pub(crate) fn load(
             loaded.push(snapshot.clone());
         }
     }
-    let failed = |cause: String| {
-        let own_name = snapshot.path.display().to_string();
-        explain(&cause.replace(&snapshot.load_path().display().to_string(), &own_name), subject)
-    };
-    // `$ORIGIN` does not work for an in-memory snapshot, so those dependencies are loaded first.
-    let real_path = snapshot.path.canonicalize().unwrap_or_else(|_| snapshot.path.clone());
-    let origin_dependencies = snapshot
-        .reopen()
-        .ok()
-        .and_then(|file| elf::origin_dependencies(&file, real_path.parent()?));
-    for dependency in origin_dependencies.unwrap_or_default() {
-        open_forever(&dependency).map_err(failed)?;
-    }
-    let library = open_forever(&snapshot.load_path()).map_err(failed)?;
+    let library = open_with_dependencies(snapshot).map_err(|cause| explain(&cause, subject))?;
 
     // SAFETY: the label, which is of an ABI that this host knows, declares this symbol to be a
     // `MortiseEntry`.
@@ -59,6 +47,27 @@ pub(crate) fn load(
     })?;
     // SAFETY: the library is never unloaded, and whoever installed it vouches for its code.
     entered(unsafe { enter(entry, &label.name) }, subject)
+}
+
+/// `$ORIGIN` does not work for a copy in memory, so what it would find is loaded first.
+fn open_with_dependencies(snapshot: &Snapshot) -> Result<LoadedLibrary, String> {
+    let real_path = snapshot.path.canonicalize().unwrap_or_else(|_| snapshot.path.clone());
+    let origin = real_path.parent().unwrap_or(&real_path);
+    let dependencies =
+        snapshot.reopen().ok().and_then(|file| elf::origin_dependencies(&file, origin));
+    let mut dependencies = dependencies.unwrap_or_default();
+    for dependency in &dependencies {
+        open_forever(dependency)?;
+    }
+    // The system's loader searches for the rest although they are loaded, and must find them.
+    dependencies.retain(|dependency| !elf::is_named_as_its_file(dependency));
+    let links = (!dependencies.is_empty())
+        .then(|| LinkedOrigin::new(&snapshot.load_path(), origin, &dependencies))
+        .transpose()
+        .map_err(|error| format!("no temporary links to its dependencies can be made: {error}"))?;
+    let path = links.as_ref().map_or_else(|| snapshot.load_path(), |links| links.library.clone());
+    open_forever(&path)
+        .map_err(|cause| cause.replace(&*path.to_string_lossy(), &snapshot.path.to_string_lossy()))
 }
 
 fn open_forever(path: &Path) -> Result<LoadedLibrary, String> {

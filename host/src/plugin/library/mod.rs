@@ -8,6 +8,7 @@ pub(crate) mod fuzzing;
 mod inspect;
 #[allow(unsafe_code)]
 mod loader;
+mod origin;
 mod snapshot;
 mod trust;
 

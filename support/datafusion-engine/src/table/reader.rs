@@ -9,6 +9,7 @@ use datafusion::arrow::datatypes::{ByteViewType, DataType, SchemaRef};
 use datafusion::common::scalar::copy_array_data;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::metrics::Count;
+use mortise_arrays::conform_scan;
 use mortise_spi::{
     BatchStream, Context, DataConnector, Envelope, Environment, Error, QualifiedName, ReadRequest,
     Result, ScanRequest, Split, SplitRequest, SplitSource,
@@ -115,7 +116,9 @@ impl Reader {
         self.ctx.check()?;
         let mut request = ReadRequest::new(source.handle.clone(), split.envelope);
         request.hints = predicate::hints(&self.dynamic_filters, &source.columns);
-        data.read(&self.ctx, &request).map(Some)
+        // A worker's host has not seen the scan planned, so it cannot have checked the columns.
+        let subject = format!("the connector returned wrong rows for '{}'", source.table);
+        conform_scan(data.read(&self.ctx, &request)?, &source.columns, &subject).map(Some)
     }
 
     fn adopt(&self, batch: RecordBatch) -> Result<RecordBatch> {

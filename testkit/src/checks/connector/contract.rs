@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use mortise_spi::{Capability, ErrorKind, ProcedureCall, Properties, ScanRequest, TableName};
+use mortise_spi::{
+    Capability, ErrorKind, ProcedureCall, Properties, ScanRequest, TableName, WriteRequest,
+};
 
 use super::halves::{Halves, MAX_SCHEMAS};
 use crate::harness::{Harness, unique_name};
@@ -62,7 +64,12 @@ pub(super) fn disclaimed(harness: &Harness<'_>) -> Verdict {
     let (ctx, metadata, table) = (halves.ctx, &halves.metadata, absent_table(&halves)?);
     let call = ProcedureCall::new("system", unique_name(), Properties::new());
     type Attempt<'a> = &'a dyn Fn() -> mortise_spi::Result<()>;
-    let attempts: [(&str, &str, Attempt<'_>); 4] = [
+    let attempts: [(&str, &str, Attempt<'_>); 5] = [
+        (Capability::WRITES, "inserting into a table", &|| {
+            let handle = metadata.begin_write(ctx, &WriteRequest::insert(table.clone()))?;
+            // The write was accepted, whatever becomes of its clean-up.
+            metadata.abort_write(ctx, &handle).or(Ok(()))
+        }),
         (Capability::WRITES, "dropping a table", &|| metadata.drop_table(ctx, &table)),
         (Capability::SCHEMA_DDL, "dropping a schema", &|| {
             metadata.drop_schema(ctx, &unique_name())
@@ -80,6 +87,8 @@ pub(super) fn disclaimed(harness: &Harness<'_>) -> Verdict {
         return skip("it has every capability");
     }
     lacking.try_for_each(|(capability, doing, attempt)| {
-        refused(attempt(), ErrorKind::Unsupported, &format!("without '{capability}', {doing}"))
+        let doing =
+            format!("without '{capability}' (declare it if the connector can do this), {doing}");
+        refused(attempt(), ErrorKind::Unsupported, &doing)
     })
 }

@@ -100,8 +100,32 @@ fn each_known(
     })
 }
 
+/// The host treats an undeclared claim as inexact, so its author would never see it take effect.
+fn claims_nothing_exact(halves: &Halves<'_>) -> Verdict {
+    halves.each_table("it does not push filters down", |sample| {
+        // The first rows are enough to make filters from, so this covers large tables too.
+        let scan = halves.scan(&halves.request(sample))?;
+        scan.splits.iter().try_for_each(|(_, read)| conform(&read.schema, &[], &sample.columns))?;
+        let cells = Cells::of(&sample.columns, &scan.batches().cloned().collect::<Vec<_>>());
+        for filter in spread(cells.filters(), MAX_FILTERS) {
+            let mut request = halves.request(sample);
+            request.filters = vec![filter.clone()];
+            let plan = halves.metadata.plan_scan(halves.ctx, &request).during(shown(&filter))?;
+            ensure!(
+                plan.filters.first() != Some(&Pushdown::Exact),
+                "it claims {} as exact, and does not declare the capability '{}'",
+                shown(&filter),
+                Capability::FILTER_PUSHDOWN
+            );
+        }
+        Ok(false)
+    })
+}
+
 pub(super) fn exact(harness: &Harness<'_>) -> Verdict {
-    // The host treats such a connector's claims as inexact.
+    if !harness.descriptor().declares(Capability::FILTER_PUSHDOWN) {
+        claims_nothing_exact(&Halves::of(harness)?)?;
+    }
     if !harness.can(Capability::FILTER_PUSHDOWN) {
         return skip("it does not push filters down");
     }
