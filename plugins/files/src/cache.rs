@@ -1,4 +1,4 @@
-//! What was learned from a file, kept until the file changes or room is needed.
+//! Caches a value for each version of a file, within a memory budget.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -11,7 +11,7 @@ use crate::storage::FileRef;
 const BUDGET_BYTES: usize = 128 << 20;
 
 /// Something whose size in memory is roughly known.
-pub(crate) trait Weigh {
+pub(crate) trait MemorySize {
     fn bytes(&self) -> usize;
 }
 
@@ -29,7 +29,7 @@ struct Slot<V> {
     last_use: u64,
 }
 
-impl<V: Weigh> FileCache<V> {
+impl<V: MemorySize> FileCache<V> {
     pub(crate) fn new() -> Self {
         Self(Mutex::new(State { slots: HashMap::new(), bytes: 0, clock: 0 }))
     }
@@ -42,7 +42,7 @@ impl<V: Weigh> FileCache<V> {
         Some(slot.value.clone())
     }
 
-    /// `load` runs outside the lock, so that a large file holds up no other.
+    /// `load` runs outside the lock, so that a large file does not block the others.
     pub(crate) fn get_or_load(
         &self,
         file: &FileRef,
@@ -55,7 +55,7 @@ impl<V: Weigh> FileCache<V> {
         let bytes = value.bytes() + file.path.len();
         let mut state = self.lock();
         if state.bytes + bytes > BUDGET_BYTES {
-            state.forget_older_half();
+            state.evict_older_half();
         }
         let slot = Slot { value: value.clone(), bytes, last_use: state.clock };
         state.bytes += bytes;
@@ -69,7 +69,7 @@ impl<V: Weigh> FileCache<V> {
 }
 
 impl<V> State<V> {
-    fn forget_older_half(&mut self) {
+    fn evict_older_half(&mut self) {
         let mut uses: Vec<u64> = self.slots.values().map(|slot| slot.last_use).collect();
         uses.sort_unstable();
         let median = uses.get(uses.len() / 2).copied().unwrap_or_default();

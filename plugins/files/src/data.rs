@@ -1,4 +1,4 @@
-//! The half that moves rows.
+//! The data half: reads splits and writes files.
 
 use std::sync::Arc;
 
@@ -115,7 +115,7 @@ impl DataConnector for FilesData {
         });
         let filters = handle.filters.into_iter().chain(request.hints.iter().cloned()).collect();
         let scan = SplitScan { stored: stored.collect(), split, columns, filters };
-        let mut chunks = self.chunks(ctx, &scan).map_err(|error| scan.split.file.blame(error))?;
+        let mut chunks = self.chunks(ctx, &scan).map_err(|error| scan.split.file.name_in(error))?;
 
         let (ctx, FileSplit { file, sources, .. }) = (ctx.clone(), scan.split);
         let mut wanted = handle.limit.map_or(usize::MAX, |n| n.try_into().unwrap_or(usize::MAX));
@@ -132,7 +132,7 @@ impl DataConnector for FilesData {
             Ok(Some(if rows < batch.num_rows() { batch.slice(0, rows) } else { batch }))
         };
         let batches =
-            std::iter::from_fn(move || next_batch().map_err(|e| file.blame(e)).transpose());
+            std::iter::from_fn(move || next_batch().map_err(|e| file.name_in(e)).transpose());
         Ok(BatchStream::new(schema, batches))
     }
 

@@ -1,7 +1,7 @@
 //! The `files` connector: Parquet, CSV and JSON Lines files as tables.
 //!
 //! [`FilesMetadata`] finds the tables, infers their columns and commits writes. [`FilesData`]
-//! reads and writes rows. All that the second knows of a table comes to it in envelopes.
+//! reads and writes rows. It learns about a table only from handles and splits.
 
 mod cache;
 mod catalog;

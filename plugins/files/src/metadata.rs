@@ -1,4 +1,4 @@
-//! The half that knows what there is.
+//! The metadata half: lists tables, plans scans and commits writes.
 
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Envelope, Error, Fragment,

@@ -8,7 +8,7 @@ pub(crate) const MAX_COLUMNS: usize = 4096;
 pub(crate) const MAX_NESTING: usize = 32;
 const MAX_NAME_BYTES: usize = 200;
 
-/// The last three are not read, but a table must not silently lack their rows.
+/// `xz`, `zip` and `lz4` cannot be read. They are listed so that such a file fails the query.
 const COMPRESSION_SUFFIXES: &[&str] = &["gz", "gzip", "zst", "zstd", "bz2", "xz", "zip", "lz4"];
 /// Spark puts the page codec before the extension, as in `x.snappy.parquet`.
 const PARQUET_CODECS: &[&str] = &["snappy", "gz", "zstd", "lz4", "brotli"];
@@ -18,7 +18,7 @@ pub(crate) enum Format {
     Parquet,
     Csv,
     Tsv,
-    /// Delimited text as spreadsheets export it, or else somebody's notes.
+    /// A `.txt` file, which may be delimited text or plain notes.
     Txt,
     Json,
 }
@@ -39,7 +39,7 @@ pub(crate) fn fold(name: &str) -> String {
     name.to_lowercase()
 }
 
-/// Whether a file or folder is a tool's own. A partition key may start with an underscore.
+/// Whether the name marks a file or folder as hidden. A partition folder may start with `_`.
 pub(crate) fn is_hidden(name: &str) -> bool {
     name.starts_with('.') || name.starts_with("~$") || name.starts_with('_') && !name.contains('=')
 }
@@ -78,7 +78,7 @@ pub(crate) fn format_in_table(name: &str) -> Option<Format> {
     }
 }
 
-/// The folder for a new schema or table. Reads never make a path from a name: they list.
+/// The folder name for a new schema or table. Existing ones are looked up in listings instead.
 pub(crate) fn new_folder(what: &str, name: &str) -> Result<String> {
     let folder = fold(name);
     let problem = if folder.is_empty() || folder.len() > MAX_NAME_BYTES {
@@ -99,7 +99,7 @@ pub(crate) fn new_folder(what: &str, name: &str) -> Result<String> {
 
 /// Distinct column names in lower case for a file's headers.
 ///
-/// A header that is already such a name keeps it, so that no other column is taken for it.
+/// A header that needs no change keeps its name. The headers that clash with it get a suffix.
 pub(crate) fn column_names<'a>(headers: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     let headers: Vec<&str> = headers.into_iter().collect();
     let tidy = |header: &&str| {

@@ -1,4 +1,4 @@
-//! All that the metadata half tells the data half.
+//! The handles, splits and fragments that the two halves exchange.
 
 use mortise_spi::{Payload, PayloadSchema, Predicate, Table, TableDefinition, TableName, Value};
 use serde::{Deserialize, Serialize};
@@ -17,9 +17,9 @@ pub(crate) struct TableHandle {
     pub(crate) table: Table,
     /// How many of the columns to return.
     pub(crate) returned: usize,
-    /// Filters that parts of the table may be skipped by.
+    /// The filters that are used to skip files, row groups and pages.
     pub(crate) filters: Vec<Predicate>,
-    /// Those of the filters that were promised to be exact read only these partition columns.
+    /// The table's partition columns at planning time. Exact filters read no other column.
     pub(crate) partition_columns: Vec<String>,
     /// Set only if every row that is read passes every filter.
     pub(crate) limit: Option<u64>,

@@ -176,7 +176,7 @@ fn union(left: Bounds, right: Bounds) -> Bounds {
     Bounds { min, max, nulls, rows }
 }
 
-/// One page for each file, until the limit is covered.
+/// Returns one page of splits for each file, and stops when they have enough rows for the limit.
 pub(crate) fn splits(snapshot: Snapshot, handle: TableHandle) -> Result<SplitSource> {
     let positions = positions(&snapshot, &handle)?;
     let mut wanted = handle.limit.unwrap_or(u64::MAX);
@@ -194,7 +194,7 @@ pub(crate) fn splits(snapshot: Snapshot, handle: TableHandle) -> Result<SplitSou
                 (
                     Content::Parquet(footer),
                     Some(FileSplit { part: Part::RowGroups(groups), rows: all, .. }),
-                ) if footer.is_wrapped() => {
+                ) if footer.is_compressed() => {
                     groups.push(section);
                     *all = all.saturating_add(rows);
                     continue;

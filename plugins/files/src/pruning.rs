@@ -19,7 +19,7 @@ impl Bounds {
         Self { min: None, max: None, nulls: None, rows }
     }
 
-    /// Filters on such columns alone are decided exactly.
+    /// The bounds of a column with one value. A filter on such columns is decided exactly.
     pub(crate) fn constant(value: &Option<Value>, rows: u64) -> Self {
         let nulls = Some(if value.is_none() { rows } else { 0 });
         Self { min: value.clone(), max: value.clone(), nulls, rows }

@@ -19,7 +19,7 @@ pub(crate) const DECIMAL_MARK: &str = "files.csv.decimal-mark";
 pub(crate) const DATE_ORDER: &str = "files.csv.date-order";
 const SPLIT_SIZE: &str = "files.text-split-size";
 
-/// What both halves declare, so that one catalog file serves every process.
+/// Both halves declare the same properties, so that one catalog file serves every process.
 pub(crate) fn descriptor() -> Descriptor {
     use PropertyType::{Boolean, DataSize, Integer};
     let text = |name, description| PropertySpec::new(name, PropertyType::String, description);

@@ -24,7 +24,7 @@ pub(super) fn declared(
     for file in &mut files {
         let matched = match_declared(file, &table.columns, &partition_columns)
             .and_then(|()| match_partitions(folder, file, &table.columns, &partition_columns));
-        matched.map_err(|error| file.file.blame(error))?;
+        matched.map_err(|error| file.file.name_in(error))?;
     }
     Ok(Snapshot { table, partition_columns, files })
 }
@@ -90,7 +90,7 @@ pub(super) fn inferred(
     }));
     let mut merged = MergedColumns::default();
     for file in &mut files {
-        merged.add(file, conventions, settings).map_err(|error| file.file.blame(error))?;
+        merged.add(file, conventions, settings).map_err(|error| file.file.name_in(error))?;
     }
     let mut fields: Vec<Field> = merged.columns.iter().map(|c| c.field(files.len())).collect();
     if fields.is_empty() {
@@ -106,7 +106,7 @@ pub(super) fn inferred(
                 if file.sources.contains_key(column) || file.content.sections() == 0 {
                     continue;
                 }
-                return Err(file.file.blame(Error::invalid_data(format!(
+                return Err(file.file.name_in(Error::invalid_data(format!(
                     "{key:?} is only in its folder's name, but a column in other files of the \
                      table; keep it in all of them or in none"
                 ))));
@@ -124,7 +124,7 @@ pub(super) fn inferred(
     let table = Table::new(Schema::new(fields).into());
     for file in &mut files {
         match_partitions(path, file, &table.columns, &partition_columns)
-            .map_err(|error| file.file.blame(error))?;
+            .map_err(|error| file.file.name_in(error))?;
     }
     Ok(Snapshot { table, partition_columns, files })
 }
@@ -199,7 +199,7 @@ impl MergedColumns {
                 let conventions = Conventions::shown_by([survey]).or(table);
                 let names = column_names(survey.columns.iter().map(|c| c.header.as_str()));
                 for (name, seen) in names.into_iter().zip(&survey.columns) {
-                    let (kind, style) = seen.settle(conventions, survey.delimiter(), text)?;
+                    let (kind, style) = seen.resolve(conventions, survey.delimiter(), text)?;
                     let column = self.position(name)?;
                     self.columns[column].kind.merge(kind);
                     file.sources.insert(column, Source::Stored(seen.at, style));

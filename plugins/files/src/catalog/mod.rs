@@ -1,4 +1,4 @@
-//! Finds schemas and tables. Names are looked up in listings, so none can lead elsewhere.
+//! Finds schemas and tables. Names are looked up in listings, so they cannot escape the location.
 
 mod columns;
 pub(crate) mod partitions;
@@ -24,7 +24,8 @@ pub(crate) struct Catalog {
     contents: FileCache<Content>,
 }
 
-/// The folder of a schema. That of `default` need not exist, and has the loose files too.
+/// The folder of a schema. For `default` it need not exist, and the listing also has the files
+/// that lie directly in the location.
 pub(crate) struct SchemaFolder {
     pub(crate) path: String,
     pub(crate) listing: Listing,
@@ -93,7 +94,7 @@ impl Catalog {
         Ok(tables)
     }
 
-    /// A folder that cannot be read is listed, so that its error comes when it is asked for.
+    /// A folder that cannot be read counts as a table, so that a query on it reports the error.
     fn is_table(&self, ctx: &Context, candidate: Candidate) -> bool {
         let is_users_data = |file: &FileRef| {
             names::format_in_table(file.name()).is_some() && !write::is_ours(file.name())

@@ -14,7 +14,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
 /// The keys and values in the folders between a table and one of its files.
 pub(super) fn parse(table: &str, path: &str) -> Vec<(String, Option<String>)> {
-    // Escapes that do not spell UTF-8 were never escapes.
+    // If the decoded bytes are not UTF-8, the percent signs were meant literally.
     let unescape = |text: &str| match percent_decode_str(text).decode_utf8() {
         Ok(decoded) => decoded.into_owned(),
         Err(_) => text.to_owned(),

@@ -1,4 +1,4 @@
-//! A table's files with what is in them, as of one moment.
+//! A table's columns and files at one moment, with each file's footer or survey.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use mortise_spi::{Context, Error, Result, Table, TableName};
 
 use super::{Catalog, TableFiles, columns};
-use crate::cache::Weigh;
+use crate::cache::MemorySize;
 use crate::columnar::{Footer, PageIndex};
 use crate::names::Format;
 use crate::payloads::Source;
@@ -26,7 +26,7 @@ pub(crate) struct Snapshot {
 pub(crate) struct TableFile {
     pub(crate) file: FileRef,
     pub(crate) content: Arc<Content>,
-    /// By position in the table.
+    /// Where each column's values come from, by the column's position in the table.
     pub(super) sources: BTreeMap<usize, Source>,
 }
 
@@ -58,7 +58,7 @@ impl Content {
     }
 }
 
-impl Weigh for Content {
+impl MemorySize for Content {
     fn bytes(&self) -> usize {
         match self {
             Self::Parquet(footer) => footer.bytes(),
@@ -104,7 +104,7 @@ impl Catalog {
         }
     }
 
-    /// Fills the cache on several threads: a file costs a round trip, or a pass over its text.
+    /// Fills the cache on several threads, because each file needs a request or a full read.
     fn inspect_ahead(&self, ctx: &Context, files: &[(FileRef, Format)]) -> Result<()> {
         let unknown: Vec<_> = files.iter().filter(|f| self.contents.get(&f.0).is_none()).collect();
         if unknown.len() < 2 {
@@ -113,7 +113,7 @@ impl Catalog {
         let next = AtomicUsize::new(0);
         let work = || {
             while let Some((file, format)) = unknown.get(next.fetch_add(1, Ordering::Relaxed)) {
-                // The caller meets the error again, in the order of the files.
+                // Stop early. The caller inspects the files in order and reports the first error.
                 if self.inspect(ctx, file, *format).is_err() {
                     next.store(unknown.len(), Ordering::Relaxed);
                 }
@@ -137,6 +137,6 @@ impl Catalog {
                 _ => Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text)?),
             })
         };
-        self.contents.get_or_load(file, load).map_err(|error| file.blame(error))
+        self.contents.get_or_load(file, load).map_err(|error| file.name_in(error))
     }
 }

@@ -12,8 +12,8 @@ use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, ParquetMetaDataP
 use super::source::ByteSource;
 use super::statistics::{self, Leaf};
 use super::types::{check_nesting, shown_type};
-use super::{damaged, decoding, outline};
-use crate::cache::Weigh;
+use super::{damaged, decoding, structure};
+use crate::cache::MemorySize;
 use crate::names::check_column_count;
 use crate::pruning::Bounds;
 use crate::storage::{FileRef, Storage};
@@ -35,7 +35,7 @@ pub(crate) struct Footer {
     leaves: Vec<Vec<usize>>,
     /// For each column and row group. Made on first use.
     bounds: Vec<OnceLock<Vec<Bounds>>>,
-    wrapped: bool,
+    compressed: bool,
 }
 
 impl Footer {
@@ -74,7 +74,7 @@ impl Footer {
             bounds: vec![OnceLock::new(); fields.len()],
             // What the decoder cannot make directly is cast afterwards.
             arrow: with(ArrowReaderOptions::new().with_schema(shown.clone())).unwrap_or(natural),
-            wrapped: matches!(source, ByteSource::Unwrapped(_)),
+            compressed: matches!(source, ByteSource::Decompressed(_)),
             shown,
             leaves,
         })
@@ -89,8 +89,8 @@ impl Footer {
     }
 
     /// Whether the file is compressed as a whole.
-    pub(crate) fn is_wrapped(&self) -> bool {
-        self.wrapped
+    pub(crate) fn is_compressed(&self) -> bool {
+        self.compressed
     }
 
     pub(crate) fn rows(&self, group: usize) -> u64 {
@@ -121,7 +121,7 @@ impl Footer {
     }
 }
 
-impl Weigh for Footer {
+impl MemorySize for Footer {
     fn bytes(&self) -> usize {
         let bounds = self.bounds.len() * self.metadata().num_row_groups() * size_of::<Bounds>();
         self.metadata().memory_size() + bounds
@@ -148,7 +148,7 @@ fn checked_tail(source: &ByteSource) -> Result<Bytes> {
     if length > tail.len() as u64 {
         tail = last(length)?;
     }
-    outline::check(&tail[tail.len().saturating_sub(length as usize)..])?;
+    structure::check(&tail[tail.len().saturating_sub(length as usize)..])?;
     Ok(tail)
 }
 

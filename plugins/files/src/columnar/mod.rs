@@ -1,10 +1,10 @@
 //! Reading Parquet.
 
 mod footer;
-mod outline;
 mod read;
 mod source;
 mod statistics;
+mod structure;
 mod types;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -115,7 +115,8 @@ fn wanted_rows(scan: &SplitScan, footer: &Footer, group: usize) -> Vec<Range<usi
         scan.filters.iter().filter_map(Predicate::columns).flatten().collect();
     let pages: BTreeMap<usize, _> = names.into_iter().filter_map(pages_of).collect();
 
-    // Columns break their pages at different rows. Between two breaks, each is in one page.
+    // Pages of different columns start at different rows. Between two neighbouring starts,
+    // every column stays within one page.
     let starts = pages.values().flatten().map(|(rows, _)| rows.start);
     let edges: BTreeSet<usize> = starts.chain([0, footer.rows(group) as usize]).collect();
     let stretches = edges.iter().zip(edges.iter().skip(1)).map(|(start, end)| *start..*end);

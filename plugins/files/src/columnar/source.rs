@@ -12,12 +12,12 @@ use crate::compression::decompress;
 use crate::names::has_compression_suffix;
 use crate::storage::{FileRef, Storage};
 
-const MAX_UNWRAPPED_BYTES: usize = 512 << 20;
+const MAX_DECOMPRESSED_BYTES: usize = 512 << 20;
 
 pub(super) enum ByteSource {
     Stored(Context, Arc<dyn Storage>, FileRef),
     /// A file that was compressed as a whole cannot be read in ranges.
-    Unwrapped(Bytes),
+    Decompressed(Bytes),
 }
 
 impl ByteSource {
@@ -28,14 +28,14 @@ impl ByteSource {
             let mut bytes = Vec::new();
             while plain.by_ref().take(1 << 20).read_to_end(&mut bytes)? > 0 {
                 ctx.check()?;
-                if bytes.len() > MAX_UNWRAPPED_BYTES {
+                if bytes.len() > MAX_DECOMPRESSED_BYTES {
                     return Err(Error::invalid_data(format!(
                         "it is compressed as a whole and holds over {} MB; decompress it",
-                        MAX_UNWRAPPED_BYTES >> 20
+                        MAX_DECOMPRESSED_BYTES >> 20
                     )));
                 }
             }
-            return Ok(Self::Unwrapped(bytes.into()));
+            return Ok(Self::Decompressed(bytes.into()));
         }
         Ok(Self::Stored(ctx.clone(), storage.clone(), file.clone()))
     }
@@ -43,14 +43,14 @@ impl ByteSource {
     pub(super) fn size(&self) -> u64 {
         match self {
             Self::Stored(_, _, file) => file.size,
-            Self::Unwrapped(bytes) => bytes.len() as u64,
+            Self::Decompressed(bytes) => bytes.len() as u64,
         }
     }
 
     pub(super) fn fetch(&self, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
         match self {
             Self::Stored(ctx, storage, file) => storage.fetch(ctx, file, ranges),
-            Self::Unwrapped(bytes) => {
+            Self::Decompressed(bytes) => {
                 let slice = |range: &Range<u64>| {
                     let part = bytes.get(range.start as usize..range.end as usize);
                     Ok(bytes.slice_ref(part.ok_or_else(|| damaged("it points past its end"))?))

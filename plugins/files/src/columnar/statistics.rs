@@ -57,7 +57,7 @@ impl Columns {
         let end = |ends: &ArrayRef| {
             (ordered && at < ends.len()).then(|| Value::from_array(ends, at)).flatten()
         };
-        // One end that is NaN, or two that are crossed, show a writer that compared wrongly.
+        // A NaN, or a minimum above the maximum, means that the writer compared wrongly.
         let ends = end(&self.mins).zip(end(&self.maxes));
         let (min, max) =
             ends.filter(|(min, max)| order(min, max).is_some_and(|o| o.is_le())).unzip();

@@ -33,7 +33,7 @@ impl FileRef {
     }
 
     /// Names this file in an error that came from reading it.
-    pub(crate) fn blame(&self, error: Error) -> Error {
+    pub(crate) fn name_in(&self, error: Error) -> Error {
         match error.kind() {
             ErrorKind::Cancelled => error,
             _ => error.context(format_args!("cannot read {:?}", self.path)),
@@ -118,7 +118,7 @@ pub(crate) fn folders_between<'a>(folder: &str, path: &'a str) -> impl Iterator<
     between.split('/').filter(|name| !name.is_empty())
 }
 
-/// Paths also come in envelopes, so each is checked where it is used.
+/// Paths also arrive in splits and handles, so each is checked where it is used.
 fn check_relative(path: &str) -> Result<()> {
     let escapes = |name: &str| matches!(name, "" | "." | "..") || name.contains('\0');
     if !path.is_empty() && path.split('/').any(escapes) {

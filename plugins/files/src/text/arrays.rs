@@ -1,4 +1,4 @@
-//! Text to the type that the survey chose for it.
+//! Converts text to the type that the survey chose for its column.
 
 use std::sync::Arc;
 

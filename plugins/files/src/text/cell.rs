@@ -1,4 +1,4 @@
-//! What one piece of text means.
+//! Parses one field as a boolean, a number, a date or text.
 
 use mortise_spi::arrow_schema::DataType;
 use serde::{Deserialize, Serialize};
@@ -7,7 +7,7 @@ use super::Kind;
 use super::dates::{self, Moment};
 use super::numbers::{self, Number};
 
-/// One of the two ways to read a column. A column is numbers or dates, so one choice does.
+/// The convention for numbers and dates. A column holds only one of the two, so it needs one style.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Style {
@@ -40,7 +40,7 @@ impl<'a> Cell<'a> {
         match self {
             Self::Boolean(_) => Kind::Boolean,
             Self::Number(number) => Kind::Number(number.digits),
-            Self::Moment(moment) => Kind::Moment(moment.clock),
+            Self::Moment(moment) => Kind::Moment(moment.facts),
             Self::Text => Kind::Text,
         }
     }

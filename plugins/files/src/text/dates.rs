@@ -24,12 +24,12 @@ const MONTHS: [&str; 12] = [
 pub(super) struct Moment {
     /// In UTC if the text has an offset.
     pub(super) at: NaiveDateTime,
-    pub(super) clock: Clock,
+    pub(super) facts: TimeFacts,
 }
 
-/// What the moments of a column need. Each flag says that at least one moment is so.
+/// Facts that decide a date column's type. A flag is set if it holds for any value.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Clock {
+pub(crate) struct TimeFacts {
     timed: bool,
     zoned: bool,
     unzoned: bool,
@@ -37,7 +37,7 @@ pub(crate) struct Clock {
     beyond_nanos: bool,
 }
 
-impl Clock {
+impl TimeFacts {
     pub(super) fn merge(&mut self, other: Self) {
         self.timed |= other.timed;
         self.zoned |= other.zoned;
@@ -46,7 +46,7 @@ impl Clock {
         self.beyond_nanos |= other.beyond_nanos;
     }
 
-    /// `None` if only text loses nothing.
+    /// `None` if the column must stay text, because every other type would lose something.
     pub(super) fn data_type(&self) -> Option<DataType> {
         if self.zoned && self.unzoned || self.needs_nanos && self.beyond_nanos {
             return None;
@@ -68,20 +68,20 @@ pub(super) fn parse(text: &str, style: Style) -> Option<Moment> {
     let date = date(&mut rest, style)?;
     let timed = !rest.0.is_empty();
     let (time, offset) = if timed {
-        [", ", " ", "T", "t"].iter().find(|between| rest.eat(between))?;
+        [", ", " ", "T", "t"].iter().find(|between| rest.accept(between))?;
         (time(&mut rest)?, offset(&mut rest))
     } else {
         (NaiveTime::MIN, None)
     };
     let at = date.and_time(time).checked_sub_signed(offset.unwrap_or_default())?;
-    let clock = Clock {
+    let facts = TimeFacts {
         timed,
         zoned: offset.is_some(),
         unzoned: offset.is_none(),
         needs_nanos: !at.nanosecond().is_multiple_of(1000),
         beyond_nanos: at.and_utc().timestamp_nanos_opt().is_none(),
     };
-    rest.0.is_empty().then_some(Moment { at, clock })
+    rest.0.is_empty().then_some(Moment { at, facts })
 }
 
 /// The year must have four digits: nothing says which century, or which part, `01/02/03` means.
@@ -90,11 +90,11 @@ fn date(text: &mut Scanner, style: Style) -> Option<NaiveDate> {
     if let Some(named) = text.month_name() {
         text.expect(" ")?;
         (month, day) = (named, text.number(1, 2)?);
-        text.eat(",");
+        text.accept(",");
         text.expect(" ")?;
         year = text.number(4, 4)?;
     } else if let Some(first) = text.number(4, 4) {
-        let between = *["-", "/", "."].iter().find(|between| text.eat(between))?;
+        let between = *["-", "/", "."].iter().find(|between| text.accept(between))?;
         // With dots and single digits it is more likely a version.
         let least = if between == "." { 2 } else { 1 };
         (year, month) = (first, text.number(least, 2)?);
@@ -102,7 +102,7 @@ fn date(text: &mut Scanner, style: Style) -> Option<NaiveDate> {
         day = text.number(least, 2)?;
     } else {
         let first = text.number(1, 2)?;
-        let between = *["-", "/", ".", " "].iter().find(|between| text.eat(between))?;
+        let between = *["-", "/", ".", " "].iter().find(|between| text.accept(between))?;
         (day, month) = match text.month_name() {
             Some(named) => (first, named),
             None if between == " " => return None,
@@ -121,15 +121,15 @@ fn time(text: &mut Scanner) -> Option<NaiveTime> {
     text.expect(":")?;
     let minute = text.number(2, 2)?;
     let (mut second, mut nanos) = (0, 0);
-    if text.eat(":") {
+    if text.accept(":") {
         second = text.number(2, 2)?;
-        if text.eat(".") || text.eat(",") {
+        if text.accept(".") || text.accept(",") {
             let before = text.0.len();
             nanos = text.number(1, 9)?;
             nanos *= 10_u32.pow((9 - (before - text.0.len())) as u32);
         }
     }
-    if let Some(half) = [" AM", " am", " PM", " pm"].iter().position(|half| text.eat(half)) {
+    if let Some(half) = [" AM", " am", " PM", " pm"].iter().position(|half| text.accept(half)) {
         (1..=12).contains(&hour).then_some(())?;
         hour = hour % 12 + if half < 2 { 0 } else { 12 };
     }
@@ -140,11 +140,11 @@ fn time(text: &mut Scanner) -> Option<NaiveTime> {
 fn offset(text: &mut Scanner) -> Option<TimeDelta> {
     let mut rest = Scanner(text.0.strip_prefix(' ').unwrap_or(text.0));
     let mut minutes = 0;
-    if !["Z", "z", "UTC", "GMT"].iter().any(|utc| rest.eat(utc)) {
-        let sign = if rest.eat("-") { -1 } else { rest.expect("+").map(|()| 1)? };
+    if !["Z", "z", "UTC", "GMT"].iter().any(|utc| rest.accept(utc)) {
+        let sign = if rest.accept("-") { -1 } else { rest.expect("+").map(|()| 1)? };
         let (hours, past) = match rest.number(4, 4) {
             Some(both) => (both / 100, both % 100),
-            None => (rest.number(2, 2)?, if rest.eat(":") { rest.number(2, 2)? } else { 0 }),
+            None => (rest.number(2, 2)?, if rest.accept(":") { rest.number(2, 2)? } else { 0 }),
         };
         minutes = (hours < 24 && past < 60).then(|| sign * i64::from(hours * 60 + past))?;
     }
@@ -161,7 +161,7 @@ impl Scanner<'_> {
         Some(())
     }
 
-    fn eat(&mut self, word: &str) -> bool {
+    fn accept(&mut self, word: &str) -> bool {
         self.expect(word).is_some()
     }
 

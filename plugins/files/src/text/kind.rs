@@ -1,11 +1,11 @@
-//! What a column has held so far. It only ever widens, and text holds everything.
+//! The kind of values seen in a column so far. Merging widens it, and text is the widest.
 
 use mortise_spi::arrow_schema::{DataType, Field};
 
-use super::dates::Clock;
+use super::dates::TimeFacts;
 use super::numbers::Digits;
 
-/// An object with more keys is a map by another name, and stays JSON text.
+/// An object with more keys is probably a map, and is read as JSON text.
 const MAX_STRUCT_FIELDS: usize = 512;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,7 +15,7 @@ pub(crate) enum Kind {
     Unknown,
     Boolean,
     Number(Digits),
-    Moment(Clock),
+    Moment(TimeFacts),
     List(Box<Kind>),
     Object(Vec<(String, Kind)>),
     Text,
@@ -35,7 +35,7 @@ impl Kind {
             }
             (Self::Unknown, other) => *self = other,
             (Self::Number(digits), Self::Number(more)) => digits.merge(more),
-            (Self::Moment(clock), Self::Moment(more)) => clock.merge(more),
+            (Self::Moment(facts), Self::Moment(more)) => facts.merge(more),
             (Self::List(item), Self::List(more)) => item.merge(*more),
             (Self::Object(fields), Self::Object(more)) => {
                 if !merge_fields(fields, more) {
@@ -50,7 +50,7 @@ impl Kind {
         let typed = match self {
             Self::Boolean => Some(DataType::Boolean),
             Self::Number(digits) => digits.data_type(),
-            Self::Moment(clock) => clock.data_type(),
+            Self::Moment(facts) => facts.data_type(),
             Self::List(item) => Some(DataType::new_list(item.data_type(), true)),
             // The Arrow C Data Interface cannot carry a name with NUL.
             Self::Object(fields)
@@ -69,7 +69,7 @@ impl Kind {
     }
 }
 
-/// False if there are too many.
+/// Returns false if the object would have too many fields.
 fn merge_fields(fields: &mut Vec<(String, Kind)>, more: Vec<(String, Kind)>) -> bool {
     for (usual, (key, kind)) in more.into_iter().enumerate() {
         let is_usual = fields.get(usual).is_some_and(|(known, _)| *known == key);

@@ -32,8 +32,8 @@ pub(super) fn marked_encoding(head: &[u8]) -> Result<Option<&'static Encoding>> 
     Ok(is_most(odd, even).then_some(UTF_16LE).or(is_most(even, odd).then_some(UTF_16BE)))
 }
 
-/// Western text has accented letters a few at a time. Other code pages fill whole words with
-/// such bytes, and UTF-8 arranges them in a way that chance hardly does.
+/// Whether the bytes are plausible Windows-1252, where runs of non-ASCII bytes are short.
+/// Long runs suggest another code page, and runs that are valid UTF-8 suggest UTF-8.
 fn looks_western(bytes: &[u8]) -> bool {
     const NO_BREAK_SPACE: u8 = 0xa0;
     const UNASSIGNED: [u8; 5] = [0x81, 0x8d, 0x8f, 0x90, 0x9d];
@@ -185,7 +185,7 @@ impl Lines {
         }
         let last = (read as u64) < CHUNK_BYTES;
         let room = self.decoder.max_utf8_buffer_length_without_replacement(read);
-        // The decoder touches all spare room of its target, so that must stay small.
+        // The decoder writes to all spare capacity of its target, so it gets a small new string.
         let mut decoded = String::with_capacity(room.unwrap_or_default());
         let (result, _) =
             self.decoder.decode_to_string_without_replacement(&self.raw, &mut decoded, last);

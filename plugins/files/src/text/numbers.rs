@@ -18,7 +18,7 @@ pub(super) struct Number<'a> {
     pub(super) digits: Digits,
 }
 
-/// What the numbers of a column need. Each flag says that at least one number is so.
+/// Facts that decide a number column's type. A flag is set if it holds for any value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Digits {
     whole: usize,
@@ -27,7 +27,7 @@ pub(crate) struct Digits {
     pub(super) marked: bool,
     /// Has an exponent, or is NaN or infinite.
     float_only: bool,
-    /// Is made of digits, unlike `Nan`, who may be a person.
+    /// Is written in digits. A column with only words such as `Nan` may hold names.
     finite: bool,
     /// Could be a code, such as `12E3`, `(1)` or `555 123 456`, unless one has a decimal mark.
     pub(super) code_like: bool,
@@ -51,7 +51,7 @@ impl Digits {
         self.long_fraction |= other.long_fraction;
     }
 
-    /// `None` if only text loses nothing.
+    /// `None` if the column must stay text, because every other type would lose something.
     pub(super) fn data_type(&self) -> Option<DataType> {
         if !self.finite || self.code_like && !self.marked {
             None
@@ -91,7 +91,7 @@ pub(super) fn parse(text: &str, style: Style) -> Option<Number<'_>> {
     })
 }
 
-/// East Asian keyboards type a wide copy of ASCII.
+/// Maps the full-width characters of East Asian keyboards to ASCII.
 fn half_width(wide: char) -> char {
     match wide {
         '！'..='～' => char::from(b'!' + (wide as u32 - '！' as u32) as u8),
@@ -157,7 +157,7 @@ fn parse_usual(text: &str, style: Style) -> Option<Number<'_>> {
             digits.beyond_int64 = value.is_err();
             digits.long_integer = !value.is_ok_and(|n| n.unsigned_abs() <= MAX_SAFE_INTEGER);
         } else {
-            digits.long_fraction = !survives_double(&plain, &format!("{whole}{fraction}"));
+            digits.long_fraction = !fits_double(&plain, &format!("{whole}{fraction}"));
         }
     }
     Some(Number { plain, digits })
@@ -175,7 +175,7 @@ fn without_separators(grouped: &str, separator: char) -> Option<Cow<'_, str>> {
     is_regular.then(|| grouped.replace(used, "").into())
 }
 
-fn survives_double(plain: &str, all_digits: &str) -> bool {
+fn fits_double(plain: &str, all_digits: &str) -> bool {
     let significant = all_digits.trim_start_matches('0');
     significant.len() <= SAFE_DIGITS + 2
         && plain.parse::<f64>().is_ok_and(|value| {

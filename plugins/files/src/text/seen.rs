@@ -1,4 +1,4 @@
-//! A column of one file under both [`Style`]s, and the choice between them.
+//! Infers a column's type under both [`Style`]s, and chooses between them.
 
 use mortise_spi::Result;
 
@@ -13,20 +13,20 @@ pub(crate) struct SeenColumn {
     american: Kind,
     european: Kind,
     /// The first line and value that the two styles read differently.
-    two_ways: Option<(u64, String)>,
+    first_ambiguous: Option<(u64, String)>,
 }
 
 impl SeenColumn {
     pub(super) fn new(header: &str, at: usize) -> Self {
         let (american, european) = (Kind::Unknown, Kind::Unknown);
-        Self { header: header.to_owned(), at, american, european, two_ways: None }
+        Self { header: header.to_owned(), at, american, european, first_ambiguous: None }
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.american == Kind::Unknown
     }
 
-    /// Takes in a value of a syntax that has only one way to write it.
+    /// Records a JSON value, to which styles do not apply.
     pub(super) fn merge(&mut self, kind: Kind) {
         self.american.merge(kind);
         self.european = Kind::Text;
@@ -50,13 +50,13 @@ impl SeenColumn {
             return self.european.merge(american.kind());
         }
         let european = read(&mut self.european, Style::European);
-        if self.two_ways.is_none() && american != european {
-            self.two_ways = Some((line, excerpt(text)));
+        if self.first_ambiguous.is_none() && american != european {
+            self.first_ambiguous = Some((line, excerpt(text)));
         }
     }
 
     /// What the column is, and how to read it. It fails rather than guess.
-    pub(crate) fn settle(
+    pub(crate) fn resolve(
         &self,
         shown: Conventions,
         delimiter: Option<u8>,
@@ -64,9 +64,9 @@ impl SeenColumn {
     ) -> Result<(Kind, Style)> {
         use Style::{American, European};
         let semicolons = delimiter == Some(b';');
-        let choice = match (&self.american, &self.european, &self.two_ways) {
+        let choice = match (&self.american, &self.european, &self.first_ambiguous) {
             (_, Kind::Text, _) | (_, _, None) if !self.american.is_text() => Choice::Read(American),
-            // Alone, `1,2` between commas may be a list, and `192.168.100.200` an address.
+            // Without other evidence, `1,2` may be a list and `192.168.100.200` an address.
             (Kind::Text, Kind::Number(digits), _) => {
                 let is_number = matches!(settings.decimal_mark, Some(Choice::Read(European)))
                     || delimiter != Some(b',')
@@ -115,7 +115,7 @@ impl SeenColumn {
     }
 }
 
-/// The styles that some columns can only be read in.
+/// The styles shown by columns that can be read in only one way.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Conventions {
     numbers: Evidence,
@@ -159,7 +159,7 @@ impl Conventions {
         shown
     }
 
-    /// These, and `other` where these show nothing.
+    /// Falls back to `other` where `self` has no evidence.
     pub(crate) fn or(self, other: Self) -> Self {
         Self { numbers: self.numbers.or(other.numbers), dates: self.dates.or(other.dates) }
     }

@@ -6,7 +6,7 @@ use mortise_spi::{Context, Result};
 use super::lines::{Lines, marked_encoding};
 use super::seen::SeenColumn;
 use super::{Form, Section, Syntax, TextPart, csv, json};
-use crate::cache::Weigh;
+use crate::cache::MemorySize;
 use crate::compression::{decompress, peek};
 use crate::names::Format;
 use crate::settings::TextSettings;
@@ -26,14 +26,14 @@ impl Survey {
         format: Format,
         settings: &TextSettings,
     ) -> Result<Self> {
-        // The outer error is the last word. The inner one says that the encoding does not fit.
+        // The outer error is final. The inner one means that another encoding may fit.
         let attempt = |assumed: &'static Encoding, only_western: bool| -> Result<Result<Self>> {
             let (bytes, compressed) = decompress(storage.stream(ctx, file, 0..file.size)?)?;
             let (head, bytes) = peek(bytes, 256)?;
             let marked = marked_encoding(&head)?;
             let encoding = marked.unwrap_or(assumed);
             let mut lines = Lines::new(ctx, bytes, encoding).only_western(only_western);
-            // Elsewhere, an offset in the text is not one in the file.
+            // Offsets in the text equal offsets in the file only for uncompressed UTF-8.
             let can_seek = !compressed && encoding == UTF_8;
             let mut sections = Sections::new(file.size, can_seek.then_some(settings.split_bytes));
             let surveyed = match format {
@@ -67,7 +67,7 @@ impl Survey {
     }
 }
 
-impl Weigh for Survey {
+impl MemorySize for Survey {
     fn bytes(&self) -> usize {
         let headers: usize = self.columns.iter().map(|column| column.header.len()).sum();
         size_of::<Self>() + size_of_val(&*self.columns) + size_of_val(&*self.sections) + headers
@@ -95,7 +95,7 @@ impl Sections {
         self.open.rows += 1;
     }
 
-    /// Says that reading could begin with the next of `lines`.
+    /// Starts a new section at the next line, if the current one is large enough.
     pub(super) fn offer_break(&mut self, lines: &Lines) {
         let offset = lines.offset();
         if self.target_bytes.is_some_and(|target| offset - self.open.bytes.start >= target) {

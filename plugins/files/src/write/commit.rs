@@ -1,4 +1,4 @@
-//! The beginning and the end of a write.
+//! Begins, commits and aborts a write.
 //!
 //! A commit or an abort that has started runs to its end, so neither takes the caller's context.
 
@@ -29,7 +29,7 @@ pub(crate) fn begin(
     };
     Layout::new(&definition)?;
     let storage = catalog.storage();
-    sweep(ctx, storage, &folder)?;
+    remove_leftovers(ctx, storage, &folder)?;
     storage.create_new(ctx, &join(&id.staging_folder(&folder), OPEN), Vec::new())?;
     Ok(WriteHandle { name, id, creator, folder, definition })
 }
@@ -53,7 +53,7 @@ fn in_the_way(name: &TableName, path: &str) -> Error {
 }
 
 /// Deletes what killed writes and drops have left in and beside a table.
-fn sweep(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<()> {
+fn remove_leftovers(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<()> {
     for staging in storage.list(ctx, parent_of(folder))?.folders {
         if WriteId::of_staging_folder(name_of(&staging)).is_some_and(WriteId::is_abandoned) {
             remove_staging(storage, &staging)?;
@@ -99,7 +99,7 @@ pub(crate) fn commit(
     } else if !staged.is_empty() {
         insert(ctx, storage, handle, &staged)?;
     }
-    // The write is visible. What stays behind if this fails is harmless, and is swept up later.
+    // The write is visible. What stays behind if this fails is harmless, and is deleted later.
     _ = remove_staging(storage, &staging)
         .and_then(|()| storage.remove(ctx, &handle.id.pending_marker(&handle.folder)));
     Ok(())
@@ -184,7 +184,8 @@ pub(crate) fn abort(storage: &dyn Storage, handle: &WriteHandle) -> Result<()> {
     remove_staging(storage, &staging)
 }
 
-/// The write's marker must be there, and hides the rest as soon as the first file is gone.
+/// Deletes a write's files. Its pending marker must exist: once one file is gone, the marker
+/// hides the others from readers.
 fn roll_back(storage: &dyn Storage, folder: &str, write: WriteId) -> Result<()> {
     let ctx = &Context::default();
     let contents = Contents::list(ctx, storage, folder)?;

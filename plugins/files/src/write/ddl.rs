@@ -97,8 +97,8 @@ pub(super) fn is_tables_own(name: &str) -> bool {
         || WriteId::of_pending_marker(name).is_some()
 }
 
-/// Deletes the manifest while the name cannot have a new one, and data before the markers
-/// that hide it.
+/// Deletes the manifest first, while the markers keep a new table from taking the name.
+/// The markers go last, because they hide the remaining data files.
 pub(super) fn remove_table(storage: &dyn Storage, folder: &str) -> Result<()> {
     let ctx = &Context::default();
     let mut files = storage.walk(ctx, folder)?;

@@ -9,14 +9,14 @@ use super::layout::Layout;
 use super::naming::{MANIFEST, WriteId};
 use crate::storage::{FileRef, Storage, join};
 
-/// Covers the names of the table's files too.
+/// The version of the manifest and of the naming scheme of the table's files.
 const VERSION: u32 = 1;
 const MAX_BYTES: u64 = 16 << 20;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Manifest {
     version: u32,
-    /// Tells the table from a later one of the same name.
+    /// The write that created the table. It differs for a later table of the same name.
     pub(super) creator: WriteId,
     pub(super) definition: TableDefinition,
 }
@@ -53,7 +53,7 @@ impl Manifest {
             }
             serde_json::from_slice(&json).map_err(malformed)
         };
-        read().map_err(|error| file.blame(error))
+        read().map_err(|error| file.name_in(error))
     }
 
     /// Fails with [`ErrorKind::AlreadyExists`] if the folder has one.

@@ -7,7 +7,7 @@
 //!    last move commits an insert, and the manifest commits a new table.
 //!
 //! This needs no atomic step larger than one object. Where folders can be renamed, a new table
-//! is also put together out of sight, so that other programs never see half of it.
+//! is also assembled in the staging folder, so that other programs never see half of it.
 
 mod checks;
 mod commit;

@@ -11,14 +11,14 @@ use crate::storage::{join, parent_of};
 pub(super) const MANIFEST: &str = "_mortise-table";
 /// In a table whose files are being deleted.
 pub(super) const DROPPED: &str = "_mortise-dropped";
-/// Keeps an empty schema in being where there are no folders.
+/// Lets an empty schema exist in an object store, which has no folders.
 pub(super) const SCHEMA_MARKER: &str = "_mortise-schema";
 /// In a staging folder, for as long as the write can be committed.
 pub(super) const OPEN: &str = "open";
 const STAGING: &str = "_mortise-write-";
 const PENDING: &str = "_mortise-pending-";
 
-/// When a write is taken to have been killed.
+/// A write that is older than this is assumed to have been killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// 16 hex digits of microseconds since 1970, so that files sort by age, and 16 random ones.

@@ -49,7 +49,7 @@ pub(crate) fn stage(
     }
     ctx.check()?;
     let staged = files.finish()?;
-    // An abort that came first could not delete what was written after it.
+    // If the write was aborted meanwhile, delete the files that the abort did not see.
     super::commit::check_open(ctx, storage, handle).inspect_err(|_| {
         _ = super::commit::remove_staging(storage, &handle.id.staging_folder(&handle.folder));
     })?;
@@ -160,7 +160,8 @@ impl<'a> Files<'a> {
     }
 
     fn start_file(&mut self) -> Result<OpenFile> {
-        // Batches go through their partitions in order, so the latest is needed again last.
+        // Each batch visits its partitions in order, so close the file that was used most
+        // recently: it will be needed again last.
         let latest = self.open.iter().max_by_key(|(_, file)| file.last_append);
         if let Some(partition) =
             latest.filter(|_| self.open.len() >= MAX_OPEN_FILES).map(|(p, _)| p.clone())
@@ -168,7 +169,7 @@ impl<'a> Files<'a> {
         {
             self.finish_file(partition, file)?;
         }
-        // Not `.parquet`, so that no glob over the location finds it.
+        // The name does not end in `.parquet`, so that other programs' globs do not match it.
         let name = format!("{}.staged", WriteId::new()?);
         let upload = self.storage.create(self.ctx, &join(&self.staging, &name))?;
         let Layout { stored, writer, .. } = self.layout;

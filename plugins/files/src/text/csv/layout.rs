@@ -14,7 +14,7 @@ use crate::text::{Style, numbers};
 
 const SAMPLE_BYTES: usize = 128 << 10;
 const SAMPLE_RECORDS: usize = 100;
-/// Of two that fit equally, the later is less likely to be part of the text.
+/// If two delimiters fit equally well, the later one wins: it is rarer inside values.
 const DELIMITERS: [u8; 4] = *b"|,;\t";
 
 pub(super) struct Layout {
@@ -111,13 +111,13 @@ impl Sample {
         Self { delimiter, rows, top: top.unwrap_or(0) }
     }
 
-    /// How many rows agree with the header, and then what breaks ties.
+    /// Ranks the delimiter by how many rows have the header's width. The rest breaks ties.
     fn score(&self, usual: u8) -> (usize, bool, bool, usize) {
         let rows = &self.rows[self.top..];
         let Some(header) = rows.first().map(|row| &row.record) else { return (0, false, false, 0) };
         let is_split = |row: &&Row| row.record.len() > 1;
         if header.len() < 2 {
-            // Most rows are split, though not the first: better an error than one long column.
+            // If most rows split and the first does not, choose this delimiter so that it fails.
             return (0, false, rows.iter().filter(is_split).count() * 2 > rows.len(), 0);
         }
         let fits =
@@ -156,7 +156,7 @@ fn is_below_title(rows: &[Row], top: usize) -> bool {
         && is_header(&rows[top..])
 }
 
-/// Whether `rows[top]` is one of some two-cell notes that a blank line parts from a wider table.
+/// Whether `rows[top]` is a two-cell note, with a blank line and a wider table below it.
 fn starts_notes(rows: &[Row], top: usize) -> bool {
     let wider = rows[top..].iter().find(|row| row.filled() > 2);
     wider.is_some_and(|wider| wider.follows_blank && rows[top].filled() == 2)

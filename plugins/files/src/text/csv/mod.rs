@@ -19,7 +19,7 @@ use record::Record;
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Dialect {
     pub(super) delimiter: u8,
-    /// Whether spaces round a field without quotes are layout, as those of the header are.
+    /// Whether to trim unquoted fields. It is set if the header has spaces around its names.
     padded: bool,
     null_values: Vec<String>,
 }
@@ -76,11 +76,11 @@ pub(super) fn survey(
         sections.offer_break(lines);
         has_row = record.read_filled(lines, delimiter)?;
     }
-    let is_margin = |column: &SeenColumn| {
+    let is_unused = |column: &SeenColumn| {
         let is_unnamed = column.header.trim().is_empty();
         column.is_empty() && is_unnamed && (layout.has_header || column.at >= required)
     };
-    columns.retain(|column| !is_margin(column));
+    columns.retain(|column| !is_unused(column));
     Ok((Syntax::Csv(dialect), columns))
 }
 

@@ -14,7 +14,7 @@ use crate::text::lines::{Lines, MAX_RECORD_BYTES, too_long};
 
 #[derive(Clone, Default)]
 pub(super) struct Record {
-    /// Its lines, and then the values that had quotes within quotes.
+    /// The record's lines, followed by the unescaped copies of fields that have escapes.
     text: String,
     fields: Vec<Field>,
     line: u64,

@@ -75,7 +75,7 @@ fn kind_of(json: &str) -> Result<Kind> {
         None | Some(b'n') => Kind::Unknown,
         Some(b't' | b'f') => Kind::Boolean,
         Some(b'"') => {
-            dates::parse_iso(&parse::<Text>(json)?.0).map_or(Kind::Text, |m| Kind::Moment(m.clock))
+            dates::parse_iso(&parse::<Text>(json)?.0).map_or(Kind::Text, |m| Kind::Moment(m.facts))
         }
         Some(b'[') => {
             let mut item = Kind::Unknown;

@@ -11,13 +11,14 @@ use crate::names::{MAX_NESTING, too_deep};
 use crate::text::lines::{Lines, MAX_RECORD_BYTES, too_long};
 use crate::text::{at_line, excerpt};
 
-/// Python writes these words, which JSON lacks. The parser gets numbers that nobody writes.
+/// Python writes these words, which are not JSON. Each is replaced by a placeholder number
+/// for the parser, and restored afterwards.
 const NON_FINITE: [(&str, &str); 2] = [("NaN", "0E+0987654321"), ("Infinity", "1E+0987654321")];
 
 /// A part of an object as the file has it.
 pub(super) fn as_written(json: &str) -> Cow<'_, str> {
-    NON_FINITE.iter().fold(json.into(), |json, (word, stand_in)| {
-        if json.contains(stand_in) { json.replace(stand_in, word).into() } else { json }
+    NON_FINITE.iter().fold(json.into(), |json, (word, placeholder)| {
+        if json.contains(placeholder) { json.replace(placeholder, word).into() } else { json }
     })
 }
 
@@ -103,10 +104,10 @@ impl Objects {
                 },
                 b'N' | b'I' => {
                     let (before, rest) = self.line[from..].split_at(self.at - 1 - from);
-                    if let Some((word, stand_in)) =
+                    if let Some((word, placeholder)) =
                         NON_FINITE.iter().find(|(word, _)| rest.starts_with(word))
                     {
-                        text.extend([before, stand_in]);
+                        text.extend([before, placeholder]);
                         self.at += word.len() - 1;
                         from = self.at;
                     }

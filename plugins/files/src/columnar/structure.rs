@@ -1,4 +1,4 @@
-//! Looks over a footer before the `parquet` crate does.
+//! Checks a footer's structure before the `parquet` crate decodes it.
 //!
 //! That crate recurses as deep as the schema goes, and allocates for the counts that the footer
 //! claims. Either can abort the process, which no caller can catch.
@@ -37,23 +37,23 @@ pub(super) fn check(footer: &[u8]) -> Result<()> {
 
 /// The schema is a tree in a flat list, where each group says how many children follow.
 fn check_schema(thrift: &mut Thrift) -> Result<()> {
-    let mut awaited: Vec<i64> = Vec::new();
+    let mut children_left: Vec<i64> = Vec::new();
     for _ in 0..thrift.list()?.0 {
         let mut children = 0;
         thrift.fields(|thrift, field, code| match field {
             CHILDREN_FIELD => thrift.signed().map(|count| children = count),
             _ => thrift.skip(code, 0),
         })?;
-        if let Some(siblings) = awaited.last_mut() {
+        if let Some(siblings) = children_left.last_mut() {
             *siblings -= 1;
         }
-        awaited.push(children.max(0));
-        while awaited.pop_if(|left| *left == 0).is_some() {}
-        if awaited.len() > MAX_GROUPS {
+        children_left.push(children.max(0));
+        while children_left.pop_if(|left| *left == 0).is_some() {}
+        if children_left.len() > MAX_GROUPS {
             return Err(too_deep());
         }
     }
-    if awaited.is_empty() { Ok(()) } else { Err(malformed()) }
+    if children_left.is_empty() { Ok(()) } else { Err(malformed()) }
 }
 
 fn malformed() -> Error {
