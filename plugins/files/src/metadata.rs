@@ -11,6 +11,8 @@ use crate::payloads::TableHandle;
 use crate::settings::{self, Access, TextSettings};
 use crate::{planning, storage, write};
 
+const MAX_WARNINGS: usize = 10;
+
 /// The metadata half of the `files` connector.
 pub struct FilesMetadata {
     catalog: Catalog,
@@ -24,6 +26,17 @@ impl FilesMetadata {
 
     fn writable(&self) -> Result<&Catalog> {
         self.access.check_writable().map(|()| &self.catalog)
+    }
+}
+
+/// Gives the first few warnings, so that a table of many files does not flood the client.
+fn warn(ctx: &Context, warnings: &[String]) {
+    let (shown, rest) = warnings.split_at(warnings.len().min(MAX_WARNINGS));
+    let summary = rest
+        .first()
+        .map(|next| format!("{} more warnings are left out, such as: {next}", rest.len()));
+    for warning in shown.iter().chain(&summary) {
+        ctx.log(mortise_spi::LogLevel::Warn, warning);
     }
 }
 
@@ -54,7 +67,9 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-        let plan = planning::plan(&self.existing(ctx, &request.table)?, request)?;
+        let snapshot = self.existing(ctx, &request.table)?;
+        warn(ctx, &snapshot.warnings);
+        let plan = planning::plan(&snapshot, request)?;
         Ok(plan.with_local(self.catalog.storage().is_local()))
     }
 

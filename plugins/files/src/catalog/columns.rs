@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use mortise_spi::arrow_schema::{DataType, Field, Schema};
+use mortise_spi::arrow_schema::{DataType, Field, Schema, TimeUnit};
 use mortise_spi::{Error, Result, Table};
 
 use super::{Content, Snapshot, TableFile, partitions};
-use crate::columnar::{common_type, stored_type};
+use crate::columnar::{common_type, map_leaf_types, portable_type, shown_type, without_seconds};
 use crate::names::{check_column_count, column_names, fold};
 use crate::payloads::Source;
 use crate::settings::TextSettings;
@@ -26,14 +26,14 @@ pub(super) fn declared(
             .and_then(|()| match_partitions(folder, file, &table.columns, &partition_columns));
         matched.map_err(|error| file.file.name_in(error))?;
     }
-    Ok(Snapshot { table, partition_columns, files })
+    Ok(Snapshot { table, partition_columns, files, warnings: Vec::new() })
 }
 
 fn match_declared(file: &mut TableFile, columns: &Schema, partitions: &[String]) -> Result<()> {
     let Content::Parquet(footer) = &*file.content else { return Ok(()) };
     for (at, stored) in footer.columns().fields().iter().enumerate() {
         let fits = |declared: &DataType| {
-            let expected = stored_type(declared);
+            let expected = shown_type(&map_leaf_types(&portable_type(declared), without_seconds));
             common_type(&expected, stored.data_type()).is_some_and(|common| common == expected)
         };
         match position(columns, stored.name()) {
@@ -92,6 +92,7 @@ pub(super) fn inferred(
     for file in &mut files {
         merged.add(file, conventions, settings).map_err(|error| file.file.name_in(error))?;
     }
+    let warnings = merged.columns.iter_mut().filter_map(MergedColumn::fit_distant_dates).collect();
     let mut fields: Vec<Field> = merged.columns.iter().map(|c| c.field(files.len())).collect();
     if fields.is_empty() {
         return Err(Error::invalid_data(format!("{path:?} is empty, so it has no columns")));
@@ -126,7 +127,7 @@ pub(super) fn inferred(
         match_partitions(path, file, &table.columns, &partition_columns)
             .map_err(|error| file.file.name_in(error))?;
     }
-    Ok(Snapshot { table, partition_columns, files })
+    Ok(Snapshot { table, partition_columns, files, warnings })
 }
 
 #[derive(Default)]
@@ -143,6 +144,8 @@ struct MergedColumn {
     kind: Kind,
     /// How many files promise that it has no NULL.
     required_by: usize,
+    /// The first file in which it has timestamps that nanoseconds cannot hold.
+    beyond_nanos: Option<String>,
 }
 
 impl MergedColumn {
@@ -153,6 +156,25 @@ impl MergedColumn {
             }
             None => Field::new(&self.name, self.kind.data_type(), true),
         }
+    }
+
+    /// No unit holds both distant dates and nanoseconds. Keeps the dates, and returns a warning.
+    fn fit_distant_dates(&mut self) -> Option<String> {
+        let (path, (field, _)) = (self.beyond_nanos.as_ref()?, self.declared.as_mut()?);
+        let coarser = map_leaf_types(field.data_type(), |leaf| match leaf {
+            DataType::Timestamp(TimeUnit::Nanosecond, zone) => {
+                DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+            }
+            other => other.clone(),
+        });
+        (coarser != *field.data_type()).then(|| {
+            field.set_data_type(coarser);
+            format!(
+                "the timestamps of column {:?} are cut to microseconds, because {path:?} has \
+                 some outside the years 1677 to 2262, which nanoseconds cannot hold",
+                self.name
+            )
+        })
     }
 
     fn declare(&mut self, field: &Field, path: &str) -> Result<()> {
@@ -179,7 +201,13 @@ impl MergedColumns {
         if position == next {
             check_column_count(next + 1)?;
             let kind = Kind::Unknown;
-            self.columns.push(MergedColumn { name, declared: None, kind, required_by: 0 });
+            self.columns.push(MergedColumn {
+                name,
+                declared: None,
+                kind,
+                required_by: 0,
+                beyond_nanos: None,
+            });
         }
         Ok(position)
     }
@@ -192,6 +220,9 @@ impl MergedColumns {
                 for (at, (name, field)) in names.into_iter().zip(fields).enumerate() {
                     let column = self.position(name)?;
                     self.columns[column].declare(field, &file.file.path)?;
+                    if footer.is_beyond_nanos(at) {
+                        self.columns[column].beyond_nanos.get_or_insert(file.file.path.clone());
+                    }
                     file.sources.insert(column, Source::Stored(at, Style::American));
                 }
             }

@@ -8,7 +8,7 @@ use mortise_spi::{Context, Error, Result, Table, TableName};
 
 use super::{Catalog, TableFiles, columns};
 use crate::cache::MemorySize;
-use crate::columnar::{Footer, PageIndex};
+use crate::columnar::Footer;
 use crate::names::Format;
 use crate::payloads::Source;
 use crate::storage::FileRef;
@@ -21,6 +21,8 @@ pub(crate) struct Snapshot {
     /// The columns that come from folder names.
     pub(crate) partition_columns: Vec<String>,
     pub(crate) files: Vec<TableFile>,
+    /// What each query on the table is warned about.
+    pub(crate) warnings: Vec<String>,
 }
 
 pub(crate) struct TableFile {
@@ -131,9 +133,7 @@ impl Catalog {
         let load = || {
             ctx.check()?;
             Ok(match format {
-                Format::Parquet => {
-                    Content::Parquet(Footer::load(ctx, &self.storage, file, PageIndex::Skip)?)
-                }
+                Format::Parquet => Content::Parquet(Footer::load(ctx, &self.storage, file)?),
                 _ => Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text)?),
             })
         };

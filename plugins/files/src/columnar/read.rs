@@ -11,8 +11,9 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::RowSelection;
 use parquet::arrow::push_decoder::{ParquetPushDecoder, ParquetPushDecoderBuilder};
 
+use super::footer::Purpose;
 use super::source::ByteSource;
-use super::{Footer, PageIndex, cast, decoding, statistics};
+use super::{Footer, convert, damaged, decoding, statistics};
 use crate::cache::FileCache;
 use crate::data::{BATCH_ROWS, Chunk, Chunks, SplitScan, StoredColumn};
 use crate::payloads::Source;
@@ -33,12 +34,12 @@ impl ParquetReader {
     pub(crate) fn read(&self, ctx: &Context, scan: &SplitScan, groups: &[usize]) -> Result<Chunks> {
         let file = &scan.split.file;
         let source = ByteSource::open(ctx, &self.storage, file)?;
-        let plain = || self.footers.get_or_load(file, || Footer::decode(&source, PageIndex::Skip));
+        let plain = || self.footers.get_or_load(file, || Footer::decode(&source, Purpose::Reading));
         let footer = if scan.filters.is_empty() {
             plain()?
         } else {
             // The rows can be read even if the index cannot.
-            let indexed = || Footer::decode(&source, PageIndex::Load);
+            let indexed = || Footer::decode(&source, Purpose::Filtering);
             self.indexed_footers.get_or_load(file, indexed).or_else(|_| plain())?
         };
         let roots: BTreeSet<usize> = scan.stored.iter().map(|column| column.at).collect();
@@ -47,6 +48,7 @@ impl ParquetReader {
         {
             return Err(Error::invalid_input("the split names a part that the file lacks"));
         }
+        roots.iter().try_for_each(|column| footer.check_not_encrypted(*column))?;
 
         let may_match = |group: &usize| {
             scan.may_match(&scan.filters, |at, field| {
@@ -66,7 +68,8 @@ impl ParquetReader {
             .with_batch_size(BATCH_ROWS)
             .with_projection(projection)
             .with_row_groups(groups);
-        if wanted.iter().map(Range::len).sum::<usize>() < total {
+        let mut rows_left: usize = wanted.iter().map(Range::len).sum();
+        if rows_left < total {
             let selection = RowSelection::from_consecutive_ranges(wanted.into_iter(), total);
             builder = builder.with_row_selection(selection);
         }
@@ -76,16 +79,30 @@ impl ParquetReader {
         let place =
             |column: &StoredColumn| (roots.range(..column.at).count(), column.field.clone());
         let columns: Vec<_> = scan.stored.iter().map(place).collect();
-        let batches = std::iter::from_fn(move || next_batch(&mut decoder, &source).transpose());
+        let batches = std::iter::from_fn(move || {
+            let batch = next_batch(&mut decoder, &source);
+            batch.and_then(|batch| count_rows(batch, &mut rows_left)).transpose()
+        });
         Ok(Box::new(batches.map(move |batch| {
             let batch = batch?;
-            let columns = columns.iter().map(|(at, field)| match batch.column(*at) {
-                array if array.data_type() == field.data_type() => Ok(array.clone()),
-                array => cast(array, field.data_type()),
+            let columns = columns.iter().map(|(at, field)| {
+                convert(batch.column(*at), field.data_type())
+                    .map_err(|error| error.context(format_args!("column {:?}", field.name())))
             });
             Ok(Chunk { columns: columns.collect::<Result<_>>()?, rows: batch.num_rows() })
         })))
     }
+}
+
+/// Fails if the pages hold more or fewer rows than the footer says. `None` ends the batches.
+fn count_rows(batch: Option<RecordBatch>, rows_left: &mut usize) -> Result<Option<RecordBatch>> {
+    let expected = std::mem::take(rows_left);
+    match &batch {
+        Some(batch) if batch.num_rows() <= expected => *rows_left = expected - batch.num_rows(),
+        None if expected == 0 => {}
+        _ => return Err(damaged("its pages do not have the number of rows that its footer says")),
+    }
+    Ok(batch)
 }
 
 fn next_batch(

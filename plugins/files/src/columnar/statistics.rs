@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use mortise_spi::Value;
 use mortise_spi::arrow_array::{Array, ArrayRef, UInt64Array};
-use mortise_spi::arrow_schema::Field;
+use mortise_spi::arrow_schema::{DataType, Field};
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::basic::{ColumnOrder, SortOrder, Type};
 use parquet::errors::Result;
@@ -32,6 +32,12 @@ impl Leaf<'_> {
     fn is_ordered(&self, deprecated: bool) -> bool {
         let file = self.metadata.file_metadata();
         let column = file.schema_descr().column(self.index);
+        // INT96 timestamps and intervals have no defined order.
+        if column.physical_type() != Type::INT64
+            && matches!(self.field.data_type(), DataType::Timestamp(..) | DataType::Interval(_))
+        {
+            return false;
+        }
         let is_number = matches!(
             column.physical_type(),
             Type::INT32 | Type::INT64 | Type::FLOAT | Type::DOUBLE
@@ -39,7 +45,7 @@ impl Leaf<'_> {
         match file.column_orders().and_then(|orders| orders.get(self.index)) {
             Some(ColumnOrder::UNKNOWN) => false,
             Some(ColumnOrder::TYPE_DEFINED_ORDER(order)) if !deprecated => {
-                *order != SortOrder::UNDEFINED && column.physical_type() != Type::INT96
+                *order != SortOrder::UNDEFINED
             }
             _ => is_number && column.sort_order() == SortOrder::SIGNED,
         }

@@ -3,6 +3,8 @@
 //! That crate recurses as deep as the schema goes, and allocates for the counts that the footer
 //! claims. Either can abort the process, which no caller can catch.
 
+use std::collections::BTreeSet;
+
 use mortise_spi::{Error, Result};
 
 use super::damaged;
@@ -13,6 +15,9 @@ const MAX_GROUPS: usize = 2 * MAX_NESTING + 1;
 const MAX_THRIFT_DEPTH: usize = 16;
 const SCHEMA_FIELD: i64 = 2;
 const CHILDREN_FIELD: i64 = 5;
+const ROW_GROUPS_FIELD: i64 = 4;
+const COLUMNS_FIELD: i64 = 1;
+const CRYPTO_FIELD: i64 = 8;
 
 /// The type codes of Thrift's compact protocol.
 mod code {
@@ -28,9 +33,29 @@ mod code {
     pub(super) const STRUCT: u8 = 12;
 }
 
-pub(super) fn check(footer: &[u8]) -> Result<()> {
+/// Returns the positions of the encrypted columns, which the crate does not report.
+pub(super) fn check(footer: &[u8]) -> Result<BTreeSet<usize>> {
+    let mut encrypted = BTreeSet::new();
     Thrift(footer).fields(|thrift, field, code| match field {
         SCHEMA_FIELD => check_schema(thrift),
+        ROW_GROUPS_FIELD => {
+            (0..thrift.list()?.0).try_for_each(|_| check_row_group(thrift, &mut encrypted))
+        }
+        _ => thrift.skip(code, 0),
+    })?;
+    Ok(encrypted)
+}
+
+fn check_row_group(thrift: &mut Thrift, encrypted: &mut BTreeSet<usize>) -> Result<()> {
+    thrift.fields(|thrift, field, code| match field {
+        COLUMNS_FIELD => (0..thrift.list()?.0).try_for_each(|column| {
+            thrift.fields(|thrift, field, code| {
+                if field == CRYPTO_FIELD {
+                    encrypted.insert(column as usize);
+                }
+                thrift.skip(code, 0)
+            })
+        }),
         _ => thrift.skip(code, 0),
     })
 }

@@ -5,7 +5,7 @@
 use mortise_spi::{Context, Error, ErrorKind, Fragment, Result, TableName, WriteRequest};
 
 use super::ddl::{is_tables_own, own_table, remove_table};
-use super::layout::Layout;
+use super::layout::{Layout, TimeStorage};
 use super::manifest::Manifest;
 use super::naming::{DataFile, MANIFEST, OPEN, WriteId};
 use super::stage::stage_empty;
@@ -21,13 +21,13 @@ pub(crate) fn begin(
     request: &WriteRequest,
 ) -> Result<WriteHandle> {
     let (name, id) = (request.table.clone(), WriteId::new()?);
-    let (folder, Manifest { creator, definition, .. }) = match &request.create {
+    let (folder, Manifest { creator, definition, times, .. }) = match &request.create {
         Some(definition) => {
             (free_folder(ctx, catalog, &name)?, Manifest::new(id, definition.clone()))
         }
         None => own_table(ctx, catalog, &name, "insert into")?,
     };
-    Layout::new(&definition)?;
+    Layout::new(&definition, times)?;
     let storage = catalog.storage();
     remove_leftovers(ctx, storage, &folder)?;
     storage.create_new(ctx, &join(&id.staging_folder(&folder), OPEN), Vec::new())?;
@@ -90,7 +90,7 @@ pub(crate) fn commit(
     check_open(ctx, storage, handle)?;
     let mut staged = fragments.iter().map(staged_file).collect::<Result<Vec<_>>>()?;
     if handle.creator == handle.id {
-        let layout = Layout::new(&handle.definition)?;
+        let layout = Layout::new(&handle.definition, TimeStorage::Annotated)?;
         if staged.is_empty() && layout.partition_columns.is_empty() {
             staged = stage_empty(ctx, storage, handle, &layout)?;
         }

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use mortise_spi::arrow_schema::{Field, Schema, SchemaRef};
+use mortise_spi::arrow_schema::{DataType, Field, Schema, SchemaRef};
 use mortise_spi::{Error, PropertyScope, PropertySpec, PropertyType, Result, TableDefinition};
-use parquet::arrow::ArrowSchemaConverter;
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
+use serde::{Deserialize, Serialize};
 
 use super::checks::check_columns;
 use crate::catalog::partitions;
-use crate::columnar::stored_type;
+use crate::columnar::{map_leaf_types, portable_type, shown_type, without_seconds};
 use crate::names::fold;
 
 const COMPRESSION: &str = "compression";
@@ -37,21 +39,54 @@ pub(crate) fn table_properties() -> [PropertySpec; 3] {
     .map(|property| property.with_scope(PropertyScope::Table))
 }
 
+/// How a table stores `Date64`, and times in seconds inside nested columns. All of its files
+/// must agree, or other programs cannot read them together.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum TimeStorage {
+    /// As plain integers. This applies to a table whose manifest does not say.
+    #[default]
+    Integers,
+    /// As Parquet's dates, times and timestamps. This applies to every new table.
+    Annotated,
+}
+
+impl TimeStorage {
+    /// The type that a declared column has when it is read back by itself.
+    fn logical_type(self, declared: &DataType) -> DataType {
+        match self {
+            Self::Integers => without_seconds(declared),
+            Self::Annotated => map_leaf_types(declared, without_seconds),
+        }
+    }
+
+    /// The type in which the Parquet writer gets a declared column.
+    fn written_type(self, declared: &DataType) -> DataType {
+        map_leaf_types(&shown_type(&self.logical_type(declared)), |leaf| match (self, leaf) {
+            (Self::Annotated, DataType::Date64) => DataType::Date32,
+            _ => leaf.clone(),
+        })
+    }
+}
+
 pub(crate) struct Layout {
     pub(crate) partition_columns: Vec<String>,
     /// The other columns, as the files have them.
     pub(super) stored: SchemaRef,
-    pub(super) writer: WriterProperties,
+    pub(super) writer: ArrowWriterOptions,
 }
 
 impl Layout {
-    pub(super) fn new(definition: &TableDefinition) -> Result<Self> {
+    pub(super) fn new(definition: &TableDefinition, times: TimeStorage) -> Result<Self> {
         let (columns, properties) = (&definition.columns, &definition.properties);
         check_columns(columns)?;
         let partition_columns = partition_columns(columns, properties.get(PARTITIONED_BY))?;
-        let stored = columns.fields().iter().filter(|f| !partition_columns.contains(f.name()));
-        let stored = stored.map(|f| f.as_ref().clone().with_data_type(stored_type(f.data_type())));
-        let stored = Arc::new(Schema::new(stored.collect::<Vec<_>>()));
+        let stored_as = |map: &dyn Fn(&DataType) -> DataType| {
+            let fields = columns.fields().iter().filter(|f| !partition_columns.contains(f.name()));
+            let fields = fields.map(|f| f.as_ref().clone().with_data_type(map(f.data_type())));
+            Schema::new(fields.collect::<Vec<_>>())
+        };
+        let stored = Arc::new(stored_as(&|declared| times.written_type(declared)));
         if stored.fields().is_empty() {
             return Err(Error::invalid_input(format!(
                 "a table needs a column that is not in {PARTITIONED_BY}"
@@ -72,11 +107,15 @@ impl Layout {
             Some(_) => properties.integer(ROW_GROUP_ROWS)?.max(1) as usize,
             None => DEFAULT_ROW_GROUP_ROWS,
         };
-        let writer = WriterProperties::builder()
+        let mut properties = WriterProperties::builder()
             .set_compression(compression)
             .set_max_row_group_row_count(Some(rows))
             .set_max_row_group_bytes(Some(MAX_ROW_GROUP_BYTES))
             .build();
+        let for_readers = stored_as(&|declared| portable_type(&times.logical_type(declared)));
+        add_encoded_arrow_schema_to_metadata(&for_readers, &mut properties);
+        let writer =
+            ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(true);
         Ok(Self { partition_columns, stored, writer })
     }
 }

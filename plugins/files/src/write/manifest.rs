@@ -5,7 +5,7 @@ use std::io::Read;
 use mortise_spi::{Context, Error, ErrorKind, Result, Table, TableDefinition};
 use serde::{Deserialize, Serialize};
 
-use super::layout::Layout;
+use super::layout::{Layout, TimeStorage};
 use super::naming::{MANIFEST, WriteId};
 use crate::storage::{FileRef, Storage, join};
 
@@ -19,11 +19,13 @@ pub(crate) struct Manifest {
     /// The write that created the table. It differs for a later table of the same name.
     pub(super) creator: WriteId,
     pub(super) definition: TableDefinition,
+    #[serde(default)]
+    pub(super) times: TimeStorage,
 }
 
 impl Manifest {
     pub(super) fn new(creator: WriteId, definition: TableDefinition) -> Self {
-        Self { version: VERSION, creator, definition }
+        Self { version: VERSION, creator, definition, times: TimeStorage::Annotated }
     }
 
     pub(super) fn of_table(
@@ -70,6 +72,6 @@ impl Manifest {
     }
 
     pub(crate) fn layout(&self) -> Result<Layout> {
-        Layout::new(&self.definition)
+        Layout::new(&self.definition, self.times)
     }
 }

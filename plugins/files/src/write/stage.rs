@@ -11,10 +11,11 @@ use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
 
 use super::checks::check_batch;
-use super::layout::Layout;
+use super::layout::{Layout, TimeStorage};
+use super::manifest::Manifest;
 use super::naming::WriteId;
 use crate::catalog::partitions::folder_name;
-use crate::columnar::cast;
+use crate::columnar::{cast, convert};
 use crate::payloads::{StagedFile, WriteHandle};
 use crate::storage::{Storage, Upload, join};
 
@@ -30,14 +31,21 @@ pub(crate) fn stage(
     handle: &WriteHandle,
     batches: BatchStream,
 ) -> Result<Vec<Fragment>> {
-    let layout = Layout::new(&handle.definition)?;
+    let is_insert = handle.creator != handle.id;
+    let manifest = if is_insert { Manifest::of_table(ctx, storage, &handle.folder)? } else { None };
+    let times = manifest.map_or(TimeStorage::Annotated, |manifest| manifest.times);
+    let layout = Layout::new(&handle.definition, times)?;
     let mut files = Files::new(ctx, storage, handle, &layout);
     for batch in batches {
         ctx.check()?;
         let batch = batch?;
         check_batch(handle, &batch)?;
         let column = |name: &str, data_type: &DataType| -> Result<ArrayRef> {
-            cast(batch.column(handle.definition.columns.index_of(name)?), data_type)
+            let at = handle.definition.columns.index_of(name)?;
+            // The batch may name the fields of a struct differently, and `convert` goes by name.
+            let declared = cast(batch.column(at), handle.definition.columns.field(at).data_type())?;
+            convert(&declared, data_type)
+                .map_err(|error| error.context(format_args!("cannot store column {name:?}")))
         };
         let stored = layout.stored.fields().iter().map(|f| column(f.name(), f.data_type()));
         let stored = RecordBatch::try_new(layout.stored.clone(), stored.collect::<Result<_>>()?)?;
@@ -173,7 +181,7 @@ impl<'a> Files<'a> {
         let name = format!("{}.staged", WriteId::new()?);
         let upload = self.storage.create(self.ctx, &join(&self.staging, &name))?;
         let Layout { stored, writer, .. } = self.layout;
-        let writer = ArrowWriter::try_new(upload, stored.clone(), Some(writer.clone()));
+        let writer = ArrowWriter::try_new_with_options(upload, stored.clone(), writer.clone());
         Ok(OpenFile { name, writer: writer.map_err(write_failed)?, last_append: 0 })
     }
 
