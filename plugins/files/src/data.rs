@@ -103,7 +103,7 @@ impl DataConnector for FilesData {
     fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
         ctx.check()?;
         let handle: TableHandle = request.handle.open()?;
-        let split: FileSplit = request.split.open()?;
+        let split = FileSplit::open(&request.split)?;
         let columns = handle.table.columns;
         if split.sources.len() != columns.fields().len() || handle.returned > split.sources.len() {
             return Err(Error::invalid_input("the split is not one of this table handle"));

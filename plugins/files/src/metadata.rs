@@ -2,12 +2,12 @@
 
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Envelope, Error, Fragment,
-    MetadataConnector, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table,
-    TableName, WriteRequest,
+    MetadataConnector, Payload, Properties, Result, ScanPlan, ScanRequest, SplitRequest,
+    SplitSource, Table, TableName, WriteRequest,
 };
 
 use crate::catalog::{Catalog, Snapshot};
-use crate::payloads::TableHandle;
+use crate::payloads::{FileSplitV1, TableHandle};
 use crate::settings::{self, Access, TextSettings};
 use crate::{planning, storage, write};
 
@@ -75,7 +75,11 @@ impl MetadataConnector for FilesMetadata {
 
     fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
         let handle: TableHandle = request.handle.open()?;
-        planning::splits(self.existing(ctx, &handle.name)?, handle)
+        planning::splits(
+            self.existing(ctx, &handle.name)?,
+            handle,
+            FileSplitV1::is_version(&request.split_version),
+        )
     }
 
     fn create_schema(&self, ctx: &Context, schema: &str, _: &Properties) -> Result<()> {

@@ -1,6 +1,8 @@
 //! The handles, splits and fragments that the two halves exchange.
 
-use mortise_spi::{Payload, PayloadSchema, Predicate, Table, TableDefinition, TableName, Value};
+use mortise_spi::{
+    Envelope, Payload, PayloadSchema, Predicate, Result, Table, TableDefinition, TableName, Value,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::storage::FileRef;
@@ -8,7 +10,7 @@ use crate::text::{Style, TextPart};
 use crate::write::WriteId;
 
 pub(crate) const SCHEMAS: &[PayloadSchema] =
-    &[TableHandle::SCHEMA, FileSplit::SCHEMA, WriteHandle::SCHEMA];
+    &[TableHandle::SCHEMA, FileSplitV1::SCHEMA, FileSplit::SCHEMA, WriteHandle::SCHEMA];
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct TableHandle {
@@ -39,7 +41,26 @@ pub(crate) struct FileSplit {
 }
 
 impl Payload for FileSplit {
+    const SCHEMA: PayloadSchema = PayloadSchema::split("files.split", "2.0.0");
+}
+
+/// The same split for a data half that does not know backslash escapes, and would ignore them.
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct FileSplitV1(pub(crate) FileSplit);
+
+impl Payload for FileSplitV1 {
     const SCHEMA: PayloadSchema = PayloadSchema::split("files.split", "1.0.0");
+}
+
+impl FileSplit {
+    pub(crate) fn open(envelope: &Envelope) -> Result<Self> {
+        if envelope.holds::<FileSplitV1>() {
+            envelope.open().map(|FileSplitV1(split)| split)
+        } else {
+            envelope.open()
+        }
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -9,7 +9,7 @@ use mortise_spi::{
 };
 
 use crate::catalog::{Content, Snapshot, TableFile};
-use crate::payloads::{FileSplit, Part, Source, TableHandle};
+use crate::payloads::{FileSplit, FileSplitV1, Part, Source, TableHandle};
 use crate::pruning::{self, Bounds};
 
 /// The size of a string view, and a guess for the text of a CSV or JSON field.
@@ -177,7 +177,7 @@ fn union(left: Bounds, right: Bounds) -> Bounds {
 }
 
 /// Returns one page of splits for each file, and stops when they have enough rows for the limit.
-pub(crate) fn splits(snapshot: Snapshot, handle: TableHandle) -> Result<SplitSource> {
+pub(crate) fn splits(snapshot: Snapshot, handle: TableHandle, as_v1: bool) -> Result<SplitSource> {
     let positions = positions(&snapshot, &handle)?;
     let mut wanted = handle.limit.unwrap_or(u64::MAX);
     let pages = snapshot.files.into_iter().map(move |file| {
@@ -205,7 +205,15 @@ pub(crate) fn splits(snapshot: Snapshot, handle: TableHandle) -> Result<SplitSou
             let (file, sources) = (file.file.clone(), scanned.sources.clone());
             splits.push(FileSplit { file, part, rows, sources });
         }
-        splits.iter().map(|split| Envelope::seal(split).map(Split::from)).collect()
+        let seal = |split: FileSplit| match file.content.survey() {
+            Some(survey) if as_v1 && survey.has_backslash_escapes() => {
+                let message = "its backslash escapes need a newer data half; upgrade the plugin";
+                Err(split.file.name_in(Error::new(ErrorKind::Unsupported, message)))
+            }
+            _ if as_v1 => Envelope::seal(&FileSplitV1(split)),
+            _ => Envelope::seal(&split),
+        };
+        splits.into_iter().map(|split| seal(split).map(Split::from)).collect()
     });
     let has_splits = |page: &Result<Vec<Split>>| !page.as_ref().is_ok_and(Vec::is_empty);
     Ok(SplitSource::from_pages(pages.filter(has_splits)))

@@ -84,10 +84,7 @@ pub(super) fn inferred(
     mut files: Vec<TableFile>,
     settings: &TextSettings,
 ) -> Result<Snapshot> {
-    let conventions = Conventions::shown_by(files.iter().filter_map(|file| match &*file.content {
-        Content::Text(survey) => Some(survey),
-        Content::Parquet(_) => None,
-    }));
+    let conventions = Conventions::shown_by(files.iter().filter_map(|file| file.content.survey()));
     let mut merged = MergedColumns::default();
     for file in &mut files {
         merged.add(file, conventions, settings).map_err(|error| file.file.name_in(error))?;
@@ -228,7 +225,10 @@ impl MergedColumns {
             }
             Content::Text(survey) => {
                 let conventions = Conventions::shown_by([survey]).or(table);
-                let names = column_names(survey.columns.iter().map(|c| c.header.as_str()));
+                let names = column_names(survey.columns.iter().map(|seen| {
+                    let borrowed = file.borrowed_header.as_ref().and_then(|row| row.get(seen.at));
+                    borrowed.unwrap_or(&seen.header).as_str()
+                }));
                 for (name, seen) in names.into_iter().zip(&survey.columns) {
                     let (kind, style) = seen.resolve(conventions, survey.delimiter(), text)?;
                     let column = self.position(name)?;

@@ -1,6 +1,7 @@
 //! Finds schemas and tables. Names are looked up in listings, so they cannot escape the location.
 
 mod columns;
+mod headers;
 pub(crate) mod partitions;
 mod snapshot;
 
@@ -22,6 +23,8 @@ pub(crate) struct Catalog {
     storage: Arc<dyn Storage>,
     text: TextSettings,
     contents: FileCache<Content>,
+    /// Text files that were surveyed again, because their table overruled their own guess at a header.
+    overruled: FileCache<Content>,
 }
 
 /// The folder of a schema. For `default` it need not exist, and the listing also has the files
@@ -48,7 +51,7 @@ pub(crate) struct TableFiles {
 
 impl Catalog {
     pub(crate) fn new(storage: Arc<dyn Storage>, text: TextSettings) -> Self {
-        Self { storage, text, contents: FileCache::new() }
+        Self { storage, text, contents: FileCache::new(), overruled: FileCache::new() }
     }
 
     pub(crate) fn storage(&self) -> &dyn Storage {

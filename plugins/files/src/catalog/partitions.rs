@@ -7,7 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 
 use crate::columnar::cast;
 use crate::storage::folders_between;
-use crate::text::plain_type;
+use crate::text::{is_null_word, plain_type};
 
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -43,9 +43,14 @@ pub(crate) fn can_hold(data_type: &DataType) -> bool {
     data_type.is_integer() || matches!(data_type, Boolean | Date32 | Utf8 | LargeUtf8 | Utf8View)
 }
 
+/// Whether a value means NULL, provided that its key is not text.
+fn is_missing(text: &str) -> bool {
+    text.is_empty() || is_null_word(text)
+}
+
 /// The type of a key in a table that does not declare one.
 pub(super) fn infer<'a>(values: impl Iterator<Item = &'a str>) -> DataType {
-    let mut types = values.map(plain_type);
+    let mut types = values.filter(|text| !is_missing(text)).map(plain_type);
     match types.next() {
         Some(first) if types.all(|other| other == first) => first,
         _ => DataType::Utf8View,
@@ -53,6 +58,9 @@ pub(super) fn infer<'a>(values: impl Iterator<Item = &'a str>) -> DataType {
 }
 
 pub(super) fn value(key: &str, text: &str, data_type: &DataType) -> Result<Option<Value>> {
+    if is_missing(text) && !data_type.is_string() {
+        return Ok(None);
+    }
     let typed = cast(&StringArray::from_iter_values([text]), data_type).map_err(|_| {
         Error::invalid_data(format!(
             "its folder gives {key:?} the value {text:?}, which is not {data_type}; move the file"

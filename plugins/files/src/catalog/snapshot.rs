@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use mortise_spi::{Context, Error, Result, Table, TableName};
 
-use super::{Catalog, TableFiles, columns};
+use super::{Catalog, TableFiles, columns, headers};
 use crate::cache::MemorySize;
 use crate::columnar::Footer;
 use crate::names::Format;
@@ -27,7 +27,10 @@ pub(crate) struct Snapshot {
 
 pub(crate) struct TableFile {
     pub(crate) file: FileRef,
+    format: Format,
     pub(crate) content: Arc<Content>,
+    /// The header of another file, for a CSV file that lacks its own.
+    pub(super) borrowed_header: Option<Vec<String>>,
     /// Where each column's values come from, by the column's position in the table.
     pub(super) sources: BTreeMap<usize, Source>,
 }
@@ -45,6 +48,13 @@ pub(crate) enum Content {
 }
 
 impl Content {
+    pub(crate) fn survey(&self) -> Option<&Survey> {
+        match self {
+            Self::Parquet(_) => None,
+            Self::Text(survey) => Some(survey),
+        }
+    }
+
     pub(crate) fn sections(&self) -> usize {
         match self {
             Self::Parquet(footer) => footer.metadata().num_row_groups(),
@@ -97,13 +107,42 @@ impl Catalog {
         self.inspect_ahead(ctx, &found.files)?;
         let inspect = |(file, format): (FileRef, Format)| {
             let content = self.inspect(ctx, &file, format)?;
-            Ok(TableFile { file, content, sources: BTreeMap::new() })
+            Ok(TableFile { file, format, content, borrowed_header: None, sources: BTreeMap::new() })
         };
-        let files = found.files.into_iter().map(inspect).collect::<Result<_>>()?;
-        match &found.manifest {
+        let mut files = found.files.into_iter().map(inspect).collect::<Result<Vec<_>>>()?;
+        let mut warnings = self.agree_on_headers(ctx, &mut files)?;
+        for TableFile { file, content, .. } in &files {
+            let own = content.survey().into_iter().flat_map(|survey| &survey.warnings);
+            warnings.extend(own.map(|warning| format!("{:?}: {warning}", file.path)));
+        }
+        let mut snapshot = match &found.manifest {
             Some(manifest) => columns::declared(&found.path, files, manifest),
             None => columns::inferred(&found.path, files, &self.text),
+        }?;
+        snapshot.warnings.extend(warnings);
+        Ok(snapshot)
+    }
+
+    /// Surveys a CSV file again if the other files contradict its guess. Returns warnings.
+    fn agree_on_headers(&self, ctx: &Context, files: &mut [TableFile]) -> Result<Vec<String>> {
+        let parts = files.iter().enumerate().filter_map(|(at, file)| {
+            let row = file.content.survey()?.first_row.as_ref()?;
+            Some(headers::Part { at, path: &file.file.path, row })
+        });
+        let mut warnings = Vec::new();
+        for decision in headers::decide(parts.collect())? {
+            let TableFile { file, format, content, borrowed_header, .. } = &mut files[decision.at];
+            if decision.overrules {
+                let (storage, header) = (self.storage(), Some(decision.has_header));
+                let load = || {
+                    Survey::of(ctx, storage, file, *format, &self.text, header).map(Content::Text)
+                };
+                *content = self.overruled.get_or_load(file, load).map_err(|e| file.name_in(e))?;
+            }
+            *borrowed_header = decision.names;
+            warnings.extend(decision.warning);
         }
+        Ok(warnings)
     }
 
     /// Fills the cache on several threads, because each file needs a request or a full read.
@@ -134,7 +173,9 @@ impl Catalog {
             ctx.check()?;
             Ok(match format {
                 Format::Parquet => Content::Parquet(Footer::load(ctx, &self.storage, file)?),
-                _ => Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text)?),
+                _ => {
+                    Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text, None)?)
+                }
             })
         };
         self.contents.get_or_load(file, load).map_err(|error| file.name_in(error))

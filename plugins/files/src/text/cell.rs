@@ -46,6 +46,15 @@ impl<'a> Cell<'a> {
     }
 }
 
+/// How R, databases, pandas and spreadsheets write a missing value.
+const NULL_WORDS: &[&str] =
+    &["NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "Null", "null", "None", "NaT", "\\N"];
+
+/// Whether the text means NULL among numbers, dates or booleans. Among text it is itself.
+pub(crate) fn is_null_word(text: &str) -> bool {
+    NULL_WORDS.contains(&text)
+}
+
 pub(super) fn boolean(text: &str) -> Option<bool> {
     let is = |word: &str| text.eq_ignore_ascii_case(word);
     (is("true") || is("false")).then(|| is("true"))

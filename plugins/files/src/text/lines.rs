@@ -66,6 +66,8 @@ pub(super) struct Lines {
     next: usize,
     number: u64,
     offset: u64,
+    /// Whether only a part of the last line has been read.
+    within_line: bool,
 }
 
 impl Lines {
@@ -81,6 +83,7 @@ impl Lines {
             next: 0,
             number: 0,
             offset: 0,
+            within_line: false,
         }
     }
 
@@ -108,13 +111,17 @@ impl Lines {
         self.offset
     }
 
+    pub(super) fn is_within_line(&self) -> bool {
+        self.within_line
+    }
+
     pub(super) fn is_malformed(&self) -> bool {
         self.state == State::Malformed
     }
 
     /// The coming lines, to about `length` bytes, which stay unread.
     pub(super) fn peek(&mut self, length: usize) -> Result<&str> {
-        self.line_length()?;
+        self.line_length(None)?;
         while self.state == State::Open && self.text.len() - self.next < length {
             self.decode_more()?;
         }
@@ -136,26 +143,44 @@ impl Lines {
 
     /// The next line with its ending.
     pub(super) fn next(&mut self) -> Result<Option<&str>> {
-        let length = self.line_length()?;
+        self.advance(None)
+    }
+
+    /// Like [`next`](Self::next), but a long line comes in parts that end with `separator`.
+    pub(super) fn next_part(&mut self, separator: u8) -> Result<Option<&str>> {
+        self.advance(Some(separator))
+    }
+
+    fn advance(&mut self, separator: Option<u8>) -> Result<Option<&str>> {
+        let length = self.line_length(separator)?;
         if length == 0 {
             return Ok(None);
         }
         let line = &self.text[self.next..self.next + length];
+        let is_part = line.as_bytes().last().copied() == separator;
+        let continues = std::mem::replace(&mut self.within_line, is_part);
         self.next += length;
-        self.number += 1;
+        self.number += u64::from(!continues);
         self.offset += length as u64;
         // Files that were joined have a byte-order mark at the start of each.
-        Ok(Some(line.strip_prefix('\u{feff}').unwrap_or(line)))
+        Ok(Some(line.strip_prefix('\u{feff}').filter(|_| !continues).unwrap_or(line)))
     }
 
-    fn line_length(&mut self) -> Result<usize> {
-        let mut searched = 0;
+    fn line_length(&mut self, separator: Option<u8>) -> Result<usize> {
+        let (mut searched, number) = (0, self.number + u64::from(!self.within_line));
         loop {
             let coming = &self.text.as_bytes()[self.next..];
             let ending = memchr::memchr2(b'\n', b'\r', &coming[searched..]);
+            if let Some(separator) = separator
+                && ending.is_none()
+                && coming.len() as u64 > CHUNK_BYTES
+                && let Some(at) = memchr::memrchr(separator, &coming[searched..])
+            {
+                return Ok(searched + at + 1);
+            }
             searched = ending.map_or(coming.len(), |at| searched + at);
             if searched > MAX_RECORD_BYTES {
-                return Err(too_long(self.number + 1, "put each row on a line of its own"));
+                return Err(too_long(number, "put each row on a line of its own"));
             }
             match (&coming[searched..], self.state) {
                 ([b'\r', b'\n', ..], _) => return Ok(searched + 2),
@@ -167,7 +192,7 @@ impl Lines {
                         "it is not valid {encoding}; save the file as UTF-8, or set {ENCODING} \
                          to its encoding"
                     );
-                    return Err(at_line(self.number + 1, problem));
+                    return Err(at_line(number, problem));
                 }
                 _ => return Ok(searched + 1),
             }

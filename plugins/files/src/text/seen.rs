@@ -14,16 +14,29 @@ pub(crate) struct SeenColumn {
     european: Kind,
     /// The first line and value that the two styles read differently.
     first_ambiguous: Option<(u64, String)>,
+    /// Whether it has a word such as `NA`, which fits any type.
+    has_null_word: bool,
 }
 
 impl SeenColumn {
     pub(super) fn new(header: &str, at: usize) -> Self {
         let (american, european) = (Kind::Unknown, Kind::Unknown);
-        Self { header: header.to_owned(), at, american, european, first_ambiguous: None }
+        Self {
+            header: header.to_owned(),
+            at,
+            american,
+            european,
+            first_ambiguous: None,
+            has_null_word: false,
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.american == Kind::Unknown
+        self.american == Kind::Unknown && !self.has_null_word
+    }
+
+    pub(super) fn observe_null_word(&mut self) {
+        self.has_null_word = true;
     }
 
     /// Records a JSON value, to which styles do not apply.

@@ -1,11 +1,12 @@
 //! One pass over a text file, which finds its encoding, columns and sections.
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
-use mortise_spi::{Context, Result};
+use mortise_spi::{Context, ErrorKind, Result};
 
+use super::csv::{FirstRow, Pass};
 use super::lines::{Lines, marked_encoding};
 use super::seen::SeenColumn;
-use super::{Form, Section, Syntax, TextPart, csv, json};
+use super::{Form, Section, Syntax, TextPart, json};
 use crate::cache::MemorySize;
 use crate::compression::{decompress, peek};
 use crate::names::Format;
@@ -16,18 +17,56 @@ pub(crate) struct Survey {
     form: Form,
     pub(crate) columns: Vec<SeenColumn>,
     pub(crate) sections: Vec<Section>,
+    /// What the file alone suggests about its header, if that had to be detected.
+    pub(crate) first_row: Option<FirstRow>,
+    /// They do not name the file.
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What the parser of one syntax finds in a file.
+pub(super) struct Findings {
+    pub(super) syntax: Syntax,
+    pub(super) columns: Vec<SeenColumn>,
+    pub(super) first_row: Option<FirstRow>,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Survey {
+    /// `has_header` overrides what the file alone suggests.
     pub(crate) fn of(
         ctx: &Context,
         storage: &dyn Storage,
         file: &FileRef,
         format: Format,
         settings: &TextSettings,
+        has_header: Option<bool>,
     ) -> Result<Self> {
+        let mut pass =
+            Pass { format, settings, has_header, backslash_escapes: false, quotes_misfit: false };
+        let standard = Self::in_any_encoding(ctx, storage, file, &mut pass);
+        if !pass.quotes_misfit {
+            return standard;
+        }
+        pass.backslash_escapes = true;
+        match Self::in_any_encoding(ctx, storage, file, &mut pass) {
+            Ok(escaped) if !pass.quotes_misfit => Ok(escaped),
+            // A failure to read says nothing about the quotes.
+            Err(error) if error.kind() != ErrorKind::InvalidData => Err(error),
+            _ => standard,
+        }
+    }
+
+    fn in_any_encoding(
+        ctx: &Context,
+        storage: &dyn Storage,
+        file: &FileRef,
+        pass: &mut Pass,
+    ) -> Result<Self> {
+        let settings = pass.settings;
         // The outer error is final. The inner one means that another encoding may fit.
-        let attempt = |assumed: &'static Encoding, only_western: bool| -> Result<Result<Self>> {
+        let mut attempt = |assumed: &'static Encoding,
+                           only_western: bool|
+         -> Result<Result<Self>> {
             let (bytes, compressed) = decompress(storage.stream(ctx, file, 0..file.size)?)?;
             let (head, bytes) = peek(bytes, 256)?;
             let marked = marked_encoding(&head)?;
@@ -36,16 +75,16 @@ impl Survey {
             // Offsets in the text equal offsets in the file only for uncompressed UTF-8.
             let can_seek = !compressed && encoding == UTF_8;
             let mut sections = Sections::new(file.size, can_seek.then_some(settings.split_bytes));
-            let surveyed = match format {
+            let surveyed = match pass.format {
                 Format::Json => json::survey(&mut lines, &mut sections),
-                _ => csv::survey(&mut lines, &mut sections, format, settings),
+                _ => pass.survey(&mut lines, &mut sections),
             };
             match surveyed {
                 Err(error) if lines.is_malformed() && marked.is_none() => Ok(Err(error)),
                 Err(error) => Err(error),
-                Ok((syntax, columns)) => {
+                Ok(Findings { syntax, columns, first_row, warnings }) => {
                     let form = Form { compressed, encoding: encoding.name().to_owned(), syntax };
-                    Ok(Ok(Self { form, columns, sections: sections.finish() }))
+                    Ok(Ok(Self { form, columns, sections: sections.finish(), first_row, warnings }))
                 }
             }
         };
@@ -53,6 +92,10 @@ impl Survey {
             Some(encoding) => attempt(encoding, false)?,
             None => attempt(WINDOWS_1252, true)?.map_err(|_| not_utf8),
         })
+    }
+
+    pub(crate) fn has_backslash_escapes(&self) -> bool {
+        matches!(&self.form.syntax, Syntax::Csv(dialect) if dialect.backslash_escapes)
     }
 
     pub(crate) fn delimiter(&self) -> Option<u8> {
@@ -70,7 +113,13 @@ impl Survey {
 impl MemorySize for Survey {
     fn bytes(&self) -> usize {
         let headers: usize = self.columns.iter().map(|column| column.header.len()).sum();
-        size_of::<Self>() + size_of_val(&*self.columns) + size_of_val(&*self.sections) + headers
+        let cells = self.first_row.iter().flat_map(|row| &row.cells);
+        let first_row: usize = cells.map(|cell| size_of::<String>() + cell.len()).sum();
+        size_of::<Self>()
+            + size_of_val(&*self.columns)
+            + size_of_val(&*self.sections)
+            + headers
+            + first_row
     }
 }
 

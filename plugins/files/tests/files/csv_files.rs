@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use mortise_spi::{MetadataConnector, ReadRequest, SplitRequest};
 use mortise_test_support::seeded;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -156,8 +157,67 @@ fn a_bad_file_is_refused_with_its_name_and_line() {
     }
 }
 
+#[test]
+fn quotes_are_escaped_by_doubling_or_by_backslashes() {
+    for (rows, expected) in [
+        (r#"1,"say \"hi\", then go""#, r#"1|say "hi", then go"#),
+        (r#"1,"say \"hi\"""#, r#"1|say "hi""#),
+        ("1,\"5\\\"\"\n2,\"a\\\\b\\n\"", r#"1|5" 2|a\b\n"#),
+        (r#"1,"a\",\"b""#, r#"1|a","b"#),
+        ("1,\"a\nb \\\"c\\\"\"", "1|a\nb \"c\""),
+        // Without escapes, a backslash is itself.
+        ("1,\"C:\\dir\\\"\n2,\"\\\\host\"", r"1|C:\dir\ 2|\\host"),
+        (r#"1,"{""k"":""a\""b""}""#, r#"1|{"k":"a\"b"}"#),
+    ] {
+        let files = Files::new();
+        assert_eq!(files.put("t.csv", format!("id,s\n{rows}\n")).rows("t").join(" "), expected);
+    }
+}
+
+#[test]
+fn a_split_of_version_1_is_read_unless_it_needs_backslash_escapes() {
+    let files = Files::new();
+    files.put("plain.csv", "n\n1\n").put("escaped.csv", "n,s\n1,\"a\\\"b\"\n");
+    let read = |table| {
+        let handle = files.metadata.plan_scan(&files.ctx, &files.request(table)?)?.handle;
+        let mut pages = files.metadata.splits(&files.ctx, &SplitRequest::new(handle.clone()))?;
+        let split = pages.next().unwrap()?.remove(0).envelope;
+        assert_eq!(split.version().major, 1);
+        files.read(&[ReadRequest::new(handle, split)])
+    };
+    assert_eq!(rows(&read("plain").unwrap()), ["1"]);
+    fails(read("escaped"), &["escaped.csv", "upgrade"]);
+}
+
+#[test]
+fn quoted_empty_fields_make_a_row() {
+    for (content, expected) in [
+        ("x\n1.0\n\"\"\n3.0\n\"\"", &["1.0", "NULL", "3.0", "NULL"][..]),
+        ("x\r\n\"\"\r\na\r\n", &["NULL", "a"]),
+        ("x\n1,5\n\"\"\n", &["1.5", "NULL"]),
+        ("x,y\n\"\",\"\"\n1,2\n\"\"\n", &["NULL|NULL", "1|2", "NULL|NULL"]),
+        ("\"Title\",\"\"\n\"\",\"\"\n\"x\",\"y\"\n\"1\",\"2\"\n", &["1|2"]),
+    ] {
+        let files = Files::new();
+        assert_eq!(files.put("t.csv", content).rows("t"), expected, "{content:?}");
+        let counted = files.plan(&files.request("t").unwrap()).unwrap().0.statistics.rows;
+        assert_eq!(counted, Some(expected.len() as u64));
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(48))]
+
+    #[test]
+    fn backslash_escapes_survive_any_split(texts in vec("[a\\\\\", \n]{0,30}x", 1..150)) {
+        let files = Files::with(&[("files.text-split-size", "1kB")]);
+        let texts = [texts, vec!["say \"hi\" now".to_owned()]].concat();
+        let escaped = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"");
+        let lines = texts.iter().enumerate().map(|(n, text)| format!("{n},\"{}\"\n", escaped(text)));
+        files.put("t.csv", format!("n,text\n{}", lines.collect::<String>()));
+        let expected: Vec<_> = texts.iter().enumerate().map(|(n, text)| format!("{n}|{text}")).collect();
+        prop_assert_eq!(files.rows("t"), expected);
+    }
 
     #[test]
     fn quoted_text_survives_any_split(
@@ -175,7 +235,7 @@ proptest! {
     }
 
     #[test]
-    fn what_has_columns_can_be_read(contents in vec(r#"([,;\t"\n\r .:#é{}\[\]-]|a|1|0|234|2024|e5|/){0,30}"#, 20)) {
+    fn what_has_columns_can_be_read(contents in vec(r#"([,;\t"\\\n\r .:#é{}\[\]-]|a|1|0|234|2024|e5|/){0,30}"#, 20)) {
         let files = Files::new();
         for (n, content) in contents.iter().enumerate() {
             let table = format!("t{n}");

@@ -136,3 +136,18 @@ fn other_columns_and_files_settle_what_is_ambiguous() {
     files.put("s/t/1.csv", "x\n01/02/2024\n").put("s/t/2.csv", "x\n01/25/2024\n");
     assert_eq!(files.rows("s.t"), ["2024-01-02", "2024-01-25"]);
 }
+
+#[test]
+fn unquoted_words_for_null_are_null_except_among_text() {
+    for word in ["NA", "NULL", "\\N", "null", "N/A", "#N/A", "None"] {
+        let files = Files::new();
+        let rows = format!("9,2024-01-02,true,x,{word}\n{word}, {word} ,{word},{word},{word}\n");
+        files.put("t.csv", format!("n,d,b,s,only\n{rows}"));
+        assert_eq!(files.columns("t"), "n Int64, d Date32, b Boolean, s Utf8View, only Utf8View");
+        assert_eq!(files.rows("t")[1], format!("NULL|NULL|NULL|{word}|{word}"));
+        assert_eq!(files.scan("t").unwrap()[0].column(3).null_count(), 0);
+    }
+    let files = Files::new();
+    files.put("s/t/1.csv", "n\nNA\n").put("s/t/2.csv", "n\n10\n");
+    assert_eq!(files.rows("s.t"), ["NULL", "10"]);
+}

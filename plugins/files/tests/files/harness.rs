@@ -103,7 +103,9 @@ impl Files {
 
     pub fn plan(&self, request: &ScanRequest) -> Result<(ScanPlan, Vec<ReadRequest>)> {
         let plan = self.metadata.plan_scan(&self.ctx, request)?;
-        let pages = self.metadata.splits(&self.ctx, &SplitRequest::new(plan.handle.clone()))?;
+        let mut wanted = SplitRequest::new(plan.handle.clone());
+        wanted.split_version.major = 2;
+        let pages = self.metadata.splits(&self.ctx, &wanted)?;
         let splits = pages.collect::<Result<Vec<_>>>()?.into_iter().flatten();
         let reads =
             splits.map(|split| ReadRequest::new(plan.handle.clone(), split.envelope)).collect();

@@ -85,3 +85,21 @@ fn a_bad_line_is_named() {
         fails(Files::new().put("t.jsonl", content).table("t"), &["t.jsonl", "line 3", expected]);
     }
 }
+
+#[test]
+fn one_line_may_be_longer_than_the_limit_on_an_object() {
+    // The line is read in parts that end at commas, which here are mostly inside strings.
+    let text = format!("{}\u{feff}\"", "padding,\u{feff}".repeat(2000));
+    let object = |n| format!("{{\"n\":{n},\"s\":\"{}\"}}", text.replace('"', "\\\""));
+    let objects: Vec<_> = (0..800).map(object).collect();
+    assert!(objects.concat().len() > 16 << 20);
+    let files = Files::with(&[("files.text-split-size", "1MB")]);
+    files.put("array.json", format!("[{}]", objects.join(",")));
+    assert!(files.rows("array").into_iter().eq((0..800).map(|n| format!("{n}|{text}"))));
+
+    let line = objects[..100].join(",");
+    assert_eq!(files.put("bare.json", format!("{line}\n{line}")).rows("bare").len(), 200);
+    fails(files.put("bad.json", format!("[\n{line},7]")).table("bad"), &["line 2", "\"7]\""]);
+    let huge = format!("{{\"rows\":[{}]}}", objects.join(","));
+    fails(files.put("huge.json", huge).table("huge"), &["line 1", "16 MB"]);
+}

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod csv_files;
+mod csv_headers;
 mod csv_types;
 mod harness;
 mod json;

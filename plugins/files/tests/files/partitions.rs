@@ -108,3 +108,14 @@ fn a_bad_partitioning_is_refused() {
         &["needs a column"],
     );
 }
+
+#[test]
+fn words_for_null_are_null_among_numbers_and_dates() {
+    for word in ["NULL", "NA", "%5CN", "None", ""] {
+        let files = Files::new();
+        files.put("s/t/n=10/d=2024-01-02/s=x/a.csv", "v\n1\n");
+        files.put(&format!("s/t/n={word}/d={word}/s=NA/a.csv"), "v\n2\n");
+        assert_eq!(files.columns("s.t"), "v Int64, n Int64, d Date32, s Utf8View");
+        assert_eq!(sorted(files.rows("s.t")), ["1|10|2024-01-02|x", "2|NULL|NULL|NA"]);
+    }
+}

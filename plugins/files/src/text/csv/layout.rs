@@ -1,16 +1,17 @@
-//! Finds the delimiter and the header from the top of a file.
+//! Finds the delimiter and any title from the top of a file.
 //!
 //! A wrong guess must not lose a row. So lines are taken for a title only on good evidence, and
 //! otherwise the first line is the header, against which a row of another width is an error.
 
 use mortise_spi::Result;
 
+use super::Pass;
+use super::header::{Certainty, FirstRow, has_typed_column, is_typed, is_year};
 use super::record::Record;
 use crate::names::Format;
-use crate::settings::TextSettings;
-use crate::text::cell::Cell;
+use crate::settings::SKIP_LINES;
 use crate::text::lines::Lines;
-use crate::text::{Style, numbers};
+use crate::text::{Style, is_null_word, numbers};
 
 const SAMPLE_BYTES: usize = 128 << 10;
 const SAMPLE_RECORDS: usize = 100;
@@ -19,26 +20,45 @@ const DELIMITERS: [u8; 4] = *b"|,;\t";
 
 pub(super) struct Layout {
     pub(super) delimiter: u8,
-    pub(super) has_header: bool,
+    /// `None` if the file has no row, or if a property says whether it has a header.
+    pub(super) first_row: Option<FirstRow>,
+    pub(super) warnings: Vec<String>,
+    /// Whether the top of the file, with any lines skipped as a title, has misplaced `\"`.
+    pub(super) has_stray_quote: bool,
 }
 
 /// Leaves `lines` at the header, or at the first row if there is none.
-pub(super) fn find(lines: &mut Lines, format: Format, settings: &TextSettings) -> Result<Layout> {
+pub(super) fn find(lines: &mut Lines, pass: &Pass) -> Result<Layout> {
+    let settings = pass.settings;
     lines.skip(settings.skip_lines.unwrap_or(0))?;
     let declared = declared_delimiter(lines.peek(0)?);
     lines.skip(declared.is_some().into())?;
 
+    let lines_before = lines.number();
     let text = lines.peek(SAMPLE_BYTES)?;
-    let may_have_title = settings.skip_lines.is_none() && settings.header != Some(false);
-    let sample = |delimiter| Sample::new(text, delimiter, may_have_title);
-    let usual = if format == Format::Tsv { b'\t' } else { b',' };
+    let sample = |delimiter| Sample::new(text, delimiter, pass);
+    let usual = if pass.format == Format::Tsv { b'\t' } else { b',' };
     let sample = match declared.or(settings.delimiter) {
         Some(delimiter) => sample(delimiter),
         None => best(DELIMITERS.map(sample).into(), usual).unwrap_or_else(|| sample(usual)),
     };
     lines.skip(sample.rows.get(sample.top).map_or(0, |row| row.record.line() - 1))?;
-    let has_header = settings.header.unwrap_or_else(|| is_header(&sample.rows[sample.top..]));
-    Ok(Layout { delimiter: sample.delimiter, has_header })
+    let warning = sample.doubtful_top.map(|other| {
+        let line = |at: usize| lines_before + sample.rows[at].record.line();
+        format!(
+            "line {} is taken as the header, but line {} may be; set {SKIP_LINES} to the number \
+             of lines above the header",
+            line(sample.top),
+            line(other)
+        )
+    });
+    let rows = &sample.rows[sample.top..];
+    Ok(Layout {
+        delimiter: sample.delimiter,
+        first_row: FirstRow::of(rows).filter(|_| settings.header.is_none()),
+        warnings: warning.into_iter().collect(),
+        has_stray_quote: sample.has_stray_quote,
+    })
 }
 
 /// Excel's `sep=;` line.
@@ -53,8 +73,11 @@ fn declared_delimiter(text: &str) -> Option<u8> {
 
 fn best(mut samples: Vec<Sample>, usual: u8) -> Option<Sample> {
     // Under one heading, `1,5` and `2,25` are numbers and not two fields.
-    let is_number =
-        |row: &Row| row.record.cells().all(|c| numbers::parse(c, Style::European).is_some());
+    let is_number = |row: &Row| {
+        row.record.cells().all(|c| {
+            c.is_empty() || is_null_word(c) || numbers::parse(c, Style::European).is_some()
+        })
+    };
     let semicolons = samples.iter().position(|sample| sample.delimiter == b';')?;
     if let [heading, rows @ ..] = samples[semicolons].rows.as_slice()
         && !rows.is_empty()
@@ -68,8 +91,8 @@ fn best(mut samples: Vec<Sample>, usual: u8) -> Option<Sample> {
     samples.into_iter().max_by_key(|sample| sample.score(usual))
 }
 
-struct Row {
-    record: Record,
+pub(super) struct Row {
+    pub(super) record: Record,
     follows_blank: bool,
 }
 
@@ -93,22 +116,42 @@ struct Sample {
     rows: Vec<Row>,
     /// The first row below any title.
     top: usize,
+    /// Another row that may be the header, if the evidence for `top` is weak.
+    doubtful_top: Option<usize>,
+    has_stray_quote: bool,
 }
 
 impl Sample {
-    fn new(text: &str, delimiter: u8, may_have_title: bool) -> Self {
-        let (mut lines, mut record) = (Lines::of_text(text), Record::default());
+    fn new(text: &str, delimiter: u8, pass: &Pass) -> Self {
+        let (mut lines, mut record) = (Lines::of_text(text), Record::new(pass.backslash_escapes));
         let (mut rows, mut follows_blank) = (Vec::new(), false);
         // An error ends the sample. If this is the delimiter, the survey will report it.
         while rows.len() < SAMPLE_RECORDS && record.read(&mut lines, delimiter).unwrap_or(false) {
-            let is_blank = record.extent() == 0;
-            if !is_blank {
+            if !record.is_blank() {
                 rows.push(Row { record: record.clone(), follows_blank });
             }
-            follows_blank = is_blank;
+            follows_blank = record.extent() == 0;
         }
-        let top = (1..rows.len()).find(|&top| may_have_title && is_below_title(&rows, top));
-        Self { delimiter, rows, top: top.unwrap_or(0) }
+        // Rows of `""` show nothing about the layout. They stay only where one may be the first row.
+        let has_no_header = pass.settings.header == Some(false);
+        if !has_no_header && rows.iter().any(|row| row.record.len() > 1) {
+            rows.retain(|row| row.filled() > 0);
+        }
+        let may_have_title = pass.settings.skip_lines.is_none() && !has_no_header;
+        let (top, doubtful_top) =
+            match (1..rows.len()).find(|&top| may_have_title && is_below_title(&rows, top)) {
+                None => (0, None),
+                Some(top) if !title_may_be_header(&rows, top) => (top, None),
+                Some(top) if reads_like_title(rows[0].first_cell()) => (top, Some(0)),
+                Some(top) => (0, Some(top)),
+            };
+        Self {
+            delimiter,
+            rows,
+            top,
+            doubtful_top,
+            has_stray_quote: record.stray_quote_line().is_some(),
+        }
     }
 
     /// Ranks the delimiter by how many rows have the header's width. The rest breaks ties.
@@ -153,7 +196,7 @@ fn is_below_title(rows: &[Row], top: usize) -> bool {
             .all(|row| is_title(row) || is_note(row) || is_labelled(row) || is_comment(row))
         && !starts_notes(rows, top)
         && header.record.cells().all(|cell| !is_typed(cell) || is_year(cell))
-        && is_header(&rows[top..])
+        && FirstRow::of(&rows[top..]).is_some_and(|row| row.is_header)
 }
 
 /// Whether `rows[top]` is a two-cell note, with a blank line and a wider table below it.
@@ -162,43 +205,16 @@ fn starts_notes(rows: &[Row], top: usize) -> bool {
     wider.is_some_and(|wider| wider.follows_blank && rows[top].filled() == 2)
 }
 
-/// The number or date in a cell, under either style.
-fn value(cell: &str) -> Option<Cell<'_>> {
-    let mut values = [Style::American, Style::European].into_iter().map(|s| Cell::parse(cell, s));
-    values.find(|value| *value != Cell::Text).filter(|_| cell.contains(char::is_numeric))
+/// Whether the first row could as well be a header with empty names, such as `name,,`.
+fn title_may_be_header(rows: &[Row], top: usize) -> bool {
+    rows[0].record.len() == rows[top].record.len()
+        && !rows[0].first_cell().ends_with(':')
+        && !rows[1..=top].iter().any(|row| row.follows_blank)
+        && FirstRow::of(&rows[top..]).is_some_and(|row| row.certainty != Certainty::Sure)
 }
 
-fn is_typed(cell: &str) -> bool {
-    value(cell).is_some()
-}
-
-fn is_year(cell: &str) -> bool {
-    cell.parse::<u16>().is_ok_and(|year| (1800..2200).contains(&year))
-}
-
-fn below(rows: &[Row], at: usize) -> impl Iterator<Item = &str> {
-    let cells = rows.iter().skip(1).filter_map(move |row| row.record.field(at));
-    cells.map(|(text, _)| text.trim()).filter(|text| !text.is_empty())
-}
-
-/// Whether some text in the first row stands over numbers or dates.
-fn has_typed_column(rows: &[Row]) -> bool {
-    let mut cells = rows.iter().take(1).flat_map(|row| row.record.cells().enumerate());
-    cells.any(|(at, cell)| {
-        !cell.is_empty() && !is_typed(cell) && below(rows, at).next().is_some_and(is_typed)
-    })
-}
-
-/// The first row is data only if it has values that look like those beneath them.
-fn is_header(rows: &[Row]) -> bool {
-    let sort_of = |cell| value(cell).as_ref().map(std::mem::discriminant);
-    let is_like_rest = |(at, cell)| {
-        is_typed(cell)
-            && match below(rows, at).next() {
-                Some(next) => sort_of(next) == sort_of(cell) && (!is_year(cell) || is_year(next)),
-                None => !is_year(cell),
-            }
-    };
-    let mut cells = rows.iter().take(1).flat_map(|row| row.record.cells().enumerate());
-    has_typed_column(rows) || !cells.any(is_like_rest)
+/// `Price list` and `sales in 2024` do. `name` and `first name` are more likely column names.
+fn reads_like_title(text: &str) -> bool {
+    let words = text.split_whitespace().count();
+    words > 2 || words == 2 && text.starts_with(|first: char| !first.is_lowercase())
 }

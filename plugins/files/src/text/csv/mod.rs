@@ -1,19 +1,23 @@
 //! Delimited text.
 
+mod header;
 mod layout;
 mod record;
 
-use mortise_spi::Result;
 use mortise_spi::arrow_array::builder::StringViewBuilder;
+use mortise_spi::arrow_schema::DataType;
+use mortise_spi::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::lines::Lines;
 use super::seen::SeenColumn;
-use super::survey::Sections;
-use super::{BATCH_BYTES, Syntax, arrays, at_line};
+use super::survey::{Findings, Sections};
+use super::{BATCH_BYTES, Syntax, arrays, at_line, is_null_word};
 use crate::data::{BATCH_ROWS, Chunk, Chunks, StoredColumn};
 use crate::names::Format;
 use crate::settings::{DELIMITER, SKIP_LINES, TextSettings};
+pub(crate) use header::{Certainty, FirstRow};
+use layout::Layout;
 use record::Record;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -22,6 +26,9 @@ pub(super) struct Dialect {
     /// Whether to trim unquoted fields. It is set if the header has spaces around its names.
     padded: bool,
     null_values: Vec<String>,
+    /// Needs version 2 of the split.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) backslash_escapes: bool,
 }
 
 impl Dialect {
@@ -37,55 +44,114 @@ impl Dialect {
     }
 }
 
-pub(super) fn survey(
-    lines: &mut Lines,
-    sections: &mut Sections,
-    format: Format,
-    settings: &TextSettings,
-) -> Result<(Syntax, Vec<SeenColumn>)> {
-    let layout = layout::find(lines, format, settings)?;
-    let (delimiter, null_values) = (layout.delimiter, settings.null_values.clone());
-    let mut dialect = Dialect { delimiter, padded: false, null_values };
-    let mut record = Record::default();
-    sections.set_heading(lines.number());
-    let mut has_row = record.read_filled(lines, delimiter)?;
-    let header = |at| record.field(at).filter(|_| layout.has_header).map_or("", |(text, _)| text);
-    let width = if has_row { record.len() } else { 0 };
-    let mut columns: Vec<_> = (0..width).map(|at| SeenColumn::new(header(at), at)).collect();
-    // A row need not have the header's trailing separators.
-    let (first_line, required) = (record.line(), record.extent());
-    if has_row && layout.has_header {
-        dialect.padded = record.is_padded();
+fn has_null_word(record: &Record, at: usize) -> bool {
+    record.field(at).is_some_and(|(text, quoted)| !quoted && is_null_word(text.trim()))
+}
+
+/// One attempt to read a whole file.
+pub(super) struct Pass<'a> {
+    pub(super) format: Format,
+    pub(super) settings: &'a TextSettings,
+    /// Whether the first row is a header, if the table's other files have shown that.
+    pub(super) has_header: Option<bool>,
+    pub(super) backslash_escapes: bool,
+    /// Set by the pass if `\"` occurs and the file's quotes do not fit `backslash_escapes`.
+    pub(super) quotes_misfit: bool,
+}
+
+impl Pass<'_> {
+    pub(super) fn survey(
+        &mut self,
+        lines: &mut Lines,
+        sections: &mut Sections,
+    ) -> Result<Findings> {
+        let mut record = Record::new(self.backslash_escapes);
+        let layout = layout::find(lines, self)?;
+        self.quotes_misfit = layout.has_stray_quote;
+        let findings = self.read_all(layout, lines, sections, &mut record);
+        self.quotes_misfit |= record.stray_quote_line().is_some()
+            || findings.is_err() && record.saw_backslash_quote();
+        findings
+    }
+
+    fn read_all(
+        &self,
+        layout: Layout,
+        lines: &mut Lines,
+        sections: &mut Sections,
+        record: &mut Record,
+    ) -> Result<Findings> {
+        let Layout { delimiter, first_row, mut warnings, .. } = layout;
+        let guessed = first_row.as_ref().is_none_or(|row| row.is_header);
+        let has_header = self.has_header.or(self.settings.header).unwrap_or(guessed);
+        let mut dialect = Dialect {
+            delimiter,
+            padded: false,
+            null_values: self.settings.null_values.clone(),
+            backslash_escapes: self.backslash_escapes,
+        };
         sections.set_heading(lines.number());
-        has_row = record.read_filled(lines, delimiter)?;
-    }
-    while has_row {
-        if record.len() < required || record.extent() > width {
-            let (found, separator) = (record.len(), char::from(delimiter));
-            let problem = format_args!(
-                "it has {found} field{}, but line {first_line} has {width}; correct it, and put \
-                 quotes round values that hold {separator:?}, or set {DELIMITER} or {SKIP_LINES}",
-                if found == 1 { "" } else { "s" }
-            );
-            return Err(at_line(record.line(), problem));
+        let mut has_row = record.read_filled(lines, delimiter)?;
+        let header = |at| record.field(at).filter(|_| has_header).map_or("", |(text, _)| text);
+        let width = if has_row { record.len() } else { 0 };
+        let mut columns: Vec<_> = (0..width).map(|at| SeenColumn::new(header(at), at)).collect();
+        // A row need not have the header's trailing separators.
+        let (first_line, required) = (record.line(), record.extent());
+        if has_row && has_header {
+            dialect.padded = record.is_padded();
+            sections.set_heading(lines.number());
+            has_row = record.read_filled(lines, delimiter)?;
         }
-        for column in &mut columns {
-            column.observe(dialect.value(&record, column.at).unwrap_or_default(), record.line());
+        let mut blank_line = None;
+        while has_row {
+            if (record.len() < required && record.extent() > 0) || record.extent() > width {
+                return Err(wrong_width(record, first_line, width, delimiter));
+            }
+            for column in &mut columns {
+                match dialect.value(record, column.at) {
+                    Some(_) if has_null_word(record, column.at) => column.observe_null_word(),
+                    Some(text) => column.observe(text, record.line()),
+                    None => {}
+                }
+            }
+            blank_line = blank_line.or(record.blank_line_above(width));
+            sections.count_row();
+            sections.offer_break(lines);
+            has_row = record.read_filled(lines, delimiter)?;
         }
-        sections.count_row();
-        sections.offer_break(lines);
-        has_row = record.read_filled(lines, delimiter)?;
+        let is_unused = |column: &SeenColumn| {
+            let is_unnamed = column.header.trim().is_empty();
+            column.is_empty() && is_unnamed && (has_header || column.at >= required)
+        };
+        columns.retain(|column| !is_unused(column));
+        warnings.extend(blank_line.map(|line| {
+            format!(
+                "rows without any value are skipped, first on line {line}; delete them, or write \
+                 \"\" in one field to keep a row of NULLs"
+            )
+        }));
+        warnings.extend(record.stray_quote_line().map(|line| {
+            format!(
+                "line {line} has \\\" and is read as written, because other lines do not fit \
+                 backslash escapes; double every quote within quotes"
+            )
+        }));
+        Ok(Findings { syntax: Syntax::Csv(dialect), columns, first_row, warnings })
     }
-    let is_unused = |column: &SeenColumn| {
-        let is_unnamed = column.header.trim().is_empty();
-        column.is_empty() && is_unnamed && (layout.has_header || column.at >= required)
-    };
-    columns.retain(|column| !is_unused(column));
-    Ok((Syntax::Csv(dialect), columns))
+}
+
+fn wrong_width(record: &Record, first_line: u64, width: usize, delimiter: u8) -> Error {
+    let (found, separator) = (record.len(), char::from(delimiter));
+    let problem = format_args!(
+        "it has {found} field{}, but line {first_line} has {width}; correct it, and put \
+         quotes round values that hold {separator:?}, or set {DELIMITER} or {SKIP_LINES}",
+        if found == 1 { "" } else { "s" }
+    );
+    at_line(record.line(), problem)
 }
 
 pub(super) fn read(mut lines: Lines, dialect: Dialect, columns: Vec<StoredColumn>) -> Chunks {
-    let mut record = Record::default();
+    let mut record = Record::new(dialect.backslash_escapes);
     let mut next_chunk = move || {
         let mut texts: Vec<_> = columns.iter().map(|_| StringViewBuilder::new()).collect();
         let (mut rows, end) = (0, lines.offset() + BATCH_BYTES as u64);
@@ -94,7 +160,9 @@ pub(super) fn read(mut lines: Lines, dialect: Dialect, columns: Vec<StoredColumn
             && record.read_filled(&mut lines, dialect.delimiter)?
         {
             for (column, texts) in columns.iter().zip(&mut texts) {
-                texts.append_option(dialect.value(&record, column.at));
+                let is_null = *column.field.data_type() != DataType::Utf8View
+                    && has_null_word(&record, column.at);
+                texts.append_option(dialect.value(&record, column.at).filter(|_| !is_null));
             }
             rows += 1;
         }

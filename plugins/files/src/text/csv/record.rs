@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use memchr::memchr;
+use memchr::{memchr, memchr2};
 use mortise_spi::{Error, Result};
 
 use crate::names::{MAX_COLUMNS, check_column_count};
@@ -18,16 +18,46 @@ pub(super) struct Record {
     text: String,
     fields: Vec<Field>,
     line: u64,
+    /// Whether `\"` is a quote and `\\` a backslash within quotes.
+    backslash_escapes: bool,
+    /// Whether any record so far has had a backslash before a quote.
+    saw_backslash_quote: bool,
+    /// The first line that has a backslash before a quote, and whose quotes do not enclose fields.
+    stray_quote_line: Option<u64>,
+    /// The line and the width of the widest blank record that `read_filled` last skipped.
+    skipped: Option<(u64, usize)>,
 }
 
 #[derive(Clone)]
 struct Field {
     range: Range<usize>,
     quoted: bool,
-    has_doubled_quotes: bool,
+    has_escapes: bool,
 }
 
 impl Record {
+    pub(super) fn new(backslash_escapes: bool) -> Self {
+        Self { backslash_escapes, ..Self::default() }
+    }
+
+    pub(super) fn saw_backslash_quote(&self) -> bool {
+        self.saw_backslash_quote
+    }
+
+    pub(super) fn stray_quote_line(&self) -> Option<u64> {
+        self.stray_quote_line
+    }
+
+    /// The line of a blank record of `width` fields directly above this one.
+    pub(super) fn blank_line_above(&self, width: usize) -> Option<u64> {
+        self.skipped.filter(|(_, fields)| *fields == width).map(|(line, _)| line)
+    }
+
+    /// Whether it has only separators and spaces. `""` is a value, so it makes a row.
+    pub(super) fn is_blank(&self) -> bool {
+        self.extent() == 0 && !self.fields.iter().any(|field| field.quoted)
+    }
+
     /// The line that it starts on.
     pub(super) fn line(&self) -> u64 {
         self.line
@@ -66,9 +96,13 @@ impl Record {
 
     /// Reads the next record that is not blank. False at the end of the file.
     pub(super) fn read_filled(&mut self, lines: &mut Lines, delimiter: u8) -> Result<bool> {
+        self.skipped = None;
         while self.read(lines, delimiter)? {
-            if self.extent() > 0 {
+            if !self.is_blank() {
                 return Ok(true);
+            }
+            if self.skipped.is_none_or(|(_, fields)| fields < self.len()) {
+                self.skipped = Some((self.line, self.len()));
             }
         }
         Ok(false)
@@ -82,16 +116,23 @@ impl Record {
         self.text.push_str(if line == "\x1a" { "" } else { line });
         self.line = lines.number();
         let (mut start, mut end) = (0, self.content_end());
+        let mut has_backslash_quote = false;
         loop {
             let rest = &self.text.as_bytes()[start..end];
             let spaces = rest.iter().take_while(|byte| **byte == b' ' && delimiter != b' ').count();
             let mut stop = start + memchr(delimiter, rest).unwrap_or(rest.len());
-            let mut field = Field { range: start..stop, quoted: false, has_doubled_quotes: false };
-            if rest.get(spaces) == Some(&b'"')
-                && let Some(quoted) = self.quoted_field(lines, start + spaces + 1, delimiter)?
-            {
-                (field, stop) = quoted;
-                end = self.content_end();
+            let mut field = Field { range: start..stop, quoted: false, has_escapes: false };
+            if rest.get(spaces) == Some(&b'"') {
+                let open = start + spaces + 1;
+                let found = self.quoted_field(lines, open, delimiter, &mut has_backslash_quote);
+                self.saw_backslash_quote |= has_backslash_quote;
+                if let Some(quoted) = found? {
+                    (field, stop) = quoted;
+                    end = self.content_end();
+                }
+            }
+            if has_backslash_quote && !field.quoted && self.text[start..stop].contains('"') {
+                self.stray_quote_line.get_or_insert(self.line);
             }
             self.fields.push(field);
             if stop >= end {
@@ -103,8 +144,8 @@ impl Record {
                 check_column_count(self.fields.len()).map_err(|error| at_line(self.line, error))?;
             }
         }
-        for field in self.fields.iter_mut().filter(|field| field.has_doubled_quotes) {
-            let value = self.text[field.range.clone()].replace("\"\"", "\"");
+        for field in self.fields.iter_mut().filter(|field| field.has_escapes) {
+            let value = unescape(&self.text[field.range.clone()], self.backslash_escapes);
             field.range = self.text.len()..self.text.len() + value.len();
             self.text.push_str(&value);
         }
@@ -122,13 +163,22 @@ impl Record {
         lines: &mut Lines,
         start: usize,
         delimiter: u8,
+        has_backslash_quote: &mut bool,
     ) -> Result<Option<(Field, usize)>> {
         let opened_on = lines.number();
-        let (mut from, mut has_doubled_quotes) = (start, false);
+        let (mut from, mut has_escapes) = (start, false);
         let close = loop {
-            match memchr(b'"', &self.text.as_bytes()[from..]).map(|at| from + at) {
-                Some(at) if self.text.as_bytes().get(at + 1) == Some(&b'"') => {
-                    (from, has_doubled_quotes) = (at + 2, true);
+            let bytes = self.text.as_bytes();
+            match memchr2(b'"', b'\\', &bytes[from..]).map(|at| from + at) {
+                Some(at) if bytes[at] == b'\\' => {
+                    let next = bytes.get(at + 1);
+                    let escapes = self.backslash_escapes && matches!(next, Some(b'"' | b'\\'));
+                    *has_backslash_quote |= next == Some(&b'"');
+                    has_escapes |= escapes;
+                    from = at + 1 + usize::from(escapes);
+                }
+                Some(at) if bytes.get(at + 1) == Some(&b'"') => {
+                    (from, has_escapes) = (at + 2, true);
                 }
                 Some(at) => break at,
                 None => {
@@ -143,11 +193,24 @@ impl Record {
         let after = &self.text.as_bytes()[close + 1..];
         let spaces = after.iter().take_while(|byte| **byte == b' ' && delimiter != b' ').count();
         if after.get(spaces).is_none_or(|next| [delimiter, b'\r', b'\n'].contains(next)) {
-            let field = Field { range: start..close, quoted: true, has_doubled_quotes };
+            let field = Field { range: start..close, quoted: true, has_escapes };
             return Ok(Some((field, close + 1 + spaces)));
         }
         if lines.number() == opened_on { Ok(None) } else { Err(unclosed(opened_on)) }
     }
+}
+
+fn unescape(quoted: &str, backslash_escapes: bool) -> String {
+    let (mut value, mut chars) = (String::with_capacity(quoted.len()), quoted.chars().peekable());
+    while let Some(first) = chars.next() {
+        let escaped = match first {
+            '"' => chars.next_if_eq(&'"'),
+            '\\' if backslash_escapes => chars.next_if(|next| matches!(next, '"' | '\\')),
+            _ => None,
+        };
+        value.push(escaped.unwrap_or(first));
+    }
+    value
 }
 
 fn unclosed(line: u64) -> Error {

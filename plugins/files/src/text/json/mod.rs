@@ -15,7 +15,7 @@ use serde_json::value::RawValue;
 
 use super::lines::Lines;
 use super::seen::SeenColumn;
-use super::survey::Sections;
+use super::survey::{Findings, Sections};
 use super::{BATCH_BYTES, Kind, Style, Syntax, arrays, at_line, dates, excerpt, numbers};
 use crate::data::{BATCH_ROWS, Chunk, Chunks, StoredColumn};
 use crate::names::check_column_count;
@@ -41,10 +41,7 @@ fn distinct_members(json: &str) -> Result<Vec<(Text<'_>, &RawValue)>> {
     Ok(members)
 }
 
-pub(super) fn survey(
-    lines: &mut Lines,
-    sections: &mut Sections,
-) -> Result<(Syntax, Vec<SeenColumn>)> {
+pub(super) fn survey(lines: &mut Lines, sections: &mut Sections) -> Result<Findings> {
     let (mut columns, mut positions) = (Vec::new(), HashMap::new());
     let mut observe = |object: &str| {
         for (Text(key), value) in distinct_members(object)? {
@@ -63,11 +60,12 @@ pub(super) fn survey(
         observe(&object).map_err(|error: Error| at_line(line, error))?;
         object.clear();
         sections.count_row();
-        if objects.is_between_lines() {
+        if objects.is_between_lines() && !lines.is_within_line() {
             sections.offer_break(lines);
         }
     }
-    Ok((Syntax::Json(columns.iter().map(|column| column.header.clone()).collect()), columns))
+    let syntax = Syntax::Json(columns.iter().map(|column| column.header.clone()).collect());
+    Ok(Findings { syntax, columns, first_row: None, warnings: Vec::new() })
 }
 
 fn kind_of(json: &str) -> Result<Kind> {

@@ -24,10 +24,13 @@ pub(super) fn as_written(json: &str) -> Cow<'_, str> {
 
 #[derive(Default)]
 pub(super) struct Objects {
+    /// A line, or a part of a long one.
     line: String,
     /// How much of the line has been read.
     at: usize,
     in_array: bool,
+    /// A part may end inside a string. A whole line may not.
+    in_string: bool,
 }
 
 impl Objects {
@@ -59,11 +62,16 @@ impl Objects {
         let (first_line, start, mut depth) = (lines.number(), text.len(), 0);
         loop {
             self.copy(text, &mut depth).map_err(|error| at_line(lines.number(), error))?;
-            if depth == 0 {
-                return Ok(Some(first_line));
+            if self.in_string && !lines.is_within_line() {
+                return Err(at_line(lines.number(), "a string is not closed; close it"));
             }
             if text.len() - start > MAX_RECORD_BYTES {
-                return Err(too_long(first_line, "close the object that it opens"));
+                let advice =
+                    "close the object that it opens, or make each row an object of its own";
+                return Err(too_long(first_line, advice));
+            }
+            if depth == 0 {
+                return Ok(Some(first_line));
             }
             if !self.next_line(lines)? {
                 return Err(unclosed(first_line, "object"));
@@ -72,7 +80,7 @@ impl Objects {
     }
 
     fn next_line(&mut self, lines: &mut Lines) -> Result<bool> {
-        let line = lines.next()?;
+        let line = lines.next_part(b',')?;
         line.unwrap_or_default().clone_into(&mut self.line);
         self.at = 0;
         Ok(line.is_some())
@@ -82,6 +90,13 @@ impl Objects {
     fn copy(&mut self, text: &mut String, depth: &mut usize) -> Result<()> {
         let (bytes, mut from) = (self.line.as_bytes(), self.at);
         while let Some(&byte) = bytes.get(self.at) {
+            if self.in_string {
+                let found = memchr::memchr2(b'"', b'\\', &bytes[self.at..]).map(|at| self.at + at);
+                self.in_string = found.is_none_or(|at| bytes[at] == b'\\');
+                let past = found.map(|at| at + 1 + usize::from(self.in_string));
+                self.at = past.map_or(bytes.len(), |past| past.min(bytes.len()));
+                continue;
+            }
             self.at += 1;
             match byte {
                 b'{' | b'[' if *depth == MAX_NESTING => return Err(too_deep()),
@@ -91,17 +106,7 @@ impl Objects {
                     break;
                 }
                 b'}' | b']' => *depth -= 1,
-                b'"' => loop {
-                    let rest = bytes.get(self.at..).unwrap_or_default();
-                    let Some(found) = memchr::memchr2(b'"', b'\\', rest) else {
-                        return Err(Error::invalid_data("a string is not closed; close it"));
-                    };
-                    self.at += found + 1;
-                    if rest[found] == b'"' {
-                        break;
-                    }
-                    self.at += 1;
-                },
+                b'"' => self.in_string = true,
                 b'N' | b'I' => {
                     let (before, rest) = self.line[from..].split_at(self.at - 1 - from);
                     if let Some((word, placeholder)) =
