@@ -1,7 +1,8 @@
 //! Whole-file compression. The first bytes decide, because downloads often keep a wrong suffix.
 
-use std::io::{Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 
+use flate2::bufread::ZlibDecoder;
 use mortise_spi::{Error, Result};
 
 use crate::storage::Reader;
@@ -14,7 +15,7 @@ pub(crate) fn peek(mut reader: Reader, length: u64) -> Result<(Vec<u8>, Reader)>
 }
 
 /// The plain bytes of a file, and whether they had to be decompressed.
-pub(crate) fn decompress(file: Reader) -> Result<(Reader, bool)> {
+pub(crate) fn decompress(file: Reader, name: &str) -> Result<(Reader, bool)> {
     let (head, file) = peek(file, 10)?;
     let unsupported = |what: &str| {
         Error::invalid_data(format!(
@@ -31,6 +32,14 @@ pub(crate) fn decompress(file: Reader) -> Result<(Reader, bool)> {
         {
             Box::new(bzip2::read::MultiBzDecoder::new(file))
         }
+        // Text can start with the two bytes of a zlib header, so here the name must agree.
+        [method, flags, ..]
+            if name.to_ascii_lowercase().ends_with(".deflate")
+                && method & 0x8f == 8
+                && u16::from_be_bytes([*method, *flags]).is_multiple_of(31) =>
+        {
+            Box::new(MultiZlibDecoder(ZlibDecoder::new(BufReader::new(file))))
+        }
         [b'P', b'K', 3, 4, ..] => return Err(unsupported("a zip archive or a workbook")),
         [0xd0, 0xcf, 0x11, 0xe0, ..] => return Err(unsupported("an Excel workbook")),
         [0xfd, b'7', b'z', b'X', b'Z', ..] => return Err(unsupported("compressed with xz")),
@@ -38,4 +47,20 @@ pub(crate) fn decompress(file: Reader) -> Result<(Reader, bool)> {
         _ => return Ok((file, false)),
     };
     Ok((plain, true))
+}
+
+/// Hadoop's `.deflate` files, which may hold several zlib streams one after another.
+struct MultiZlibDecoder(ZlibDecoder<BufReader<Reader>>);
+
+impl Read for MultiZlibDecoder {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let read = self.0.read(buffer)?;
+            if read > 0 || buffer.is_empty() || self.0.get_mut().fill_buf()?.is_empty() {
+                return Ok(read);
+            }
+            let rest = self.0.reset(BufReader::with_capacity(0, Box::new(io::empty())));
+            self.0.reset(rest);
+        }
+    }
 }

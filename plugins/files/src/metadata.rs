@@ -1,9 +1,9 @@
 //! The metadata half: lists tables, plans scans and commits writes.
 
 use mortise_spi::{
-    Capability, Component, Config, Context, Descriptor, Envelope, Error, Fragment,
-    MetadataConnector, Payload, Properties, Result, ScanPlan, ScanRequest, SplitRequest,
-    SplitSource, Table, TableName, WriteRequest,
+    Capability, Component, Config, Context, Descriptor, Envelope, Fragment, MetadataConnector,
+    Payload, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table,
+    TableName, WriteRequest,
 };
 
 use crate::catalog::{Catalog, Snapshot};
@@ -21,7 +21,7 @@ pub struct FilesMetadata {
 
 impl FilesMetadata {
     fn existing(&self, ctx: &Context, name: &TableName) -> Result<Snapshot> {
-        self.catalog.snapshot(ctx, name)?.ok_or_else(|| Error::table_not_found(name))
+        self.catalog.snapshot(ctx, name)?.ok_or_else(|| self.catalog.not_found(ctx, name))
     }
 
     fn writable(&self) -> Result<&Catalog> {
@@ -59,7 +59,9 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-        self.catalog.tables(ctx, schema)
+        let (tables, warnings) = self.catalog.tables(ctx, schema)?;
+        warn(ctx, &warnings);
+        Ok(tables)
     }
 
     fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {

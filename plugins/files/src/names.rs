@@ -9,7 +9,8 @@ pub(crate) const MAX_NESTING: usize = 32;
 const MAX_NAME_BYTES: usize = 200;
 
 /// `xz`, `zip` and `lz4` cannot be read. They are listed so that such a file fails the query.
-const COMPRESSION_SUFFIXES: &[&str] = &["gz", "gzip", "zst", "zstd", "bz2", "xz", "zip", "lz4"];
+const COMPRESSION_SUFFIXES: &[&str] =
+    &["gz", "gzip", "zst", "zstd", "bz2", "deflate", "xz", "zip", "lz4"];
 /// Spark puts the page codec before the extension, as in `x.snappy.parquet`.
 const PARQUET_CODECS: &[&str] = &["snappy", "gz", "zstd", "lz4", "brotli"];
 

@@ -3,7 +3,10 @@
 mod columns;
 mod headers;
 pub(crate) mod partitions;
+mod skipped;
 mod snapshot;
+mod table_files;
+mod table_formats;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -14,8 +17,10 @@ use crate::cache::FileCache;
 use crate::names::{self, Format, fold, is_hidden};
 use crate::settings::TextSettings;
 use crate::storage::{FileRef, Listing, Storage, name_of};
-use crate::write::{self, Manifest};
+use crate::write;
 pub(crate) use snapshot::{Content, Snapshot, TableFile};
+pub(crate) use table_files::TableFiles;
+use table_formats::Marker;
 
 pub(crate) const DEFAULT_SCHEMA: &str = "default";
 
@@ -25,6 +30,8 @@ pub(crate) struct Catalog {
     contents: FileCache<Content>,
     /// Text files that were surveyed again, because their table overruled their own guess at a header.
     overruled: FileCache<Content>,
+    /// Whether a file without an extension is Parquet.
+    is_parquet: FileCache<bool>,
 }
 
 /// The folder of a schema. For `default` it need not exist, and the listing also has the files
@@ -32,6 +39,8 @@ pub(crate) struct Catalog {
 pub(crate) struct SchemaFolder {
     pub(crate) path: String,
     pub(crate) listing: Listing,
+    /// What is directly in the location.
+    location: Listing,
 }
 
 /// A file or a folder that may be a table.
@@ -40,18 +49,15 @@ enum Candidate {
     Folder(String),
 }
 
-/// The files of a table, as of one moment.
-pub(crate) struct TableFiles {
-    /// The table's one file, or its folder.
-    pub(crate) path: String,
-    pub(crate) files: Vec<(FileRef, Format)>,
-    /// Present if this connector created the table.
-    pub(crate) manifest: Option<Manifest>,
-}
-
 impl Catalog {
     pub(crate) fn new(storage: Arc<dyn Storage>, text: TextSettings) -> Self {
-        Self { storage, text, contents: FileCache::new(), overruled: FileCache::new() }
+        Self {
+            storage,
+            text,
+            contents: FileCache::new(),
+            overruled: FileCache::new(),
+            is_parquet: FileCache::new(),
+        }
     }
 
     pub(crate) fn storage(&self) -> &dyn Storage {
@@ -66,18 +72,20 @@ impl Catalog {
 
     pub(crate) fn schema(&self, ctx: &Context, name: &str) -> Result<Option<SchemaFolder>> {
         let name = fold(name);
-        let Listing { mut folders, files: loose } = self.storage.list(ctx, "")?;
+        let location = self.storage.list(ctx, "")?;
+        let mut folders = location.folders.clone();
         folders.retain(|folder| !is_hidden(folder) && fold(folder) == name);
         if let [first, second, ..] = folders.as_slice() {
             return Err(ambiguous("schema", &name, first, second));
         }
         let mut schema = match folders.pop() {
-            Some(path) => SchemaFolder { listing: self.storage.list(ctx, &path)?, path },
+            Some(path) => SchemaFolder { listing: self.storage.list(ctx, &path)?, path, location },
             None if name != DEFAULT_SCHEMA => return Ok(None),
-            None => SchemaFolder { path: name.clone(), listing: Listing::default() },
+            None => SchemaFolder { path: name.clone(), listing: Listing::default(), location },
         };
         if name == DEFAULT_SCHEMA {
-            schema.listing.files.extend(loose);
+            schema.listing.files.extend_from_slice(&schema.location.files);
+            schema.listing.unusable.extend_from_slice(&schema.location.unusable);
         }
         Ok(Some(schema))
     }
@@ -86,28 +94,36 @@ impl Catalog {
         self.schema(ctx, name)?.ok_or_else(|| Error::schema_not_found(name))
     }
 
-    pub(crate) fn tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-        let mut tables = Vec::new();
-        for (name, candidates) in candidates(self.existing_schema(ctx, schema)?.listing) {
+    /// The names of a schema's tables, and warnings about the data files that are in none.
+    pub(crate) fn tables(&self, ctx: &Context, schema: &str) -> Result<(Vec<String>, Vec<String>)> {
+        let listing = self.existing_schema(ctx, schema)?.listing;
+        let (mut tables, mut warnings) = (Vec::new(), skipped::in_schema(&listing, None));
+        for (name, candidates) in candidates(&listing) {
             ctx.check()?;
-            if candidates.into_iter().any(|candidate| self.is_table(ctx, candidate)) {
+            if candidates.into_iter().any(|candidate| self.is_table(ctx, candidate, &mut warnings))
+            {
                 tables.push(name);
             }
         }
-        Ok(tables)
+        Ok((tables, warnings))
     }
 
     /// A folder that cannot be read counts as a table, so that a query on it reports the error.
-    fn is_table(&self, ctx: &Context, candidate: Candidate) -> bool {
+    fn is_table(&self, ctx: &Context, candidate: Candidate, warnings: &mut Vec<String>) -> bool {
+        let Candidate::Folder(folder) = candidate else { return true };
         let is_users_data = |file: &FileRef| {
             names::format_in_table(file.name()).is_some() && !write::is_ours(file.name())
         };
-        if let Candidate::Folder(folder) = &candidate
-            && self.storage.list(ctx, folder).is_ok_and(|top| top.files.iter().any(is_users_data))
-        {
+        if self.storage.list(ctx, &folder).is_ok_and(|top| top.files.iter().any(is_users_data)) {
             return true;
         }
-        !matches!(self.files_of(ctx, candidate), Ok(None))
+        match self.folder_files(ctx, folder) {
+            Ok(found) if !found.is_table() => {
+                warnings.extend(found.warnings.into_iter().take(1));
+                false
+            }
+            _ => true,
+        }
     }
 
     pub(crate) fn table_files(
@@ -116,52 +132,65 @@ impl Catalog {
         name: &TableName,
     ) -> Result<Option<TableFiles>> {
         let Some(schema) = self.schema(ctx, &name.schema)? else { return Ok(None) };
-        let mut found = Vec::new();
-        for candidate in candidates(schema.listing).remove(&fold(&name.table)).unwrap_or_default() {
-            found.extend(self.files_of(ctx, candidate)?);
+        let (mut found, mut warnings) =
+            (Vec::new(), skipped::in_schema(&schema.listing, Some(&name.table)));
+        for candidate in candidates(&schema.listing).remove(&fold(&name.table)).unwrap_or_default()
+        {
+            let mut files = match candidate {
+                Candidate::File(file, format) => TableFiles::single(file, format),
+                Candidate::Folder(path) => self.folder_files(ctx, path)?,
+            };
+            warnings.append(&mut files.warnings);
+            found.extend(Some(files).filter(TableFiles::is_table));
         }
         found.sort_by(|a, b| a.path.cmp(&b.path));
         if let [first, second, ..] = found.as_slice() {
             return Err(ambiguous("table", &name.to_string(), &first.path, &second.path));
         }
-        Ok(found.pop())
+        let Some(table) = found.pop() else { return Ok(None) };
+        self.check_not_inside_table_format(ctx, &schema, &table)?;
+        Ok(Some(TableFiles { warnings, ..table }))
     }
 
-    fn files_of(&self, ctx: &Context, candidate: Candidate) -> Result<Option<TableFiles>> {
-        let path = match candidate {
-            Candidate::Folder(path) => path,
-            Candidate::File(file, format) => {
-                let path = file.path.clone();
-                return Ok(Some(TableFiles { path, files: vec![(file, format)], manifest: None }));
-            }
-        };
-        let (files, manifest) = write::committed_files(ctx, self.storage(), &path)?;
-        let with_format = |file: FileRef| names::format_in_table(file.name()).map(|f| (file, f));
-        let mut files: Vec<_> = files.into_iter().filter_map(with_format).collect();
-        // Beside data files, a text file is a note about them.
-        if manifest.is_some() || files.iter().any(|(_, format)| *format != Format::Txt) {
-            files.retain(|(_, format)| *format != Format::Txt);
+    /// Refuses Parquet files if their schema's folder or the location belongs to a table format.
+    fn check_not_inside_table_format(
+        &self,
+        ctx: &Context,
+        schema: &SchemaFolder,
+        table: &TableFiles,
+    ) -> Result<()> {
+        if table.manifest.is_some()
+            || table.files.iter().all(|(_, format)| *format != Format::Parquet)
+        {
+            return Ok(());
         }
-        files.sort_by(|a, b| a.0.cmp(&b.0));
-        Ok((manifest.is_some() || !files.is_empty()).then_some(TableFiles {
-            path,
-            files,
-            manifest,
-        }))
+        let is_in_schema_folder = table.path.contains('/');
+        let mut marker = self.location_marker(ctx, schema)?;
+        if marker.is_none() && is_in_schema_folder {
+            marker = table_formats::at(ctx, self.storage(), &schema.listing)?;
+        }
+        marker.map_or(Ok(()), |marker| Err(marker.refusal(&table.path)))
+    }
+
+    fn location_marker(&self, ctx: &Context, schema: &SchemaFolder) -> Result<Option<Marker>> {
+        match table_formats::at(ctx, self.storage(), &schema.location)? {
+            None => table_formats::above(ctx, self.storage()),
+            marker => Ok(marker),
+        }
     }
 }
 
-fn candidates(listing: Listing) -> BTreeMap<String, Vec<Candidate>> {
+fn candidates(listing: &Listing) -> BTreeMap<String, Vec<Candidate>> {
     let mut by_name = BTreeMap::<_, Vec<_>>::new();
-    for file in listing.files.into_iter().filter(|file| !is_hidden(file.name())) {
+    for file in listing.files.iter().filter(|file| !is_hidden(file.name())) {
         if let Some((stem, format)) = names::split_extension(file.name()) {
-            by_name.entry(fold(stem)).or_default().push(Candidate::File(file, format));
+            by_name.entry(fold(stem)).or_default().push(Candidate::File(file.clone(), format));
         }
     }
-    for folder in listing.folders.into_iter().filter(|folder| !is_hidden(name_of(folder))) {
-        let name = name_of(&folder);
+    for folder in listing.folders.iter().filter(|folder| !is_hidden(name_of(folder))) {
+        let name = name_of(folder);
         let stem = names::split_extension(name).map_or(name, |(stem, _)| stem);
-        by_name.entry(fold(stem)).or_default().push(Candidate::Folder(folder));
+        by_name.entry(fold(stem)).or_default().push(Candidate::Folder(folder.clone()));
     }
     by_name
 }

@@ -110,7 +110,8 @@ impl Catalog {
             Ok(TableFile { file, format, content, borrowed_header: None, sources: BTreeMap::new() })
         };
         let mut files = found.files.into_iter().map(inspect).collect::<Result<Vec<_>>>()?;
-        let mut warnings = self.agree_on_headers(ctx, &mut files)?;
+        let mut warnings = found.warnings;
+        warnings.extend(self.agree_on_headers(ctx, &mut files)?);
         for TableFile { file, content, .. } in &files {
             let own = content.survey().into_iter().flat_map(|survey| &survey.warnings);
             warnings.extend(own.map(|warning| format!("{:?}: {warning}", file.path)));

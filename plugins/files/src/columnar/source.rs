@@ -23,7 +23,8 @@ pub(super) enum ByteSource {
 impl ByteSource {
     pub(super) fn open(ctx: &Context, storage: &Arc<dyn Storage>, file: &FileRef) -> Result<Self> {
         if has_compression_suffix(file.name())
-            && let (mut plain, true) = decompress(storage.stream(ctx, file, 0..file.size)?)?
+            && let (mut plain, true) =
+                decompress(storage.stream(ctx, file, 0..file.size)?, file.name())?
         {
             let mut bytes = Vec::new();
             while plain.by_ref().take(1 << 20).read_to_end(&mut bytes)? > 0 {

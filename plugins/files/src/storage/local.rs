@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
 use mortise_spi::bytes::Bytes;
-use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
+use mortise_spi::{Context, Error, ErrorKind, Result};
 
-use super::{FileRef, Listing, Reader, Storage, Upload, changed, join, outside, parent_of};
+use super::{FileRef, Listing, Reader, Storage, Tree, Upload, changed, join, outside, parent_of};
 use crate::names::is_hidden;
 use crate::settings::LOCATION;
 
@@ -74,8 +74,8 @@ impl Folder {
         Ok(opened)
     }
 
-    /// Lists a folder, and hands each visible entry that cannot be used to `unusable`.
-    fn entries(&self, folder: &str, unusable: impl Fn(Error) -> Result<()>) -> Result<Listing> {
+    /// Lists a folder. `check` decides whether a visible entry that cannot be used is an error.
+    fn entries(&self, folder: &str, check: impl Fn(Error) -> Result<String>) -> Result<Listing> {
         let mut listing = Listing::default();
         let Some(real) = self.for_reading(folder)? else { return Ok(listing) };
         let entries = match fs::read_dir(real) {
@@ -89,7 +89,7 @@ impl Folder {
             match self.inspect(&entry, &path) {
                 Ok(Some(found)) if found.is_dir() => listing.folders.push(path),
                 Ok(Some(found)) if found.is_file() => listing.files.push(file_ref(path, &found)),
-                Err(error) if !is_hidden(&name) => unusable(error)?,
+                Err(error) if !is_hidden(&name) => listing.unusable.push((path, check(error)?)),
                 _ => {}
             }
         }
@@ -122,18 +122,20 @@ impl Storage for Folder {
         true
     }
 
-    fn list(&self, ctx: &Context, folder: &str) -> Result<Listing> {
+    fn list(&self, _: &Context, folder: &str) -> Result<Listing> {
         if folder.is_empty() {
             Self::open(&self.root)?;
         }
-        self.entries(folder, |error| {
-            ctx.log(LogLevel::Warn, &format!("skipped: {error}"));
-            Ok(())
-        })
+        self.entries(folder, |error| Ok(error.message().to_owned()))
     }
 
-    fn walk(&self, ctx: &Context, folder: &str) -> Result<Vec<FileRef>> {
-        let (mut files, mut waiting) = (Vec::new(), vec![folder.to_owned()]);
+    fn parent(&self) -> Option<(String, Box<dyn Storage>)> {
+        let name = self.root.file_name()?.to_string_lossy().into_owned();
+        Some((name, Box::new(Self { root: self.root.parent()?.to_owned() })))
+    }
+
+    fn tree(&self, ctx: &Context, folder: &str) -> Result<Tree> {
+        let (mut tree, mut waiting) = (Tree::default(), vec![folder.to_owned()]);
         let mut seen = std::collections::HashSet::new();
         while let Some(folder) = waiting.pop() {
             ctx.check()?;
@@ -142,10 +144,13 @@ impl Storage for Folder {
                 return Err(Error::invalid_data(message));
             }
             let listing = self.entries(&folder, Err)?;
-            files.extend(listing.files);
-            waiting.extend(listing.folders.into_iter().filter(|f| !is_hidden(super::name_of(f))));
+            tree.files.extend(listing.files);
+            let (hidden, visible): (Vec<_>, _) =
+                listing.folders.into_iter().partition(|folder| is_hidden(super::name_of(folder)));
+            tree.hidden_folders.extend(hidden);
+            waiting.extend(visible);
         }
-        Ok(files)
+        Ok(tree)
     }
 
     fn find(&self, _: &Context, path: &str) -> Result<Option<FileRef>> {

@@ -5,6 +5,7 @@
 mod local;
 mod remote;
 
+use std::collections::BTreeSet;
 use std::io::{Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
@@ -42,10 +43,19 @@ impl FileRef {
 }
 
 /// What is directly in a folder, hidden names included.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Listing {
     pub(crate) folders: Vec<String>,
     pub(crate) files: Vec<FileRef>,
+    /// The paths that cannot be used, such as broken links, each with its problem.
+    pub(crate) unusable: Vec<(String, String)>,
+}
+
+/// What is in a folder at any depth. Hidden folders are not entered.
+#[derive(Default)]
+pub(crate) struct Tree {
+    pub(crate) files: Vec<FileRef>,
+    pub(crate) hidden_folders: BTreeSet<String>,
 }
 
 /// A file being written. Unless it is finished, what it leaves is undefined.
@@ -63,8 +73,17 @@ pub(crate) trait Storage: Send + Sync {
     /// A folder that does not exist is empty.
     fn list(&self, ctx: &Context, folder: &str) -> Result<Listing>;
 
+    /// Fails if an entry that is not hidden cannot be used.
+    fn tree(&self, ctx: &Context, folder: &str) -> Result<Tree>;
+
     /// The files at any depth, apart from those in hidden folders.
-    fn walk(&self, ctx: &Context, folder: &str) -> Result<Vec<FileRef>>;
+    fn walk(&self, ctx: &Context, folder: &str) -> Result<Vec<FileRef>> {
+        Ok(self.tree(ctx, folder)?.files)
+    }
+
+    /// The location's own name, and the folder above it. That folder is only ever listed, to
+    /// find out whether the location is part of a larger table.
+    fn parent(&self) -> Option<(String, Box<dyn Storage>)>;
 
     /// The file that is at `path` now, if any.
     fn find(&self, ctx: &Context, path: &str) -> Result<Option<FileRef>>;

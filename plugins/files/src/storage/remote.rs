@@ -17,7 +17,7 @@ use object_store::{
     ObjectStoreExt, PutMode, coalesce_ranges,
 };
 
-use super::{FileRef, Listing, Reader, Storage, Upload, changed, folders_between};
+use super::{FileRef, Listing, Reader, Storage, Tree, Upload, changed, folders_between, join};
 use crate::names::is_hidden;
 use crate::settings::LOCATION;
 
@@ -28,16 +28,17 @@ const LONG_REQUEST_LIMIT: Limit = limit(Duration::from_secs(900));
 
 #[derive(Clone)]
 pub(super) struct Objects {
-    store: Arc<dyn ObjectStore>,
+    bucket: Arc<dyn ObjectStore>,
+    prefix: Path,
     runtime: Runtime,
 }
 
 impl Objects {
     /// Sends no request, so a store that is down does not keep the host from starting.
     pub(super) fn open(bucket: &Bucket, config: &Properties) -> Result<Self> {
-        let store = PrefixStore::new(bucket.connect(config)?, bucket.prefix.clone());
         Ok(Self {
-            store: Arc::new(store),
+            bucket: bucket.connect(config)?,
+            prefix: bucket.prefix.clone(),
             runtime: Runtime::for_network("files", NETWORK_THREADS)?,
         })
     }
@@ -53,7 +54,8 @@ impl Objects {
         T: Send + 'static,
         F: Future<Output = object_store::Result<T>> + Send + 'static,
     {
-        let work = work(self.store.clone(), object_path(path)?);
+        let store = PrefixStore::new(self.bucket.clone(), self.prefix.clone());
+        let work = work(Arc::new(store), object_path(path)?);
         self.runtime.wait(ctx, LONG_REQUEST_LIMIT, work)?.map_err(|error| failed(verb, path, error))
     }
 }
@@ -104,11 +106,17 @@ impl Storage for Objects {
         // Consoles make an empty object with the name of a folder.
         let files = listed.objects.into_iter().map(file_ref).filter(|file| file.path != folder);
         let folders = listed.common_prefixes.into_iter().map(String::from).collect();
-        Ok(Listing { folders, files: files.collect() })
+        Ok(Listing { folders, files: files.collect(), unusable: Vec::new() })
     }
 
-    fn walk(&self, ctx: &Context, folder: &str) -> Result<Vec<FileRef>> {
-        let mut files: Vec<FileRef> = self.request(ctx, "list", folder, |store, path| {
+    fn parent(&self) -> Option<(String, Box<dyn Storage>)> {
+        let mut parts: Vec<_> = self.prefix.parts().collect();
+        let name = parts.pop()?.as_ref().to_owned();
+        Some((name, Box::new(Self { prefix: parts.into_iter().collect(), ..self.clone() })))
+    }
+
+    fn tree(&self, ctx: &Context, folder: &str) -> Result<Tree> {
+        let files: Vec<FileRef> = self.request(ctx, "list", folder, |store, path| {
             store.list(Some(&path)).map_ok(file_ref).try_collect()
         })?;
         // An empty object without an extension stands for a folder, unless it is a marker.
@@ -116,9 +124,15 @@ impl Storage for Objects {
             file.path == folder
                 || file.size == 0 && !file.name().contains('.') && !is_hidden(file.name())
         };
-        files
-            .retain(|file| !is_folder(file) && !folders_between(folder, &file.path).any(is_hidden));
-        Ok(files)
+        let mut tree = Tree::default();
+        for file in files.into_iter().filter(|file| !is_folder(file)) {
+            let between: Vec<&str> = folders_between(folder, &file.path).collect();
+            match between.iter().position(|name| is_hidden(name)) {
+                Some(at) => _ = tree.hidden_folders.insert(join(folder, &between[..=at].join("/"))),
+                None => tree.files.push(file),
+            }
+        }
+        Ok(tree)
     }
 
     fn find(&self, ctx: &Context, path: &str) -> Result<Option<FileRef>> {

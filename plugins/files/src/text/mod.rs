@@ -78,7 +78,7 @@ pub(crate) fn read(
     let encoding = Encoding::for_label(form.encoding.as_bytes())
         .ok_or_else(|| Error::unsupported(format_args!("the encoding {:?}", form.encoding)))?;
     let bytes = storage.stream(ctx, file, section.bytes.clone())?;
-    let bytes = if form.compressed { decompress(bytes)?.0 } else { bytes };
+    let bytes = if form.compressed { decompress(bytes, file.name())?.0 } else { bytes };
     let mut lines = Lines::new(ctx, bytes, encoding).after_line(section.lines_before);
     lines.skip(section.heading_lines)?;
     match &form.syntax {

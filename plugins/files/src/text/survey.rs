@@ -67,7 +67,8 @@ impl Survey {
         let mut attempt = |assumed: &'static Encoding,
                            only_western: bool|
          -> Result<Result<Self>> {
-            let (bytes, compressed) = decompress(storage.stream(ctx, file, 0..file.size)?)?;
+            let (bytes, compressed) =
+                decompress(storage.stream(ctx, file, 0..file.size)?, file.name())?;
             let (head, bytes) = peek(bytes, 256)?;
             let marked = marked_encoding(&head)?;
             let encoding = marked.unwrap_or(assumed);

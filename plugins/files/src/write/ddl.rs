@@ -24,11 +24,11 @@ pub(crate) fn create_schema(ctx: &Context, catalog: &Catalog, name: &str) -> Res
 
 pub(crate) fn drop_schema(ctx: &Context, catalog: &Catalog, name: &str) -> Result<()> {
     let refused = |why: &str| Error::invalid_input(format!("cannot drop schema '{name}': {why}"));
-    let SchemaFolder { path, listing } = catalog.existing_schema(ctx, name)?;
+    let SchemaFolder { path, listing, .. } = catalog.existing_schema(ctx, name)?;
     if fold(name) == DEFAULT_SCHEMA {
         return Err(refused("it stands for the location itself"));
     }
-    if let Some(table) = catalog.tables(ctx, name)?.first() {
+    if let Some(table) = catalog.tables(ctx, name)?.0.first() {
         return Err(refused(&format!("it is not empty; first drop its tables, such as {table:?}")));
     }
     let storage = catalog.storage();
@@ -60,7 +60,7 @@ pub(super) fn own_table(
     name: &TableName,
     verb: &str,
 ) -> Result<(String, Manifest)> {
-    match catalog.table_files(ctx, name)?.ok_or_else(|| Error::table_not_found(name))? {
+    match catalog.table_files(ctx, name)?.ok_or_else(|| catalog.not_found(ctx, name))? {
         TableFiles { path, manifest: Some(manifest), .. } => Ok((path, manifest)),
         TableFiles { path, .. } => {
             let message = format!(

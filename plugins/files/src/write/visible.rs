@@ -1,28 +1,29 @@
 //! Which of the files in a table's folder a reader may see.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use mortise_spi::{Context, Result};
 
 use super::manifest::Manifest;
 use super::naming::{DROPPED, DataFile, MANIFEST, WriteId};
-use crate::storage::{FileRef, Storage, parent_of};
+use crate::storage::{FileRef, Storage, Tree, parent_of};
 
 /// A table's folder as one listing found it, which may be in the middle of a change.
 pub(super) struct Contents {
     pub(super) files: Vec<FileRef>,
+    hidden_folders: BTreeSet<String>,
     pub(super) manifest: Option<Manifest>,
     pub(super) is_dropped: bool,
 }
 
 impl Contents {
     pub(super) fn list(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<Self> {
-        let files = storage.walk(ctx, folder)?;
+        let Tree { files, hidden_folders } = storage.tree(ctx, folder)?;
         let marker = |name| files.iter().find(|f| f.name() == name && parent_of(&f.path) == folder);
         let is_dropped = marker(DROPPED).is_some();
         let manifest = marker(MANIFEST).filter(|_| !is_dropped);
         let manifest = manifest.map(|file| Manifest::read(ctx, storage, file)).transpose()?;
-        Ok(Self { files, manifest, is_dropped })
+        Ok(Self { files, hidden_folders, manifest, is_dropped })
     }
 
     /// The writes that lack one of their files, or their manifest.
@@ -44,7 +45,7 @@ pub(crate) fn committed_files(
     ctx: &Context,
     storage: &dyn Storage,
     folder: &str,
-) -> Result<(Vec<FileRef>, Option<Manifest>)> {
+) -> Result<(Tree, Option<Manifest>)> {
     let mut contents = Contents::list(ctx, storage, folder)?;
     let mut hidden = contents.partial_writes();
     // Without a marker, a write has ended. Either the listing overlapped its end, and a second
@@ -59,9 +60,9 @@ pub(crate) fn committed_files(
         contents = Contents::list(ctx, storage, folder)?;
         hidden = &contents.partial_writes() - &ended;
     }
-    let Contents { mut files, manifest, is_dropped } = contents;
+    let Contents { mut files, hidden_folders, manifest, is_dropped } = contents;
     files.retain(|file| {
         DataFile::parse(file.name()).is_none_or(|ours| !is_dropped && !hidden.contains(&ours.write))
     });
-    Ok((files, manifest))
+    Ok((Tree { files, hidden_folders }, manifest))
 }

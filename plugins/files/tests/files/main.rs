@@ -13,5 +13,7 @@ mod parquet_quirks;
 mod partitions;
 mod pushdown;
 mod s3_server;
+mod skipped;
+mod table_formats;
 mod writes;
 mod written_types;

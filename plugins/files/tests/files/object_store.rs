@@ -8,10 +8,10 @@ use mortise_spi::*;
 use crate::harness::*;
 use crate::s3_server::{self, Bucket};
 
-fn on_s3() -> (Files, Arc<Mutex<Bucket>>) {
+pub fn on_s3(location: &str) -> (Files, Arc<Mutex<Bucket>>) {
     let (endpoint, bucket) = s3_server::start();
     let files = Files::with(&[
-        ("files.location", "s3://bucket/lake"),
+        ("files.location", location),
         ("s3.endpoint", &endpoint),
         ("s3.aws-access-key", "key"),
         ("s3.aws-secret-key", "secret"),
@@ -24,7 +24,7 @@ fn on_s3() -> (Files, Arc<Mutex<Bucket>>) {
 #[test]
 fn objects_are_read_from_inside_another_runtime_and_footers_only_once() {
     tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
-        let (files, bucket) = on_s3();
+        let (files, bucket) = on_s3("s3://bucket/lake");
         let put = |key: &str, content: Vec<u8>| {
             bucket.lock().unwrap().objects.insert(key.into(), content)
         };
@@ -49,7 +49,7 @@ fn objects_are_read_from_inside_another_runtime_and_footers_only_once() {
 
 #[test]
 fn a_large_file_is_uploaded_in_parts_and_all_can_be_dropped() {
-    let (files, bucket) = on_s3();
+    let (files, bucket) = on_s3("s3://bucket/lake");
     let large = batch([("b", Arc::new(BinaryArray::from_iter_values([vec![7; 9 << 20]])))]);
     files.metadata.create_schema(&files.ctx, "s", &Properties::new()).unwrap();
     files
@@ -68,7 +68,7 @@ fn assert_atomic(
     after: Option<&[&str]>,
     change: impl Fn(&Files) -> Result<()>,
 ) {
-    let (files, bucket) = on_s3();
+    let (files, bucket) = on_s3("s3://bucket/lake");
     let new_table = || files.write(&create("t", &numbers([]), &[]), &[numbers([1]), numbers([2])]);
     let state = || (!files.tables("default").is_empty()).then(|| files.rows("t").join(","));
     let [before, after] = [before, after].map(|rows| rows.map(|rows| rows.join(",")));
