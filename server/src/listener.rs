@@ -1,4 +1,4 @@
-//! Connections, for any protocol: their number, TLS, and the end of accepting.
+//! Accepts connections for every protocol, and handles the connection limit, TLS and shutdown.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -21,15 +21,15 @@ pub(crate) type Stream = Either<TcpStream, Box<TlsStream<TcpStream>>>;
 /// How a client is connected.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Peer {
-    /// The server's end.
+    /// The server's address on this connection.
     pub(crate) local: SocketAddr,
     pub(crate) is_tls: bool,
-    /// Whether no one on a network can read it: it is TLS, or on loopback.
+    /// Whether the connection is safe from eavesdropping: it uses TLS or loopback.
     pub(crate) is_private: bool,
 }
 
-/// For routes that secrets in their URIs protect.
-pub(crate) async fn bind_quietly(address: &str) -> Result<(TcpListener, SocketAddr)> {
+/// Binds without warning about missing passwords, for routes that secrets in their URIs protect.
+pub(crate) async fn bind_without_warning(address: &str) -> Result<(TcpListener, SocketAddr)> {
     let failed = |error| Error::configuration(format!("cannot listen on {address}: {error}"));
     let socket = TcpListener::bind(address).await.map_err(failed)?;
     let bound = socket.local_addr().map_err(failed)?;
@@ -37,14 +37,15 @@ pub(crate) async fn bind_quietly(address: &str) -> Result<(TcpListener, SocketAd
 }
 
 pub(crate) async fn bind(address: &str, first: &Generation) -> Result<(TcpListener, SocketAddr)> {
-    let (socket, bound) = bind_quietly(address).await?;
+    let (socket, bound) = bind_without_warning(address).await?;
     if !bound.ip().is_loopback() && first.passwords.is_none() {
         tracing::warn!("{bound} asks for no password: whoever reaches it can act as any user");
     }
     Ok((socket, bound))
 }
 
-/// Runs `serve` for each connection, until [`Service::closing`]. It should then end soon.
+/// Runs `serve` for each connection until [`Service::closing`] is cancelled. Each `serve` must then
+/// return soon, or it is aborted.
 pub(crate) fn accept<F>(
     service: &Arc<Service>,
     socket: TcpListener,
@@ -55,7 +56,7 @@ pub(crate) fn accept<F>(
     accept_as(service, socket, None, serve);
 }
 
-/// [`accept`] for a protocol whose clients demand that TLS names it.
+/// Like [`accept`], but announces `protocol` through TLS ALPN, for clients that require it.
 pub(crate) fn accept_as<F>(
     service: &Arc<Service>,
     socket: TcpListener,
@@ -78,9 +79,9 @@ pub(crate) fn accept_as<F>(
             match accepted {
                 Ok((stream, remote)) => {
                     let (tls, serve) = (service.current().tls.clone(), serve.clone());
-                    let tls = tls.map(|tls| naming(tls, protocol));
+                    let tls = tls.map(|tls| with_alpn(tls, protocol));
                     open.spawn(async move {
-                        match greet(stream, remote, tls).await {
+                        match set_up_connection(stream, remote, tls).await {
                             Ok((stream, peer)) => serve(stream, peer).await,
                             Err(error) => tracing::debug!("{remote} did not connect: {error}"),
                         }
@@ -99,14 +100,14 @@ pub(crate) fn accept_as<F>(
     });
 }
 
-fn naming(tls: TlsAcceptor, protocol: Option<&str>) -> TlsAcceptor {
+fn with_alpn(tls: TlsAcceptor, protocol: Option<&str>) -> TlsAcceptor {
     let Some(protocol) = protocol else { return tls };
     let mut config = tls.config().as_ref().clone();
     config.alpn_protocols = vec![protocol.into()];
     TlsAcceptor::from(Arc::new(config))
 }
 
-async fn greet(
+async fn set_up_connection(
     stream: TcpStream,
     remote: SocketAddr,
     tls: Option<TlsAcceptor>,

@@ -4,9 +4,10 @@ mod bench;
 mod cargo;
 mod demo;
 mod dist;
-mod header;
+mod show;
+mod tour;
 
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use cargo::Profile;
 
@@ -15,6 +16,7 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 const USAGE: &str = "\
 usage: cargo xtask TASK
 
+  tour             build a few plugins, validate them and read a table
   demo             build everything unoptimized, and show it at work
   dist [--debug]   lay out target/dist, and pack it as an archive unless --debug
   archive          pack target/dist as it is
@@ -24,12 +26,13 @@ usage: cargo xtask TASK
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let outcome = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["tour"] => tour::run(),
         ["demo"] => demo::run(),
         ["dist"] => dist::lay_out(Profile::Release).and_then(|_| dist::pack()),
         ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
         ["archive"] => dist::pack(),
-        ["header"] => header::write(),
-        ["header", "--check"] => header::check(),
+        ["header"] => header(&[]),
+        ["header", "--check"] => header(&["--check"]),
         ["bench", ref names @ ..] => bench::run(names),
         _ => {
             eprintln!("{USAGE}");
@@ -43,4 +46,9 @@ fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+fn header(arguments: &[&str]) -> Result {
+    let built = cargo::build(Profile::Debug, &["--package", "xtask-header"])?;
+    cargo::run(Command::new(&built["xtask-header"]).args(arguments))
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use mortise_spi::internal::{Remote, serve_connector};
 use mortise_spi::{
     ComponentKind, Config, Connector, Context, Descriptor, Error, MetadataConnector, PayloadRole,
-    Properties, Result, Table, TableName,
+    Properties, Result, ScanRequest, Table, TableName,
 };
 
 use crate::base::counters::ScanCounters;
@@ -24,11 +24,12 @@ pub use like::LikePattern;
 pub use scan::ScanOptions;
 pub(crate) use system::{HostView, system_catalog};
 
-/// A catalog, as both [`MetadataConnector`] and [`DataConnector`](mortise_spi::DataConnector).
+/// A configured connector, which implements both [`MetadataConnector`] and
+/// [`DataConnector`](mortise_spi::DataConnector).
 ///
-/// Through it the connector gets the negotiated versions and its own session properties, and
-/// every envelope is checked. It adds `information_schema`, makes system tables scan like any
-/// other, and finds a name in another case if there is no exact match.
+/// It passes the negotiated versions and the connector's own session properties with each call, and
+/// checks every envelope. It also adds `information_schema`, lets system tables be scanned like any
+/// other, and ignores case in a name that has no exact match.
 #[derive(Clone)]
 pub struct Catalog {
     cluster: Cluster,
@@ -102,7 +103,7 @@ impl Catalog {
         self.cluster.coordinated_catalog(self.name()).filter(|_| self.parts.data.is_none())
     }
 
-    /// The catalog with the versions that its scans use. In a cluster they depend on the workers.
+    /// Returns this catalog with the versions to scan in, which in a cluster depend on the workers.
     fn for_scanning(&self, ctx: &Context) -> Result<Self> {
         let Some(declared) = self.read_by_workers() else {
             return Ok(self.clone());
@@ -112,7 +113,7 @@ impl Catalog {
         Ok(Self { parts: Arc::new(parts), ..self.clone() })
     }
 
-    /// Rows are written through the data half of the process that commits them.
+    /// Fails if only workers have the data half: the process that commits rows must write them.
     pub(crate) fn require_writer(&self) -> Result<()> {
         if self.read_by_workers().is_none() {
             return Ok(());
@@ -136,18 +137,21 @@ impl Catalog {
         &self.parts.connector
     }
 
-    /// The schema and version in which its splits or handles are written.
+    /// Returns the negotiated schema and version for the catalog's splits or handles of `role`.
     pub fn agreement(&self, role: PayloadRole) -> Option<&Agreement> {
         self.parts.agreements.get(role)
     }
 
-    /// The metadata half itself, for tools that test it. It gets each call as it is made: no
-    /// version is set, no session property is picked out, and no answer is checked.
+    /// Returns the metadata half without the host's checks, for tools that test it.
+    ///
+    /// Calls reach it unchanged: no version is set, no session property is picked out, and no
+    /// answer is checked.
     pub fn unchecked_metadata(&self) -> Result<Arc<dyn MetadataConnector>> {
         Ok(Arc::new(self.metadata_half()?.remote.clone()))
     }
 
-    /// The data half itself, like [`unchecked_metadata`](Self::unchecked_metadata).
+    /// Returns the data half without the host's checks, like
+    /// [`unchecked_metadata`](Self::unchecked_metadata).
     pub fn unchecked_data(&self) -> Result<Arc<dyn mortise_spi::DataConnector>> {
         Ok(Arc::new(self.data_half()?.remote.clone()))
     }
@@ -190,7 +194,7 @@ impl Catalog {
         call(&half.remote, &half.context_for(ctx, self.name()))
     }
 
-    /// A schema's name as the connector spells it, if there is such a schema.
+    /// Looks up a schema, and returns its name as the connector spells it.
     pub fn find_schema(&self, ctx: &Context, schema: &str) -> Result<Option<String>> {
         if let Some(listed) = pick(schema, self.list_schemas(ctx)?) {
             return Ok(Some(listed));
@@ -202,7 +206,7 @@ impl Catalog {
         }
     }
 
-    /// A table with its name as the connector spells it, if there is such a table.
+    /// Looks up a table, and returns its name as the connector spells it, and its description.
     pub fn find_table(
         &self,
         ctx: &Context,
@@ -226,17 +230,31 @@ impl Catalog {
         respelled.filter(|respelled| respelled != name).map_or(Ok(None), look_up)
     }
 
-    /// Like [`find_table`](Self::find_table), with an error that says which part of the name is
-    /// wrong.
+    /// Looks up a table like [`find_table`](Self::find_table), but fails if there is none. The
+    /// error says which part of the name is wrong.
     pub fn require_table(&self, ctx: &Context, name: &TableName) -> Result<(TableName, Table)> {
         if let Some(found) = self.find_table(ctx, name)? {
             return Ok(found);
         }
         let tables = self.list_tables(ctx, &name.schema)?;
         let near = suggestion(&name.table, tables.iter().map(String::as_str));
-        let message = format!("table '{}.{name}' does not exist{near}", self.name());
+        let why = self.reason_for_absence(ctx, name).unwrap_or_default();
+        let message = format!("table '{}.{name}' does not exist{why}{near}", self.name());
         Err(Error::new(mortise_spi::ErrorKind::NotFound, message)
             .with_sqlstate(mortise_spi::sqlstate::TABLE_NOT_FOUND))
+    }
+
+    /// What the connector adds to the standard error when it is asked to scan a missing table.
+    fn reason_for_absence(&self, ctx: &Context, name: &TableName) -> Option<String> {
+        let mut request = ScanRequest::new(name.clone(), Vec::new());
+        request.handle_version = self.agreement(PayloadRole::TableHandle)?.version.clone();
+        let error = self.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request)).err()?;
+        let standard = Error::table_not_found(name);
+        let reason = match error.message().strip_prefix(standard.message()) {
+            Some(rest) => rest.to_owned(),
+            None => format!(": {}", error.message()),
+        };
+        (error.sqlstate() == standard.sqlstate()).then_some(reason)
     }
 
     pub(crate) fn require_schema(&self, ctx: &Context, schema: &str) -> Result<String> {

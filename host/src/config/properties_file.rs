@@ -1,4 +1,4 @@
-//! Java's properties syntax, as people save it, with `${ENV:NAME}`.
+//! Parses Java's properties syntax, with `${ENV:NAME}`, tolerating what editors do to a file.
 
 use std::io::Read;
 use std::path::Path;
@@ -39,7 +39,7 @@ pub(super) struct Problem {
     pub(super) remedy: &'static str,
 }
 
-type Flaw = (String, &'static str);
+type Defect = (String, &'static str);
 
 pub(super) fn parse(text: &str) -> (Properties, Vec<Problem>) {
     let (mut values, mut problems) = (Properties::new(), Vec::new());
@@ -69,20 +69,20 @@ pub(super) fn parse(text: &str) -> (Properties, Vec<Problem>) {
     (values, problems)
 }
 
-/// Joining files leaves byte-order marks in the middle.
+/// A byte-order mark counts as blank, because concatenating files leaves them in the middle.
 fn is_blank(c: char) -> bool {
     c.is_whitespace() || c == '\u{feff}'
 }
 
-/// The line without its last backslash, if that one continues it. Unlike Java,
-/// this overlooks blanks behind the backslash; `\u0020` ends a value with a space.
+/// If the line ends in a continuation backslash, returns it without that. Unlike Java, this ignores
+/// blanks after the backslash. To end a value with a space, write `\u0020`.
 fn before_continuation(line: &str) -> Option<&str> {
     let line = line.trim_end_matches(is_blank);
     let backslashes = line.len() - line.trim_end_matches('\\').len();
     (backslashes % 2 == 1).then(|| &line[..line.len() - 1])
 }
 
-fn entry(line: &str) -> Result<(String, String), Flaw> {
+fn entry(line: &str) -> Result<(String, String), Defect> {
     let mut escaped = false;
     let ends_name = |c: char| {
         let ends = !escaped && (c == '=' || c == ':' || is_blank(c));
@@ -97,7 +97,7 @@ fn entry(line: &str) -> Result<(String, String), Flaw> {
     Ok((name, value))
 }
 
-fn unescape(text: &str) -> Result<String, Flaw> {
+fn unescape(text: &str) -> Result<String, Defect> {
     let malformed = || {
         (
             "a \\u escape is malformed".to_owned(),
@@ -108,7 +108,7 @@ fn unescape(text: &str) -> Result<String, Flaw> {
     let (mut units, mut chars) = (Vec::new(), text.chars());
     while let Some(c) = chars.next() {
         let c = match (c == '\\').then(|| chars.next()).flatten() {
-            // It stood before a blank that was dropped from the end.
+            // This backslash escaped a trailing blank, which has been trimmed.
             None if c == '\\' => break,
             None => c,
             Some('t') => '\t',
@@ -128,7 +128,7 @@ fn unescape(text: &str) -> Result<String, Flaw> {
     String::from_utf16(&units).map_err(|_| malformed())
 }
 
-fn expand_variables(property: &str, value: &str) -> Result<String, Flaw> {
+fn expand_variables(property: &str, value: &str) -> Result<String, Defect> {
     let (mut expanded, mut rest) = (String::new(), value);
     while let Some((before, after)) = rest.split_once("${ENV:") {
         let is_name = |name: &str| {

@@ -42,7 +42,7 @@ impl FlightMetadata {
     }
 
     fn offers_action(&self, ctx: &Context, wanted: &str) -> Result<bool> {
-        let offered = self.0.asking(ctx, "ListActions", |service| {
+        let offered = self.0.with_retries(ctx, "ListActions", |service| {
             let list = async |stub: &mut crate::client::Stub, it| stub.list_actions(it).await;
             let mut actions = self.0.call(ctx, service, (Empty {}, &[]), list)?;
             while let Some(action) = self.0.next(ctx, &mut actions)? {
@@ -140,7 +140,7 @@ impl MetadataConnector for FlightMetadata {
         let write: WriteHandle = handle.open()?;
         let staging = Staging::of(&self.0.settings, write.id);
         let (rows, messages) = staging.read(fragments)?;
-        // To most services, a put creates or replaces whatever is there by now.
+        // Most services let a put create or replace any flight, so check the table again first.
         if write.creates {
             self.require_absent(ctx, &write.name)?;
         } else if self.require(ctx, &write.name)?.columns.fields() != write.table.columns.fields() {

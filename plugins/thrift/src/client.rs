@@ -1,7 +1,7 @@
-//! Calls, each on a connection of its own, and made again where that can help.
+//! Calls the service, on a new connection each time, and retries after retryable errors.
 //!
-//! The service promises that tokens and split ids hold all state, so any call can be repeated
-//! on any server. A reply is used only once it is whole.
+//! The service promises that tokens and split ids hold all state, so any call can be repeated on
+//! any server. A reply is used only once it is complete.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -20,8 +20,8 @@ use crate::settings::{Address, MAX_FRAME_SIZE, Settings, TRANSPORT};
 
 /// The deepest reply of the protocol has 8 levels.
 const MAX_DEPTH: usize = 32;
-/// How long a server that failed is tried last.
-const DISTRUST: Duration = Duration::from_secs(10);
+/// For this long after a failure, a server is tried only after the others.
+const FAILURE_PENALTY: Duration = Duration::from_secs(10);
 
 pub(crate) struct Client {
     pub(crate) settings: Settings,
@@ -42,7 +42,7 @@ impl Client {
         }))
     }
 
-    /// Calls one of `servers`, or with none, one of those configured.
+    /// Calls one of `servers`, or one of the configured servers if that list is empty.
     pub(crate) fn call<T: Wire>(
         &self,
         ctx: &Context,
@@ -83,7 +83,7 @@ impl Client {
         let mut order: Vec<_> = servers.iter().collect();
         order.rotate_left(self.calls.fetch_add(1, Ordering::Relaxed) % servers.len());
         let mut failures = self.failures();
-        failures.retain(|_, failed| failed.elapsed() < DISTRUST);
+        failures.retain(|_, failed| failed.elapsed() < FAILURE_PENALTY);
         order.sort_by_key(|server| failures.contains_key(server));
         order
     }

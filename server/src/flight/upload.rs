@@ -23,14 +23,14 @@ struct Upload {
     messages: Streaming<FlightData>,
     decoder: Decoder,
     silence: Limit,
-    /// `None` leaves it to whether the table exists.
+    /// Whether to create the table or append to it. With `None`, it is created if it is missing.
     creates: Option<bool>,
     announced_rows: Option<u64>,
     rows: u64,
 }
 
 impl Caller {
-    /// Returns the number of rows.
+    /// Writes the uploaded rows to their table, and returns how many there were.
     pub(super) async fn store(
         &self,
         headers: &MetadataMap,
@@ -48,7 +48,8 @@ impl Caller {
         let announced_rows =
             announced_rows.map_err(|_| Error::invalid_input(format!("{ROWS} must be a number")))?;
 
-        let first = self.patiently(messages.message()).await?.map_err(broken)?.unwrap_or_default();
+        let first =
+            self.with_idle_timeout(messages.message()).await?.map_err(broken)?.unwrap_or_default();
         let table = table_at(first.flight_descriptor.as_ref().map_or(&[], |it| &it.path))?;
         let generation = self.service.current();
         let mut upload = Upload {

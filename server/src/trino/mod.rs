@@ -1,4 +1,4 @@
-//! Trino's client protocol, direct and spooled, which is also Presto's first.
+//! Trino's client protocol, direct and spooled. Presto's v1 protocol is served by the same routes.
 
 mod exchange;
 #[cfg(fuzzing)]
@@ -15,7 +15,7 @@ use axum::http::StatusCode;
 use axum::routing::{get, post};
 
 use crate::http::{Caller, Reply};
-use crate::paging::pager::{self, PagedQuery, Place};
+use crate::paging::pager::{self, PagePath, PagedQuery};
 use crate::service::Service;
 use exchange::Exchange;
 
@@ -28,7 +28,7 @@ pub(crate) fn routes() -> Router<Arc<Service>> {
         .merge(segment_routes())
 }
 
-/// Those that a worker serves too.
+/// The routes for spooled segments, which a worker serves too.
 pub(crate) fn segment_routes() -> Router<Arc<Service>> {
     Router::new()
         .route("/v1/spooled/download/{id}", get(segments::download))
@@ -47,7 +47,7 @@ async fn validate_connection(caller: Caller) -> Reply<()> {
     caller.log_in().await
 }
 
-async fn cancel(caller: Caller, Path(place): Path<Place>) -> Reply<StatusCode> {
+async fn cancel(caller: Caller, Path(place): Path<PagePath>) -> Reply<StatusCode> {
     pager::find::<Exchange>(&caller, &place.id, &place.slug)?.pager().close();
     Ok(StatusCode::NO_CONTENT)
 }

@@ -23,7 +23,8 @@ use crate::spool::{SegmentIds, Spool};
 /// Carries a segment's key to the client, and back with each download.
 const KEY_HEADER: &str = "x-mortise-segment-key";
 
-/// The page's entry for each part. Deleting them is then up to the client. This blocks.
+/// Returns the page's entry for each part, and leaves deleting the segments to the client. This
+/// blocks.
 pub(super) fn hand_over(
     query: &Query,
     base: &str,
@@ -86,16 +87,16 @@ fn locate(spool: &Spool, handle: &SegmentHandle) -> Result<DirectLocation> {
     })
 }
 
-/// A segment that a request has proved to know of.
-struct Claim {
-    /// It may have expired, or belong to another server with the same key.
+/// A segment whose id in a request has been verified.
+struct VerifiedSegment {
+    /// `None` if the query has expired, or ran on another server with the same key.
     query: Option<Arc<Query>>,
     generation: Arc<Generation>,
     handle: SegmentHandle,
     size: u64,
 }
 
-impl Claim {
+impl VerifiedSegment {
     fn of(caller: &Caller, id: &str) -> Reply<Self> {
         let query = caller.service.queries.find(SegmentIds::query_of(id));
         let generation =
@@ -105,7 +106,7 @@ impl Claim {
             Problem::not_found("there is no such segment: its id is altered, or from another key")
         })?;
         if let Some(query) = &query {
-            caller.refuse_strangers(query)?;
+            caller.reject_other_users(query)?;
             query.touch();
         }
         handle.key = caller.header(KEY_HEADER);
@@ -114,7 +115,7 @@ impl Claim {
 }
 
 pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
-    let Claim { generation, handle, size, .. } = Claim::of(&caller, &id)?;
+    let VerifiedSegment { generation, handle, size, .. } = VerifiedSegment::of(&caller, &id)?;
     if handle.expires_at() <= SystemTime::now() {
         return Err(Problem::gone("the segment has expired (fs.segment.ttl): run the query again"));
     }
@@ -138,7 +139,7 @@ pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
 }
 
 pub(super) async fn acknowledge(caller: Caller, Path(id): Path<String>) -> Reply<()> {
-    let Claim { query, generation, handle, .. } = Claim::of(&caller, &id)?;
+    let VerifiedSegment { query, generation, handle, .. } = VerifiedSegment::of(&caller, &id)?;
     let dropped = unblock(move || match spool_of(&generation)? {
         spool if spool.drops_on_ack => spool.for_clients.drop_segment(&Context::default(), &handle),
         _ => Ok(()),

@@ -21,13 +21,14 @@ use crate::lifecycle::{Phase, Query, Run};
 /// How many batches a query may be ahead of its client.
 const AHEAD: usize = 2;
 
-/// What is left to do for a statement.
+/// A statement that was either answered here already, or must still be run by the host.
 enum Prepared {
     Done(Option<RecordBatch>),
     ForHost { state: Box<State>, sql: String, plan: String },
 }
 
-/// Undoes the work of a call that failed or was dropped, whose client has no handle to it.
+/// Runs a cleanup when dropped. A client gets no handle from a call that fails or is dropped, so it
+/// cannot clean up itself.
 struct Undo<F: FnMut()>(Option<F>);
 
 impl<F: FnMut()> Drop for Undo<F> {
@@ -44,26 +45,28 @@ impl Client {
         list: fn(&Metadata, &Search) -> Result<RecordBatch>,
     ) -> Result<OperationReply> {
         let session = self.session(&search.session)?;
-        let _held = session.handle.hold();
-        let rows = self.hive.consult(&session, move |metadata| list(&metadata, &search)).await?;
+        let _held = session.handle.mark_in_use();
+        let rows = self.hive.run_lookup(&session, move |metadata| list(&metadata, &search)).await?;
         self.hive
-            .hand_out(Operation::done(session.clone(), kind, Some(rows)), async { Ok(()) })
+            .register_operation(Operation::done(session.clone(), kind, Some(rows)), async {
+                Ok(())
+            })
             .await
     }
 
     pub(super) async fn execute(&self, request: ExecuteStatement) -> Result<OperationReply> {
         let (session, service) = (self.session(&request.session)?, &self.hive.service);
-        let _held = session.handle.hold();
+        let _held = session.handle.mark_in_use();
         let timeout = request.timeout_seconds.filter(|seconds| *seconds > 0);
         let timeout = timeout.map(|seconds| Duration::from_secs(seconds.unsigned_abs()));
         let (is_async, owner) = (request.run_async.unwrap_or(false), session.clone());
         let longest = self.hive.limits().bytes;
         let prepare = move |metadata| prepare(metadata, &owner, &request, longest);
-        let (state, sql, plan) = match self.hive.consult(&session, prepare).await? {
+        let (state, sql, plan) = match self.hive.run_lookup(&session, prepare).await? {
             Prepared::ForHost { state, sql, plan } => (state, sql, plan),
             Prepared::Done(rows) => {
                 let done = Operation::done(session.clone(), OperationType::ExecuteStatement, rows);
-                return self.hive.hand_out(done, async { Ok(()) }).await;
+                return self.hive.register_operation(done, async { Ok(()) }).await;
             }
         };
         let owner = session.clone();
@@ -75,7 +78,7 @@ impl Client {
             if let Some(timeout) = timeout {
                 service.tasks.spawn(limit_time(query.clone(), timeout));
             }
-            // As in Hive, even an asynchronous call reports what planning finds.
+            // As in Hive, even an asynchronous call reports planning errors.
             let planned = query.reach(Phase::Queued).await;
             if query.is_change() == Some(true) {
                 service.tasks.spawn(finish_change(run.clone()));
@@ -86,13 +89,14 @@ impl Client {
                 false => outcome(query).await.map(drop),
             }
         };
-        self.hive.hand_out(operation, accepted).await
+        self.hive.register_operation(operation, accepted).await
     }
 }
 
 impl Hive {
-    /// Runs short work that may call a plugin, under the limit that planning has.
-    async fn consult<T: Send + 'static>(
+    /// Runs short, blocking work that may call a plugin. It counts against the limit on concurrent
+    /// planning.
+    async fn run_lookup<T: Send + 'static>(
         &self,
         session: &Arc<Session>,
         work: impl FnOnce(Metadata) -> Result<T> + Send + 'static,
@@ -105,14 +109,16 @@ impl Hive {
         unblock(move || work(Metadata { state, ctx, version })).await
     }
 
-    /// Registers an operation, so that closing its session cancels it, and then waits.
-    async fn hand_out(
+    /// Registers an operation, waits for `accepted`, and returns the operation's handle.
+    /// Registering comes first so that closing the session cancels it.
+    async fn register_operation(
         &self,
         operation: Operation,
         accepted: impl Future<Output = Result<()>>,
     ) -> Result<OperationReply> {
         let operation = Arc::new(operation);
-        let (_held, mut undo) = (operation.hold(), Undo(Some(|| self.close_operation(&operation))));
+        let (_held, mut undo) =
+            (operation.mark_in_use(), Undo(Some(|| self.close_operation(&operation))));
         self.add_operation(&operation)?;
         accepted.await?;
         undo.0 = None;
@@ -120,7 +126,7 @@ impl Hive {
     }
 }
 
-/// Runs the statement if it is Hive's own. This blocks.
+/// Runs a Hive-specific statement, or translates any other for the host. This blocks.
 fn prepare(
     mut metadata: Metadata,
     session: &Session,
@@ -170,16 +176,17 @@ fn prepare(
     Ok(Prepared::Done(Some(rows?)))
 }
 
-/// `None` for a statement that has no plan. If it is wrong, running it says so.
+/// Returns the statement's plan as text, or `None` if it has none. Errors are left for the
+/// statement's own run to report.
 fn explain(state: &State, sql: &str) -> Option<String> {
     let planned = state.sql.query(&format!("EXPLAIN {sql}")).plan().ok();
-    // Any other would be an EXPLAIN ANALYZE, running without a turn.
+    // A plan that is not instant is an EXPLAIN ANALYZE, which would bypass admission control.
     let result = planned.filter(|planned| planned.is_instant())?.run().ok()?;
     let batches = result.collect::<Result<Vec<_>>>().ok()?;
     Some(batches.first()?.column(0).as_string_opt::<i32>()?.iter().flatten().collect())
 }
 
-/// Returns when the first rows are ready, which is what a Hive client takes for finished.
+/// Blocks until the first rows are ready, which is what "finished" means to a Hive client.
 fn produce(
     session: &Session,
     query: &Query,
@@ -203,7 +210,7 @@ async fn limit_time(query: Arc<Query>, timeout: Duration) {
     }
 }
 
-/// No client fetches from a change, so it is read to its end here.
+/// Clients never fetch the result of a change, so this reads it to let the query finish.
 async fn finish_change(run: Arc<Run<RecordBatch>>) {
     if run.query().started().await.is_ok_and(|header| header.update_type.is_some()) {
         let _ = run.next().await;

@@ -1,4 +1,5 @@
-//! Messages on a connection. Memory grows with the bytes that arrive, never with a claim.
+//! Reads and writes messages on a connection. Buffers grow with the bytes that arrive, never with a
+//! length that the client states.
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
@@ -17,25 +18,25 @@ pub(super) fn broken(error: thrift::Error) -> io::Error {
 pub(super) struct Socket {
     stream: BufReader<Stream>,
     /// How long one message may take.
-    pub(super) patience: Duration,
+    pub(super) time_limit: Duration,
 }
 
 impl Socket {
-    pub(super) fn new(stream: BufReader<Stream>, patience: Duration) -> Self {
-        Self { stream, patience }
+    pub(super) fn new(stream: BufReader<Stream>, time_limit: Duration) -> Self {
+        Self { stream, time_limit }
     }
 
-    /// Waits for a byte or for the end, and takes nothing.
+    /// Waits for a byte or for the end of the stream, without consuming anything.
     pub(super) async fn has_ended(&mut self) -> bool {
         !matches!(self.stream.fill_buf().await, Ok([_, ..]))
     }
 
-    /// Reads until `length_of` knows how long the message is, and that much has come.
+    /// Reads one message. `length_of` gives its total length once enough of it has arrived.
     async fn read(
         &mut self,
         mut length_of: impl FnMut(&[u8]) -> io::Result<Option<usize>>,
     ) -> io::Result<Vec<u8>> {
-        let (mut message, deadline) = (Vec::new(), Instant::now() + self.patience);
+        let (mut message, deadline) = (Vec::new(), Instant::now() + self.time_limit);
         loop {
             let deadline = deadline.min(Instant::now() + STALL);
             let arrived = timeout_at(deadline, self.stream.fill_buf()).await??;
@@ -62,7 +63,7 @@ impl Socket {
         self.read(|bytes| scanner.advance(bytes).map_err(broken)).await
     }
 
-    /// The bytes after a length.
+    /// Reads a length-prefixed frame, and returns its contents.
     pub(super) async fn read_frame(&mut self, limit: usize) -> io::Result<Vec<u8>> {
         let length_of = |bytes: &[u8]| match bytes.first_chunk().copied().map(u32::from_be_bytes) {
             Some(length) if length as usize > limit => {
@@ -76,7 +77,7 @@ impl Socket {
         Ok(frame)
     }
 
-    /// In one write, which some clients rely on.
+    /// Sends `head` and a length-prefixed `body` in a single write, which some clients rely on.
     pub(super) async fn write_frame(&mut self, head: &[u8], body: &[u8]) -> io::Result<()> {
         let length = i32::try_from(body.len()).map_err(io::Error::other)?;
         self.write(&[head, &length.to_be_bytes(), body].concat()).await
@@ -87,6 +88,6 @@ impl Socket {
             self.stream.write_all(bytes).await?;
             self.stream.flush().await
         };
-        timeout(self.patience, written).await?
+        timeout(self.time_limit, written).await?
     }
 }
