@@ -36,7 +36,7 @@ fn warn(ctx: &Context, warnings: &[String]) {
         .first()
         .map(|next| format!("{} more warnings are left out, such as: {next}", rest.len()));
     for warning in shown.iter().chain(&summary) {
-        ctx.log(mortise_spi::LogLevel::Warn, warning);
+        ctx.warn(warning);
     }
 }
 

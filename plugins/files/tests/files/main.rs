@@ -15,5 +15,6 @@ mod pushdown;
 mod s3_server;
 mod skipped;
 mod table_formats;
+mod warnings;
 mod writes;
 mod written_types;
