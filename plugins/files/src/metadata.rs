@@ -1,15 +1,17 @@
-//! The half that knows what there is.
+//! The metadata half: lists tables, plans scans and commits writes.
 
 use mortise_spi::{
-    Capability, Component, Config, Context, Descriptor, Envelope, Error, Fragment,
-    MetadataConnector, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table,
+    Capability, Component, Config, Context, Descriptor, Envelope, Fragment, MetadataConnector,
+    Payload, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table,
     TableName, WriteRequest,
 };
 
 use crate::catalog::{Catalog, Snapshot};
-use crate::payloads::TableHandle;
+use crate::payloads::{FileSplitV1, TableHandle};
 use crate::settings::{self, Access, TextSettings};
 use crate::{planning, storage, write};
+
+const MAX_WARNINGS: usize = 10;
 
 /// The metadata half of the `files` connector.
 pub struct FilesMetadata {
@@ -19,11 +21,22 @@ pub struct FilesMetadata {
 
 impl FilesMetadata {
     fn existing(&self, ctx: &Context, name: &TableName) -> Result<Snapshot> {
-        self.catalog.snapshot(ctx, name)?.ok_or_else(|| Error::table_not_found(name))
+        self.catalog.snapshot(ctx, name)?.ok_or_else(|| self.catalog.not_found(ctx, name))
     }
 
     fn writable(&self) -> Result<&Catalog> {
         self.access.check_writable().map(|()| &self.catalog)
+    }
+}
+
+/// Gives the first few warnings, so that a table of many files does not flood the client.
+fn warn(ctx: &Context, warnings: &[String]) {
+    let (shown, rest) = warnings.split_at(warnings.len().min(MAX_WARNINGS));
+    let summary = rest
+        .first()
+        .map(|next| format!("{} more warnings are left out, such as: {next}", rest.len()));
+    for warning in shown.iter().chain(&summary) {
+        ctx.warn(warning);
     }
 }
 
@@ -46,7 +59,9 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-        self.catalog.tables(ctx, schema)
+        let (tables, warnings) = self.catalog.tables(ctx, schema)?;
+        warn(ctx, &warnings);
+        Ok(tables)
     }
 
     fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
@@ -54,13 +69,19 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-        let plan = planning::plan(&self.existing(ctx, &request.table)?, request)?;
+        let snapshot = self.existing(ctx, &request.table)?;
+        warn(ctx, &snapshot.warnings);
+        let plan = planning::plan(&snapshot, request)?;
         Ok(plan.with_local(self.catalog.storage().is_local()))
     }
 
     fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
         let handle: TableHandle = request.handle.open()?;
-        planning::splits(self.existing(ctx, &handle.name)?, handle)
+        planning::splits(
+            self.existing(ctx, &handle.name)?,
+            handle,
+            FileSplitV1::is_version(&request.split_version),
+        )
     }
 
     fn create_schema(&self, ctx: &Context, schema: &str, _: &Properties) -> Result<()> {

@@ -12,14 +12,14 @@ pub(crate) const LOCATION: &str = "files.location";
 const READ_ONLY: &str = "files.read-only";
 pub(crate) const ENCODING: &str = "files.encoding";
 pub(crate) const DELIMITER: &str = "files.csv.delimiter";
-const HEADER: &str = "files.csv.header";
+pub(crate) const HEADER: &str = "files.csv.header";
 pub(crate) const SKIP_LINES: &str = "files.csv.skip-lines";
 const NULL_VALUES: &str = "files.csv.null-values";
 pub(crate) const DECIMAL_MARK: &str = "files.csv.decimal-mark";
 pub(crate) const DATE_ORDER: &str = "files.csv.date-order";
 const SPLIT_SIZE: &str = "files.text-split-size";
 
-/// What both halves declare, so that one catalog file serves every process.
+/// Both halves declare the same properties, so that one catalog file serves every process.
 pub(crate) fn descriptor() -> Descriptor {
     use PropertyType::{Boolean, DataSize, Integer};
     let text = |name, description| PropertySpec::new(name, PropertyType::String, description);

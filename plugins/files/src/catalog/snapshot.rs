@@ -1,4 +1,4 @@
-//! A table's files with what is in them, as of one moment.
+//! A table's columns and files at one moment, with each file's footer or survey.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use mortise_spi::{Context, Error, Result, Table, TableName};
 
-use super::{Catalog, TableFiles, columns};
-use crate::cache::Weigh;
-use crate::columnar::{Footer, PageIndex};
+use super::{Catalog, TableFiles, columns, headers};
+use crate::cache::MemorySize;
+use crate::columnar::Footer;
 use crate::names::Format;
 use crate::payloads::Source;
 use crate::storage::FileRef;
@@ -21,12 +21,17 @@ pub(crate) struct Snapshot {
     /// The columns that come from folder names.
     pub(crate) partition_columns: Vec<String>,
     pub(crate) files: Vec<TableFile>,
+    /// What each query on the table is warned about.
+    pub(crate) warnings: Vec<String>,
 }
 
 pub(crate) struct TableFile {
     pub(crate) file: FileRef,
+    format: Format,
     pub(crate) content: Arc<Content>,
-    /// By position in the table.
+    /// The header of another file, for a CSV file that lacks its own.
+    pub(super) borrowed_header: Option<Vec<String>>,
+    /// Where each column's values come from, by the column's position in the table.
     pub(super) sources: BTreeMap<usize, Source>,
 }
 
@@ -43,6 +48,13 @@ pub(crate) enum Content {
 }
 
 impl Content {
+    pub(crate) fn survey(&self) -> Option<&Survey> {
+        match self {
+            Self::Parquet(_) => None,
+            Self::Text(survey) => Some(survey),
+        }
+    }
+
     pub(crate) fn sections(&self) -> usize {
         match self {
             Self::Parquet(footer) => footer.metadata().num_row_groups(),
@@ -58,7 +70,7 @@ impl Content {
     }
 }
 
-impl Weigh for Content {
+impl MemorySize for Content {
     fn bytes(&self) -> usize {
         match self {
             Self::Parquet(footer) => footer.bytes(),
@@ -95,16 +107,46 @@ impl Catalog {
         self.inspect_ahead(ctx, &found.files)?;
         let inspect = |(file, format): (FileRef, Format)| {
             let content = self.inspect(ctx, &file, format)?;
-            Ok(TableFile { file, content, sources: BTreeMap::new() })
+            Ok(TableFile { file, format, content, borrowed_header: None, sources: BTreeMap::new() })
         };
-        let files = found.files.into_iter().map(inspect).collect::<Result<_>>()?;
-        match &found.manifest {
+        let mut files = found.files.into_iter().map(inspect).collect::<Result<Vec<_>>>()?;
+        let mut warnings = found.warnings;
+        warnings.extend(self.agree_on_headers(ctx, &mut files)?);
+        for TableFile { file, content, .. } in &files {
+            let own = content.survey().into_iter().flat_map(|survey| &survey.warnings);
+            warnings.extend(own.map(|warning| format!("{:?}: {warning}", file.path)));
+        }
+        let mut snapshot = match &found.manifest {
             Some(manifest) => columns::declared(&found.path, files, manifest),
             None => columns::inferred(&found.path, files, &self.text),
-        }
+        }?;
+        snapshot.warnings.extend(warnings);
+        Ok(snapshot)
     }
 
-    /// Fills the cache on several threads: a file costs a round trip, or a pass over its text.
+    /// Surveys a CSV file again if the other files contradict its guess. Returns warnings.
+    fn agree_on_headers(&self, ctx: &Context, files: &mut [TableFile]) -> Result<Vec<String>> {
+        let parts = files.iter().enumerate().filter_map(|(at, file)| {
+            let row = file.content.survey()?.first_row.as_ref()?;
+            Some(headers::Part { at, path: &file.file.path, row })
+        });
+        let mut warnings = Vec::new();
+        for decision in headers::decide(parts.collect())? {
+            let TableFile { file, format, content, borrowed_header, .. } = &mut files[decision.at];
+            if decision.overrules {
+                let (storage, header) = (self.storage(), Some(decision.has_header));
+                let load = || {
+                    Survey::of(ctx, storage, file, *format, &self.text, header).map(Content::Text)
+                };
+                *content = self.overruled.get_or_load(file, load).map_err(|e| file.name_in(e))?;
+            }
+            *borrowed_header = decision.names;
+            warnings.extend(decision.warning);
+        }
+        Ok(warnings)
+    }
+
+    /// Fills the cache on several threads, because each file needs a request or a full read.
     fn inspect_ahead(&self, ctx: &Context, files: &[(FileRef, Format)]) -> Result<()> {
         let unknown: Vec<_> = files.iter().filter(|f| self.contents.get(&f.0).is_none()).collect();
         if unknown.len() < 2 {
@@ -113,7 +155,7 @@ impl Catalog {
         let next = AtomicUsize::new(0);
         let work = || {
             while let Some((file, format)) = unknown.get(next.fetch_add(1, Ordering::Relaxed)) {
-                // The caller meets the error again, in the order of the files.
+                // Stop early. The caller inspects the files in order and reports the first error.
                 if self.inspect(ctx, file, *format).is_err() {
                     next.store(unknown.len(), Ordering::Relaxed);
                 }
@@ -131,12 +173,12 @@ impl Catalog {
         let load = || {
             ctx.check()?;
             Ok(match format {
-                Format::Parquet => {
-                    Content::Parquet(Footer::load(ctx, &self.storage, file, PageIndex::Skip)?)
+                Format::Parquet => Content::Parquet(Footer::load(ctx, &self.storage, file)?),
+                _ => {
+                    Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text, None)?)
                 }
-                _ => Content::Text(Survey::of(ctx, self.storage(), file, format, &self.text)?),
             })
         };
-        self.contents.get_or_load(file, load).map_err(|error| file.blame(error))
+        self.contents.get_or_load(file, load).map_err(|error| file.name_in(error))
     }
 }

@@ -1,4 +1,4 @@
-//! What one piece of text means.
+//! Parses one field as a boolean, a number, a date or text.
 
 use mortise_spi::arrow_schema::DataType;
 use serde::{Deserialize, Serialize};
@@ -7,7 +7,7 @@ use super::Kind;
 use super::dates::{self, Moment};
 use super::numbers::{self, Number};
 
-/// One of the two ways to read a column. A column is numbers or dates, so one choice does.
+/// The convention for numbers and dates. A column holds only one of the two, so it needs one style.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Style {
@@ -40,10 +40,19 @@ impl<'a> Cell<'a> {
         match self {
             Self::Boolean(_) => Kind::Boolean,
             Self::Number(number) => Kind::Number(number.digits),
-            Self::Moment(moment) => Kind::Moment(moment.clock),
+            Self::Moment(moment) => Kind::Moment(moment.facts),
             Self::Text => Kind::Text,
         }
     }
+}
+
+/// How R, databases, pandas and spreadsheets write a missing value.
+const NULL_WORDS: &[&str] =
+    &["NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "Null", "null", "None", "NaT", "\\N"];
+
+/// Whether the text means NULL among numbers, dates or booleans. Among text it is itself.
+pub(crate) fn is_null_word(text: &str) -> bool {
+    NULL_WORDS.contains(&text)
 }
 
 pub(super) fn boolean(text: &str) -> Option<bool> {

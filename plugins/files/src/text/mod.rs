@@ -24,7 +24,8 @@ use serde::{Deserialize, Serialize};
 use crate::compression::decompress;
 use crate::data::{Chunks, StoredColumn};
 use crate::storage::{FileRef, Storage};
-pub(crate) use cell::{Style, plain_type};
+pub(crate) use cell::{Style, is_null_word, plain_type};
+pub(crate) use csv::{Certainty, FirstRow};
 pub(crate) use kind::Kind;
 use lines::Lines;
 pub(crate) use seen::Conventions;
@@ -77,7 +78,7 @@ pub(crate) fn read(
     let encoding = Encoding::for_label(form.encoding.as_bytes())
         .ok_or_else(|| Error::unsupported(format_args!("the encoding {:?}", form.encoding)))?;
     let bytes = storage.stream(ctx, file, section.bytes.clone())?;
-    let bytes = if form.compressed { decompress(bytes)?.0 } else { bytes };
+    let bytes = if form.compressed { decompress(bytes, file.name())?.0 } else { bytes };
     let mut lines = Lines::new(ctx, bytes, encoding).after_line(section.lines_before);
     lines.skip(section.heading_lines)?;
     match &form.syntax {

@@ -11,10 +11,11 @@ use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
 
 use super::checks::check_batch;
-use super::layout::Layout;
+use super::layout::{Layout, TimeStorage};
+use super::manifest::Manifest;
 use super::naming::WriteId;
 use crate::catalog::partitions::folder_name;
-use crate::columnar::cast;
+use crate::columnar::{cast, convert};
 use crate::payloads::{StagedFile, WriteHandle};
 use crate::storage::{Storage, Upload, join};
 
@@ -30,14 +31,21 @@ pub(crate) fn stage(
     handle: &WriteHandle,
     batches: BatchStream,
 ) -> Result<Vec<Fragment>> {
-    let layout = Layout::new(&handle.definition)?;
+    let is_insert = handle.creator != handle.id;
+    let manifest = if is_insert { Manifest::of_table(ctx, storage, &handle.folder)? } else { None };
+    let times = manifest.map_or(TimeStorage::Annotated, |manifest| manifest.times);
+    let layout = Layout::new(&handle.definition, times)?;
     let mut files = Files::new(ctx, storage, handle, &layout);
     for batch in batches {
         ctx.check()?;
         let batch = batch?;
         check_batch(handle, &batch)?;
         let column = |name: &str, data_type: &DataType| -> Result<ArrayRef> {
-            cast(batch.column(handle.definition.columns.index_of(name)?), data_type)
+            let at = handle.definition.columns.index_of(name)?;
+            // The batch may name the fields of a struct differently, and `convert` goes by name.
+            let declared = cast(batch.column(at), handle.definition.columns.field(at).data_type())?;
+            convert(&declared, data_type)
+                .map_err(|error| error.context(format_args!("cannot store column {name:?}")))
         };
         let stored = layout.stored.fields().iter().map(|f| column(f.name(), f.data_type()));
         let stored = RecordBatch::try_new(layout.stored.clone(), stored.collect::<Result<_>>()?)?;
@@ -49,7 +57,7 @@ pub(crate) fn stage(
     }
     ctx.check()?;
     let staged = files.finish()?;
-    // An abort that came first could not delete what was written after it.
+    // If the write was aborted meanwhile, delete the files that the abort did not see.
     super::commit::check_open(ctx, storage, handle).inspect_err(|_| {
         _ = super::commit::remove_staging(storage, &handle.id.staging_folder(&handle.folder));
     })?;
@@ -160,7 +168,8 @@ impl<'a> Files<'a> {
     }
 
     fn start_file(&mut self) -> Result<OpenFile> {
-        // Batches go through their partitions in order, so the latest is needed again last.
+        // Each batch visits its partitions in order, so close the file that was used most
+        // recently: it will be needed again last.
         let latest = self.open.iter().max_by_key(|(_, file)| file.last_append);
         if let Some(partition) =
             latest.filter(|_| self.open.len() >= MAX_OPEN_FILES).map(|(p, _)| p.clone())
@@ -168,11 +177,11 @@ impl<'a> Files<'a> {
         {
             self.finish_file(partition, file)?;
         }
-        // Not `.parquet`, so that no glob over the location finds it.
+        // The name does not end in `.parquet`, so that other programs' globs do not match it.
         let name = format!("{}.staged", WriteId::new()?);
         let upload = self.storage.create(self.ctx, &join(&self.staging, &name))?;
         let Layout { stored, writer, .. } = self.layout;
-        let writer = ArrowWriter::try_new(upload, stored.clone(), Some(writer.clone()));
+        let writer = ArrowWriter::try_new_with_options(upload, stored.clone(), writer.clone());
         Ok(OpenFile { name, writer: writer.map_err(write_failed)?, last_append: 0 })
     }
 

@@ -2,12 +2,19 @@
 
 mod catalog;
 mod csv_files;
+mod csv_headers;
 mod csv_types;
 mod harness;
 mod json;
 mod object_store;
 mod parquet_files;
+mod parquet_merging;
+mod parquet_quirks;
 mod partitions;
 mod pushdown;
 mod s3_server;
+mod skipped;
+mod table_formats;
+mod warnings;
 mod writes;
+mod written_types;

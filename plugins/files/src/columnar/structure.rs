@@ -1,7 +1,9 @@
-//! Looks over a footer before the `parquet` crate does.
+//! Checks a footer's structure before the `parquet` crate decodes it.
 //!
 //! That crate recurses as deep as the schema goes, and allocates for the counts that the footer
 //! claims. Either can abort the process, which no caller can catch.
+
+use std::collections::BTreeSet;
 
 use mortise_spi::{Error, Result};
 
@@ -13,6 +15,9 @@ const MAX_GROUPS: usize = 2 * MAX_NESTING + 1;
 const MAX_THRIFT_DEPTH: usize = 16;
 const SCHEMA_FIELD: i64 = 2;
 const CHILDREN_FIELD: i64 = 5;
+const ROW_GROUPS_FIELD: i64 = 4;
+const COLUMNS_FIELD: i64 = 1;
+const CRYPTO_FIELD: i64 = 8;
 
 /// The type codes of Thrift's compact protocol.
 mod code {
@@ -28,32 +33,52 @@ mod code {
     pub(super) const STRUCT: u8 = 12;
 }
 
-pub(super) fn check(footer: &[u8]) -> Result<()> {
+/// Returns the positions of the encrypted columns, which the crate does not report.
+pub(super) fn check(footer: &[u8]) -> Result<BTreeSet<usize>> {
+    let mut encrypted = BTreeSet::new();
     Thrift(footer).fields(|thrift, field, code| match field {
         SCHEMA_FIELD => check_schema(thrift),
+        ROW_GROUPS_FIELD => {
+            (0..thrift.list()?.0).try_for_each(|_| check_row_group(thrift, &mut encrypted))
+        }
+        _ => thrift.skip(code, 0),
+    })?;
+    Ok(encrypted)
+}
+
+fn check_row_group(thrift: &mut Thrift, encrypted: &mut BTreeSet<usize>) -> Result<()> {
+    thrift.fields(|thrift, field, code| match field {
+        COLUMNS_FIELD => (0..thrift.list()?.0).try_for_each(|column| {
+            thrift.fields(|thrift, field, code| {
+                if field == CRYPTO_FIELD {
+                    encrypted.insert(column as usize);
+                }
+                thrift.skip(code, 0)
+            })
+        }),
         _ => thrift.skip(code, 0),
     })
 }
 
 /// The schema is a tree in a flat list, where each group says how many children follow.
 fn check_schema(thrift: &mut Thrift) -> Result<()> {
-    let mut awaited: Vec<i64> = Vec::new();
+    let mut children_left: Vec<i64> = Vec::new();
     for _ in 0..thrift.list()?.0 {
         let mut children = 0;
         thrift.fields(|thrift, field, code| match field {
             CHILDREN_FIELD => thrift.signed().map(|count| children = count),
             _ => thrift.skip(code, 0),
         })?;
-        if let Some(siblings) = awaited.last_mut() {
+        if let Some(siblings) = children_left.last_mut() {
             *siblings -= 1;
         }
-        awaited.push(children.max(0));
-        while awaited.pop_if(|left| *left == 0).is_some() {}
-        if awaited.len() > MAX_GROUPS {
+        children_left.push(children.max(0));
+        while children_left.pop_if(|left| *left == 0).is_some() {}
+        if children_left.len() > MAX_GROUPS {
             return Err(too_deep());
         }
     }
-    if awaited.is_empty() { Ok(()) } else { Err(malformed()) }
+    if children_left.is_empty() { Ok(()) } else { Err(malformed()) }
 }
 
 fn malformed() -> Error {
