@@ -60,7 +60,7 @@ impl CatalogProvider for Catalog {
         self.list(|metadata| metadata.list_schemas(&self.ctx))
     }
 
-    // A connector may have schemas that it does not list, so only a table can be missing.
+    // A connector may have schemas that it does not list, so every schema is assumed to exist.
     fn schema(&self, name: &str) -> Option<Arc<dyn SchemaProvider>> {
         Some(Arc::new(Schema { catalog: self.clone(), name: name.to_owned() }))
     }

@@ -9,7 +9,8 @@ use mortise_spi::{Result, Unsupported};
 use crate::errors::ToSpi;
 use crate::registry::can_run;
 
-/// Every such expression of an optimized plan. Physical planning would stop at the first.
+/// Lists every expression of an optimized plan that cannot run. Physical planning would report
+/// only the first.
 pub(crate) fn unsupported(plan: &LogicalPlan) -> Result<Vec<Unsupported>> {
     let mut found = BTreeSet::new();
     plan.apply_with_subqueries(|node| {

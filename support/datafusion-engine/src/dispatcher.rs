@@ -13,13 +13,13 @@ pub trait Dispatcher: Send + Sync {
     /// Adds the rules and functions that such plans need.
     fn extend(&self, builder: SessionStateBuilder) -> SessionStateBuilder;
 
-    /// Has the last word on the options of a statement.
+    /// Changes a statement's options, after the session's properties have been applied.
     fn configure(&self, session: &Session, config: SessionConfig) -> SessionConfig;
 
-    /// Fails with `Unsupported` if the plan can run neither there nor here.
+    /// Fails with `Unsupported` if neither the dispatcher nor the engine can run the plan.
     fn check(&self, scope: &Scope, plan: &Arc<dyn ExecutionPlan>) -> Result<()>;
 
-    /// Starts the plan, or leaves it to the engine.
+    /// Starts the plan, or returns `None` to have the engine run it.
     fn dispatch(
         &self,
         query: &Context,

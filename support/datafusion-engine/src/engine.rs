@@ -1,4 +1,4 @@
-//! The component: opens once, and starts each statement from one prepared DataFusion state.
+//! The engine component. It prepares DataFusion's state once, and copies it for each statement.
 
 use std::sync::Arc;
 
@@ -25,11 +25,12 @@ use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY,
 use crate::threads::{run_on, start_threads};
 use crate::{Dispatcher, interchange, registry, rules, sql};
 
-/// To sort at all, a partition needs room for several batches, so a small limit means fewer.
+/// The least memory for one partition, which needs several batches to sort. A small memory limit
+/// therefore means fewer partitions.
 const PARTITION_MEMORY: usize = 32 << 20;
 
-/// A sort merges one spilled run at a time for each this much memory. Its batches point into those
-/// of every run, and the merge of all partitions must hold them.
+/// The memory to allow for each spilled run that a sort merges at once. The sort's output shares
+/// buffers with every such run, and the final merge of all partitions keeps them in memory.
 const RUN_MEMORY: usize = 8 << 20;
 
 /// The engine, for a plugin to export or to build on.
@@ -40,7 +41,7 @@ pub(crate) struct Shared {
     pub(crate) threads: Runtime,
     pub(crate) dispatcher: Option<Arc<dyn Dispatcher>>,
     base: SessionState,
-    /// The functions that are made for one time zone.
+    /// The functions that depend on the time zone, and so are created again for each session.
     zoned_functions: Vec<Arc<ScalarUDF>>,
     max_statement_length: u64,
     _spill_folder: Option<TempDir>,
@@ -70,7 +71,7 @@ impl Engine {
         Self::start(config, Some(dispatcher))
     }
 
-    /// The threads that compute.
+    /// The thread pool that runs queries.
     pub fn threads(&self) -> &Runtime {
         &self.0.threads
     }
@@ -80,7 +81,7 @@ impl Engine {
         self.0.base.runtime_env().clone()
     }
 
-    /// What names refer to in the session of `ctx`.
+    /// Creates the scope that resolves table and function names for the session of `ctx`.
     pub fn scope(&self, ctx: Context, host: Arc<dyn Environment>) -> Result<Arc<Scope>> {
         self.0.scope(ctx, host)
     }
@@ -95,7 +96,7 @@ impl Engine {
         let memory = usize::try_from(properties.data_size(MEMORY_LIMIT)?).unwrap_or(usize::MAX);
         let partitions = workers.min(memory / PARTITION_MEMORY).max(1);
         options.execution.target_partitions = partitions;
-        // Each partition of a sort sets this aside, which must leave most of a small limit.
+        // Each partition of a sort reserves this much, so it must be a small part of the limit.
         let reservation = &mut options.execution.sort_spill_reservation_bytes;
         *reservation = (memory / partitions / 10).min(*reservation);
 

@@ -1,4 +1,4 @@
-//! Errors between DataFusion's form and the SPI's.
+//! Converts errors between DataFusion's type and the SPI's.
 
 use datafusion::arrow::error::ArrowError;
 use datafusion::common::{DataFusionError, SchemaError};
@@ -15,7 +15,7 @@ pub fn external(error: Error) -> DataFusionError {
     DataFusionError::External(Box::new(error))
 }
 
-/// From DataFusion's results to the SPI's.
+/// Converts a DataFusion result to an SPI result.
 pub trait ToSpi<T> {
     /// Gives the error its kind, SQLSTATE and location.
     fn to_spi(self) -> Result<T>;
@@ -102,7 +102,7 @@ fn from_root(root: &DataFusionError) -> Error {
     }
 }
 
-/// DataFusion has one variant for all planning errors, so only the words tell.
+/// DataFusion has one variant for all planning errors, so a type error is known by its message.
 fn is_about_types(message: &str) -> bool {
     ["coerce", "common argument type", "No function matches", "Cannot automatically convert"]
         .iter()

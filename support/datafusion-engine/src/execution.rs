@@ -26,14 +26,14 @@ use crate::threads::{panicked, stopped};
 /// How many batches a partition computes ahead of its reader.
 const READ_AHEAD: usize = 2;
 
-/// A batch with its share of the read-ahead, or `None` at the end.
+/// A batch and the permit that counts it against [`READ_AHEAD`], or `None` at the end.
 type Message = Result<Option<(RecordBatch, OwnedSemaphorePermit)>>;
 
 pub(crate) struct Run {
     keep_alive: Arc<KeepAlive>,
     columns: SchemaRef,
     partitions: Vec<Mutex<Option<Receiver<Message>>>>,
-    meter: Arc<Meter>,
+    tracker: Arc<ProgressTracker>,
 }
 
 /// Held by the execution and by each stream. The work stops when the last of them is dropped.
@@ -75,8 +75,8 @@ impl Run {
             let (sender, receiver) = mpsc::channel();
             let (plan, task, columns) = (plan.clone(), task.clone(), columns.clone());
             tasks.spawn(async move {
-                let pumped = AssertUnwindSafe(pump(plan, index, task, columns, &sender));
-                let outcome = pumped.catch_unwind().await;
+                let sent = AssertUnwindSafe(send_batches(plan, index, task, columns, &sender));
+                let outcome = sent.catch_unwind().await;
                 let outcome = outcome.unwrap_or_else(|panic| Err(panicked(&*panic)));
                 // No one may be reading any more.
                 let _ = sender.send(outcome.map(|()| None));
@@ -84,14 +84,15 @@ impl Run {
             Mutex::new(Some(receiver))
         });
         let partitions = partitions.collect();
-        let meter = Arc::new(Meter { memory, source: Mutex::new(Costs::Live(plan)) });
-        tokio::spawn(supervise(query.clone(), tasks, meter.clone()));
+        let tracker =
+            Arc::new(ProgressTracker { memory, source: Mutex::new(ProgressSource::Running(plan)) });
+        tokio::spawn(supervise(query.clone(), tasks, tracker.clone()));
         let keep_alive = Arc::new(KeepAlive { query: CancelOnDrop(query), _shared: shared });
-        Self { keep_alive, columns, partitions, meter }
+        Self { keep_alive, columns, partitions, tracker }
     }
 }
 
-async fn pump(
+async fn send_batches(
     plan: Arc<dyn ExecutionPlan>,
     partition: usize,
     task: Arc<TaskContext>,
@@ -127,33 +128,33 @@ pub fn conform(batch: RecordBatch, columns: &SchemaRef) -> Result<RecordBatch> {
     Ok(RecordBatch::try_new_with_options(columns.clone(), arrays, &options)?)
 }
 
-/// Waits for the end or for cancellation, and then lets go of the plan, which owns further tasks,
+/// Waits for the end or for cancellation, and then drops the plan, which owns further tasks,
 /// hash tables and split sources.
-async fn supervise(query: Context, mut tasks: JoinSet<()>, meter: Arc<Meter>) {
+async fn supervise(query: Context, mut tasks: JoinSet<()>, tracker: Arc<ProgressTracker>) {
     while !tasks.is_empty() && !query.is_cancelled() {
-        // Either a task ended or it is time to look again.
+        // Wake when a task ends, or when it is time to check for cancellation.
         let _ = tokio::time::timeout(CANCELLATION_POLL, tasks.join_next()).await;
     }
     drop(tasks);
-    meter.settle();
+    tracker.finish();
 }
 
-struct Meter {
+struct ProgressTracker {
     memory: Arc<PeakRecordingPool>,
-    source: Mutex<Costs>,
+    source: Mutex<ProgressSource>,
 }
 
-enum Costs {
-    Live(Arc<dyn ExecutionPlan>),
-    Settled(Progress),
+enum ProgressSource {
+    Running(Arc<dyn ExecutionPlan>),
+    Finished(Progress),
 }
 
-impl Meter {
+impl ProgressTracker {
     fn read(&self) -> Progress {
         let source = lock(&self.source);
         let plan = match &*source {
-            Costs::Live(plan) => plan,
-            Costs::Settled(progress) => return progress.clone(),
+            ProgressSource::Running(plan) => plan,
+            ProgressSource::Finished(progress) => return progress.clone(),
         };
         let (mut progress, mut nanos, mut pending) = (Progress::default(), 0, vec![plan]);
         while let Some(node) = pending.pop() {
@@ -168,9 +169,9 @@ impl Meter {
         progress
     }
 
-    fn settle(&self) {
-        let settled = Costs::Settled(self.read());
-        let plan = std::mem::replace(&mut *lock(&self.source), settled);
+    fn finish(&self) {
+        let finished = ProgressSource::Finished(self.read());
+        let plan = std::mem::replace(&mut *lock(&self.source), finished);
         drop(plan);
     }
 }
@@ -198,6 +199,6 @@ impl Execution for Run {
     }
 
     fn progress(&self, _: &Context) -> Result<Progress> {
-        Ok(self.meter.read())
+        Ok(self.tracker.read())
     }
 }

@@ -23,12 +23,12 @@ pub(crate) struct PluginFunction {
     name: String,
     spec: FunctionSpec,
     signature: Signature,
-    /// The planning context, so that folding and running see one session.
+    /// The planning context, so that calls during planning and at run time see the same session.
     ctx: Context,
     implementation: Arc<dyn FunctionNamespace>,
 }
 
-/// A signature, laid out for one call.
+/// A signature with one parameter type for each argument of a call.
 struct Overload<'a> {
     parameters: Vec<&'a Field>,
     returns: &'a Field,
@@ -88,7 +88,7 @@ fn type_list<'a>(fields: impl Iterator<Item = &'a Field>) -> String {
     format!("({})", fields.map(name).collect::<Vec<_>>().join(", "))
 }
 
-/// How far an argument is from a parameter, or `None` if it takes a CAST.
+/// The cost of converting an argument to a parameter's type, or `None` if that needs a CAST.
 fn cost(argument: &Field, parameter: &Field) -> Option<usize> {
     let (from, to) = (argument.data_type(), parameter.data_type());
     if from == to {

@@ -37,7 +37,7 @@ impl TieredPool {
         let tenths = match consumer.can_spill() {
             true if is_large && reservation.size() > 0 => 5,
             true => 9,
-            // It merges as many spilled runs at once as it is given memory for.
+            // This operator takes all the memory that it can get, to merge more runs at once.
             false if is_large && consumer.name().starts_with("ExternalSorterMerge") => 8,
             false => 10,
         };

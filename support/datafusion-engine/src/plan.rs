@@ -23,7 +23,7 @@ use crate::table::HostTable;
 use crate::threads::{block_on, run_on};
 use crate::{Dispatcher, check, interchange};
 
-/// Columns leave the engine's threads, and whoever gets them walks their types by recursion.
+/// Callers walk the result's types by recursion, on stacks smaller than the engine's.
 const MAX_TYPE_DEPTH: usize = 32;
 
 /// A statement as it was read, before optimizing.
@@ -41,7 +41,7 @@ pub(crate) struct Draft {
 pub(crate) enum Columns {
     /// Their names. The types are those that the plan turns out to have.
     Named(Vec<String>),
-    /// Everything: they are those of a table to write.
+    /// Their names and types, which are those of the table to write.
     Fixed(SchemaRef),
 }
 
@@ -56,14 +56,14 @@ impl Draft {
         Ok(Self::new(action, nothing, Columns::Named(Vec::new())))
     }
 
-    /// A statement that only [`Plan::check`] has something to say about.
+    /// A statement that cannot run. [`Plan::check`] lists the reasons.
     pub(crate) fn refused(unsupported: Vec<Unsupported>) -> Result<Self> {
         Ok(Self { unsupported, ..Self::without_rows(Action::Query)? })
     }
 }
 
 pub(crate) struct EnginePlan {
-    // Dropped first, while `shared` still keeps the threads that do it.
+    // Declared first so that it is dropped first: dropping it needs the threads in `shared`.
     planned: DropAside<Arc<Planned>>,
     info: PlanInfo,
     shared: Arc<Shared>,
@@ -75,7 +75,7 @@ struct Planned {
     logical: LogicalPlan,
     is_bound: bool,
     unsupported: Vec<Unsupported>,
-    /// What `check` made, for the first execution. A physical plan runs only once.
+    /// The physical plan that `check` built, kept for the first execution. It can run only once.
     unused_physical: Mutex<Option<Arc<dyn ExecutionPlan>>>,
 }
 
@@ -89,7 +89,7 @@ impl EnginePlan {
             unsupported.extend(check::unsupported(&optimized)?);
             optimized
         } else {
-            // This only refines the types, and may fail for want of those of the parameters.
+            // This only refines the result's types. It may fail, as the parameters have no types.
             let options = state.config_options();
             state.analyzer().execute_and_check(rows.clone(), options, |_, _| {}).unwrap_or(rows)
         };
@@ -136,7 +136,8 @@ impl EnginePlan {
     }
 }
 
-/// A column keeps its type, named or not. DataFusion's word that it has no NULL is not reliable.
+/// Keeps a column's type, including a named type. Every column is declared nullable, because
+/// DataFusion sometimes says that a column has no NULL when it does.
 fn result_column(field: &Field, name: String) -> Field {
     let mut metadata = field.metadata().clone();
     metadata.retain(|key, _| key.starts_with("ARROW:extension:"));

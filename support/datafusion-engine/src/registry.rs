@@ -33,7 +33,8 @@ pub(crate) fn builder() -> SessionStateBuilder {
         .with_table_function_list(SessionStateDefaults::default_table_functions())
 }
 
-/// Splits DataFusion's operators in two. It has no list of them, but the match is exhaustive.
+/// Sorts DataFusion's operators into those that it runs and those that it only parses. The match
+/// is exhaustive, so a new operator is a compile error.
 macro_rules! operators {
     (run: $($run:ident)+; only_parsed: $($parsed:ident)+) => {
         const OPERATORS: &[Operator] = &[$(Operator::$run),+];
@@ -158,7 +159,7 @@ fn shapes(signature: &TypeSignature) -> Vec<(Vec<String>, Option<Vec<DataType>>)
         TypeSignature::ArraySignature(arrays) => {
             vec![(arrays.to_string().split(", ").map(str::to_owned).collect(), None)]
         }
-        // One example stands for the class: all of their combinations would be thousands.
+        // List one example of each class of types: all combinations would be thousands.
         TypeSignature::Coercible(coercions) => {
             let example = |coercion: &Coercion| {
                 let class = coercion.desired_type().clone();

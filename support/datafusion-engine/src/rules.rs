@@ -18,22 +18,22 @@ use crate::errors::EngineResult;
 
 pub(crate) fn add_to(builder: SessionStateBuilder) -> SessionStateBuilder {
     let mut analyzers = Analyzer::new().rules;
-    analyzers.insert(0, Arc::new(FloatsWin));
-    builder.with_analyzer_rules(analyzers).with_physical_optimizer_rule(Arc::new(JoinsYield))
+    analyzers.insert(0, Arc::new(DecimalsToFloats));
+    builder.with_analyzer_rules(analyzers).with_physical_optimizer_rule(Arc::new(CooperativeJoins))
 }
 
 /// Where a decimal meets a float, makes the decimal a float, as standard SQL does.
 ///
 /// DataFusion goes the other way, so `x > 1.5` would fail on a NaN or on 1e20.
 #[derive(Debug)]
-struct FloatsWin;
+struct DecimalsToFloats;
 
 /// The functions whose arguments get one common type.
 const UNIFYING: &[&str] = &["coalesce", "nullif", "nvl", "greatest", "least", "make_array"];
 
-impl AnalyzerRule for FloatsWin {
+impl AnalyzerRule for DecimalsToFloats {
     fn name(&self) -> &str {
-        "floats_win"
+        "decimals_to_floats"
     }
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> EngineResult<LogicalPlan> {
@@ -97,7 +97,7 @@ fn widest_float<'a>(types: impl Iterator<Item = &'a DataType>) -> Option<DataTyp
 }
 
 fn unify(operands: Vec<&mut Expr>, schema: &DFSchema) -> bool {
-    // The last operand is the cheap one to ask in a chain, and usually settles it.
+    // In a long chain, the right operand's type is cheap to compute and usually rules out a mix.
     let could_mix = |of: DataType| of.is_floating() || of.is_decimal();
     if operands.len() == 2 && !operands[1].get_type(schema).is_ok_and(could_mix) {
         return false;
@@ -152,11 +152,11 @@ fn unify_branches(mut union: Union, stale: bool) -> EngineResult<Transformed<Log
 /// DataFusion does so only at scans, and a join can make rows for minutes from one batch, during
 /// which its query could not be cancelled.
 #[derive(Debug)]
-struct JoinsYield;
+struct CooperativeJoins;
 
-impl PhysicalOptimizerRule for JoinsYield {
+impl PhysicalOptimizerRule for CooperativeJoins {
     fn name(&self) -> &str {
-        "joins_yield"
+        "cooperative_joins"
     }
 
     fn optimize(

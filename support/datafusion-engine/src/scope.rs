@@ -55,7 +55,7 @@ impl Scope {
         Ok(functions)
     }
 
-    /// Asks the host on first use, which a statement without names never makes.
+    /// The host's catalogs, functions and types. They are fetched on first use.
     pub(crate) fn offer(&self) -> Result<&Offer> {
         self.offer.get_or_init(|| self.host.offer(&self.ctx)).as_ref().map_err(Clone::clone)
     }

@@ -7,7 +7,7 @@ use mortise_runtime::{Limit, Runtime};
 use mortise_spi::{Context, Error, ErrorKind, Result};
 use tokio::runtime::Handle;
 
-/// Enough for the deepest statement allowed, unoptimized. Only the pages in use take memory.
+/// Enough for the deepest statement allowed, in a debug build. Only the pages in use take memory.
 const STACK_BYTES: usize = 128 << 20;
 
 /// Starts `count` threads whose stacks are large enough for any plan.

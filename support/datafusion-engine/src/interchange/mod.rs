@@ -27,7 +27,7 @@ fn reference_to(table: QualifiedName) -> TableReference {
 }
 
 /// Accepts a plan from outside if it only computes rows from the host's tables.
-fn admit(action: Action, plan: LogicalPlan, columns: Columns) -> Result<Draft> {
+fn accept_plan(action: Action, plan: LogicalPlan, columns: Columns) -> Result<Draft> {
     let mut refused = BTreeSet::new();
     let mut refuse = |name: &str, reason| refused.insert(Unsupported::new("node", name, reason));
     let plan = plan.transform_up_with_subqueries(|node| {
@@ -54,8 +54,8 @@ fn is_work_table(scan: &TableScan) -> bool {
     source_as_provider(&scan.source).is_ok_and(|table| table.is::<CteWorkTable>())
 }
 
-/// DataFusion trusts a table to apply the filters that are in its scan. This connector has not
-/// been asked, so they go above the scan, from where the optimizer offers them to it.
+/// Moves a scan's filters above it. DataFusion assumes that a table applies the filters in its
+/// scan, but this connector has not agreed to yet. The optimizer will offer them to it again.
 fn lift_filters(scan: &TableScan) -> EngineResult<LogicalPlan> {
     let mut plan = LogicalPlanBuilder::scan(scan.table_name.clone(), scan.source.clone(), None)?;
     if let Some(filter) = conjunction(scan.filters.iter().cloned()) {

@@ -17,7 +17,7 @@ use mortise_spi::bytes::Bytes;
 use mortise_spi::{Error, PlanInfo, Result, sqlstate};
 use prost::Message;
 
-use super::{admit, reference_to};
+use super::{accept_plan, reference_to};
 use crate::errors::{EngineResult, ToSpi, external, not_found, too_complex};
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
@@ -45,7 +45,7 @@ pub(crate) fn read_native(scope: &Arc<Scope>, bytes: &[u8]) -> Result<Draft> {
     let (task, codec) = (scope.state.task_ctx(), ByName(Some(scope.clone())));
     let plan = logical_plan_from_bytes_with_extension_codec(body, &task, &codec).to_spi()?;
     let width = plan.schema().fields().len();
-    let draft = admit(info.action, plan, Columns::Fixed(info.columns.clone()))?;
+    let draft = accept_plan(info.action, plan, Columns::Fixed(info.columns.clone()))?;
     if draft.unsupported.is_empty() && width != info.columns.fields().len() {
         return Err(foreign());
     }

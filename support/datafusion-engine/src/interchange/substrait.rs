@@ -1,4 +1,4 @@
-//! Substrait in and out.
+//! Reads and writes Substrait plans.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
@@ -23,7 +23,7 @@ use mortise_spi::{Action, Error, ErrorKind, PlanInfo, Result, Unsupported};
 use mortise_sync::lock;
 use prost::Message;
 
-use super::{NO_FILES, admit, reference_to};
+use super::{NO_FILES, accept_plan, reference_to};
 use crate::errors::{EngineResult, ToSpi, external};
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
@@ -54,7 +54,8 @@ pub(crate) fn write_substrait(scope: &Scope, plan: &LogicalPlan, info: &PlanInfo
     Ok(written.encode_to_vec().into())
 }
 
-/// Gives the result's names to a list in which the fields of a struct follow its column.
+/// Puts the result's column names into Substrait's list of names, which also has the names of
+/// struct fields, each after its column.
 fn rename_columns(names: &mut [String], planned: &DFSchema, info: &PlanInfo) {
     let mut names = names.iter_mut();
     for (planned, announced) in planned.fields().iter().zip(info.columns.fields()) {
@@ -101,7 +102,7 @@ pub(crate) fn read_substrait(scope: &Scope, bytes: &[u8]) -> Result<Draft> {
     let refused = std::mem::take(&mut *lock(&consumer.refused));
     match consumed {
         _ if !refused.is_empty() => Draft::refused(refused.into_iter().collect()),
-        Ok((rows, names)) => admit(Action::Query, rows, Columns::Named(names)),
+        Ok((rows, names)) => accept_plan(Action::Query, rows, Columns::Named(names)),
         Err(error) if error.kind() == ErrorKind::Unsupported && error.plugin().is_none() => {
             Draft::refused(vec![Unsupported::new("node", "in the Substrait plan", error.message())])
         }

@@ -1,4 +1,5 @@
-//! Clauses that parse, and that DataFusion would fail on one at a time or leave out in silence.
+//! Finds the clauses that parse but cannot run. DataFusion would report only the first of them,
+//! and would ignore some.
 
 use datafusion::sql::sqlparser::ast::{
     Expr, JoinOperator, LimitClause, Query, Select, SetExpr, TableFactor, Value,

@@ -1,5 +1,5 @@
-//! The parser's generic dialect, less what DataFusion would ignore, plus lambdas and the way that
-//! Trino's clients write nested types.
+//! The SQL syntax that the engine parses. It is the parser's generic dialect without the features
+//! that DataFusion would ignore, and with lambdas and Trino's way of writing nested types.
 
 use std::any::TypeId;
 use std::cell::Cell;

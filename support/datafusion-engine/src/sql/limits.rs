@@ -28,8 +28,8 @@ const MAX_DOUBLINGS: usize = 10;
 struct Level {
     is_case: bool,
     is_type: bool,
-    /// Set operators and pipes, which chain across commas.
-    lasting_links: usize,
+    /// The number of set operators and pipes. Unlike other operators, they chain across commas.
+    set_operators: usize,
     /// The operators and keywords since the last comma, and the deepest brackets among them.
     links: usize,
     inner: usize,
@@ -39,7 +39,7 @@ struct Level {
 
 impl Level {
     fn depth(&self) -> usize {
-        self.lasting_links + self.deepest.max(self.links + self.inner)
+        self.set_operators + self.deepest.max(self.links + self.inner)
     }
 
     fn next_item(&mut self) {
@@ -76,7 +76,7 @@ pub(super) fn check_nesting(tokens: &[TokenWithSpan]) -> Result<()> {
             Token::Gt if level.is_type => closed = 1,
             Token::ShiftRight if level.is_type => closed = 2,
             Token::Comma => level.next_item(),
-            Token::VerticalBarRightAngleBracket => level.lasting_links += 1,
+            Token::VerticalBarRightAngleBracket => level.set_operators += 1,
             Token::Number(..) | Token::SingleQuotedString(_) | Token::Placeholder(_) => {}
             Token::Period => {}
             Token::Word(_) => match word {
@@ -86,7 +86,7 @@ pub(super) fn check_nesting(tokens: &[TokenWithSpan]) -> Result<()> {
                 Keyword::WHEN if level.is_case => level.next_item(),
                 Keyword::UNION | Keyword::INTERSECT | Keyword::EXCEPT | Keyword::MINUS => {
                     level.next_item();
-                    level.lasting_links += 1;
+                    level.set_operators += 1;
                 }
                 // After an operator comes an operand, and many names are also keywords.
                 _ => is_link = !follows_link,
@@ -153,10 +153,10 @@ struct Relations {
     tables: Vec<TableReference>,
     /// The size so far of each query that is being visited.
     open: Vec<usize>,
-    /// The names of `WITH` queries, by where their bodies are.
+    /// The names of `WITH` queries, by the addresses of their bodies.
     names: HashMap<*const Query, String>,
     sizes: HashMap<String, usize>,
-    /// Where the operands are that are planned twice, and how many of them are being visited.
+    /// The addresses of the operands that are planned twice, and how many enclose the current one.
     doubled: HashSet<*const Expr>,
     doublings: usize,
 }

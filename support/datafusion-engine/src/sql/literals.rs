@@ -77,7 +77,7 @@ fn fraction_digits(text: &str) -> usize {
     text.split_once('.').map_or(0, |(_, rest)| rest.bytes().take_while(u8::is_ascii_digit).count())
 }
 
-/// At least milliseconds, so that adding an interval loses nothing that people write.
+/// The unit for a literal: at least milliseconds, so that adding a fraction of a second works.
 fn unit_of(text: &str) -> TimeUnit {
     unit_for(fraction_digits(text).max(3) as u64)
 }

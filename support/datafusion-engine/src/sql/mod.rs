@@ -40,7 +40,7 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     let tokens = Tokens::read(text)?;
     let placeholders = tokens.placeholders();
     let values = values.map(|values| parameter_values(values, placeholders)).transpose()?;
-    let Reading { mut parsed, spellings, table_names } = read(scope, &tokens)?;
+    let ParsedStatement { mut parsed, spellings, table_names } = read(scope, &tokens)?;
 
     let mut rewriter = Rewriter::new(scope, values.clone().unwrap_or_default());
     let mut names = columns::Names::new(&tokens, &spellings);
@@ -71,15 +71,16 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     Ok(draft)
 }
 
-struct Reading {
+struct ParsedStatement {
     parsed: Parsed,
     spellings: Spellings,
-    /// What each table was called before names took on the spellings of columns.
+    /// Each table's original name, by its name after respelling. The two differ when a column has
+    /// the table's name in another case.
     table_names: HashMap<TableReference, TableReference>,
 }
 
 /// Parses once to find the tables, and again if their columns change the spelling of a name.
-fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
+fn read(scope: &Scope, tokens: &Tokens) -> Result<ParsedStatement> {
     let parse = |spelled| {
         let mut parsed = parse::statement(&scope.ctx, spelled)?;
         limits::tables_of(&mut parsed).map(|tables| (parsed, tables))
@@ -91,7 +92,7 @@ fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
     let (spellings, mut table_names) = (Spellings::of(&found), HashMap::new());
     let spelled = tokens.spelled(&spellings);
     if spelled == plain {
-        return Ok(Reading { parsed, spellings, table_names });
+        return Ok(ParsedStatement { parsed, spellings, table_names });
     }
     let (parsed, respelled) = parse(spelled)?;
     for (respelled, table) in respelled.into_iter().zip(tables) {
@@ -101,7 +102,7 @@ fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
             return Err(Error::invalid_input(message).with_sqlstate(sqlstate::AMBIGUOUS_NAME));
         }
     }
-    Ok(Reading { parsed, spellings, table_names })
+    Ok(ParsedStatement { parsed, spellings, table_names })
 }
 
 fn literal_at(batch: &RecordBatch, column: usize) -> Result<Expr> {

@@ -30,7 +30,7 @@ pub(super) struct Planner<'a> {
     pub(super) table_names: HashMap<TableReference, TableReference>,
     pub(super) types: KnownTypes,
     pub(super) plugin_functions: HashMap<String, Arc<ScalarUDF>>,
-    /// The types of placeholders whose place says more than DataFusion infers.
+    /// The types of placeholders in `LIMIT` and `INSERT`, which DataFusion does not infer.
     pub(super) placeholder_types: HashMap<String, DataType>,
     expr_planners: Vec<Arc<dyn ExprPlanner>>,
 }
@@ -84,9 +84,10 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// Values that stand in the syntax tree for themselves, so that none is ever written as text.
+/// Values to put into the syntax tree, such as parameters, without writing them as SQL text.
 ///
-/// The tree has no node for that, so a value is its number under an operator that SQL cannot spell.
+/// The tree has no node for a ready value. It gets the value's index in this list instead, as the
+/// operand of a custom operator that no statement can contain.
 #[derive(Debug, Default)]
 pub(super) struct Constants(Vec<Expr>);
 

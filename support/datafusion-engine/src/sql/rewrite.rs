@@ -45,7 +45,7 @@ impl<'a> Rewriter<'a> {
 
     /// A planner for what was rewritten, and what in that is unsupported.
     ///
-    /// A single unknown name is most likely a slip, so it is an error like an unknown column.
+    /// A single unknown name is most likely a typo, so it is an error like an unknown column.
     pub(super) fn finish(self) -> Result<(Planner<'a>, Vec<Unsupported>)> {
         if let (1, Some(((kind, name), place))) =
             (self.refused.len(), self.refused.first_key_value())

@@ -89,7 +89,7 @@ fn insert(
     Ok(Draft::new(action, rows, Columns::Fixed(Arc::new(nullable(&columns)))))
 }
 
-/// The host refuses a NULL where a table takes none, and for that it has to see it.
+/// Lets NULLs through to the host, which reports one in a `NOT NULL` column by name.
 fn nullable(columns: &Schema) -> Schema {
     let fields = columns.fields().iter().map(|field| (**field).clone().with_nullable(true));
     Schema::new(fields.collect::<Vec<_>>())

@@ -29,7 +29,7 @@ pub use planned::PlannedScan;
 use reader::Source;
 use scan::ScanExec;
 
-/// A scan for no more rows than this, and for any rows, reads its splits one after another.
+/// A scan with no filter and a limit up to this size reads its splits one after another.
 const SMALL_LIMIT: u64 = 65_536;
 
 pub(crate) struct HostTable {
@@ -40,7 +40,7 @@ pub(crate) struct HostTable {
     host: Arc<dyn Environment>,
     metadata: Arc<dyn MetadataConnector>,
     /// The filters that DataFusion was told it need not apply.
-    promised: Mutex<Vec<Predicate>>,
+    exact_claims: Mutex<Vec<Predicate>>,
 }
 
 impl HostTable {
@@ -57,7 +57,7 @@ impl HostTable {
             ctx: ctx.clone(),
             host: host.clone(),
             metadata,
-            promised: Mutex::default(),
+            exact_claims: Mutex::default(),
         }))
     }
 
@@ -92,10 +92,10 @@ impl HostTable {
     }
 
     /// Rows that fail a filter would come back unnoticed if the connector changed its mind.
-    fn ensure_promises_kept(&self, request: &ScanRequest, plan: &ScanPlan) -> Result<()> {
-        let promised = lock(&self.promised);
+    fn ensure_still_exact(&self, request: &ScanRequest, plan: &ScanPlan) -> Result<()> {
+        let exact_claims = lock(&self.exact_claims);
         let is_broken = |(position, filter)| {
-            plan.filters.get(position) != Some(&Pushdown::Exact) && promised.contains(filter)
+            plan.filters.get(position) != Some(&Pushdown::Exact) && exact_claims.contains(filter)
         };
         if request.filters.iter().enumerate().any(is_broken) {
             return Err(Error::internal(format!(
@@ -107,11 +107,11 @@ impl HostTable {
         Ok(())
     }
 
-    /// It runs where planning does. A planner that waited for a second blocking thread could wait
-    /// forever, once planners hold them all.
+    /// Calls the connector on the planner's own thread. Waiting for a second blocking thread could
+    /// deadlock, once planners hold them all.
     fn plan_scan(&self, request: &ScanRequest) -> Result<ScanPlan> {
         let mut plan = self.metadata.plan_scan(&self.ctx, request)?;
-        self.ensure_promises_kept(request, &plan)?;
+        self.ensure_still_exact(request, &plan)?;
         let exact_filters = plan.filters.iter().filter(|&&answer| answer == Pushdown::Exact);
         plan.statistics.rows_are_exact &=
             request.limit.is_none() && exact_filters.count() == request.filters.len();
@@ -148,7 +148,7 @@ impl TableProvider for HostTable {
             if answers.next() != Some(Pushdown::Exact) {
                 return TableProviderFilterPushDown::Inexact;
             }
-            lock(&self.promised).push(predicate);
+            lock(&self.exact_claims).push(predicate);
             TableProviderFilterPushDown::Exact
         };
         Ok(predicates.into_iter().map(support).collect())
@@ -189,8 +189,8 @@ impl TableProvider for HostTable {
     }
 }
 
-/// Least and greatest values only limit the number of distinct ones, which decides the order of
-/// joins. They are estimates, and DataFusion's filter would turn them into facts, and drop sorts.
+/// Converts a connector's statistics. A minimum and maximum are used only to estimate the number of
+/// distinct values, for ordering joins. DataFusion's filter would treat them as exact and drop sorts.
 fn statistics(figures: &mortise_spi::Statistics, columns: &SchemaRef) -> Statistics {
     let estimate = |figure: Option<u64>| match figure.map(usize::try_from) {
         Some(Ok(figure)) => Precision::Inexact(figure),

@@ -23,7 +23,7 @@ pub(super) fn from_logical(filter: &Expr, columns: &DFSchema) -> Option<Predicat
     Converter(columns.as_arrow()).predicate(&filter.ok()?, Predicate::MAX_DEPTH)
 }
 
-/// What filters that change while the query runs demand right now.
+/// The current conditions of dynamic filters, which change while the query runs.
 pub(super) fn hints(filters: &[Physical], columns: &Schema) -> Vec<Predicate> {
     let mut hints = Vec::new();
     for filter in filters.iter().filter_map(|filter| snapshot_physical_expr(filter.clone()).ok()) {

@@ -39,7 +39,7 @@ pub(super) enum Listing {
         page: std::vec::IntoIter<Split>,
     },
     Ended,
-    /// Every partition fails, so that none looks complete.
+    /// An error in listing is returned to every partition, so that none looks complete.
     Failed(Error),
 }
 

@@ -34,7 +34,7 @@ use crate::errors::{EngineResult, external};
 #[derive(Clone)]
 pub(super) struct ScanExec {
     pub(super) source: Arc<Source>,
-    /// For a task that carries no context: one in an application's own session.
+    /// The context to use when a task has none, as in an application's own session.
     ctx: Context,
     properties: Arc<PlanProperties>,
     statistics: Arc<Statistics>,
@@ -44,7 +44,7 @@ pub(super) struct ScanExec {
     round: Arc<Mutex<Round>>,
 }
 
-/// One run of the scan, until all of its partitions have started.
+/// The state of one run of the scan. It is kept until all of its partitions have started.
 #[derive(Default)]
 struct Round {
     started: BTreeSet<usize>,
