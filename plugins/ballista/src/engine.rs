@@ -2,10 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
-use ballista_core::optimizer::ballista_default_optimizer_rules;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use mortise_datafusion_engine::{Dispatcher, Engine, Scope};
@@ -90,10 +88,6 @@ impl ExecutionPlugin for Ballista {
 }
 
 impl Dispatcher for Node {
-    fn extend(&self, builder: SessionStateBuilder) -> SessionStateBuilder {
-        plan::guard_subqueries(builder.with_optimizer_rules(ballista_default_optimizer_rules()))
-    }
-
     fn configure(&self, session: &Session, config: SessionConfig) -> SessionConfig {
         let slots = self.coordinator().map_or(0, |coordinator| coordinator.slots());
         plan::configure(session, config, slots)

@@ -1,7 +1,6 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use mortise_spi::{Context, Execution, Result, Session};
@@ -10,9 +9,6 @@ use crate::Scope;
 
 /// Runs the engine's plans somewhere else. Its methods may block.
 pub trait Dispatcher: Send + Sync {
-    /// Adds the rules and functions that such plans need.
-    fn extend(&self, builder: SessionStateBuilder) -> SessionStateBuilder;
-
     /// Changes a statement's options, after the session's properties have been applied.
     fn configure(&self, session: &Session, config: SessionConfig) -> SessionConfig;
 

@@ -23,7 +23,7 @@ use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
 use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
 use crate::threads::{run_on, start_threads};
-use crate::{Dispatcher, interchange, registry, rules, sql};
+use crate::{Dispatcher, corrections, interchange, registry, sql};
 
 /// The least memory for one partition, which needs several batches to sort. A small memory limit
 /// therefore means fewer partitions.
@@ -102,10 +102,7 @@ impl Engine {
 
         let (runtime, spill_folder) = runtime(properties, memory, partitions)?;
         let builder = registry::builder().with_config(options.into()).with_runtime_env(runtime);
-        let base = match &dispatcher {
-            Some(dispatcher) => dispatcher.extend(rules::add_to(builder)).build(),
-            None => rules::add_to(builder).build(),
-        };
+        let base = corrections::add_to(builder).build();
         let is_zoned = |(name, function): &(&String, &Arc<ScalarUDF>)| {
             *name == function.name()
                 && function.inner().with_updated_config(base.config_options()).is_some()

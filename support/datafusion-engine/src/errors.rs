@@ -6,6 +6,7 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Location;
 use mortise_spi::{Error, ErrorKind, Result, sqlstate};
 
+use crate::messages::for_users;
 use crate::settings::MEMORY_LIMIT;
 
 pub(crate) type EngineResult<T> = datafusion::common::Result<T>;
@@ -71,7 +72,11 @@ pub fn from_datafusion(error: &DataFusionError) -> Error {
 }
 
 fn from_root(root: &DataFusionError) -> Error {
-    let message = root.message().into_owned();
+    let message = match root {
+        // These may quote the user's data, which must stay as it is.
+        DataFusionError::External(_) | DataFusionError::IoError(_) => root.message().into_owned(),
+        _ => for_users(&root.message()),
+    };
     match root {
         DataFusionError::SQL(error, _) => from_parser(error),
         DataFusionError::ArrowError(error, _) => from_arrow(error),
@@ -84,12 +89,18 @@ fn from_root(root: &DataFusionError) -> Error {
             _ => Error::invalid_input(message).with_sqlstate(sqlstate::AMBIGUOUS_NAME),
         },
         DataFusionError::NotImplemented(_) => Error::new(ErrorKind::Unsupported, message),
-        DataFusionError::Plan(_) if is_about_types(&message) => {
+        DataFusionError::Plan(_) | DataFusionError::Internal(_) if is_about_types(&message) => {
             Error::invalid_input(message).with_sqlstate(sqlstate::TYPE_MISMATCH)
         }
         DataFusionError::Plan(_)
         | DataFusionError::Substrait(_)
         | DataFusionError::Configuration(_) => Error::invalid_input(message),
+        DataFusionError::Execution(_) if is_about_overflow(&message) => {
+            Error::invalid_data(message).with_sqlstate(sqlstate::OUT_OF_RANGE)
+        }
+        DataFusionError::Internal(_) if is_about_support(&message) => {
+            Error::new(ErrorKind::Unsupported, message)
+        }
         DataFusionError::Execution(_) | DataFusionError::External(_) => {
             Error::invalid_data(message)
         }
@@ -109,6 +120,15 @@ fn is_about_types(message: &str) -> bool {
         .any(|words| message.contains(words))
 }
 
+fn is_about_support(message: &str) -> bool {
+    let message = message.to_lowercase();
+    ["unsupported", "not support", "not implemented"].iter().any(|words| message.contains(words))
+}
+
+fn is_about_overflow(message: &str) -> bool {
+    message.to_lowercase().contains("overflow")
+}
+
 fn from_arrow(error: &ArrowError) -> Error {
     let invalid = |state| Error::invalid_data(error.to_string()).with_sqlstate(state);
     match error {
@@ -120,10 +140,13 @@ fn from_arrow(error: &ArrowError) -> Error {
         ArrowError::InvalidArgumentError(text) if text.contains("to store in a Decimal") => {
             invalid(sqlstate::OUT_OF_RANGE)
         }
-        ArrowError::NotYetImplemented(text) => Error::new(ErrorKind::Unsupported, text),
+        ArrowError::ComputeError(text) if is_about_overflow(text) => {
+            invalid(sqlstate::OUT_OF_RANGE)
+        }
+        ArrowError::NotYetImplemented(text) => Error::new(ErrorKind::Unsupported, for_users(text)),
         ArrowError::IoError(_, cause) => {
             std::io::Error::new(cause.kind(), error.to_string()).into()
         }
-        _ => Error::invalid_data(error.to_string()),
+        _ => Error::invalid_data(for_users(&error.to_string())),
     }
 }

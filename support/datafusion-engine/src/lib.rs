@@ -3,6 +3,7 @@
 
 mod catalog;
 mod check;
+mod corrections;
 mod dispatcher;
 mod engine;
 mod errors;
@@ -10,9 +11,9 @@ mod execution;
 mod functions;
 mod interchange;
 mod memory;
+mod messages;
 mod plan;
 mod registry;
-mod rules;
 mod scope;
 mod settings;
 mod sql;

@@ -21,7 +21,7 @@ use crate::execution::Run;
 use crate::scope::Scope;
 use crate::table::HostTable;
 use crate::threads::{block_on, run_on};
-use crate::{Dispatcher, check, interchange};
+use crate::{Dispatcher, check, corrections, interchange};
 
 /// Callers walk the result's types by recursion, on stacks smaller than the engine's.
 const MAX_TYPE_DEPTH: usize = 32;
@@ -203,8 +203,9 @@ impl Planned {
             return Ok(physical);
         }
         let state = &self.scope.state;
+        let logical = corrections::finish(&self.logical, state).to_spi()?;
         let physical =
-            block_on(state.query_planner().create_physical_plan(&self.logical, state)).to_spi()?;
+            block_on(state.query_planner().create_physical_plan(&logical, state)).to_spi()?;
         if let Some(dispatcher) = &self.dispatcher {
             dispatcher.check(&self.scope, &physical)?;
         }

@@ -49,6 +49,8 @@ pub(crate) fn default_options() -> ConfigOptions {
     options.sql_parser.parse_float_as_decimal = true;
     options.sql_parser.map_string_types_to_utf8view = false;
     options.sql_parser.collect_spans = true;
+    // The check fails valid queries: the two planners disagree on whether `IS TRUE` can be NULL.
+    options.execution.skip_physical_aggregate_schema_check = true;
     // Names are given their case before parsing.
     options.sql_parser.enable_ident_normalization = false;
     options

@@ -4,7 +4,6 @@ mod codec;
 mod joins;
 mod scan;
 mod session;
-mod subqueries;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -21,7 +20,6 @@ use crate::settings::MAX_SPLITS_SIZE;
 pub(crate) use codec::Codec;
 use scan::{ReadSplitsExec, Scan};
 pub(crate) use session::{JobSession, configure, session_for_job};
-pub(crate) use subqueries::guard_subqueries;
 
 type Node = Arc<dyn ExecutionPlan>;
 

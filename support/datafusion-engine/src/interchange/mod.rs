@@ -14,6 +14,7 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan};
 use mortise_spi::{Action, QualifiedName, Result, Unsupported};
 
+use crate::corrections::pin_casts;
 use crate::errors::{EngineResult, ToSpi};
 use crate::plan::{Columns, Draft};
 use crate::table::HostTable;
@@ -47,7 +48,7 @@ fn accept_plan(action: Action, plan: LogicalPlan, columns: Columns) -> Result<Dr
     if !refused.is_empty() {
         return Draft::refused(refused.into_iter().collect());
     }
-    Ok(Draft::new(action, plan.data().to_spi()?, columns))
+    Ok(Draft::new(action, plan.data().and_then(pin_casts).to_spi()?, columns))
 }
 
 fn is_work_table(scan: &TableScan) -> bool {

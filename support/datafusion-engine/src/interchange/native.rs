@@ -19,6 +19,7 @@ use prost::Message;
 
 use super::{accept_plan, reference_to};
 use crate::errors::{EngineResult, ToSpi, external, not_found, too_complex};
+use crate::messages::for_users;
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
 use crate::table::HostTable;
@@ -28,7 +29,7 @@ const VERSION_LINE: &[u8] = b"mortise-datafusion-plan 1\n";
 pub(crate) fn write_native(plan: &LogicalPlan, info: &PlanInfo) -> Result<Bytes> {
     let cannot = |cause: &str| Error::unsupported("writing this plan").context(cause);
     let body = logical_plan_to_bytes_with_extension_codec(plan, &ByName(None))
-        .map_err(|error| cannot(&error.find_root().message()))?;
+        .map_err(|error| cannot(&for_users(&error.find_root().message())))?;
     if LogicalPlanNode::decode(&*body).is_err() {
         return Err(too_complex("the plan is nested too deeply to be read back: send it as SQL"));
     }

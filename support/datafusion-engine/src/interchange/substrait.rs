@@ -15,6 +15,7 @@ use datafusion_substrait::logical_plan::consumer::{
     from_substrait_plan_with_consumer, name_to_op, substrait_fun_name,
 };
 use datafusion_substrait::logical_plan::producer::to_substrait_plan;
+use datafusion_substrait::substrait::proto::extensions::simple_extension_declaration::MappingType;
 use datafusion_substrait::substrait::proto::plan_rel::RelType;
 use datafusion_substrait::substrait::proto::read_rel::ReadType;
 use datafusion_substrait::substrait::proto::{Plan, ReadRel, Type};
@@ -24,6 +25,7 @@ use mortise_sync::lock;
 use prost::Message;
 
 use super::{NO_FILES, accept_plan, reference_to};
+use crate::corrections::substrait_name;
 use crate::errors::{EngineResult, ToSpi, external};
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
@@ -49,6 +51,13 @@ pub(crate) fn write_substrait(scope: &Scope, plan: &LogicalPlan, info: &PlanInfo
     for relation in &mut written.relations {
         if let Some(RelType::Root(root)) = &mut relation.rel_type {
             rename_columns(&mut root.names, plan.schema(), info);
+        }
+    }
+    for extension in &mut written.extensions {
+        if let Some(MappingType::ExtensionFunction(function)) = &mut extension.mapping_type
+            && let Some(standard) = substrait_name(&function.name)
+        {
+            standard.clone_into(&mut function.name);
         }
     }
     Ok(written.encode_to_vec().into())

@@ -5,9 +5,10 @@ use std::any::TypeId;
 use std::cell::Cell;
 
 use datafusion::sql::sqlparser::ast::{
-    ArrayElemTypeDef, CastKind, DataType, Expr, Ident, StructBracketKind, StructField,
+    ArrayElemTypeDef, BinaryOperator, CastKind, DataType, Expr, Ident, StructBracketKind,
+    StructField,
 };
-use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect};
+use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect, Precedence};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
@@ -66,6 +67,20 @@ impl Dialect for EngineDialect {
         Some(cast(parser, kind))
     }
 
+    /// The parser would take all that follows `IS DISTINCT FROM`, even an `AND`, as its operand.
+    fn parse_infix(&self, parser: &mut Parser, left: &Expr, _: u8) -> Option<Parse<Expr>> {
+        use Keyword::{DISTINCT, FROM, IS, NOT};
+        let test = if parser.parse_keywords(&[IS, DISTINCT, FROM]) {
+            Expr::IsDistinctFrom
+        } else if parser.parse_keywords(&[IS, NOT, DISTINCT, FROM]) {
+            Expr::IsNotDistinctFrom
+        } else {
+            return quantified_set_operation(parser, left);
+        };
+        let right = parser.parse_subexpr(self.prec_value(Precedence::Is));
+        Some(right.map(|right| test(Box::new(left.clone()), Box::new(right))))
+    }
+
     supports! {
         supports_lambda_functions supports_group_by_expr supports_pipe_operator
         supports_left_associative_joins_without_parens supports_window_function_null_treatment_arg
@@ -80,9 +95,63 @@ impl Dialect for EngineDialect {
     }
 }
 
+/// The generic dialect's tokens, and numbers with underscores such as `1_000`.
+#[derive(Debug)]
+pub(super) struct TokenDialect;
+
+impl Dialect for TokenDialect {
+    fn dialect(&self) -> TypeId {
+        TypeId::of::<GenericDialect>()
+    }
+
+    fn is_identifier_start(&self, character: char) -> bool {
+        GenericDialect.is_identifier_start(character)
+    }
+
+    fn is_identifier_part(&self, character: char) -> bool {
+        GenericDialect.is_identifier_part(character)
+    }
+
+    supports! {
+        supports_numeric_literal_underscores supports_multiline_comment_hints
+        supports_nested_comments supports_pipe_operator supports_quote_delimited_string
+        supports_string_escape_constant supports_unicode_string_literal
+    }
+}
+
 /// Takes `keyword` and an opening parenthesis, if they are next.
 fn opens(parser: &mut Parser, keyword: Keyword) -> bool {
     parser.parse_keyword_with_tokens(keyword, &[Token::LParen])
+}
+
+/// `= ANY ((SELECT ...) UNION (SELECT ...))`, where the parser would stop after the first query.
+fn quantified_set_operation(parser: &mut Parser, left: &Expr) -> Option<Parse<Expr>> {
+    let compare_op = match parser.peek_token_ref().token {
+        Token::Eq => BinaryOperator::Eq,
+        Token::Neq => BinaryOperator::NotEq,
+        Token::Lt => BinaryOperator::Lt,
+        Token::LtEq => BinaryOperator::LtEq,
+        Token::Gt => BinaryOperator::Gt,
+        Token::GtEq => BinaryOperator::GtEq,
+        _ => return None,
+    };
+    if [2, 3].iter().any(|&position| parser.peek_nth_token_ref(position).token != Token::LParen) {
+        return None;
+    }
+    let comparison = parser.maybe_parse(|parser| {
+        parser.advance_token();
+        let quantifier =
+            parser.expect_one_of_keywords(&[Keyword::ANY, Keyword::SOME, Keyword::ALL])?;
+        parser.expect_token(&Token::LParen)?;
+        let right = Box::new(Expr::Subquery(parser.parse_query()?));
+        parser.expect_token(&Token::RParen)?;
+        let (left, compare_op) = (Box::new(left.clone()), compare_op.clone());
+        Ok(match quantifier {
+            Keyword::ALL => Expr::AllOp { left, compare_op, right },
+            _ => Expr::AnyOp { left, compare_op, right, is_some: quantifier == Keyword::SOME },
+        })
+    });
+    comparison.transpose()
 }
 
 fn cast(parser: &mut Parser, kind: CastKind) -> Parse<Expr> {

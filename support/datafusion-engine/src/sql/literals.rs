@@ -1,6 +1,6 @@
 //! Literals whose type depends on their text, and functions that are constants of the session.
 
-use datafusion::arrow::array::StringArray;
+use datafusion::arrow::array::{ArrayRef, StringArray};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion::common::ScalarValue;
@@ -10,6 +10,7 @@ use datafusion::sql::sqlparser::ast::{DataType as Sql, ExactNumberInfo};
 use mortise_spi::{Error, FunctionSpec, Result, Session, SignatureType, sqlstate};
 
 use super::types::{has_zone, time_type, unit_for, uuid};
+use crate::corrections::from_local_time;
 use crate::errors::ToSpi;
 
 type Constant = fn(&Session) -> ScalarValue;
@@ -52,13 +53,15 @@ pub(super) fn typed_literal(sql: &Sql, text: &str, session_zone: &str) -> Option
     let text = text.trim();
     let value = match sql {
         Sql::Uuid => parse_uuid(text),
+        Sql::Date => parse(&with_full_year(text), &DataType::Date32),
         Sql::Decimal(ExactNumberInfo::None) | Sql::Numeric(ExactNumberInfo::None) => decimal(text),
         Sql::Time(None, zone) if !has_zone(*zone) => parse(text, &time_type(unit_of(text))),
         Sql::Timestamp(digits, zone) => {
-            let (local, written_zone) = split_zone(text);
+            let text = with_full_year(text);
+            let (local, written_zone) = split_zone(&text);
             let zone = written_zone.or(has_zone(*zone).then_some(session_zone));
             let unit = digits.map_or_else(|| unit_of(local), unit_for);
-            parse(local, &DataType::Timestamp(unit, zone.map(Into::into)))
+            timestamp(local, unit, zone)
         }
         _ => return None,
     };
@@ -68,9 +71,26 @@ pub(super) fn typed_literal(sql: &Sql, text: &str, session_zone: &str) -> Option
 }
 
 fn parse(text: &str, data_type: &DataType) -> Result<Expr> {
+    ScalarValue::try_from_array(&parse_to_array(text, data_type)?, 0).to_spi().map(lit)
+}
+
+fn parse_to_array(text: &str, data_type: &DataType) -> Result<ArrayRef> {
     let checked = CastOptions { safe: false, ..CastOptions::default() };
-    let array = cast_with_options(&StringArray::from(vec![text]), data_type, &checked)?;
-    ScalarValue::try_from_array(&array, 0).to_spi().map(lit)
+    Ok(cast_with_options(&StringArray::from(vec![text]), data_type, &checked)?)
+}
+
+fn timestamp(local: &str, unit: TimeUnit, zone: Option<&str>) -> Result<Expr> {
+    let local = parse_to_array(local, &DataType::Timestamp(unit, None))?;
+    let value = from_local_time(&local, &DataType::Timestamp(unit, zone.map(Into::into)))?;
+    ScalarValue::try_from_array(&value, 0).to_spi().map(lit)
+}
+
+/// Pads the year to four digits. Python writes the first day of year 1 as `1-01-01`.
+fn with_full_year(text: &str) -> String {
+    match text.bytes().take_while(u8::is_ascii_digit).count() {
+        digits @ 1..4 if text[digits..].starts_with('-') => "0".repeat(4 - digits) + text,
+        _ => text.to_owned(),
+    }
 }
 
 fn fraction_digits(text: &str) -> usize {
@@ -115,7 +135,12 @@ fn split_zone(text: &str) -> (&str, Option<&str>) {
     };
     match text.char_indices().find(starts_zone).map(|(position, _)| text.split_at(position)) {
         Some((local, "Z" | "z")) => (local.trim_end(), Some("UTC")),
-        Some((local, zone)) => (local.trim_end(), Some(zone)),
+        Some((local, zone)) => {
+            // Python names a fixed offset `UTC+05:30`, and Java `GMT+05:30`.
+            let offset = zone.strip_prefix("UTC").or(zone.strip_prefix("GMT"));
+            let offset = offset.filter(|offset| offset.starts_with(['+', '-']) && offset.len() > 2);
+            (local.trim_end(), offset.or(Some(zone)))
+        }
         None => (text, None),
     }
 }

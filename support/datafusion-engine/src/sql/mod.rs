@@ -7,9 +7,11 @@ mod limits;
 mod literals;
 mod parse;
 mod planner;
+mod relations;
 mod rewrite;
 mod syntax;
 mod tokens;
+mod tuples;
 mod types;
 mod writes;
 
@@ -26,6 +28,7 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, Ident};
 use mortise_spi::{Action, Error, Result, sqlstate};
 
+use crate::corrections::analyze_expression;
 use crate::errors::ToSpi;
 use crate::execution::conform;
 use crate::plan::{Columns, Draft};
@@ -44,6 +47,7 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
 
     let mut rewriter = Rewriter::new(scope, values.clone().unwrap_or_default());
     let mut names = columns::Names::new(&tokens, &spellings);
+    syntax::call_current_schema(&mut parsed, &spellings);
     names.assign(&mut parsed);
     rewriter.rewrite(&mut parsed)?;
     let (mut planner, refused) = rewriter.finish()?;
@@ -152,7 +156,7 @@ pub(crate) fn evaluate(
         let call =
             SqlToRel::new(&planner).sql_to_expr(call, &columns, &mut PlannerContext::new())?;
         let simplifier = ExprSimplifier::new(simplify_context(scope, columns.clone()));
-        let call = simplifier.coerce(call, &columns)?;
+        let call = analyze_expression(call, &columns, scope.state.config_options())?;
         let (_, field) = call.to_field(&*columns)?;
         let call = scope.state.create_physical_expr(simplifier.simplify(call)?, &columns)?;
         Ok((field, call.evaluate(&rows)?.into_array(rows.num_rows())?))

@@ -9,7 +9,7 @@ use datafusion::common::{DFSchema, ScalarValue, TableReference, config::ConfigOp
 use datafusion::datasource::cte_worktable::CteWorkTable;
 use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::planner::{
-    ContextProvider, ExprPlanner, PlannerResult, RawBinaryExpr, TypePlanner,
+    ContextProvider, ExprPlanner, PlannerResult, RawBinaryExpr, RelationPlanner, TypePlanner,
 };
 use datafusion::logical_expr::{
     AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF,
@@ -19,8 +19,10 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, BinaryOperator, ColumnDef, Ident, Statement, Value};
 use mortise_spi::Result;
 
+use super::relations::CorrectRelations;
 use super::simplify_context;
 use super::types::KnownTypes;
+use crate::corrections::{analyze_expression, count_duplicates};
 use crate::errors::{EngineResult, ToSpi, external};
 use crate::scope::Scope;
 use crate::table::HostTable;
@@ -33,6 +35,7 @@ pub(super) struct Planner<'a> {
     /// The types of placeholders in `LIMIT` and `INSERT`, which DataFusion does not infer.
     pub(super) placeholder_types: HashMap<String, DataType>,
     expr_planners: Vec<Arc<dyn ExprPlanner>>,
+    relation_planners: [Arc<dyn RelationPlanner>; 1],
 }
 
 impl<'a> Planner<'a> {
@@ -44,6 +47,7 @@ impl<'a> Planner<'a> {
             plugin_functions: HashMap::new(),
             placeholder_types: HashMap::new(),
             expr_planners: scope.state.expr_planners().to_vec(),
+            relation_planners: [Arc::new(CorrectRelations::default())],
         }
     }
 
@@ -61,7 +65,8 @@ impl<'a> Planner<'a> {
         query: Statement,
         context: &mut PlannerContext,
     ) -> Result<LogicalPlan> {
-        SqlToRel::new(self).sql_statement_to_plan_with_context(query, context).to_spi()
+        let plan = SqlToRel::new(self).sql_statement_to_plan_with_context(query, context);
+        plan.and_then(count_duplicates).to_spi()
     }
 
     pub(super) fn field(&self, sql: &ast::DataType) -> Result<Field> {
@@ -97,10 +102,24 @@ impl Constants {
     pub(super) fn add(&mut self, value: Expr) -> ast::Expr {
         let number = Value::Number(self.0.len().to_string(), false);
         self.0.push(value);
-        ast::Expr::BinaryOp {
+        // In some places DataFusion takes an operator only in parentheses.
+        ast::Expr::Nested(Box::new(ast::Expr::BinaryOp {
             left: Box::new(ast::Expr::value(number)),
             op: BinaryOperator::Custom(Self::OPERATOR.to_owned()),
             right: Box::new(ast::Expr::value(Value::Null)),
+        }))
+    }
+
+    /// The value of `expr`, if [`Constants::add`] made it.
+    pub(super) fn get(&self, expr: &ast::Expr) -> Option<&ScalarValue> {
+        match expr {
+            ast::Expr::Nested(inner) => self.get(inner),
+            ast::Expr::BinaryOp { left, op: BinaryOperator::Custom(operator), .. }
+                if operator == Self::OPERATOR =>
+            {
+                self.0.get(left.to_string().parse::<usize>().ok()?)?.as_literal()
+            }
+            _ => None,
         }
     }
 }
@@ -138,7 +157,9 @@ impl ContextProvider for Planner<'_> {
         };
         let no_columns = Arc::new(DFSchema::empty());
         let simplifier = ExprSimplifier::new(simplify_context(self.scope, no_columns.clone()));
-        let fold = |argument| simplifier.simplify(simplifier.coerce(argument, &no_columns)?);
+        let fold = |argument| {
+            simplifier.simplify(analyze_expression(argument, &no_columns, self.options())?)
+        };
         let arguments = arguments.into_iter().map(fold).collect::<EngineResult<Vec<_>>>()?;
         let call = TableFunctionArgs::new(&arguments, state);
         Ok(provider_as_source(function.create_table_provider_with_args(call)?))
@@ -154,6 +175,10 @@ impl ContextProvider for Planner<'_> {
 
     fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {
         &self.expr_planners
+    }
+
+    fn get_relation_planners(&self) -> &[Arc<dyn RelationPlanner>] {
+        &self.relation_planners
     }
 
     fn get_type_planner(&self) -> Option<Arc<dyn TypePlanner>> {

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::arrow::array::timezone::Tz;
+use datafusion::arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion::logical_expr::{self, lit};
 
 use datafusion::sql::sqlparser::ast::{
@@ -16,8 +17,10 @@ use datafusion::sql::sqlparser::tokenizer::Location;
 use mortise_spi::{Error, ErrorKind, Result, Unsupported, sqlstate};
 
 use super::planner::{Constants, Planner};
-use super::syntax::{conditional, name_row, quote_fields, take_arguments};
+use super::syntax::{self, conditional, name_row, quote_fields, take_arguments};
+use super::tuples::RowComparisons;
 use super::{clauses, literals, types};
+use crate::corrections::{AT_TIME_ZONE, is_internal};
 use crate::errors::{located, not_found};
 use crate::scope::Scope;
 
@@ -25,14 +28,15 @@ pub(super) struct Rewriter<'a> {
     planner: Planner<'a>,
     parameters: Vec<logical_expr::Expr>,
     constants: Constants,
+    row_comparisons: RowComparisons,
     /// The kind and name of what cannot run, and where it first is.
     refused: BTreeMap<(&'static str, String), Location>,
 }
 
 impl<'a> Rewriter<'a> {
     pub(super) fn new(scope: &'a Scope, parameters: Vec<logical_expr::Expr>) -> Self {
-        let (constants, refused) = Default::default();
-        Self { planner: Planner::new(scope), parameters, constants, refused }
+        let (constants, row_comparisons, refused) = Default::default();
+        Self { planner: Planner::new(scope), parameters, constants, row_comparisons, refused }
     }
 
     pub(super) fn constant(&mut self, value: logical_expr::Expr) -> Expr {
@@ -82,6 +86,12 @@ impl<'a> Rewriter<'a> {
     fn replacement(&mut self, expr: &mut Expr) -> Result<Option<Expr>> {
         let value = match expr {
             Expr::Function(call) => return self.function(call),
+            Expr::AtTimeZone { timestamp, time_zone } => {
+                return self.at_time_zone(timestamp, time_zone);
+            }
+            Expr::BinaryOp { .. } | Expr::InList { .. } => {
+                return self.row_comparisons.expand(expr);
+            }
             Expr::Value(literal) => match &literal.value {
                 Value::Placeholder(name) => {
                     let position = name.strip_prefix('$').and_then(|n| n.parse::<usize>().ok());
@@ -130,9 +140,49 @@ impl<'a> Rewriter<'a> {
         literals::typed_literal(sql, text, zone).transpose().map_err(|error| located(error, place))
     }
 
+    fn at_time_zone(&mut self, value: &mut Expr, zone: &Expr) -> Result<Option<Expr>> {
+        let name = match zone {
+            Expr::Value(literal) if placeholder(zone).is_none() => literal.clone().into_string(),
+            // Any zone will do to describe a statement whose parameters have no values yet.
+            Expr::Value(_) => Some("UTC".to_owned()),
+            _ => self.constants.get(zone).and_then(|name| Some(name.try_as_str()??.to_owned())),
+        };
+        let Some(name) = name else {
+            self.refuse(
+                "node",
+                "AT TIME ZONE with a zone that is not a literal",
+                zone.span().start,
+            );
+            return Ok(None);
+        };
+        if name.parse::<Tz>().is_err() {
+            let message = format!(
+                "time zone '{name}' is unknown: use a name such as Europe/Oslo or an offset such as +05:30"
+            );
+            return Err(located(
+                Error::invalid_data(message).with_sqlstate(sqlstate::INVALID_CAST),
+                zone.span().start,
+            ));
+        }
+        // A literal keeps its unit, and with that its range. Other values get DataFusion's unit.
+        let unit = match self.constants.get(value).map(|literal| literal.data_type()) {
+            Some(DataType::Timestamp(unit, _)) => unit,
+            _ => TimeUnit::Nanosecond,
+        };
+        let result = DataType::Timestamp(unit, Some(name.as_str().into())).to_string();
+        let value = std::mem::replace(value, Expr::value(Value::Null));
+        Ok(Some(syntax::call(
+            AT_TIME_ZONE.name,
+            vec![value, syntax::text(&result), syntax::text(&name)],
+        )))
+    }
+
     fn function(&mut self, call: &mut Function) -> Result<Option<Expr>> {
         let (scope, name, place) = (self.planner.scope, plain(&call.name), call.name.span().start);
-        if scope.is_builtin(&name) || name == "unnest" || name == "make_map" {
+        if (scope.is_builtin(&name) && !is_internal(&name))
+            || name == "unnest"
+            || name == "make_map"
+        {
             call.name = renamed(&call.name, &name);
             return Ok(None);
         }

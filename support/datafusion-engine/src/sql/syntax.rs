@@ -1,10 +1,16 @@
 //! Pieces of syntax tree, and forms that DataFusion plans only when they are written another way.
 
+use std::convert::Infallible;
+use std::ops::ControlFlow;
+
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{
     self, AccessExpr, CaseWhen, CastKind, Expr, Function, FunctionArg, FunctionArgExpr,
-    FunctionArgumentList, FunctionArguments, Ident, ObjectName, Value,
+    FunctionArgumentList, FunctionArguments, Ident, ObjectName, Value, visit_expressions_mut,
 };
+
+use super::parse::Parsed;
+use super::tokens::Spellings;
 
 /// The arguments of a call that has nothing else, such as a window or `DISTINCT`.
 pub(super) fn take_arguments(call: &mut Function) -> Option<Vec<Expr>> {
@@ -77,7 +83,7 @@ pub(super) fn arguments_of<'a>(expr: &'a Expr, functions: &[&str]) -> Option<Vec
     list.args.iter().map(positional).collect()
 }
 
-fn text(text: &str) -> Expr {
+pub(super) fn text(text: &str) -> Expr {
     Expr::value(Value::SingleQuotedString(text.to_owned()))
 }
 
@@ -96,6 +102,21 @@ pub(super) fn name_row(row: &mut Expr, target: &ast::DataType) {
     {
         *row = call("named_struct", pairs.concat());
     }
+}
+
+/// Turns a bare `current_schema` into a call, unless a table has a column of that name.
+pub(super) fn call_current_schema(parsed: &mut Parsed, spellings: &Spellings) {
+    const NAME: &str = "current_schema";
+    if spellings.is_column(NAME) {
+        return;
+    }
+    let ControlFlow::<Infallible>::Continue(()) = visit_expressions_mut(parsed, |expr| {
+        if matches!(expr, Expr::Identifier(name) if name.quote_style.is_none() && name.value == NAME)
+        {
+            *expr = call(NAME, Vec::new());
+        }
+        ControlFlow::Continue(())
+    });
 }
 
 /// DataFusion takes `.name` after a call or a subscript only if the name is a string.

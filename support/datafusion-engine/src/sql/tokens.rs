@@ -9,10 +9,10 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::catalog::TableProvider;
 use datafusion::sql::sqlparser::ast::Ident;
-use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
 use mortise_spi::{Error, ErrorKind, Result};
 
+use super::dialect::TokenDialect;
 use super::limits;
 use crate::errors::located;
 use crate::table::HostTable;
@@ -26,9 +26,30 @@ pub(super) struct Tokens {
 impl Tokens {
     pub(super) fn read(text: &str) -> Result<Self> {
         let syntax = |message: &str, place| located(Error::new(ErrorKind::Syntax, message), place);
-        let mut tokens = Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}'))
+        let mut tokens = Tokenizer::new(&TokenDialect, text.trim_start_matches('\u{feff}'))
             .tokenize_with_location()
             .map_err(|error| syntax(&error.message, error.location))?;
+        for position in 0..tokens.len() {
+            let next = tokens.get(position + 1).map(|next| &next.token);
+            // Such a word would otherwise become the column's name.
+            let runs_on = matches!(next, Some(Token::Word(word)) if word.quote_style.is_none() && word.value.starts_with('_'));
+            let TokenWithSpan { token: Token::Number(digits, _), span } = &mut tokens[position]
+            else {
+                continue;
+            };
+            let is_between_digits = |part: &str| {
+                part.starts_with(|c: char| c.is_ascii_digit())
+                    && part.ends_with(|c: char| c.is_ascii_digit())
+            };
+            let is_misplaced = |(at, _)| !digits.get(at - 1..at + 2).is_some_and(is_between_digits);
+            if runs_on || digits.match_indices('_').any(is_misplaced) {
+                return Err(syntax(
+                    "an underscore in a number must be between two digits",
+                    span.start,
+                ));
+            }
+            digits.retain(|character| character != '_');
+        }
         tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
         limits::check_nesting(&tokens)?;
         let mut placeholders = 0;

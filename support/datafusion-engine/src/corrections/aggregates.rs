@@ -1,0 +1,151 @@
+//! Replacements for `sum`, `min` and `max`, under the same names.
+//!
+//! With `GROUP BY`, DataFusion's `min` and `max` of floats depend on the order of the rows when
+//! there is a NaN (24432), and turn an infinity into the largest finite number. For `sum`, see
+//! [`sum`](super::sum).
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use datafusion::arrow::array::ArrowNativeTypeOp;
+use datafusion::arrow::datatypes::{
+    ArrowPrimitiveType, DataType, FieldRef, Float16Type, Float32Type, Float64Type,
+};
+use datafusion::common::ScalarValue;
+use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
+use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
+use datafusion::logical_expr::utils::AggregateOrderSensitivity;
+use datafusion::logical_expr::{
+    Accumulator, AggregateUDF, AggregateUDFImpl, Documentation, Expr, GroupsAccumulator,
+    ReversedUDAF, Signature, StatisticsArgs,
+};
+use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_op::PrimitiveGroupsAccumulator;
+
+use super::sum;
+use crate::errors::EngineResult;
+
+pub(super) fn replace(stock: &Arc<AggregateUDF>) -> Option<Arc<AggregateUDF>> {
+    let is_replaced = ["sum", "min", "max"].contains(&stock.name());
+    is_replaced.then(|| Arc::new(Replacement(stock.clone()).into()))
+}
+
+pub(super) fn min(value: Expr) -> Expr {
+    AggregateUDF::from(Replacement(min_udaf())).call(vec![value])
+}
+
+pub(super) fn max(value: Expr) -> Expr {
+    AggregateUDF::from(Replacement(max_udaf())).call(vec![value])
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Replacement(Arc<AggregateUDF>);
+
+impl Replacement {
+    fn is_sum(&self) -> bool {
+        self.0.name() == "sum"
+    }
+}
+
+impl AggregateUDFImpl for Replacement {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn signature(&self) -> &Signature {
+        self.0.signature()
+    }
+
+    fn coerce_types(&self, arguments: &[DataType]) -> EngineResult<Vec<DataType>> {
+        self.0.coerce_types(arguments)
+    }
+
+    fn return_type(&self, arguments: &[DataType]) -> EngineResult<DataType> {
+        self.0.return_type(arguments)
+    }
+
+    fn return_field(&self, arguments: &[FieldRef]) -> EngineResult<FieldRef> {
+        self.0.return_field(arguments)
+    }
+
+    fn state_fields(&self, mut call: StateFieldsArgs) -> EngineResult<Vec<FieldRef>> {
+        if self.is_sum() {
+            call.return_field = sum::running_total(&call.return_field);
+        }
+        self.0.state_fields(call)
+    }
+
+    fn accumulator(&self, call: AccumulatorArgs) -> EngineResult<Box<dyn Accumulator>> {
+        match self.is_sum() {
+            true => sum::accumulator(call, |call| self.0.accumulator(call)),
+            false => self.0.accumulator(call),
+        }
+    }
+
+    fn create_sliding_accumulator(
+        &self,
+        call: AccumulatorArgs,
+    ) -> EngineResult<Box<dyn Accumulator>> {
+        match self.is_sum() {
+            true if call.is_distinct && *call.return_type() == DataType::Int64 => {
+                Ok(Box::new(sum::SlidingDistinct::default()))
+            }
+            true => sum::accumulator(call, |call| self.0.create_sliding_accumulator(call)),
+            false => self.0.create_sliding_accumulator(call),
+        }
+    }
+
+    fn groups_accumulator_supported(&self, call: AccumulatorArgs) -> bool {
+        self.0.groups_accumulator_supported(call)
+    }
+
+    fn create_groups_accumulator(
+        &self,
+        call: AccumulatorArgs,
+    ) -> EngineResult<Box<dyn GroupsAccumulator>> {
+        let Some(is_max) = self.is_descending() else {
+            return sum::groups_accumulator(call, |call| self.0.create_groups_accumulator(call));
+        };
+        Ok(match call.return_type() {
+            DataType::Float16 => extreme::<Float16Type>(is_max),
+            DataType::Float32 => extreme::<Float32Type>(is_max),
+            DataType::Float64 => extreme::<Float64Type>(is_max),
+            _ => self.0.create_groups_accumulator(call)?,
+        })
+    }
+
+    fn order_sensitivity(&self) -> AggregateOrderSensitivity {
+        self.0.order_sensitivity()
+    }
+
+    fn reverse_expr(&self) -> ReversedUDAF {
+        ReversedUDAF::Identical
+    }
+
+    fn is_descending(&self) -> Option<bool> {
+        self.0.is_descending()
+    }
+
+    fn value_from_stats(&self, statistics: &StatisticsArgs) -> Option<ScalarValue> {
+        self.0.value_from_stats(statistics).filter(|_| !self.is_sum())
+    }
+
+    fn documentation(&self) -> Option<&Documentation> {
+        self.0.documentation()
+    }
+}
+
+/// The greatest or least float of each group, in the total order that `ORDER BY` uses.
+fn extreme<T: ArrowPrimitiveType + Send>(is_max: bool) -> Box<dyn GroupsAccumulator> {
+    let (start, better) = match is_max {
+        true => (T::Native::MIN_TOTAL_ORDER, Ordering::Greater),
+        false => (T::Native::MAX_TOTAL_ORDER, Ordering::Less),
+    };
+    let keep = move |best: &mut T::Native, value: T::Native| {
+        if value.compare(*best) == better {
+            *best = value;
+        }
+    };
+    Box::new(
+        PrimitiveGroupsAccumulator::<T, _>::new(&T::DATA_TYPE, keep).with_starting_value(start),
+    )
+}

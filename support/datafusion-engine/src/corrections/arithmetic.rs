@@ -1,0 +1,129 @@
+//! Makes overflow in an operator an error. DataFusion wraps integers around (3520), and lets a
+//! decimal have more digits than its type allows (16406).
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Datum};
+use datafusion::arrow::compute::kernels::numeric;
+use datafusion::arrow::datatypes::{
+    DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, FieldRef,
+};
+use datafusion::arrow::error::ArrowError;
+use datafusion::common::DFSchema;
+use datafusion::common::tree_node::Transformed;
+use datafusion::logical_expr::binary::BinaryTypeCoercer;
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, ExprSchemable, Operator, ReturnFieldArgs, ScalarFunctionArgs,
+};
+use datafusion::physical_expr_common::datum::apply;
+
+use super::function::{Internal, map_value, result_of};
+use crate::errors::EngineResult;
+
+macro_rules! checked {
+    ($name:literal, $operator:ident, $kernel:ident) => {
+        Internal {
+            name: $name,
+            arguments: 2,
+            is_strict: true,
+            result: |call| result(call, Operator::$operator),
+            invoke: |call| compute(call, numeric::$kernel),
+            preimage: None,
+        }
+    };
+}
+
+static ADD: Internal = checked!("$add", Plus, add);
+static SUBTRACT: Internal = checked!("$subtract", Minus, sub);
+static MULTIPLY: Internal = checked!("$multiply", Multiply, mul);
+static DIVIDE: Internal = checked!("$divide", Divide, div);
+static NEGATE: Internal = Internal {
+    name: "$negate",
+    arguments: 1,
+    is_strict: true,
+    result: |call| Ok(result_of(call, call.arg_fields[0].data_type().clone())),
+    invoke: |call| map_value(&call.args[0], |array| Ok(numeric::neg(array)?)),
+    preimage: None,
+};
+
+pub(super) static FUNCTIONS: [&Internal; 5] = [&ADD, &SUBTRACT, &MULTIPLY, &DIVIDE, &NEGATE];
+
+/// The standard Substrait function for a checked operator, so that other engines can read a plan.
+pub(crate) fn substrait_name(function: &str) -> Option<&'static str> {
+    FUNCTIONS.iter().find(|checked| checked.name == function)?.name.strip_prefix('$')
+}
+
+pub(super) fn check_overflow(expr: Expr, schema: &DFSchema) -> Transformed<Expr> {
+    let type_of = |expr: &Expr| expr.get_type(schema).unwrap_or(DataType::Null);
+    match expr {
+        Expr::Negative(operand) if type_of(&operand).is_signed_integer() => {
+            Transformed::yes(NEGATE.call(vec![*operand]))
+        }
+        Expr::BinaryExpr(binary) => {
+            let checked = match binary.op {
+                Operator::Plus => &ADD,
+                Operator::Minus => &SUBTRACT,
+                Operator::Multiply => &MULTIPLY,
+                Operator::Divide => &DIVIDE,
+                _ => return Transformed::no(Expr::BinaryExpr(binary)),
+            };
+            // Both operands have been coerced, and in a long chain the right one is cheap to type.
+            let right = type_of(&binary.right);
+            let can_overflow = if right.is_decimal() {
+                let left = type_of(&binary.left);
+                let result = BinaryTypeCoercer::new(&left, &binary.op, &right).get_result_type();
+                result.is_ok_and(|result| has_most_digits(&result))
+            } else {
+                right.is_integer() && binary.op != Operator::Divide
+            };
+            match can_overflow {
+                true => Transformed::yes(checked.call(vec![*binary.left, *binary.right])),
+                false => Transformed::no(Expr::BinaryExpr(binary)),
+            }
+        }
+        other => Transformed::no(other),
+    }
+}
+
+/// A decimal result has room for every value, unless its precision was cut to the maximum.
+fn has_most_digits(result: &DataType) -> bool {
+    use DataType::{Decimal32, Decimal64, Decimal128, Decimal256};
+    matches!(result, Decimal32(9, _) | Decimal64(18, _) | Decimal128(38, _) | Decimal256(76, _))
+}
+
+fn result(call: &ReturnFieldArgs, operator: Operator) -> EngineResult<FieldRef> {
+    let (left, right) = (call.arg_fields[0].data_type(), call.arg_fields[1].data_type());
+    Ok(result_of(call, BinaryTypeCoercer::new(left, &operator, right).get_result_type()?))
+}
+
+fn compute(
+    call: &ScalarFunctionArgs,
+    kernel: fn(&dyn Datum, &dyn Datum) -> Result<ArrayRef, ArrowError>,
+) -> EngineResult<ColumnarValue> {
+    apply(&call.args[0], &call.args[1], |left, right| {
+        let result = kernel(left, right)?;
+        check_digits(&result).map(|()| result)
+    })
+}
+
+/// Fails if a decimal has more digits than its type allows.
+pub(super) fn check_digits(array: &dyn Array) -> Result<(), ArrowError> {
+    let checked = match *array.data_type() {
+        DataType::Decimal32(digits, _) => {
+            array.as_primitive::<Decimal32Type>().validate_decimal_precision(digits)
+        }
+        DataType::Decimal64(digits, _) => {
+            array.as_primitive::<Decimal64Type>().validate_decimal_precision(digits)
+        }
+        DataType::Decimal128(digits, _) => {
+            array.as_primitive::<Decimal128Type>().validate_decimal_precision(digits)
+        }
+        DataType::Decimal256(digits, _) => {
+            array.as_primitive::<Decimal256Type>().validate_decimal_precision(digits)
+        }
+        _ => Ok(()),
+    };
+    checked.map_err(|_| overflow("result", array.data_type()))
+}
+
+pub(super) fn overflow(what: &str, data_type: &DataType) -> ArrowError {
+    ArrowError::ArithmeticOverflow(format!("the {what} does not fit in {data_type}"))
+}

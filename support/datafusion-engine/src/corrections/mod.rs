@@ -1,0 +1,118 @@
+//! Rules and functions that correct DataFusion where its result would be wrong in any SQL.
+//!
+//! Each module names the upstream issues whose fixes would make it unnecessary. A bare number is
+//! an issue of `github.com/apache/datafusion`.
+
+mod aggregates;
+mod arithmetic;
+mod common_types;
+mod dependencies;
+mod function;
+mod joins;
+mod orders;
+mod patterns;
+mod rounding;
+mod rows;
+mod set_operations;
+mod simplifier;
+mod subqueries;
+mod sum;
+mod timestamps;
+mod tree;
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{DFSchema, config::ConfigOptions};
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
+use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer};
+
+use crate::errors::EngineResult;
+pub(crate) use arithmetic::substrait_name;
+pub(crate) use dependencies::correct_dependencies;
+pub(crate) use function::is_internal;
+pub(crate) use set_operations::count_duplicates;
+pub(crate) use timestamps::{AT_TIME_ZONE, from_local_time, pin_casts};
+
+pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
+    let scalars = builder.scalar_functions().get_or_insert_default();
+    for function in scalars.iter_mut() {
+        if let Some(corrected) = rounding::replace(function).or(timestamps::replace(function)) {
+            *function = corrected;
+        }
+    }
+    let single = [&subqueries::ONLY_ROW, &function::OPAQUE, &rows::CAST_ROW, &patterns::TO_REGEX];
+    let internal = single.into_iter().chain(arithmetic::FUNCTIONS).chain(timestamps::FUNCTIONS);
+    scalars.extend(internal.map(|function| Arc::new(function.udf())));
+    for function in builder.aggregate_functions().get_or_insert_default() {
+        if let Some(corrected) = aggregates::replace(function) {
+            *function = corrected;
+        }
+    }
+
+    // Subqueries go first, so that the comparisons they turn into get types like any others.
+    let mut analyzers: Vec<Arc<dyn AnalyzerRule + Send + Sync>> =
+        vec![Arc::new(subqueries::SubqueriesToJoins), Arc::new(common_types::CommonTypes)];
+    analyzers.extend(Analyzer::new().rules);
+    analyzers.push(Arc::new(CorrectOperations));
+
+    let optimizers = Optimizer::new().rules.into_iter().map(|rule| match rule.name() {
+        "simplify_expressions" => Arc::new(simplifier::GuardedSimplifier(rule)) as _,
+        "extract_equijoin_predicate" => Arc::new(joins::PlainKeysOnly(rule)) as _,
+        "optimize_projections"
+        | "replace_distinct_aggregate"
+        | "eliminate_duplicated_expr"
+        | "eliminate_join" => Arc::new(dependencies::WithoutDependencies(rule)) as _,
+        _ => rule,
+    });
+    builder
+        .with_analyzer_rules(analyzers)
+        .with_optimizer_rules(optimizers.collect())
+        .with_physical_optimizer_rule(Arc::new(joins::CooperativeJoins))
+}
+
+/// The last changes to an optimized plan, just before physical planning.
+pub(crate) fn finish(plan: &LogicalPlan, state: &SessionState) -> EngineResult<LogicalPlan> {
+    let plan = joins::extract_null_keys(plan.clone(), state)?;
+    orders::hide_false_orders(plan, state.config_options())
+}
+
+/// Coerces and corrects an expression that is in no plan, as the analyzer would.
+pub(crate) fn analyze_expression(
+    expr: Expr,
+    schema: &DFSchema,
+    options: &ConfigOptions,
+) -> EngineResult<Expr> {
+    let expr = expr.transform_up(|expr| common_types::unify_operands(expr, schema)).data()?;
+    let expr = expr.rewrite(&mut TypeCoercionRewriter::new(schema)).data()?;
+    expr.transform_up(|expr| correct_operation(expr, schema, options)).data()
+}
+
+/// Replaces operators and casts by internal functions. It runs once all types are final.
+#[derive(Debug)]
+struct CorrectOperations;
+
+impl AnalyzerRule for CorrectOperations {
+    fn name(&self) -> &str {
+        "correct_operations"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, options: &ConfigOptions) -> EngineResult<LogicalPlan> {
+        let correct = |expr, schema: &DFSchema| correct_operation(expr, schema, options);
+        plan.transform_up_with_subqueries(|node| tree::rewrite_expressions(node, correct)).data()
+    }
+}
+
+fn correct_operation(
+    expr: Expr,
+    schema: &DFSchema,
+    options: &ConfigOptions,
+) -> EngineResult<Transformed<Expr>> {
+    let session_zone = options.execution.time_zone.as_deref().unwrap_or("UTC");
+    arithmetic::check_overflow(expr, schema)
+        .transform_data(|expr| timestamps::correct(expr, schema, session_zone))?
+        .transform_data(|expr| rows::cast_by_position(expr, schema))?
+        .transform_data(|expr| Ok(patterns::similar_to_regex(expr)))
+}
