@@ -14,6 +14,7 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan};
 use mortise_spi::{Action, QualifiedName, Result, Unsupported};
 
+use crate::corrections::pin_casts;
 use crate::errors::{EngineResult, ToSpi};
 use crate::plan::{Columns, Draft};
 use crate::table::HostTable;
@@ -27,7 +28,7 @@ fn reference_to(table: QualifiedName) -> TableReference {
 }
 
 /// Accepts a plan from outside if it only computes rows from the host's tables.
-fn admit(action: Action, plan: LogicalPlan, columns: Columns) -> Result<Draft> {
+fn accept_plan(action: Action, plan: LogicalPlan, columns: Columns) -> Result<Draft> {
     let mut refused = BTreeSet::new();
     let mut refuse = |name: &str, reason| refused.insert(Unsupported::new("node", name, reason));
     let plan = plan.transform_up_with_subqueries(|node| {
@@ -47,15 +48,15 @@ fn admit(action: Action, plan: LogicalPlan, columns: Columns) -> Result<Draft> {
     if !refused.is_empty() {
         return Draft::refused(refused.into_iter().collect());
     }
-    Ok(Draft::new(action, plan.data().to_spi()?, columns))
+    Ok(Draft::new(action, plan.data().and_then(pin_casts).to_spi()?, columns))
 }
 
 fn is_work_table(scan: &TableScan) -> bool {
     source_as_provider(&scan.source).is_ok_and(|table| table.is::<CteWorkTable>())
 }
 
-/// DataFusion trusts a table to apply the filters that are in its scan. This connector has not
-/// been asked, so they go above the scan, from where the optimizer offers them to it.
+/// Moves a scan's filters above it. DataFusion assumes that a table applies the filters in its
+/// scan, but this connector has not agreed to yet. The optimizer will offer them to it again.
 fn lift_filters(scan: &TableScan) -> EngineResult<LogicalPlan> {
     let mut plan = LogicalPlanBuilder::scan(scan.table_name.clone(), scan.source.clone(), None)?;
     if let Some(filter) = conjunction(scan.filters.iter().cloned()) {

@@ -17,8 +17,9 @@ use mortise_spi::bytes::Bytes;
 use mortise_spi::{Error, PlanInfo, Result, sqlstate};
 use prost::Message;
 
-use super::{admit, reference_to};
+use super::{accept_plan, reference_to};
 use crate::errors::{EngineResult, ToSpi, external, not_found, too_complex};
+use crate::messages::for_users;
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
 use crate::table::HostTable;
@@ -28,7 +29,7 @@ const VERSION_LINE: &[u8] = b"mortise-datafusion-plan 1\n";
 pub(crate) fn write_native(plan: &LogicalPlan, info: &PlanInfo) -> Result<Bytes> {
     let cannot = |cause: &str| Error::unsupported("writing this plan").context(cause);
     let body = logical_plan_to_bytes_with_extension_codec(plan, &ByName(None))
-        .map_err(|error| cannot(&error.find_root().message()))?;
+        .map_err(|error| cannot(&for_users(&error.find_root().message())))?;
     if LogicalPlanNode::decode(&*body).is_err() {
         return Err(too_complex("the plan is nested too deeply to be read back: send it as SQL"));
     }
@@ -45,7 +46,7 @@ pub(crate) fn read_native(scope: &Arc<Scope>, bytes: &[u8]) -> Result<Draft> {
     let (task, codec) = (scope.state.task_ctx(), ByName(Some(scope.clone())));
     let plan = logical_plan_from_bytes_with_extension_codec(body, &task, &codec).to_spi()?;
     let width = plan.schema().fields().len();
-    let draft = admit(info.action, plan, Columns::Fixed(info.columns.clone()))?;
+    let draft = accept_plan(info.action, plan, Columns::Fixed(info.columns.clone()))?;
     if draft.unsupported.is_empty() && width != info.columns.fields().len() {
         return Err(foreign());
     }

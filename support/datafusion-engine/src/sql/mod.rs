@@ -7,9 +7,11 @@ mod limits;
 mod literals;
 mod parse;
 mod planner;
+mod relations;
 mod rewrite;
 mod syntax;
 mod tokens;
+mod tuples;
 mod types;
 mod writes;
 
@@ -26,6 +28,7 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, Ident};
 use mortise_spi::{Action, Error, Result, sqlstate};
 
+use crate::corrections::analyze_expression;
 use crate::errors::ToSpi;
 use crate::execution::conform;
 use crate::plan::{Columns, Draft};
@@ -40,10 +43,11 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     let tokens = Tokens::read(text)?;
     let placeholders = tokens.placeholders();
     let values = values.map(|values| parameter_values(values, placeholders)).transpose()?;
-    let Reading { mut parsed, spellings, table_names } = read(scope, &tokens)?;
+    let ParsedStatement { mut parsed, spellings, table_names } = read(scope, &tokens)?;
 
     let mut rewriter = Rewriter::new(scope, values.clone().unwrap_or_default());
     let mut names = columns::Names::new(&tokens, &spellings);
+    syntax::call_current_schema(&mut parsed, &spellings);
     names.assign(&mut parsed);
     rewriter.rewrite(&mut parsed)?;
     let (mut planner, refused) = rewriter.finish()?;
@@ -71,15 +75,16 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     Ok(draft)
 }
 
-struct Reading {
+struct ParsedStatement {
     parsed: Parsed,
     spellings: Spellings,
-    /// What each table was called before names took on the spellings of columns.
+    /// Each table's original name, by its name after respelling. The two differ when a column has
+    /// the table's name in another case.
     table_names: HashMap<TableReference, TableReference>,
 }
 
 /// Parses once to find the tables, and again if their columns change the spelling of a name.
-fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
+fn read(scope: &Scope, tokens: &Tokens) -> Result<ParsedStatement> {
     let parse = |spelled| {
         let mut parsed = parse::statement(&scope.ctx, spelled)?;
         limits::tables_of(&mut parsed).map(|tables| (parsed, tables))
@@ -91,7 +96,7 @@ fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
     let (spellings, mut table_names) = (Spellings::of(&found), HashMap::new());
     let spelled = tokens.spelled(&spellings);
     if spelled == plain {
-        return Ok(Reading { parsed, spellings, table_names });
+        return Ok(ParsedStatement { parsed, spellings, table_names });
     }
     let (parsed, respelled) = parse(spelled)?;
     for (respelled, table) in respelled.into_iter().zip(tables) {
@@ -101,7 +106,7 @@ fn read(scope: &Scope, tokens: &Tokens) -> Result<Reading> {
             return Err(Error::invalid_input(message).with_sqlstate(sqlstate::AMBIGUOUS_NAME));
         }
     }
-    Ok(Reading { parsed, spellings, table_names })
+    Ok(ParsedStatement { parsed, spellings, table_names })
 }
 
 fn literal_at(batch: &RecordBatch, column: usize) -> Result<Expr> {
@@ -151,7 +156,7 @@ pub(crate) fn evaluate(
         let call =
             SqlToRel::new(&planner).sql_to_expr(call, &columns, &mut PlannerContext::new())?;
         let simplifier = ExprSimplifier::new(simplify_context(scope, columns.clone()));
-        let call = simplifier.coerce(call, &columns)?;
+        let call = analyze_expression(call, &columns, scope.state.config_options())?;
         let (_, field) = call.to_field(&*columns)?;
         let call = scope.state.create_physical_expr(simplifier.simplify(call)?, &columns)?;
         Ok((field, call.evaluate(&rows)?.into_array(rows.num_rows())?))
