@@ -66,6 +66,7 @@ impl CPlugin {
         let settings = [
             ("ON_LOAD", String::new()),
             ("ON_ENTRY", String::new()),
+            ("ON_READ", String::new()),
             ("LACKS", c_string("")),
             ("OPEN_ERROR", "(const char *)NULL".to_owned()),
             ("METADATA_SIZE", "sizeof(MortiseMetadataV1)".to_owned()),

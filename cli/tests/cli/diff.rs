@@ -101,3 +101,51 @@ fn with_etc_the_real_configuration_is_validated_with_the_new_library() {
         "the volume is too old",
     ]);
 }
+
+/// A connector whose one split is `payload`, and which refuses a split without `word` in it.
+fn with_split(version: &str, payload: &str, word: &str) -> CPlugin {
+    let split = json!([{"envelope": {"schema": "s", "version": version, "text": payload}}]);
+    let refuse = "return say(&reply->bytes, \"unknown split\", MORTISE_INVALID_INPUT)";
+    let find = format!("memmem(request->json.data, request->json.len, {word:?}, {})", word.len());
+    connector(&[version], &["1", "2"])
+        .text("SPLITS", split)
+        .code("ON_READ", &format!("if (!{find}) {refuse}"))
+        .flags(&["-D_GNU_SOURCE"])
+}
+
+#[test]
+fn a_split_that_changes_under_its_version_is_a_break() {
+    let old = || with_split("1.0.0", r#"{"start": 0}"#, "text");
+    for (new, cause) in [
+        (r#"{"first": 0}"#, "loses start (number) and gains first (number)"),
+        (r#"{"start": "0"}"#, "loses start (number) and gains start (text)"),
+        (r#"{"start": 0, "skip": 5}"#, "loses nothing and gains skip (number)"),
+    ] {
+        diff(old(), with_split("1.0.0", new, "text"), &[]).exits(1).prints(&[
+            "BREAK connector c: its split is still s 1.0.0",
+            cause,
+            "a new schema version",
+            "upgrade both halves together",
+        ]);
+        diff(old(), with_split("2.0.0", new, "text"), &[]).exits(0);
+    }
+    diff(old(), old(), &[]).exits(0).prints(&["The upgrade is safe."]);
+}
+
+#[test]
+fn each_build_must_read_the_splits_of_the_other() {
+    let (old, new) = (with_split("1.0.0", "apple", "apple"), with_split("1.0.0", "pear", "pear"));
+    diff(old, new, &[]).exits(1).prints(&[
+        "the new library cannot read splits of the old",
+        "the old library cannot read splits of the new",
+        "unknown split",
+    ]);
+}
+
+#[test]
+fn diff_says_when_it_had_no_split_to_try() {
+    let empty = || connector(&["1.0.0"], &["1"]).text("SPLITS", "[]");
+    diff(empty(), empty(), &[]).exits(0).prints(&["splits were not tried", "safe, unless"]);
+    let report = diff(empty(), empty(), &["--format", "json"]).json();
+    assert_eq!(report["splits_not_tried"][0]["connector"], "c");
+}

@@ -1,4 +1,4 @@
-"""A server for each target, with the tables of the generated statements."""
+"""A server for each target, with the tables of all tests."""
 
 import os
 import subprocess

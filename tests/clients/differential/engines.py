@@ -10,10 +10,17 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import duckdb
+from scripts import steps
 from statements import statement
 from tables import setup_statements, spell
 
 Row = tuple[object, ...]
+
+
+def setup() -> list[tuple[str, str]]:
+    """The statements that make every table, each with its time zone."""
+    of_scripts = [(step.sql, step.zone) for step in steps() if not step.answer]
+    return [(sql, "UTC") for sql in setup_statements()] + of_scripts
 
 
 class RefusedError(Exception):
@@ -50,9 +57,9 @@ class Mortise:
             self._connection.request("GET", urlsplit(page["nextUri"]).path, headers=headers)
 
     def create_tables(self) -> None:
-        """Creates and fills the tables of the generated statements."""
-        for sql in setup_statements():
-            self.rows(sql)
+        """Creates and fills the tables."""
+        for sql, zone in setup():
+            self.rows(sql, zone)
 
 
 class DuckDB:
@@ -61,8 +68,8 @@ class DuckDB:
     def __init__(self) -> None:
         offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
         self._connection = duckdb.connect(config=offline | {"threads": 1})
-        for sql in setup_statements():
-            self.rows(sql, "UTC")
+        for sql, zone in setup():
+            self.rows(sql, zone)
 
     def rows(self, sql: str, zone: str) -> list[Row]:
         """Runs a statement."""

@@ -114,6 +114,20 @@ scenarios! {
     empty_file: NotALibrary ["libp.so", "empty"], |s| s.file("");
     text_file: NotALibrary ["libp.so", "a text file"], |s| s.file("version https://example.com/lfs\n");
     folder_named_like_a_library: NotALibrary ["not a regular file"], |s| s.host().plugin_file(s.dir());
+    static_library: NotALibrary ["a static library", "cdylib"], |s| s.file("!<arch>\n");
+    crate_type_forgotten: FileUnreadable ["libshop.so", "crate-type = [\"cdylib\""], |s| {
+        fs::write(s.path("libshop.rlib"), "!<arch>\n").unwrap();
+        s.host().plugin_file(s.path("libshop.so"))
+    };
+    in_a_subfolder: LibrarySkipped ["warning", "p/libp.so", "subfolder", "--plugin-tree"], |s| {
+        fs::create_dir(s.path("p")).unwrap();
+        p().build(&s.path("p"));
+        s.host()
+    };
+    versioned_name: LibrarySkipped ["warning", "libp.so.1.0", "does not end in .so"], |s| {
+        p().build_as(&s.path("libp.so.1.0"));
+        s.host()
+    };
     cut_in_half: TruncatedLibrary ["libp.so", "cut short"], |s| s.patched(|bytes| bytes.truncate(bytes.len() / 2));
     cut_by_one_byte: TruncatedLibrary ["cut short"], |s| s.patched(|bytes| bytes.truncate(bytes.len() - 1));
     cut_inside_the_header: TruncatedLibrary ["cut short"], |s| s.patched(|bytes| bytes.truncate(10));
@@ -279,9 +293,32 @@ fn every_code_has_a_scenario_and_a_remedy_in_the_docs() {
 
 #[test]
 fn a_dependency_beside_the_plugin_is_found_through_its_run_path() {
+    for flags in [&["-Wl,-soname,libhelper.so"][..], &[]] {
+        let scene = Scene(tempfile::tempdir().unwrap());
+        scene.needing_helper(flags);
+        assert_eq!(codes(&scene.host().validate()), [], "{flags:?}");
+        scene.host().start().unwrap();
+    }
+}
+
+#[test]
+fn a_tree_has_plugins_in_subfolders_and_under_versioned_names() {
     let scene = Scene(tempfile::tempdir().unwrap());
-    scene.needing_helper(&["-Wl,-soname,libhelper.so"]);
-    assert_eq!(codes(&scene.host().validate()), []);
+    fs::create_dir(scene.path("p")).unwrap();
+    p().build(&scene.path("p"));
+    compile("int f(void) { return 1; }", &scene.path("p/libdependency.so.3"), &[]);
+    q().build_as(&scene.path("libq.so.1.0"));
+    std::os::unix::fs::symlink("libq.so.1.0", scene.path("libq.so.1")).unwrap();
+
+    let report = with_children(&[]).plugin_tree(scene.dir()).validate();
+    let mut names: Vec<_> = report.plugins.iter().map(|it| it.label.name.as_str()).collect();
+    names.sort_unstable();
+    assert_eq!((names, codes(&report)), (vec!["p", "q"], vec![]));
+
+    // The other remedy is a link. Then only the plugin in the subfolder is passed over.
+    std::os::unix::fs::symlink("libq.so.1", scene.path("libq.so")).unwrap();
+    let report = scene.host().validate();
+    assert_eq!((report.plugins.len(), codes(&report)), (1, vec![Code::LibrarySkipped]));
 }
 
 fn five_faults(scene: &Scene) -> HostBuilder {

@@ -11,6 +11,7 @@ mod isolation;
 mod layers;
 mod loading;
 mod manual;
+mod mistakes;
 mod parsers;
 mod pinning;
 mod results;

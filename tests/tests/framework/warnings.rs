@@ -22,6 +22,20 @@ fn each_warning_reaches_its_own_query_once() {
 }
 
 #[test]
+fn a_connector_can_say_why_a_table_does_not_exist() {
+    let folder = tempfile::tempdir().unwrap();
+    write_file(&folder.path().join("default/sales.xlsx"), "cells");
+    let catalog = [("connector.name", "files"), ("files.location", folder.path().to_str().unwrap())];
+    let host = builder(&["mortise-plugin-files", DATAFUSION]).catalog("f", catalog).start().unwrap();
+    let errors = ["SELECT * FROM f.default.sales", "DESCRIBE f.default.sales"]
+        .map(|sql| host.session().error(sql));
+    for error in errors.into_iter().chain(read(&host, "f.default.sales").err()) {
+        assert_eq!(error.sqlstate(), mortise_spi::sqlstate::TABLE_NOT_FOUND);
+        assert_says(error, &["does not exist", "sales.xlsx"]);
+    }
+}
+
+#[test]
 fn warnings_are_limited_in_number_and_size() {
     let host = with_catalogs(builder(&[TROUBLE, TINY_ENGINE]), &["trouble"]).start().unwrap();
     let warnings = warnings_of(&host, "warn_a_lot");

@@ -1,5 +1,6 @@
 //! The engine, through the real host and with its plugins loaded as libraries.
 
+mod answers;
 mod dialect;
 mod errors;
 mod execution;
