@@ -141,7 +141,7 @@ fn from_arrow(error: &ArrowError) -> Error {
             invalid(sqlstate::OUT_OF_RANGE)
         }
         ArrowError::ComputeError(text) if is_about_overflow(text) => {
-            invalid(sqlstate::OUT_OF_RANGE)
+            Error::invalid_data(for_users(text)).with_sqlstate(sqlstate::OUT_OF_RANGE)
         }
         ArrowError::NotYetImplemented(text) => Error::new(ErrorKind::Unsupported, for_users(text)),
         ArrowError::IoError(_, cause) => {

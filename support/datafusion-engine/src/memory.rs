@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use datafusion::common::{human_readable_size, resources_err};
+use datafusion::common::{human_readable_size, resources_datafusion_err};
 use datafusion::execution::memory_pool::{MemoryLimit, MemoryPool, MemoryReservation};
 
-use crate::errors::EngineResult;
+use crate::errors::{EngineResult, external, from_datafusion};
 
 /// A pool in which operators that can spill do so early enough to leave room for those that cannot.
 ///
@@ -65,7 +65,13 @@ impl MemoryPool for TieredPool {
             return Ok(());
         }
         let (operator, more) = (reservation.consumer().name(), human_readable_size(more));
-        resources_err!("{operator} asked for {more} more, with {self}")
+        let exhausted = resources_datafusion_err!("{operator} asked for {more} more, with {self}");
+        // On DataFusion's own error, this join would spill, and then repeat or lose unmatched rows
+        // (24675, 24745).
+        if operator.starts_with("NestedLoopJoinLoad") {
+            return Err(external(from_datafusion(&exhausted)));
+        }
+        Err(exhausted)
     }
 
     fn reserved(&self) -> usize {

@@ -53,7 +53,23 @@ pub(crate) fn default_options() -> ConfigOptions {
     options.execution.skip_physical_aggregate_schema_check = true;
     // Names are given their case before parsing.
     options.sql_parser.enable_ident_normalization = false;
+    turn_off_faulty_optimizations(&mut options);
     options
+}
+
+/// Each of these can change a result, so a session that turns one on gets no effect.
+fn turn_off_faulty_optimizations(options: &mut ConfigOptions) {
+    let optimizer = &mut options.optimizer;
+    // It skips rows that another aggregate of the query needs (24816).
+    optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+    // It loses the group whose greatest value is NaN.
+    optimizer.enable_topk_aggregation = false;
+    // It computes a volatile value again (24678), and mixes up columns that swap names (25446).
+    optimizer.enable_leaf_expression_pushdown = false;
+    // It loses unmatched rows whose key is NULL (24335).
+    optimizer.enable_piecewise_merge_join = false;
+    // It fails on DISTINCT over a window (25350).
+    optimizer.enable_distinct_aggregation_soft_limit = false;
 }
 
 /// DataFusion's options that a session may set, each with its property name.
@@ -140,5 +156,6 @@ pub(crate) fn apply(session: &Session, options: &mut ConfigOptions) -> Result<()
             })?;
         }
     }
+    turn_off_faulty_optimizations(options);
     Ok(())
 }

@@ -29,7 +29,11 @@ impl Connector for Forgetful {
     type Split = ();
 
     fn describe() -> Descriptor {
-        Descriptor::new().with_property(PropertySpec::new("mistake", PropertyType::String, "Which."))
+        Descriptor::new().with_property(PropertySpec::new(
+            "mistake",
+            PropertyType::String,
+            "Which.",
+        ))
     }
 
     fn open(_: &Context, config: &Config) -> Result<Self> {

@@ -209,7 +209,8 @@ fn goal_7_a_connector_needs_only_the_spi_and_no_custom_build() {
                 .remove(0)
         };
         assert_eq!(declared("ledger_metadata").descriptor.needs.types, ["int64", "utf8"]);
-        assert_eq!(declared("ledger_data").interfaces, ["mortise.component/1", "mortise.data/1"]);
+        let offered = ["mortise.component/1", "mortise.data/1", "mortise.data-writes/1"];
+        assert_eq!(declared("ledger_data").interfaces, offered);
     }
 }
 

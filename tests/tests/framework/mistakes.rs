@@ -49,7 +49,8 @@ impl Careless {
 
     /// The rows by a scan and by each engine.
     fn outcomes(&self) -> [Result<Vec<String>>; 3] {
-        let host = |packages| builder(packages).connector("careless", self.clone()).start().unwrap();
+        let host =
+            |packages| builder(packages).connector("careless", self.clone()).start().unwrap();
         let select = |host: Host| host.session().try_rows("SELECT * FROM careless.default.t");
         [
             read(&host(&[]), "careless.default.t").map(|batches| lines(&batches)),
@@ -147,7 +148,8 @@ fn in_c() -> CPlugin {
 
 #[test]
 fn a_plugin_in_c_is_held_to_its_declared_types() {
-    let table = json!({"columns": {"format": "+s", "children": [{"name": "outer", "format": "l"}]}});
+    let table =
+        json!({"columns": {"format": "+s", "children": [{"name": "outer", "format": "l"}]}});
     let error = read(&host_of(&in_c().text("TABLE", table)).unwrap(), "c.default.odd").unwrap_err();
     assert_says(error, &["connector 'c'", "'c.default.odd'", "'outer'", "declared as Int64"]);
 }

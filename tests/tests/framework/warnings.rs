@@ -25,8 +25,10 @@ fn each_warning_reaches_its_own_query_once() {
 fn a_connector_can_say_why_a_table_does_not_exist() {
     let folder = tempfile::tempdir().unwrap();
     write_file(&folder.path().join("default/sales.xlsx"), "cells");
-    let catalog = [("connector.name", "files"), ("files.location", folder.path().to_str().unwrap())];
-    let host = builder(&["mortise-plugin-files", DATAFUSION]).catalog("f", catalog).start().unwrap();
+    let catalog =
+        [("connector.name", "files"), ("files.location", folder.path().to_str().unwrap())];
+    let host =
+        builder(&["mortise-plugin-files", DATAFUSION]).catalog("f", catalog).start().unwrap();
     let errors = ["SELECT * FROM f.default.sales", "DESCRIBE f.default.sales"]
         .map(|sql| host.session().error(sql));
     for error in errors.into_iter().chain(read(&host, "f.default.sales").err()) {

@@ -52,7 +52,7 @@ SELECT TIMESTAMP '2024-03-09 02:30:00 America/New_York' + INTERVAL '1' DAY = TIM
 --unlike-duckdb its result has no zone. Trino's has.
 SELECT TIMESTAMP '2023-06-01 03:00:00 UTC' AT TIME ZONE 'Asia/Tokyo' = TIMESTAMP '2023-06-01 12:00:00 Asia/Tokyo';
 --> true
-SELECT hour(TIMESTAMP '2023-06-01 03:00:00 UTC' AT TIME ZONE 'Asia/Tokyo');
+SELECT date_part('hour', TIMESTAMP '2023-06-01 03:00:00 UTC' AT TIME ZONE 'Asia/Tokyo');
 --> 12
 SELECT TIMESTAMP '2023-06-01 12:00:00' AT TIME ZONE 'Asia/Tokyo' = TIMESTAMP '2023-06-01 03:00:00 UTC';
 --> true

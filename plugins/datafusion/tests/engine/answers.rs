@@ -47,8 +47,11 @@ fn wrong_answers(script: &str, session_settings: &[&str]) -> Vec<String> {
 
 /// The settings lead to other plans, which have had faults of their own.
 fn assert_answers(script: &str) {
-    let unusual =
-        ["optimizer_prefer_hash_join = false", "execution_batch_size = 1", "pushdown_enabled = false"];
+    let unusual = [
+        "optimizer_prefer_hash_join = false",
+        "execution_batch_size = 1",
+        "pushdown_enabled = false",
+    ];
     for settings in [&[][..], &["execution_target_partitions = 1"], &unusual] {
         let wrong = wrong_answers(script, settings);
         assert!(wrong.is_empty(), "with {settings:?}:\n{}", wrong.join("\n"));

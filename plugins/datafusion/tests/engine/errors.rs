@@ -82,10 +82,8 @@ fn check_names_everything_unsupported_before_any_split_is_listed() {
     assert_eq!(refusals(&*unknown), [&functions[..], &rest].concat());
     assert_eq!(execute(&*unknown, &Context::default()).unwrap_err().kind(), ErrorKind::Unsupported);
 
-    let unrunnable = plan(
-        "SELECT s @> s, id IN (SELECT n FROM probe.unchecked.sample) FROM probe.unchecked.sample",
-    );
-    assert_eq!(refusals(&*unrunnable), ["node IN subquery", "operator @>"]);
+    let unrunnable = plan("SELECT s @> s, s <@ s FROM probe.unchecked.sample");
+    assert_eq!(refusals(&*unrunnable), ["operator <@", "operator @>"]);
 
     assert!(refusals(&*plan("SELECT * FROM probe.unchecked.sample")).is_empty());
     rows("EXPLAIN SELECT * FROM probe.unchecked.sample");

@@ -1,8 +1,8 @@
-//! Replacements for `sum`, `min` and `max`, under the same names.
+//! Replacements for aggregates whose result does not depend on the order of the rows.
 //!
-//! With `GROUP BY`, DataFusion's `min` and `max` of floats depend on the order of the rows when
-//! there is a NaN (24432), and turn an infinity into the largest finite number. For `sum`, see
-//! [`sum`](super::sum).
+//! With `GROUP BY`, DataFusion's `min` and `max` of floats go wrong on a NaN (24432) or an infinity,
+//! and its `corr` of large numbers loses every digit. See also [`sum`](super::sum) and
+//! [`sliding`](super::sliding).
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -11,8 +11,9 @@ use datafusion::arrow::array::ArrowNativeTypeOp;
 use datafusion::arrow::datatypes::{
     ArrowPrimitiveType, DataType, FieldRef, Float16Type, Float32Type, Float64Type,
 };
-use datafusion::common::ScalarValue;
+use datafusion::common::{ScalarValue, not_impl_err};
 use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
+use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
 use datafusion::logical_expr::{
@@ -21,12 +22,33 @@ use datafusion::logical_expr::{
 };
 use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_op::PrimitiveGroupsAccumulator;
 
+use super::sliding::Sliding;
 use super::sum;
 use crate::errors::EngineResult;
 
 pub(super) fn replace(stock: &Arc<AggregateUDF>) -> Option<Arc<AggregateUDF>> {
-    let is_replaced = ["sum", "min", "max"].contains(&stock.name());
-    is_replaced.then(|| Arc::new(Replacement(stock.clone()).into()))
+    is_replaced(stock.name()).then(|| Arc::new(Replacement(stock.clone()).into()))
+}
+
+fn is_replaced(name: &str) -> bool {
+    let spreads = ["var", "var_pop", "stddev", "stddev_pop", "bit_xor"];
+    ["sum", "avg", "min", "max"].contains(&name) || spreads.contains(&name) || takes_pairs(name)
+}
+
+fn takes_pairs(name: &str) -> bool {
+    ["corr", "covar_pop", "covar_samp"].contains(&name) || name.starts_with("regr_")
+}
+
+/// Refuses a `DISTINCT` that DataFusion would ignore (2406), and drops an `ORDER BY` that means
+/// nothing and on which it would fail (25401). Says whether anything changed.
+pub(super) fn check_clauses(call: &mut AggregateFunction) -> EngineResult<bool> {
+    let name = call.func.name();
+    if call.params.distinct && (takes_pairs(name) || name == "nth_value") {
+        return not_impl_err!(
+            "{name} with DISTINCT is not supported: use SELECT DISTINCT in a subquery"
+        );
+    }
+    Ok(is_replaced(name) && !std::mem::take(&mut call.params.order_by).is_empty())
 }
 
 pub(super) fn min(value: Expr) -> Expr {
@@ -49,6 +71,18 @@ impl Replacement {
 impl AggregateUDFImpl for Replacement {
     fn name(&self) -> &str {
         self.0.name()
+    }
+
+    fn aliases(&self) -> &[String] {
+        self.0.aliases()
+    }
+
+    fn is_nullable(&self) -> bool {
+        self.0.is_nullable()
+    }
+
+    fn default_value(&self, of: &DataType) -> EngineResult<ScalarValue> {
+        self.0.default_value(of)
     }
 
     fn signature(&self) -> &Signature {
@@ -85,6 +119,10 @@ impl AggregateUDFImpl for Replacement {
         &self,
         call: AccumulatorArgs,
     ) -> EngineResult<Box<dyn Accumulator>> {
+        let is_exact = !call.return_type().is_floating() && self.name() != "bit_xor";
+        if !is_exact && !call.is_distinct && self.is_descending().is_none() {
+            return Ok(Box::new(Sliding::new(&self.0, &call)?));
+        }
         match self.is_sum() {
             true if call.is_distinct && *call.return_type() == DataType::Int64 => {
                 Ok(Box::new(sum::SlidingDistinct::default()))
@@ -95,20 +133,20 @@ impl AggregateUDFImpl for Replacement {
     }
 
     fn groups_accumulator_supported(&self, call: AccumulatorArgs) -> bool {
-        self.0.groups_accumulator_supported(call)
+        self.name() != "corr" && self.0.groups_accumulator_supported(call)
     }
 
     fn create_groups_accumulator(
         &self,
         call: AccumulatorArgs,
     ) -> EngineResult<Box<dyn GroupsAccumulator>> {
-        let Some(is_max) = self.is_descending() else {
+        if self.is_sum() {
             return sum::groups_accumulator(call, |call| self.0.create_groups_accumulator(call));
-        };
-        Ok(match call.return_type() {
-            DataType::Float16 => extreme::<Float16Type>(is_max),
-            DataType::Float32 => extreme::<Float32Type>(is_max),
-            DataType::Float64 => extreme::<Float64Type>(is_max),
+        }
+        Ok(match (call.return_type(), self.is_descending()) {
+            (DataType::Float16, Some(is_max)) => extreme::<Float16Type>(is_max),
+            (DataType::Float32, Some(is_max)) => extreme::<Float32Type>(is_max),
+            (DataType::Float64, Some(is_max)) => extreme::<Float64Type>(is_max),
             _ => self.0.create_groups_accumulator(call)?,
         })
     }

@@ -9,18 +9,20 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNodeRewriter};
-use datafusion::common::{DFSchema, config::ConfigOptions};
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Operator, Union, cast};
+use datafusion::common::{DFSchema, ScalarValue, config::ConfigOptions};
+use datafusion::logical_expr::binary::comparison_coercion;
+use datafusion::logical_expr::expr::WindowFunction;
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Operator, Union, cast, lit};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use super::timestamps::{self, Purpose};
 use super::tree::{Rewritten, columns_of, named_as, project, rewrite_expressions};
-use super::{rounding, tree};
+use super::{aggregates, frames, intervals, rounding, tree, uuids};
 use crate::errors::EngineResult;
 
 /// The functions whose arguments get one common type.
-const UNIFYING: &[&str] = &["coalesce", "nullif", "nvl", "greatest", "least", "make_array"];
+const UNIFYING: &[&str] = &["coalesce", "nullif", "greatest", "least", "make_array"];
 
 #[derive(Debug)]
 pub(super) struct CommonTypes;
@@ -36,6 +38,11 @@ impl AnalyzerRule for CommonTypes {
         plan.transform_up_with_subqueries(|node| {
             let rewritten = match node {
                 LogicalPlan::Union(union) => unify_branches(union, changed)?,
+                LogicalPlan::Sort(mut sort) => {
+                    let by_length = intervals::sort_by_length(&mut sort.expr, sort.input.schema());
+                    Transformed::new_transformed(LogicalPlan::Sort(sort), by_length)
+                        .transform_data(|node| rewrite_expressions(node, unify_operands))?
+                }
                 other => unify_join_keys(other)?
                     .transform_data(|node| rewrite_expressions(node, unify_operands))?,
             };
@@ -51,6 +58,7 @@ impl AnalyzerRule for CommonTypes {
 
 pub(super) fn unify_operands(mut expr: Expr, schema: &DFSchema) -> Rewritten<Expr> {
     if let Expr::Between(range) = &expr
+        && !range.expr.is_volatile()
         && timestamps::must_compare_in_pairs(&range.expr, [&range.low, &range.high], schema)
     {
         let compare = |comparison| unify_operands(comparison, schema).data();
@@ -75,10 +83,48 @@ pub(super) fn unify_operands(mut expr: Expr, schema: &DFSchema) -> Rewritten<Exp
                 (*value, changed) = (cast(std::mem::take(value), micros), true);
             }
         }
-        Expr::ScalarFunction(call) => changed |= rounding::make_room(call),
+        Expr::ScalarFunction(call) if call.name() == timestamps::AT_TIME_ZONE.name => {
+            changed |= timestamps::keep_unit(&mut call.args, schema);
+        }
+        Expr::ScalarFunction(call) => {
+            let replacement = match call.name() {
+                "date_part" => intervals::elapsed_seconds(call, schema),
+                _ => timestamps::correct_unix_time(call, schema),
+            };
+            if let Some(replacement) = replacement {
+                return Ok(Transformed::yes(replacement));
+            }
+            changed |= rounding::make_room(call, schema);
+        }
+        Expr::BinaryExpr(binary) => changed |= intervals::keep_hours(binary, schema)?,
+        Expr::AggregateFunction(call) => {
+            changed |= aggregates::check_clauses(call)?;
+            changed |= intervals::sort_by_length(&mut call.params.order_by, schema);
+        }
+        Expr::WindowFunction(call) => {
+            changed |= frames::fit_range(&mut call.params, schema)?;
+            if !frames::has_range_offset(&call.params.window_frame) {
+                changed |= intervals::sort_by_length(&mut call.params.order_by, schema);
+            }
+            changed |= make_room_for_default(call, schema)?;
+        }
         _ => {}
     }
     Ok(Transformed::new_transformed(expr, changed))
+}
+
+/// DataFusion casts the default of `lag` and `lead` to the type of the value, even if that rounds it.
+fn make_room_for_default(call: &mut WindowFunction, schema: &DFSchema) -> EngineResult<bool> {
+    let ("lag" | "lead", [value, _, default]) = (call.fun.name(), &mut call.params.args[..]) else {
+        return Ok(false);
+    };
+    let (own, other) = (value.get_type(schema)?, default.get_type(schema)?);
+    if own.is_floating() || !own.is_numeric() || !other.is_numeric() || other.is_integer() {
+        return Ok(unify(vec![value, default], Purpose::Combine, schema));
+    }
+    let common = if other.is_floating() { Some(other) } else { comparison_coercion(&own, &other) };
+    let wider = common.filter(|common| *common != own);
+    Ok(wider.map(|wider| *value = cast(std::mem::take(value), wider)).is_some())
 }
 
 /// The sets of an expression's operands that get one common type. A value that is compared with
@@ -124,6 +170,13 @@ fn unify(mut operands: Vec<&mut Expr>, purpose: Purpose, schema: &DFSchema) -> b
     }
     let types: Vec<_> =
         operands.iter().map(|operand| operand.get_type(schema).unwrap_or(DataType::Null)).collect();
+    if purpose == Purpose::Compare
+        && (intervals::compare_lengths(&mut operands, &types)
+            || uuids::text_to_uuids(&mut operands, schema)
+            || (types.iter().any(DataType::is_decimal) && text_to_decimals(&mut operands)))
+    {
+        return true;
+    }
     let Some(float) = widest_float(&types) else {
         return timestamps::unify(&mut operands, &types, purpose);
     };
@@ -131,6 +184,26 @@ fn unify(mut operands: Vec<&mut Expr>, purpose: Purpose, schema: &DFSchema) -> b
     for (operand, _) in operands.into_iter().zip(&types).filter(|(_, of)| of.is_decimal()) {
         *operand = cast(std::mem::take(operand), float.clone());
         changed = true;
+    }
+    changed
+}
+
+/// Reads a literal such as `'1.54'` with all its digits. DataFusion would round it to the scale of
+/// the decimal that it is compared with.
+fn text_to_decimals(operands: &mut [&mut Expr]) -> bool {
+    let number = |operand: &Expr| {
+        let text = operand.as_literal()?.try_as_str()??.trim();
+        let (whole, fraction) = text.split_once('.')?;
+        let digits =
+            u8::try_from(whole.len() + fraction.len()).ok().filter(|digits| *digits <= 38)?;
+        let of = DataType::Decimal128(digits, fraction.len() as i8);
+        ScalarValue::try_from_string(text.to_owned(), &of).ok()
+    };
+    let mut changed = false;
+    for operand in operands {
+        if let Some(value) = number(operand) {
+            (**operand, changed) = (lit(value), true);
+        }
     }
     changed
 }

@@ -6,19 +6,27 @@
 mod aggregates;
 mod arithmetic;
 mod common_types;
+mod conditions;
+mod decimal_casts;
 mod dependencies;
+mod filters;
+mod frames;
 mod function;
+mod intervals;
 mod joins;
+mod nested_nulls;
 mod orders;
 mod patterns;
 mod rounding;
 mod rows;
 mod set_operations;
 mod simplifier;
+mod sliding;
 mod subqueries;
 mod sum;
 mod timestamps;
 mod tree;
+mod uuids;
 
 use std::sync::Arc;
 
@@ -28,13 +36,16 @@ use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer};
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
 use crate::errors::EngineResult;
 pub(crate) use arithmetic::substrait_name;
 pub(crate) use dependencies::correct_dependencies;
 pub(crate) use function::is_internal;
+pub(crate) use nested_nulls::clear_under_nulls;
 pub(crate) use set_operations::count_duplicates;
 pub(crate) use timestamps::{AT_TIME_ZONE, from_local_time, pin_casts};
+pub(crate) use uuids::{parse_uuid, text_to_uuids, uuid};
 
 pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     let scalars = builder.scalar_functions().get_or_insert_default();
@@ -43,7 +54,21 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
             *function = corrected;
         }
     }
-    let single = [&subqueries::ONLY_ROW, &function::OPAQUE, &rows::CAST_ROW, &patterns::TO_REGEX];
+    let single = [
+        &subqueries::ONLY_ROW,
+        &function::OPAQUE,
+        &rows::CAST_ROW,
+        &patterns::TO_REGEX,
+        &conditions::BETWEEN,
+        &decimal_casts::CAST,
+        &decimal_casts::TRY_CAST,
+        &frames::FRAME_KEY,
+        &intervals::LENGTH,
+        &intervals::WHOLE_DAYS,
+        &nested_nulls::CLEAR,
+        &uuids::FROM_TEXT,
+        &uuids::TO_TEXT,
+    ];
     let internal = single.into_iter().chain(arithmetic::FUNCTIONS).chain(timestamps::FUNCTIONS);
     scalars.extend(internal.map(|function| Arc::new(function.udf())));
     for function in builder.aggregate_functions().get_or_insert_default() {
@@ -60,6 +85,7 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
 
     let optimizers = Optimizer::new().rules.into_iter().map(|rule| match rule.name() {
         "simplify_expressions" => Arc::new(simplifier::GuardedSimplifier(rule)) as _,
+        "push_down_filter" => Arc::new(filters::VolatileStays(rule)) as _,
         "extract_equijoin_predicate" => Arc::new(joins::PlainKeysOnly(rule)) as _,
         "optimize_projections"
         | "replace_distinct_aggregate"
@@ -67,7 +93,12 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
         | "eliminate_join" => Arc::new(dependencies::WithoutDependencies(rule)) as _,
         _ => rule,
     });
+    let physical = PhysicalOptimizer::new().rules.into_iter().map(|rule| match rule.name() {
+        "FilterPushdown" | "FilterPushdown(Post)" => Arc::new(filters::UniqueNamesOnly(rule)) as _,
+        _ => rule,
+    });
     builder
+        .with_physical_optimizer_rules(physical.collect())
         .with_analyzer_rules(analyzers)
         .with_optimizer_rules(optimizers.collect())
         .with_physical_optimizer_rule(Arc::new(joins::CooperativeJoins))
@@ -114,5 +145,9 @@ fn correct_operation(
     arithmetic::check_overflow(expr, schema)
         .transform_data(|expr| timestamps::correct(expr, schema, session_zone))?
         .transform_data(|expr| rows::cast_by_position(expr, schema))?
+        .transform_data(|expr| decimal_casts::correct_cast(expr, schema))?
+        .transform_data(|expr| Ok(uuids::correct_cast(expr, schema)))?
+        .transform_data(|expr| Ok(conditions::correct(expr, schema)))?
+        .transform_data(|expr| Ok(nested_nulls::clear_result(expr, schema)))?
         .transform_data(|expr| Ok(patterns::similar_to_regex(expr)))
 }

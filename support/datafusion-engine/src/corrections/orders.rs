@@ -1,15 +1,20 @@
-//! Keeps DataFusion from dropping a sort, or from moving it to where it changes the result.
+//! Keeps DataFusion from acting on an order or a constant that does not hold.
 //!
 //! - It takes a join's rows to be sorted by one side's order and then by the other's, which is
 //!   false when keys repeat (25052).
-//! - It moves a sort to below an `OFFSET` that has no `LIMIT`, which then skips other rows.
+//! - It takes a constant to be constant still after an outer join has added NULLs. It then drops
+//!   that key from a sort, a group or a window's partition.
+//! - It moves a sort or a limit to below an `OFFSET` or a `DISTINCT` (24958, 24927).
+//! - It takes an order to survive casts that do not keep it, and runs a window backwards over
+//!   rows in the opposite order even if the function depends on the direction (24884).
 //!
-//! Where either could happen, the node's columns pass through a function that hides their order.
+//! Where any of these could happen, columns pass through a function that hides what is known.
 
-use datafusion::common::JoinType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::logical_expr::{Expr, FetchType, LogicalPlan};
+use datafusion::common::{Column, JoinType};
+use datafusion::functions::math::expr_fn::pi;
+use datafusion::logical_expr::{Expr, Join, LogicalPlan, SkipType};
 
 use super::function::OPAQUE;
 use super::tree::{Rewritten, any_expression, any_node, named_as, project};
@@ -45,38 +50,47 @@ impl Rewriter {
             LogicalPlan::Join(_) if self.merges => above.max(SortAbove::ByOneKey),
             _ => above,
         };
+        let uses_order = uses_order(&node);
+        let rewrite_input = |input| {
+            let input = self.rewrite(input, below)?;
+            match uses_order && self.has_order(&input.data) {
+                true => hide(input.data, |_| true),
+                false => Ok(input),
+            }
+        };
         let node = node
             .map_subqueries(|subquery| self.rewrite(subquery, SortAbove::None))?
-            .transform_data(|node| node.map_children(|input| self.rewrite(input, below)))?;
-        if !self.is_at_risk(&node.data, above)? {
-            return Ok(node);
+            .transform_data(|node| node.map_children(rewrite_input))?;
+        match &node.data {
+            at_risk if self.is_at_risk(at_risk, above)? => hide(node.data, |_| true),
+            LogicalPlan::Join(join) if is_outer(join) => {
+                let padded = padded_columns(join);
+                hide(node.data, |column| padded.contains(column))
+            }
+            _ => Ok(node),
         }
-        let columns = node.data.schema().columns().into_iter();
-        let hidden = columns.map(|c| named_as(OPAQUE.call(vec![Expr::Column(c.clone())]), c));
-        project(node.data, hidden.collect()).map(Transformed::yes)
     }
 
     fn is_at_risk(&self, node: &LogicalPlan, above: SortAbove) -> EngineResult<bool> {
-        let is_sorted = |side| any_node(side, |node| self.sorts(node));
         Ok(match node {
             LogicalPlan::Limit(limit) => {
-                above != SortAbove::None
-                    && matches!(limit.get_fetch_type()?, FetchType::Literal(None))
+                above != SortAbove::None && !matches!(limit.get_skip_type()?, SkipType::Literal(0))
             }
             LogicalPlan::Join(join)
                 if matches!(join.join_type, JoinType::Inner | JoinType::Left | JoinType::Right) =>
             {
+                let sides = [self.has_order(&join.left), self.has_order(&join.right)];
                 match self.merges && !join.on.is_empty() {
-                    true => {
-                        above == SortAbove::ByManyKeys
-                            || is_sorted(&join.left)
-                            || is_sorted(&join.right)
-                    }
-                    false => is_sorted(&join.left) && is_sorted(&join.right),
+                    true => above == SortAbove::ByManyKeys || sides.contains(&true),
+                    false => sides == [true, true],
                 }
             }
             _ => false,
         })
+    }
+
+    fn has_order(&self, plan: &LogicalPlan) -> bool {
+        any_node(plan, |node| self.sorts(node))
     }
 
     /// Whether a node sorts rows by more than one join key, or produces them in a known order.
@@ -93,4 +107,45 @@ impl Rewriter {
             _ => false,
         }
     }
+}
+
+/// Whether DataFusion would skip work in this node if it knew the order of its input. A node that
+/// has no keys is left out, because people expect it to see the rows in their order.
+fn uses_order(node: &LogicalPlan) -> bool {
+    let has_keys = |expr: &Expr| match expr {
+        Expr::WindowFunction(call) => {
+            call.params.order_by.iter().any(|key| key.expr.any_column_refs())
+                || !call.params.partition_by.is_empty()
+        }
+        _ => false,
+    };
+    match node {
+        LogicalPlan::Sort(_) => true,
+        LogicalPlan::Aggregate(node) => !node.group_expr.is_empty(),
+        LogicalPlan::Window(_) => any_expression(node, has_keys),
+        _ => false,
+    }
+}
+
+fn is_outer(join: &Join) -> bool {
+    matches!(join.join_type, JoinType::Left | JoinType::Right | JoinType::Full)
+}
+
+/// The columns that an outer join can fill with NULLs.
+fn padded_columns(join: &Join) -> Vec<Column> {
+    match join.join_type {
+        JoinType::Left => join.right.schema().columns(),
+        JoinType::Right => join.left.schema().columns(),
+        _ => join.schema.columns(),
+    }
+}
+
+fn hide(plan: LogicalPlan, is_hidden: impl Fn(&Column) -> bool) -> Rewritten<LogicalPlan> {
+    // A function of constants is constant. One without arguments is not known to be.
+    let value = |column: Column| match is_hidden(&column) {
+        true => named_as(OPAQUE.call(vec![Expr::Column(column.clone()), pi()]), column),
+        false => Expr::Column(column),
+    };
+    let columns = plan.schema().columns().into_iter().map(value).collect();
+    project(plan, columns).map(Transformed::yes)
 }

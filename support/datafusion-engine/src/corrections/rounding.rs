@@ -4,11 +4,11 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::ScalarValue;
+use datafusion::common::DFSchema;
 use datafusion::common::types::{logical_int64, logical_uint64};
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{
-    Coercion, Expr, ScalarUDF, Signature, TypeSignature, TypeSignatureClass,
+    Coercion, ExprSchemable, ScalarUDF, Signature, TypeSignature, TypeSignatureClass, cast,
 };
 
 use super::function::Replacement;
@@ -34,21 +34,25 @@ pub(super) fn replace(stock: &Arc<ScalarUDF>) -> Option<Arc<ScalarUDF>> {
     Some(Arc::new(replacement.into()))
 }
 
-/// Gives the literal in `ceil(9.5)` another digit. The result has the argument's type, in which
-/// 10.0 does not fit (22511).
-pub(super) fn make_room(call: &mut ScalarFunction) -> bool {
-    let is_rounded_up = |value: i128| match call.func.name() {
-        "ceil" => value > 0,
-        "floor" => value < 0,
-        _ => false,
+/// Widens the argument where the result would not fit its type. Says whether it did.
+///
+/// `ceil(9.5)` needs another digit (22511). `trunc` with a number of digits would take a large
+/// integer as a double.
+pub(super) fn make_room(call: &mut ScalarFunction, schema: &DFSchema) -> bool {
+    let wider = match (call.func.name(), &call.args[..]) {
+        ("ceil" | "floor", [value]) => match value.get_type(schema) {
+            Ok(DataType::Decimal128(digits @ ..38, scale @ 1..)) => {
+                DataType::Decimal128(digits + 1, scale)
+            }
+            _ => return false,
+        },
+        ("trunc", [value, _])
+            if matches!(value.get_type(schema), Ok(DataType::Int64 | DataType::UInt64)) =>
+        {
+            DataType::Decimal128(20, 0)
+        }
+        _ => return false,
     };
-    if let [Expr::Literal(ScalarValue::Decimal128(Some(value), digits @ ..38, scale @ 1..), _)] =
-        &mut call.args[..]
-        && is_rounded_up(*value)
-        && value.abs() > 10_i128.pow((*digits).into()) - 10_i128.pow(*scale as u32)
-    {
-        *digits += 1;
-        return true;
-    }
-    false
+    call.args[0] = cast(std::mem::take(&mut call.args[0]), wider);
+    true
 }

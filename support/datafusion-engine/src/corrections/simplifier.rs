@@ -4,6 +4,8 @@
 //!   `CAST(1.5 AS integer) = 1` is false for a column (24702).
 //! - It combines two `IN` lists as sets, cancels `a ^ a`, and turns `array_has` into `IN`, all
 //!   without regard to NULL (24246).
+//! - It turns a regular expression into `LIKE` without regard to backslashes or NULL (24379).
+//! - It cancels `power` against `log` even where they have no value (25137).
 //!
 //! The parts that would set these off are wrapped in a function while the simplifier runs.
 
@@ -11,13 +13,18 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::DataType;
+use datafusion::common::datatype::DataTypeExt;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema};
+use datafusion::logical_expr::expr::Placeholder;
 use datafusion::logical_expr::{Cast, Expr, ExprSchemable, LogicalPlan, Operator, TryCast, lit};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::function::OPAQUE;
 use super::tree::{Rewritten, any_expression, input_schema, rewrite_roots};
+
+/// The functions that are rewritten wrongly, depending on what their arguments look like.
+const GUARDED_ARGUMENTS: &[&str] = &["array_has", "regexp_like", "power", "log"];
 
 #[derive(Debug)]
 pub(super) struct GuardedSimplifier(pub(super) Arc<dyn OptimizerRule + Send + Sync>);
@@ -65,12 +72,15 @@ fn needs_guard(expr: &Expr, schema: &DFSchema) -> bool {
         }
         Expr::BinaryExpr(binary) => match binary.op {
             Operator::BitwiseXor => true,
+            Operator::RegexMatch | Operator::RegexNotMatch => true,
+            Operator::RegexIMatch | Operator::RegexNotIMatch => true,
             Operator::And => have_lists_on_one_column(&binary.left, &binary.right, false),
             Operator::Or => have_lists_on_one_column(&binary.left, &binary.right, true),
             _ => false,
         },
         Expr::ScalarFunction(call) => {
-            matches!(call.name(), "array_has" | "arrow_cast" | "arrow_try_cast")
+            GUARDED_ARGUMENTS.contains(&call.name())
+                || matches!(call.name(), "arrow_cast" | "arrow_try_cast")
         }
         _ => false,
     }
@@ -88,13 +98,22 @@ fn scale(data_type: &DataType) -> Option<i8> {
 
 /// `number` makes the wrapper differ from every other in the same expression.
 fn guard(mut expr: Expr, number: i64) -> Expr {
-    let wrap = |part: &mut Expr| *part = OPAQUE.call(vec![std::mem::take(part), lit(number)]);
+    // With a parameter in it, the wrapper of a literal is not computed away. A constant as a whole
+    // is computed before any rewrite can see it.
+    let mark = match expr.any_column_refs() {
+        true => Expr::Placeholder(Placeholder::new_with_field(
+            format!("$guard{number}"),
+            Some(DataType::Int64.into_nullable_field_ref()),
+        )),
+        false => lit(number),
+    };
+    let wrap = |part: &mut Expr| *part = OPAQUE.call(vec![std::mem::take(part), mark.clone()]);
     match &mut expr {
         Expr::BinaryExpr(binary) => {
             wrap(&mut binary.right);
         }
-        Expr::ScalarFunction(call) if call.name() == "array_has" => {
-            call.args.iter_mut().take(1).for_each(wrap);
+        Expr::ScalarFunction(call) if GUARDED_ARGUMENTS.contains(&call.name()) => {
+            call.args.iter_mut().for_each(wrap);
         }
         whole => wrap(whole),
     }

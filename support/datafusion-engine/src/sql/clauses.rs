@@ -2,8 +2,10 @@
 //! and would ignore some.
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, JoinOperator, LimitClause, Query, Select, SetExpr, TableFactor, Value,
+    Expr, JoinOperator, LimitClause, PipeOperator, Query, Select, SetExpr, TableFactor, Value,
 };
+
+use super::using::merges_keys;
 
 fn present<const N: usize>(clauses: [(bool, &'static str); N]) -> Vec<&'static str> {
     clauses.into_iter().filter_map(|(is_there, name)| is_there.then_some(name)).collect()
@@ -11,8 +13,13 @@ fn present<const N: usize>(clauses: [(bool, &'static str); N]) -> Vec<&'static s
 
 pub(super) fn of_query(query: &Query) -> Vec<&'static str> {
     use SetExpr::{Delete, Insert, Merge, Update};
+    let pipes_using = |pipe: &PipeOperator| match pipe {
+        PipeOperator::Join(join) => merges_keys(&mut join.join_operator.clone()),
+        _ => false,
+    };
     present([
         (query.fetch.is_some(), "FETCH with PERCENT, WITH TIES or LIMIT"),
+        (query.pipe_operators.iter().any(pipes_using), "|> JOIN with USING or NATURAL"),
         (!query.locks.is_empty(), "FOR UPDATE"),
         (query.for_clause.is_some(), "FOR XML or JSON"),
         (

@@ -9,8 +9,8 @@ use datafusion::logical_expr::{Expr, lit};
 use datafusion::sql::sqlparser::ast::{DataType as Sql, ExactNumberInfo};
 use mortise_spi::{Error, FunctionSpec, Result, Session, SignatureType, sqlstate};
 
-use super::types::{has_zone, time_type, unit_for, uuid};
-use crate::corrections::from_local_time;
+use super::types::{has_zone, time_type, unit_for};
+use crate::corrections::{from_local_time, parse_uuid, uuid};
 use crate::errors::ToSpi;
 
 type Constant = fn(&Session) -> ScalarValue;
@@ -52,7 +52,7 @@ pub(super) fn typed(value: ScalarValue, field: &Field) -> Expr {
 pub(super) fn typed_literal(sql: &Sql, text: &str, session_zone: &str) -> Option<Result<Expr>> {
     let text = text.trim();
     let value = match sql {
-        Sql::Uuid => parse_uuid(text),
+        Sql::Uuid => uuid_literal(text),
         Sql::Date => parse(&with_full_year(text), &DataType::Date32),
         Sql::Decimal(ExactNumberInfo::None) | Sql::Numeric(ExactNumberInfo::None) => decimal(text),
         Sql::Time(None, zone) if !has_zone(*zone) => parse(text, &time_type(unit_of(text))),
@@ -113,15 +113,8 @@ fn decimal(text: &str) -> Result<Expr> {
     parse(text, &DataType::Decimal128(precision as u8, fraction.len() as i8))
 }
 
-fn parse_uuid(text: &str) -> Result<Expr> {
-    let is_grouped = text.split('-').map(str::len).eq([8, 4, 4, 4, 12]);
-    let digits = text.replace('-', "");
-    let number =
-        u128::from_str_radix(&digits, 16).ok().filter(|_| is_grouped && !text.starts_with('+'));
-    let number = number.ok_or_else(|| {
-        Error::invalid_data("it must be hexadecimal digits in groups of 8, 4, 4, 4 and 12")
-    })?;
-    Ok(typed(ScalarValue::FixedSizeBinary(16, Some(number.to_be_bytes().to_vec())), &uuid()))
+fn uuid_literal(text: &str) -> Result<Expr> {
+    Ok(typed(ScalarValue::FixedSizeBinary(16, Some(parse_uuid(text)?.to_vec())), &uuid()))
 }
 
 /// Splits `2020-01-01 10:00:00 Europe/Oslo`, or the same with an offset or `Z`.

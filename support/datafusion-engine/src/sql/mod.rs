@@ -9,10 +9,14 @@ mod parse;
 mod planner;
 mod relations;
 mod rewrite;
+mod selects;
 mod syntax;
 mod tokens;
 mod tuples;
 mod types;
+mod using;
+mod uuids;
+mod windows;
 mod writes;
 
 use std::collections::HashMap;

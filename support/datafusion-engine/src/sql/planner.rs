@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, SchemaRef, TimeUnit};
 use datafusion::catalog::TableFunctionArgs;
 use datafusion::common::{DFSchema, ScalarValue, TableReference, config::ConfigOptions, plan_err};
 use datafusion::datasource::cte_worktable::CteWorkTable;
@@ -12,16 +12,20 @@ use datafusion::logical_expr::planner::{
     ContextProvider, ExprPlanner, PlannerResult, RawBinaryExpr, RelationPlanner, TypePlanner,
 };
 use datafusion::logical_expr::{
-    AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF,
+    AggregateUDF, Expr, ExprSchemable, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource,
+    WindowUDF, cast,
 };
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::sql::planner::{PlannerContext, SqlToRel};
-use datafusion::sql::sqlparser::ast::{self, BinaryOperator, ColumnDef, Ident, Statement, Value};
+use datafusion::sql::sqlparser::ast::{self, BinaryOperator, ColumnDef, Ident, Statement};
 use mortise_spi::Result;
 
 use super::relations::CorrectRelations;
-use super::simplify_context;
+use super::selects::each_select;
+use super::syntax::numbered_operator;
 use super::types::KnownTypes;
+use super::uuids::UuidComparisons;
+use super::{simplify_context, using, windows};
 use crate::corrections::{analyze_expression, count_duplicates};
 use crate::errors::{EngineResult, ToSpi, external};
 use crate::scope::Scope;
@@ -34,19 +38,23 @@ pub(super) struct Planner<'a> {
     pub(super) plugin_functions: HashMap<String, Arc<ScalarUDF>>,
     /// The types of placeholders in `LIMIT` and `INSERT`, which DataFusion does not infer.
     pub(super) placeholder_types: HashMap<String, DataType>,
+    pub(super) probe: Arc<using::Probe>,
     expr_planners: Vec<Arc<dyn ExprPlanner>>,
     relation_planners: [Arc<dyn RelationPlanner>; 1],
 }
 
 impl<'a> Planner<'a> {
     pub(super) fn new(scope: &'a Scope) -> Self {
+        let probe = Arc::new(using::Probe::default());
+        let own: [Arc<dyn ExprPlanner>; 2] = [probe.clone(), Arc::new(UuidComparisons)];
         Self {
             scope,
+            probe,
             table_names: HashMap::new(),
             types: KnownTypes::default(),
             plugin_functions: HashMap::new(),
             placeholder_types: HashMap::new(),
-            expr_planners: scope.state.expr_planners().to_vec(),
+            expr_planners: [&own, scope.state.expr_planners()].concat(),
             relation_planners: [Arc::new(CorrectRelations::default())],
         }
     }
@@ -62,9 +70,11 @@ impl<'a> Planner<'a> {
 
     pub(super) fn rows(
         &self,
-        query: Statement,
+        mut query: Statement,
         context: &mut PlannerContext,
     ) -> Result<LogicalPlan> {
+        each_select(&mut query, windows::expand)?;
+        using::rewrite(self, &mut query, context)?;
         let plan = SqlToRel::new(self).sql_statement_to_plan_with_context(query, context);
         plan.and_then(count_duplicates).to_spi()
     }
@@ -100,14 +110,8 @@ impl Constants {
     const OPERATOR: &str = "a constant";
 
     pub(super) fn add(&mut self, value: Expr) -> ast::Expr {
-        let number = Value::Number(self.0.len().to_string(), false);
         self.0.push(value);
-        // In some places DataFusion takes an operator only in parentheses.
-        ast::Expr::Nested(Box::new(ast::Expr::BinaryOp {
-            left: Box::new(ast::Expr::value(number)),
-            op: BinaryOperator::Custom(Self::OPERATOR.to_owned()),
-            right: Box::new(ast::Expr::value(Value::Null)),
-        }))
+        numbered_operator(Self::OPERATOR, self.0.len() - 1)
     }
 
     /// The value of `expr`, if [`Constants::add`] made it.
@@ -157,7 +161,11 @@ impl ContextProvider for Planner<'_> {
         };
         let no_columns = Arc::new(DFSchema::empty());
         let simplifier = ExprSimplifier::new(simplify_context(self.scope, no_columns.clone()));
-        let fold = |argument| {
+        let fold = |mut argument: Expr| {
+            // DataFusion's table functions take timestamps only in nanoseconds.
+            if let DataType::Timestamp(_, zone) = argument.get_type(&no_columns)? {
+                argument = cast(argument, DataType::Timestamp(TimeUnit::Nanosecond, zone));
+            }
             simplifier.simplify(analyze_expression(argument, &no_columns, self.options())?)
         };
         let arguments = arguments.into_iter().map(fold).collect::<EngineResult<Vec<_>>>()?;

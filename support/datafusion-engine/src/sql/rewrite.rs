@@ -1,7 +1,7 @@
 //! One walk over a statement that binds its parameters, finds its functions and types, writes the
 //! dialect's extras in terms that DataFusion has, and collects all that is unsupported.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -10,8 +10,8 @@ use datafusion::arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion::logical_expr::{self, lit};
 
 use datafusion::sql::sqlparser::ast::{
-    self, CastKind, Expr, Function, Ident, ObjectName, Query, Select, Spanned, TableFactor, Value,
-    VisitMut, VisitorMut,
+    self, CastKind, Expr, Function, Ident, ObjectName, Query, Select, SetExpr, Spanned,
+    TableFactor, Value, VisitMut, VisitorMut,
 };
 use datafusion::sql::sqlparser::tokenizer::Location;
 use mortise_spi::{Error, ErrorKind, Result, Unsupported, sqlstate};
@@ -92,6 +92,11 @@ impl<'a> Rewriter<'a> {
             Expr::BinaryOp { .. } | Expr::InList { .. } => {
                 return self.row_comparisons.expand(expr);
             }
+            Expr::AnyOp { left, compare_op, right, .. }
+                if !matches!(**right, Expr::Subquery(_)) =>
+            {
+                return Ok(syntax::any_as_all(left, compare_op, right));
+            }
             Expr::Value(literal) => match &literal.value {
                 Value::Placeholder(name) => {
                     let position = name.strip_prefix('$').and_then(|n| n.parse::<usize>().ok());
@@ -111,7 +116,7 @@ impl<'a> Rewriter<'a> {
             Expr::Cast { kind, expr: operand, data_type, .. } => {
                 self.resolve_type(data_type, Location::empty())?;
                 name_row(operand, data_type);
-                // Arrow cannot cast text to a UUID.
+                // A literal is checked at once, so that the error has its place.
                 if let (ast::DataType::Uuid, Expr::Value(literal)) = (&*data_type, &**operand)
                     && let Value::SingleQuotedString(text) = &literal.value
                     && *kind != CastKind::TryCast
@@ -164,12 +169,9 @@ impl<'a> Rewriter<'a> {
                 zone.span().start,
             ));
         }
-        // A literal keeps its unit, and with that its range. Other values get DataFusion's unit.
-        let unit = match self.constants.get(value).map(|literal| literal.data_type()) {
-            Some(DataType::Timestamp(unit, _)) => unit,
-            _ => TimeUnit::Nanosecond,
-        };
-        let result = DataType::Timestamp(unit, Some(name.as_str().into())).to_string();
+        // The analyzer puts in the operand's unit, once that is known.
+        let result =
+            DataType::Timestamp(TimeUnit::Nanosecond, Some(name.as_str().into())).to_string();
         let value = std::mem::replace(value, Expr::value(Value::Null));
         Ok(Some(syntax::call(
             AT_TIME_ZONE.name,
@@ -179,6 +181,19 @@ impl<'a> Rewriter<'a> {
 
     fn function(&mut self, call: &mut Function) -> Result<Option<Expr>> {
         let (scope, name, place) = (self.planner.scope, plain(&call.name), call.name.span().start);
+        // DataFusion's own turn decimals into doubles, and dates into text.
+        if matches!(&*name, "nvl" | "ifnull") {
+            let arguments = take_arguments(call).filter(|arguments| arguments.len() == 2);
+            let wrong =
+                || located(Error::invalid_input(format!("{name} takes 2 arguments")), place);
+            return Ok(Some(syntax::call("coalesce", arguments.ok_or_else(wrong)?)));
+        }
+        // DataFusion would ignore them.
+        if scope.state.scalar_functions().contains_key(&name) && syntax::has_aggregate_clauses(call)
+        {
+            let message = format!("{name} is no aggregate, and takes no DISTINCT, FILTER or OVER");
+            return Err(located(Error::invalid_input(message), place));
+        }
         if (scope.is_builtin(&name) && !is_internal(&name))
             || name == "unnest"
             || name == "make_map"
@@ -251,6 +266,27 @@ impl VisitorMut for Rewriter<'_> {
             self.planner.placeholder_types.insert(name.to_owned(), DataType::Int64);
         }
         self.refuse_clauses(clauses::of_query(query))
+    }
+
+    /// In a column of `VALUES`, DataFusion would round a float to a decimal.
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
+        if let SetExpr::Values(values) = &mut *query.body {
+            let is_float = |value: &Expr| {
+                let value = self.constants.get(syntax::without_sign(value));
+                value.is_some_and(|value| value.data_type().is_floating())
+            };
+            let cells = values.rows.iter().flat_map(|row| row.content.iter().enumerate());
+            let floats: HashSet<_> =
+                cells.filter(|(_, it)| is_float(it)).map(|(at, _)| at).collect();
+            for (at, value) in
+                values.rows.iter_mut().flat_map(|row| row.content.iter_mut().enumerate())
+            {
+                if floats.contains(&at) && syntax::is_decimal_literal(value) {
+                    *value = syntax::cast(value.clone(), ast::DataType::DoublePrecision);
+                }
+            }
+        }
+        ControlFlow::Continue(())
     }
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {

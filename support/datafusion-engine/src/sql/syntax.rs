@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{
-    self, AccessExpr, CaseWhen, CastKind, Expr, Function, FunctionArg, FunctionArgExpr,
-    FunctionArgumentList, FunctionArguments, Ident, ObjectName, Value, visit_expressions_mut,
+    self, AccessExpr, BinaryOperator, CaseWhen, CastKind, Expr, Function, FunctionArg,
+    FunctionArgExpr, FunctionArgumentList, FunctionArguments, Ident, ObjectName, UnaryOperator,
+    Value, visit_expressions_mut,
 };
 
 use super::parse::Parsed;
@@ -129,4 +130,58 @@ pub(super) fn quote_fields(root: &Expr, accesses: &mut [AccessExpr]) {
             *access = AccessExpr::Dot(text(&name.value));
         }
     }
+}
+
+pub(super) fn binary(left: Expr, op: &BinaryOperator, right: Expr) -> Expr {
+    let (left, right) = (Box::new(left), Box::new(right));
+    Expr::Nested(Box::new(Expr::BinaryOp { left, op: op.clone(), right }))
+}
+
+/// Joins operands in a balanced tree, so that a long list is not a deep expression.
+pub(super) fn chain(mut operands: Vec<Expr>, op: &BinaryOperator) -> Option<Expr> {
+    if operands.len() <= 1 {
+        return operands.pop();
+    }
+    let second = operands.split_off(operands.len() / 2);
+    Some(binary(chain(operands, op)?, op, chain(second, op)?))
+}
+
+pub(super) fn not(operand: Expr) -> Expr {
+    Expr::Nested(Box::new(Expr::UnaryOp { op: UnaryOperator::Not, expr: Box::new(operand) }))
+}
+
+/// An operator that no statement can contain, with `number` as its left operand.
+pub(super) fn numbered_operator(name: &str, number: usize) -> Expr {
+    let number = Expr::value(Value::Number(number.to_string(), false));
+    binary(number, &BinaryOperator::Custom(name.to_owned()), Expr::value(Value::Null))
+}
+
+/// Writes `x = ANY (array)` as `NOT x <> ALL (array)`. Only for `ALL` does DataFusion mind NULLs.
+pub(super) fn any_as_all(value: &Expr, operator: &BinaryOperator, array: &Expr) -> Option<Expr> {
+    use BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
+    let opposites = [(Eq, NotEq), (NotEq, Eq), (Lt, GtEq), (GtEq, Lt), (Gt, LtEq), (LtEq, Gt)];
+    let (_, compare_op) = opposites.into_iter().find(|(own, _)| own == operator)?;
+    let (left, right) = (Box::new(value.clone()), Box::new(array.clone()));
+    Some(not(Expr::AllOp { left, compare_op, right }))
+}
+
+pub(super) fn has_aggregate_clauses(call: &Function) -> bool {
+    let is_distinct =
+        matches!(&call.args, FunctionArguments::List(list) if list.duplicate_treatment.is_some());
+    is_distinct || call.over.is_some() || call.filter.is_some()
+}
+
+pub(super) fn without_sign(expr: &Expr) -> &Expr {
+    match expr {
+        Expr::UnaryOp { op: UnaryOperator::Minus | UnaryOperator::Plus, expr } => expr,
+        other => other,
+    }
+}
+
+/// Whether `expr` is a number such as `-1.5`.
+pub(super) fn is_decimal_literal(expr: &Expr) -> bool {
+    let Expr::Value(literal) = without_sign(expr) else {
+        return false;
+    };
+    matches!(&literal.value, Value::Number(digits, _) if digits.contains('.'))
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::catalog::TableProvider;
 use datafusion::sql::sqlparser::ast::Ident;
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
 use mortise_spi::{Error, ErrorKind, Result};
 
@@ -31,8 +32,8 @@ impl Tokens {
             .map_err(|error| syntax(&error.message, error.location))?;
         for position in 0..tokens.len() {
             let next = tokens.get(position + 1).map(|next| &next.token);
-            // Such a word would otherwise become the column's name.
-            let runs_on = matches!(next, Some(Token::Word(word)) if word.quote_style.is_none() && word.value.starts_with('_'));
+            // The rest of `0b101` or `1_` would otherwise become the column's name.
+            let runs_on = matches!(next, Some(Token::Word(word)) if word.quote_style.is_none() && word.keyword == Keyword::NoKeyword);
             let TokenWithSpan { token: Token::Number(digits, _), span } = &mut tokens[position]
             else {
                 continue;
@@ -42,7 +43,13 @@ impl Tokens {
                     && part.ends_with(|c: char| c.is_ascii_digit())
             };
             let is_misplaced = |(at, _)| !digits.get(at - 1..at + 2).is_some_and(is_between_digits);
-            if runs_on || digits.match_indices('_').any(is_misplaced) {
+            if runs_on {
+                return Err(syntax(
+                    "a number runs into a name: put a space between them",
+                    span.start,
+                ));
+            }
+            if digits.match_indices('_').any(is_misplaced) {
                 return Err(syntax(
                     "an underscore in a number must be between two digits",
                     span.start,

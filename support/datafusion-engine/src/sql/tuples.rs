@@ -6,10 +6,10 @@
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr, UnaryOperator, visit_expressions};
+use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr, visit_expressions};
 use mortise_spi::Result;
 
-use super::syntax::arguments_of;
+use super::syntax::{arguments_of, binary, chain, not};
 use crate::errors::too_complex;
 
 /// Fields are copied, so nested comparisons could otherwise grow without bound.
@@ -35,7 +35,6 @@ impl RowComparisons {
             Expr::InList { expr, list, negated } if list.iter().all(|row| are_rows(expr, row)) => {
                 let tests = list.iter().map(|row| self.compare(expr, &Eq, row));
                 let any = chain(tests.collect::<Result<_>>()?, &Or);
-                let not = |any| Expr::UnaryOp { op: UnaryOperator::Not, expr: Box::new(any) };
                 Ok(if *negated { any.map(not) } else { any })
             }
             _ => Ok(None),
@@ -87,18 +86,4 @@ fn fields(expr: &Expr) -> Option<Vec<&Expr>> {
 
 fn are_rows(left: &Expr, right: &Expr) -> bool {
     fields(left).zip(fields(right)).is_some_and(|(a, b)| a.len() == b.len() && !a.is_empty())
-}
-
-fn binary(left: Expr, op: &BinaryOperator, right: Expr) -> Expr {
-    let (left, right) = (Box::new(left), Box::new(right));
-    Expr::Nested(Box::new(Expr::BinaryOp { left, op: op.clone(), right }))
-}
-
-/// Joins operands in a balanced tree, so that a long list is not a deep expression.
-fn chain(mut operands: Vec<Expr>, op: &BinaryOperator) -> Option<Expr> {
-    if operands.len() <= 1 {
-        return operands.pop();
-    }
-    let second = operands.split_off(operands.len() / 2);
-    Some(binary(chain(operands, op)?, op, chain(second, op)?))
 }

@@ -6,13 +6,10 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, TimeUnit};
 use datafusion::logical_expr::planner::TypePlanner;
 use datafusion::sql::sqlparser::ast::{ArrayElemTypeDef, DataType as Sql, TimezoneInfo};
-use mortise_spi::types::NamedType;
+
+use crate::corrections::uuid;
 
 use crate::errors::EngineResult;
-
-pub(super) fn uuid() -> Field {
-    NamedType::new("arrow.uuid", DataType::FixedSizeBinary(16), "").field("")
-}
 
 /// The coarsest unit that holds this many digits of a second.
 pub(super) fn unit_for(digits: u64) -> TimeUnit {

@@ -17,6 +17,7 @@ use mortise_spi::{
 use mortise_sync::lock;
 
 use super::predicate;
+use crate::corrections::clear_under_nulls;
 
 /// A planned scan.
 pub(super) struct Source {
@@ -123,7 +124,8 @@ impl Reader {
 
     fn adopt(&self, batch: RecordBatch) -> Result<RecordBatch> {
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        let arrays = batch.columns().iter().map(compact).collect();
+        let arrays = batch.columns().iter().map(|array| clear_under_nulls(&compact(array)));
+        let arrays = arrays.collect::<Result<_, _>>()?;
         RecordBatch::try_new_with_options(self.source.columns.clone(), arrays, &options).map_err(
             |error| {
                 let table = &self.source.table;

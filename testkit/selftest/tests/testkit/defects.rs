@@ -15,7 +15,7 @@ use crate::{defects_library, isolated};
 const CASES: &[(&str, &str, &str)] = &[
     ("connector.listing", "lists-a-ghost", "there is no table default.ghost"),
     ("connector.not-found", "invents-tables", "which does not exist"),
-    ("connector.disclaimed", "obeys-disclaimed", "must fail as Unsupported, not as NotFound"),
+    ("connector.disclaimed", "obeys-disclaimed", "inserting into a table succeeded"),
     ("connector.columns", "undeclared-null", "n has a NULL"),
     ("connector.projection", "counts-nothing", "columns (): 120 of 120 rows are missing"),
     ("connector.splits-disjoint", "repeats-a-split", "splits 1 and 4 are the same"),

@@ -16,7 +16,7 @@ use datafusion::logical_expr::{
     BinaryExpr, ColumnarValue, Expr, ExprSchemable, Operator, ScalarFunctionArgs, ScalarUDF,
 };
 
-use super::zones::{DAY, OnFailure, convert, is_utc, out_of_range, tick, zone_of};
+use super::zones::{DAY, OnFailure, convert, is_region, out_of_range, tick, zone_of};
 use crate::corrections::function::{Internal, Replacement, map_value, result_of};
 use crate::errors::EngineResult;
 
@@ -40,7 +40,7 @@ pub(super) static SUBTRACT_INTERVAL: Internal = addition!("$subtract_interval", 
 pub(super) fn correct_addition(binary: BinaryExpr, schema: &DFSchema) -> Transformed<Expr> {
     let is_interval = |expr: &Expr| matches!(expr.get_type(schema), Ok(DataType::Interval(_)));
     let is_in_region = |expr: &Expr| match expr.get_type(schema) {
-        Ok(DataType::Timestamp(_, Some(zone))) => !is_utc(&zone) && !zone.starts_with(['+', '-']),
+        Ok(DataType::Timestamp(_, Some(zone))) => is_region(&zone),
         _ => false,
     };
     let BinaryExpr { left, op, right } = binary;

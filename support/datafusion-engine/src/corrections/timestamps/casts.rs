@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::timezone::Tz;
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, TimeUnit};
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, ScalarValue, not_impl_err, plan_err};
 use datafusion::logical_expr::interval_arithmetic::Interval;
@@ -115,6 +115,20 @@ pub(in crate::corrections) fn correct(
     }
 }
 
+/// Gives `AT TIME ZONE` the unit of its operand, and with that its range. Says whether it did.
+pub(in crate::corrections) fn keep_unit(arguments: &mut [Expr], schema: &DFSchema) -> bool {
+    let [value, name, zone] = arguments else {
+        return false;
+    };
+    let unit = match value.get_type(schema) {
+        Ok(DataType::Timestamp(unit, _)) => unit,
+        Ok(DataType::Date32 | DataType::Date64) => TimeUnit::Microsecond,
+        _ => return false,
+    };
+    let kept = lit(DataType::Timestamp(unit, text(zone).map(Into::into)).to_string());
+    std::mem::replace(name, kept.clone()) != kept
+}
+
 /// Keeps the meaning of the casts in a serialized plan, whatever the zone of the session that
 /// reads it. They mean what they do in Arrow.
 pub(crate) fn pin_casts(plan: LogicalPlan) -> EngineResult<LogicalPlan> {
@@ -131,7 +145,13 @@ fn replace_cast(expr: Expr, schema: &DFSchema, session_zone: Option<&str>) -> Re
     if !matches!(to, DataType::Timestamp(..)) && !to.is_nested() {
         return Ok(Transformed::no(expr));
     }
-    let Some(arrow_zone) = zone_used_by_arrow(&value.get_type(schema)?, to) else {
+    let from = value.get_type(schema)?;
+    // DataFusion would move this cast to a literal that it is compared with, and round the literal.
+    // Arrow would round a time before 1970 up.
+    let changes_unit = matches!((&from, to), (DataType::Timestamp(own, _), DataType::Timestamp(unit, _)) if own != unit);
+    let Some(arrow_zone) =
+        zone_used_by_arrow(&from, to).or_else(|| changes_unit.then(|| "UTC".into()))
+    else {
         return Ok(Transformed::no(expr));
     };
     let zone = shown_zone(value, schema).or(session_zone).unwrap_or(&arrow_zone);
@@ -142,7 +162,7 @@ fn replace_cast(expr: Expr, schema: &DFSchema, session_zone: Option<&str>) -> Re
              supported in the zone {zone}: cast each timestamp"
         );
     }
-    if to.is_nested() || (is_the_same && is_utc(zone) && session_zone.is_some()) {
+    if to.is_nested() || (is_the_same && is_utc(zone) && session_zone.is_some() && !changes_unit) {
         return Ok(Transformed::no(expr));
     }
     Ok(Transformed::yes(call(function, value.clone(), to, zone)))

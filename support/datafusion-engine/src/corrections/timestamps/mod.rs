@@ -9,14 +9,17 @@
 mod calendar;
 mod casts;
 mod operands;
+mod unix_time;
 mod zones;
 
 use super::function::Internal;
 pub(super) use calendar::replace;
-pub(super) use casts::correct;
 pub(crate) use casts::{AT_TIME_ZONE, pin_casts};
+pub(super) use casts::{correct, keep_unit};
 pub(super) use operands::{Purpose, combined_type, is_point_in_time, must_compare_in_pairs, unify};
+pub(super) use unix_time::correct_unix_time;
 pub(crate) use zones::from_local_time;
+pub(super) use zones::{DAY, is_region, tick};
 
 pub(super) static FUNCTIONS: [&Internal; 6] = [
     &casts::CAST,

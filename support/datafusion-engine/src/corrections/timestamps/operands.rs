@@ -120,7 +120,9 @@ pub(in crate::corrections) fn combined_type<'a>(
     if has_distant_literal && clocks == types.iter().filter(|of| is_nanos(of)).count() {
         unit = unit.min(TimeUnit::Microsecond);
     }
-    (zone.is_some() || has_distant_literal).then_some(DataType::Timestamp(unit, zone))
+    // Beside a date, DataFusion would choose nanoseconds.
+    let has_date = types.iter().any(|of| matches!(of, DataType::Date32 | DataType::Date64));
+    (zone.is_some() || has_distant_literal || has_date).then_some(DataType::Timestamp(unit, zone))
 }
 
 /// Whether `value` is a date or timestamp literal outside the range of nanoseconds.

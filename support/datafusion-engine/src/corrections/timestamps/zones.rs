@@ -13,7 +13,7 @@ use datafusion::arrow::datatypes::{DataType, Int64Type, TimeUnit};
 use datafusion::arrow::error::ArrowError;
 
 pub(super) const SECOND: i128 = 1_000_000_000;
-pub(super) const DAY: i128 = 86_400 * SECOND;
+pub(in crate::corrections) const DAY: i128 = 86_400 * SECOND;
 
 /// What to do with a value that cannot be converted.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,8 +28,13 @@ pub(super) fn is_utc(zone: &str) -> bool {
     matches!(zone, "UTC" | "+00:00" | "Etc/UTC")
 }
 
+/// Whether the zone is a place, whose offset can change.
+pub(in crate::corrections) fn is_region(zone: &str) -> bool {
+    !is_utc(zone) && !zone.starts_with(['+', '-'])
+}
+
 /// The nanoseconds in one unit of a date or timestamp type.
-pub(super) fn tick(data_type: &DataType) -> Option<i128> {
+pub(in crate::corrections) fn tick(data_type: &DataType) -> Option<i128> {
     Some(match data_type {
         DataType::Date32 => DAY,
         DataType::Timestamp(TimeUnit::Second, _) => SECOND,
