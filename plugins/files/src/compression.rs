@@ -22,6 +22,7 @@ pub(crate) fn decompress(file: Reader, name: &str) -> Result<(Reader, bool)> {
             "it is {what}; save it as plain text, or compress it with gzip, zstd or bzip2"
         ))
     };
+    let is_named_deflate = name.to_ascii_lowercase().ends_with(".deflate");
     let plain: Reader = match head.as_slice() {
         [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(file)),
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
@@ -34,7 +35,7 @@ pub(crate) fn decompress(file: Reader, name: &str) -> Result<(Reader, bool)> {
         }
         // Text can start with the two bytes of a zlib header, so here the name must agree.
         [method, flags, ..]
-            if name.to_ascii_lowercase().ends_with(".deflate")
+            if is_named_deflate
                 && method & 0x8f == 8
                 && u16::from_be_bytes([*method, *flags]).is_multiple_of(31) =>
         {
@@ -44,6 +45,8 @@ pub(crate) fn decompress(file: Reader, name: &str) -> Result<(Reader, bool)> {
         [0xd0, 0xcf, 0x11, 0xe0, ..] => return Err(unsupported("an Excel workbook")),
         [0xfd, b'7', b'z', b'X', b'Z', ..] => return Err(unsupported("compressed with xz")),
         [0x04, 0x22, 0x4d, 0x18, ..] => return Err(unsupported("compressed with lz4")),
+        // Bare deflate has no header to know it by.
+        [_, ..] if is_named_deflate => Box::new(flate2::read::DeflateDecoder::new(file)),
         _ => return Ok((file, false)),
     };
     Ok((plain, true))

@@ -87,6 +87,12 @@ class Queries(Expressions):
             if self.chance(0.3):
                 extra = self.condition(Scope(columns + more), depth - 1)
                 on += f" {self.dice.choice(['AND', 'AND', 'OR'])} {extra}"
+            if len(columns) == len(more) == len(COLUMNS) + 1 and self.chance(0.2):
+                key, kind, *_ = self.dice.choice(COLUMNS[:4])
+                sql = f"{sql} {join} {table} USING ({key})"
+                # A subquery could not use the merged key by its bare name.
+                columns += more + ((key, kind),) * (self.subqueries <= 0 and not outer.all())
+                break
             sql, columns = f"{sql} {join} {table} ON {on}", columns + more
         scope, conditions = Scope(columns, outer.all()), []
         if scope.outer and self.chance(0.7):

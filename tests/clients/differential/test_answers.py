@@ -5,7 +5,7 @@ from engines import DuckDB, RefusedError
 from scripts import as_answer, steps
 
 
-def wrong_answers(engine, chosen):
+def assert_answers(engine, chosen):
     wrong = []
     for step in chosen:
         try:
@@ -17,12 +17,12 @@ def wrong_answers(engine, chosen):
         )
         wrong += [] if is_right else [f"{step.sql}\n  {found}, not {step.answer}"]
     assert chosen
-    return "\n".join(wrong)
+    assert not wrong, "\n".join(wrong)
 
 
 def test_duckdb_confirms_the_answers():
-    assert not wrong_answers(DuckDB(), [s for s in steps() if s.answer and s.is_like_duckdb])
+    assert_answers(DuckDB(), [s for s in steps() if s.answer and s.is_like_duckdb])
 
 
 def test_the_target_gives_the_answers(mortise):
-    assert not wrong_answers(mortise, [step for step in steps() if step.answer])
+    assert_answers(mortise, [step for step in steps() if step.answer])

@@ -70,3 +70,34 @@ SELECT count(*) FROM (VALUES (1.2), (2.2)) t(v) WHERE CAST(v AS integer) = 1;
 -- The least and greatest float of a group.
 SELECT g, min(v) = CAST('Infinity' AS double), isnan(max(v)) FROM (VALUES (1, CAST('NaN' AS double)), (1, CAST('Infinity' AS double))) t(g, v) GROUP BY g;
 --> 1|true|true
+
+-- The two zeros are equal, and every NaN is the greatest value.
+CREATE TABLE odd (id integer, v double);
+INSERT INTO odd VALUES (1, 0e0), (2, CAST('-0' AS double)), (3, 1e0);
+SELECT count(DISTINCT v), count(*) FILTER (WHERE v IN (0, 5, 6, 7)), count(CASE v WHEN 0 THEN 1 END) FROM odd;
+--> 2|2|2
+SELECT id, count(*) OVER (PARTITION BY v) FROM odd ORDER BY v, id;
+--> 1|2; 2|2; 3|1
+SELECT id, v / v > 1 FROM odd ORDER BY v / v, id;
+--> 3|false; 1|true; 2|true
+SELECT 0e0 / 0e0 > 1, min(v / v) = 1 FROM odd;
+--> true|true
+
+-- Digits are kept between doubles, decimals and text.
+--unlike-duckdb it scales in floating point too. 10^15 is exact as a double.
+SELECT CAST(CAST(1e15 AS decimal(38, 10)) AS varchar), CAST(CAST(0.1 AS decimal(38, 30)) AS double) = 1e-1;
+--> 1000000000000000.0000000000|true
+SELECT ifnull(v, 0) = 12345678901234567.88 FROM (VALUES (12345678901234567.89)) t(v);
+--> false
+SELECT count(*) FROM (VALUES (2.5), (1e-20)) t(v) WHERE v > 0;
+--> 2
+--unlike-duckdb it rounds the text. PostgreSQL does not.
+SELECT v = '1.54', v < '1.54' FROM (VALUES (1.5)) t(v);
+--> false|true
+SELECT ceil(v) = 10, round(1e300, 20) = 1e300, log(v) < 1 FROM (VALUES (9.5)) t(v);
+--> true|true|true
+SELECT CAST(trunc(v, -1) AS bigint) FROM (VALUES (1234567890123456789)) t(v);
+--> 1234567890123456780
+--unlike-duckdb it takes the letters as a name. PostgreSQL refuses them.
+SELECT 12abc;
+--> error 42601

@@ -29,3 +29,31 @@ SELECT count(*) FROM pairs WHERE a NOT IN (1, 5, 6, 7) OR a NOT IN (2, 8, 9, 10)
 -- A join that matches NULLs on one key does not match them on another.
 SELECT count(*) FROM pairs l JOIN pairs r ON l.b IS NOT DISTINCT FROM r.b WHERE l.a = r.a;
 --> 2
+
+-- A CASE protects its branches.
+SELECT CASE WHEN a <> 1 THEN 4 % (a - 1) = 0 END FROM pairs ORDER BY a;
+--> NULL; true; NULL
+
+SELECT 1 = ANY (ARRAY[2, NULL]), 2 = ANY (ARRAY[2, NULL]), 1 > ANY (ARRAY[2, NULL]), 1 = ANY (ARRAY[2]);
+--> NULL|true|NULL|false
+
+--unlike-duckdb its operator must match the whole text. PostgreSQL's need not.
+SELECT v ~ '^C:\\', v ~ '.*' FROM (VALUES ('C:\tmp'), (NULL)) t(v) ORDER BY v;
+--> true|true; NULL|NULL
+SELECT regexp_replace(s, '^x|(b).*$', '\1') FROM pairs WHERE a = 1;
+--> ab
+
+-- Nothing shows from under a NULL row or array.
+SELECT (CASE WHEN spot.lat = 1 THEN spot END)['name'] FROM places ORDER BY 1;
+--> abc; NULL
+SELECT array_length(array_append(CASE WHEN a = 1 THEN ARRAY[a, b] END, 9)) FROM pairs ORDER BY a;
+--> 3; 1; 1
+
+CREATE TABLE keys (id integer, u uuid);
+INSERT INTO keys VALUES (1, UUID '00112233-4455-6677-8899-aabbccddeeff'), (2, UUID 'ffffffff-4455-6677-8899-aabbccddeeff');
+SELECT id, CAST(u AS varchar), CAST(CAST(u AS varchar) AS uuid) = u FROM keys WHERE u = '00112233-4455-6677-8899-AABBCCDDEEFF';
+--> 1|00112233-4455-6677-8899-aabbccddeeff|true
+SELECT id FROM keys WHERE u NOT IN ('00112233-4455-6677-8899-aabbccddeeff', '11111111-4455-6677-8899-aabbccddeeff');
+--> 2
+SELECT id FROM keys WHERE u = 'nothing';
+--> error 22018

@@ -78,3 +78,28 @@ SELECT date_trunc('hour', moment) = TIMESTAMP '9999-12-31 10:00:00' FROM far WHE
 --> true
 SELECT coalesce(CAST(NULL AS date), DATE '9999-12-31', now()) > now();
 --> true
+SELECT moment - day > INTERVAL '10' HOUR FROM far ORDER BY id;
+--> false; true
+
+-- A finer literal is not rounded to the column's unit.
+SELECT count(*) FROM (VALUES (CAST('2020-01-01 00:00:00' AS timestamp(0)))) t(v) WHERE v >= TIMESTAMP '2020-01-01 00:00:00.5';
+--> 0
+
+-- Intervals and elapsed times are compared by their length.
+SELECT INTERVAL '25' HOUR > INTERVAL '1' DAY, INTERVAL '24' HOUR = INTERVAL '1' DAY, INTERVAL '100' DAY > INTERVAL '1' MONTH;
+--> true|true|true
+SELECT n FROM (VALUES (1, INTERVAL '30' HOUR), (2, INTERVAL '1' DAY)) t(n, length) ORDER BY length;
+--> 2; 1
+SELECT max(moment) - min(moment) > INTERVAL '7' DAY, CAST(extract(epoch FROM max(moment) - min(moment)) AS bigint) FROM far;
+--> true|315537848430
+SELECT DATE '2020-01-01' + INTERVAL '36' HOUR = TIMESTAMP '2020-01-02 12:00:00';
+--> true
+SELECT count(*) FROM generate_series(TIMESTAMP '2024-01-01 00:00:00', TIMESTAMP '2024-01-03 00:00:00', INTERVAL '1' DAY);
+--> 3
+
+--zone America/New_York
+SELECT to_timestamp(1719849600) = TIMESTAMP '2024-07-01 16:00:00 UTC';
+--> true
+--unlike-duckdb it lacks these functions. Trino has them.
+SELECT from_unixtime(0) = TIMESTAMP '1970-01-01 00:00:00 UTC', to_unixtime(TIMESTAMP '1970-01-01 00:00:00');
+--> true|18000

@@ -67,4 +67,4 @@ macro_rules! scripts {
     )+};
 }
 
-scripts!(numbers subqueries syntax times);
+scripts!(joins numbers subqueries syntax times windows);

@@ -23,7 +23,7 @@ pub(super) fn declared(
     let partition_columns = manifest.layout()?.partition_columns;
     for file in &mut files {
         let matched = match_declared(file, &table.columns, &partition_columns)
-            .and_then(|()| match_partitions(folder, file, &table.columns, &partition_columns));
+            .and_then(|()| match_partitions(folder, file, &table.columns, &partition_columns, &[]));
         matched.map_err(|error| file.file.name_in(error))?;
     }
     Ok(Snapshot { table, partition_columns, files, warnings: Vec::new() })
@@ -66,11 +66,16 @@ fn match_partitions(
     file: &mut TableFile,
     columns: &Schema,
     partition_columns: &[String],
+    with_null_words: &[String],
 ) -> Result<()> {
     for (key, text) in partitions::parse(folder, &file.file.path) {
         let Some(column) = position(columns, &key) else { continue };
         let field = columns.field(column);
-        if let Some(text) = text.filter(|_| partition_columns.contains(field.name())) {
+        let is_null =
+            |text: &String| with_null_words.contains(field.name()) && partitions::is_missing(text);
+        if let Some(text) =
+            text.filter(|text| !is_null(text) && partition_columns.contains(field.name()))
+        {
             let value = partitions::value(&key, &text, field.data_type())?;
             file.sources.insert(column, Source::Constant(value));
         }
@@ -118,10 +123,12 @@ pub(super) fn inferred(
     fields.extend(keys.iter().map(|(key, values)| {
         Field::new(key, partitions::infer(values.iter().map(String::as_str)), true)
     }));
+    let with_null_words = keys.iter().filter(|(_, values)| partitions::can_be_missing(values));
+    let with_null_words: Vec<String> = with_null_words.map(|(key, _)| key.clone()).collect();
     let partition_columns: Vec<String> = keys.into_iter().map(|(key, _)| key).collect();
     let table = Table::new(Schema::new(fields).into());
     for file in &mut files {
-        match_partitions(path, file, &table.columns, &partition_columns)
+        match_partitions(path, file, &table.columns, &partition_columns, &with_null_words)
             .map_err(|error| file.file.name_in(error))?;
     }
     Ok(Snapshot { table, partition_columns, files, warnings })

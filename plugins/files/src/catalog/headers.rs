@@ -49,6 +49,8 @@ impl Part<'_> {
     fn alone(&self) -> Decision {
         match self.row.certainty {
             Certainty::Doubtful => self.probably(self.row.is_header),
+            // Spark and Hive write no header unless they are told to.
+            Certainty::Assumed if are_one_export(std::slice::from_ref(self)) => self.probably(true),
             _ => self.surely(self.row.is_header),
         }
     }

@@ -7,7 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 
 use crate::columnar::cast;
 use crate::storage::folders_between;
-use crate::text::{is_null_word, plain_type};
+use crate::text::{is_null_word, is_typed, plain_type};
 
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -44,8 +44,15 @@ pub(crate) fn can_hold(data_type: &DataType) -> bool {
 }
 
 /// Whether a value means NULL, provided that its key is not text.
-fn is_missing(text: &str) -> bool {
+pub(super) fn is_missing(text: &str) -> bool {
     text.is_empty() || is_null_word(text)
+}
+
+/// Whether the words for NULL mean NULL among these values. They do among numbers and dates, even
+/// such as `07` that are kept as text.
+pub(super) fn can_be_missing(values: &[String]) -> bool {
+    let mut present = values.iter().filter(|text| !is_missing(text)).peekable();
+    present.peek().is_some() && present.all(|text| text.parse::<u128>().is_ok() || is_typed(text))
 }
 
 /// The type of a key in a table that does not declare one.

@@ -9,24 +9,65 @@ use crate::storage::{FileRef, Listing, Storage, name_of};
 
 /// Files that hold no rows. Any other file that is skipped gets a warning.
 const NO_DATA_EXTENSIONS: &[&str] = &[
-    "asc", "crc", "doc", "docx", "gif", "ini", "ipynb", "jpeg", "jpg", "lock", "md", "md5", "pdf",
-    "png", "py", "r", "rst", "sh", "sha1", "sha256", "sha512", "sig", "sql", "svg", "toml", "yaml",
+    "crc",
+    "doc",
+    "docx",
+    "gif",
+    "identifier",
+    "ini",
+    "ipynb",
+    "jpeg",
+    "jpg",
+    "lock",
+    "md",
+    "md5",
+    "pdf",
+    "png",
+    "py",
+    "r",
+    "rst",
+    "sh",
+    "sha1",
+    "sha256",
+    "sha512",
+    "sig",
+    "sql",
+    "svg",
+    "toml",
+    "yaml",
     "yml",
 ];
-const NO_DATA_STEMS: &[&str] = &["changelog", "licence", "license", "notice", "readme", "thumbs"];
-/// How the names start of the hidden folders in which writers keep unfinished files.
-const WORK_FOLDERS: &[&str] =
-    &["_impala_insert_staging", "_mortise-", "_temp", "_tmp", "_task_tmp"];
+/// The same, alone or before `.txt`.
+const NO_DATA_NAMES: &[&str] = &[
+    "changelog",
+    "licence",
+    "license",
+    "makefile",
+    "manifest",
+    "md5sums",
+    "notice",
+    "readme",
+    "sha256sums",
+    "thumbs.db",
+];
+/// The first words of the hidden folders in which writers keep unfinished files.
+const WORK_FOLDERS: &[&str] = &["impala", "mortise", "task", "temp", "temporary", "tmp"];
 
 /// Whether a file that is not read may hold rows of a table of `format`, or of any table.
 pub(super) fn may_hold_rows(file: &FileRef, format: Option<Format>) -> bool {
     let name = fold(file.name());
-    if is_hidden(&name) {
+    let extension = name.rsplit_once('.').map(|(_, extension)| extension);
+    let is_marker = !name.starts_with('_') || extension.is_none() || crate::write::is_ours(&name);
+    if is_hidden(&name) && (is_marker || split_extension(&name).is_some()) {
         return name.starts_with('_') && has_format(file, format);
     }
-    let stem = name.split('.').next().unwrap_or_default();
-    let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
-    file.size > 0 && !NO_DATA_STEMS.contains(&stem) && !NO_DATA_EXTENSIONS.contains(&extension)
+    file.size > 0
+        && !NO_DATA_NAMES.contains(&name.trim_end_matches(".txt"))
+        && extension.is_none_or(|extension| !NO_DATA_EXTENSIONS.contains(&extension))
+}
+
+fn is_work_folder(name: &str) -> bool {
+    name.split(['_', '-', '.']).nth(1).is_some_and(|word| WORK_FOLDERS.contains(&word))
 }
 
 fn has_format(file: &FileRef, wanted: Option<Format>) -> bool {
@@ -69,10 +110,14 @@ pub(super) fn of_hidden_folders<'a>(
                 "{folder:?} is the log of a Spark stream and is not read, so files of unfinished \
                  batches may add duplicate rows; export the table with Spark to be sure"
             ));
-        } else if name.starts_with('_') && !WORK_FOLDERS.iter().any(|work| name.starts_with(work)) {
+        } else if name.starts_with('_') && !is_work_folder(name) {
             // A folder that cannot be listed must not fail a table that does not include it.
             let files = storage.walk(ctx, folder).unwrap_or_default();
-            if files.iter().any(|file| has_format(file, Some(format))) {
+            let is_data = |file: &FileRef| match split_extension(file.name()) {
+                Some(_) => has_format(file, Some(format)),
+                None => may_hold_rows(file, Some(format)),
+            };
+            if files.iter().any(is_data) {
                 warnings.push(explain_hidden_folder(folder));
             }
         }

@@ -4,7 +4,7 @@ use mortise_spi::{Context, Result};
 
 use super::{Catalog, skipped, table_formats};
 use crate::cache::MemorySize;
-use crate::names::{Format, format_in_table};
+use crate::names::{Format, format_in_table, is_hidden};
 use crate::storage::FileRef;
 use crate::write::{self, Manifest};
 
@@ -33,6 +33,11 @@ impl TableFiles {
     }
 }
 
+/// An empty file without an extension is a marker, such as Hadoop's `2024_$folder$`.
+fn format_of(file: &FileRef) -> Option<Format> {
+    format_in_table(file.name()).filter(|_| file.size > 0 || file.name().contains('.'))
+}
+
 impl MemorySize for bool {
     /// With the cache's own entry, which would otherwise go uncounted.
     fn bytes(&self) -> usize {
@@ -47,8 +52,7 @@ impl Catalog {
         if let Some(marker) = table_formats::within(&tree) {
             return Err(marker.refusal(&path));
         }
-        let mut formats: Vec<_> =
-            tree.files.iter().map(|file| format_in_table(file.name())).collect();
+        let mut formats: Vec<_> = tree.files.iter().map(format_of).collect();
         if formats.iter().flatten().all(|format| matches!(format, Format::Parquet | Format::Txt)) {
             self.find_unnamed_parquet(ctx, &tree.files, &mut formats)?;
         }
@@ -86,7 +90,8 @@ impl Catalog {
         let mut failed = 0;
         for (file, format) in files.iter().zip(formats) {
             let is_unnamed = format.is_none() && !file.name().contains('.');
-            if failed < MAX_FAILED_PROBES && is_unnamed && skipped::may_hold_rows(file, None) {
+            if failed < MAX_FAILED_PROBES && is_unnamed && file.size > 0 && !is_hidden(file.name())
+            {
                 let probe = || {
                     let start = 0..file.size.min(4);
                     let fetched = self.storage.fetch(ctx, file, &[start])?;

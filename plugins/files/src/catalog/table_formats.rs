@@ -112,6 +112,7 @@ pub(super) fn above(ctx: &Context, storage: &dyn Storage) -> Result<Option<Marke
             "data" => Listing { folders: vec!["metadata".to_owned()], ..Listing::default() },
             _ if name.contains('=')
                 || name.starts_with("bucket-")
+                || is_hashed(&name)
                 || is_hive_transaction(&name) =>
             {
                 list_if_allowed(ctx, &*parent, "")?
@@ -125,6 +126,12 @@ pub(super) fn above(ctx: &Context, storage: &dyn Storage) -> Result<Option<Marke
         up.push_str("/..");
     }
     Ok(None)
+}
+
+/// Delta Lake can spread its files over folders of two random characters, and Iceberg over folders
+/// of binary digits.
+fn is_hashed(name: &str) -> bool {
+    name.len() == 2 || name.len() >= 4 && name.bytes().all(|digit| matches!(digit, b'0' | b'1'))
 }
 
 /// The credentials may cover only the tables that are meant to be read.

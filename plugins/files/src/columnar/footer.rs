@@ -207,7 +207,8 @@ fn decode_metadata(
 ) -> Result<(ParquetMetaData, BTreeSet<usize>)> {
     let size = source.size();
     let (tail, length) = tail(source)?;
-    let encrypted_leaves = structure::check(&tail[tail.len().saturating_sub(length as usize)..])?;
+    let structure = structure::check(&tail[tail.len().saturating_sub(length as usize)..])?;
+    let (tail, encrypted_leaves) = (structure.hide_foreign_fields(tail), structure.encrypted);
     // The page index of an encrypted column is encrypted too.
     let loads_index = purpose == Purpose::Filtering && encrypted_leaves.is_empty();
     let policy = if loads_index { PageIndexPolicy::Optional } else { PageIndexPolicy::Skip };

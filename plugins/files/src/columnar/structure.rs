@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use mortise_spi::bytes::Bytes;
 use mortise_spi::{Error, Result};
 
 use super::damaged;
@@ -17,7 +18,9 @@ const SCHEMA_FIELD: i64 = 2;
 const CHILDREN_FIELD: i64 = 5;
 const ROW_GROUPS_FIELD: i64 = 4;
 const COLUMNS_FIELD: i64 = 1;
+const METADATA_FIELD: i64 = 3;
 const CRYPTO_FIELD: i64 = 8;
+const BLOOM_FILTER_LENGTH_FIELD: i64 = 15;
 
 /// The type codes of Thrift's compact protocol.
 mod code {
@@ -33,30 +36,66 @@ mod code {
     pub(super) const STRUCT: u8 = 12;
 }
 
-/// Returns the positions of the encrypted columns, which the crate does not report.
-pub(super) fn check(footer: &[u8]) -> Result<BTreeSet<usize>> {
-    let mut encrypted = BTreeSet::new();
+#[derive(Default)]
+pub(super) struct Structure {
+    /// The positions of the encrypted columns, which the crate does not report.
+    pub(super) encrypted: BTreeSet<usize>,
+    /// Where the fields start that have a known number and another type, counted from the end.
+    foreign_fields: Vec<usize>,
+}
+
+impl Structure {
+    /// Gives foreign fields a number that means nothing, so that the crate skips them. Dremio used
+    /// the number of the bloom filter's length before the format did.
+    pub(super) fn hide_foreign_fields(&self, tail: Bytes) -> Bytes {
+        if self.foreign_fields.is_empty() {
+            return tail;
+        }
+        let mut patched = tail.to_vec();
+        for from_end in &self.foreign_fields {
+            // The upper half of the byte is the step from the number of the field before.
+            patched[tail.len() - from_end] |= 0xf0;
+        }
+        patched.into()
+    }
+}
+
+/// `footer` reaches to the end of the file.
+pub(super) fn check(footer: &[u8]) -> Result<Structure> {
+    let mut found = Structure::default();
     Thrift(footer).fields(|thrift, field, code| match field {
         SCHEMA_FIELD => check_schema(thrift),
         ROW_GROUPS_FIELD => {
-            (0..thrift.list()?.0).try_for_each(|_| check_row_group(thrift, &mut encrypted))
+            (0..thrift.list()?.0).try_for_each(|_| check_row_group(thrift, &mut found))
         }
         _ => thrift.skip(code, 0),
     })?;
-    Ok(encrypted)
+    // A field whose number is written out in full has no step.
+    found.foreign_fields.retain(|from_end| footer[footer.len() - from_end] & 15 == code::LIST);
+    Ok(found)
 }
 
-fn check_row_group(thrift: &mut Thrift, encrypted: &mut BTreeSet<usize>) -> Result<()> {
+fn check_row_group(thrift: &mut Thrift, found: &mut Structure) -> Result<()> {
     thrift.fields(|thrift, field, code| match field {
-        COLUMNS_FIELD => (0..thrift.list()?.0).try_for_each(|column| {
-            thrift.fields(|thrift, field, code| {
-                if field == CRYPTO_FIELD {
-                    encrypted.insert(column as usize);
-                }
-                thrift.skip(code, 0)
-            })
-        }),
+        COLUMNS_FIELD => {
+            (0..thrift.list()?.0).try_for_each(|column| check_chunk(thrift, column as usize, found))
+        }
         _ => thrift.skip(code, 0),
+    })
+}
+
+fn check_chunk(thrift: &mut Thrift, column: usize, found: &mut Structure) -> Result<()> {
+    thrift.fields(|thrift, field, code| match (field, code) {
+        (METADATA_FIELD, code::STRUCT) => thrift.fields(|thrift, field, code| {
+            if (field, code) == (BLOOM_FILTER_LENGTH_FIELD, code::LIST) {
+                found.foreign_fields.push(thrift.0.len() + 1);
+            }
+            thrift.skip(code, 0)
+        }),
+        _ => {
+            found.encrypted.extend((field == CRYPTO_FIELD).then_some(column));
+            thrift.skip(code, 0)
+        }
     })
 }
 

@@ -25,7 +25,7 @@ use crate::compression::decompress;
 use crate::data::{Chunks, StoredColumn};
 use crate::storage::{FileRef, Storage};
 pub(crate) use cell::{Style, is_null_word, plain_type};
-pub(crate) use csv::{Certainty, FirstRow};
+pub(crate) use csv::{Certainty, FirstRow, is_typed};
 pub(crate) use kind::Kind;
 use lines::Lines;
 pub(crate) use seen::Conventions;

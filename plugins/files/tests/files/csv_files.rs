@@ -165,6 +165,8 @@ fn quotes_are_escaped_by_doubling_or_by_backslashes() {
         ("1,\"5\\\"\"\n2,\"a\\\\b\\n\"", r#"1|5" 2|a\b\n"#),
         (r#"1,"a\",\"b""#, r#"1|a","b"#),
         ("1,\"a\nb \\\"c\\\"\"", "1|a\nb \"c\""),
+        (r#"1,say \"hi\" now"#, r#"1|say "hi" now"#),
+        ("1,\"a\\\nb \\\"c\\\"\"", "1|a\nb \"c\""),
         // Without escapes, a backslash is itself.
         ("1,\"C:\\dir\\\"\n2,\"\\\\host\"", r"1|C:\dir\ 2|\\host"),
         (r#"1,"{""k"":""a\""b""}""#, r#"1|{"k":"a\"b"}"#),

@@ -40,7 +40,18 @@ pub const SINGLE_FILES: &[(&str, &str, usize, Option<&str>)] = &[
     ("0\n1\n2\n", "column_1", 3, HEADER),
     ("ann,a@example.org\nbob,b@example.org\n", "column_1,column_2", 2, HEADER),
     ("A-001,x\nA-002,y\n", "column_1,column_2", 2, HEADER),
+    ("ann,02134\nbob,10001\ncy,94110\n", "column_1,column_2", 3, HEADER),
+    ("inf,1.5\n2.5,3.5\n", "column_1,column_2", 2, None),
+    (
+        "0b1e6c52-7d3a-4f09-9c11-5e2a8d4b7f60,a\nf3c9a1d0-22be-4c57-8a6e-90d7b1e3c548,b\n",
+        "column_1,column_2",
+        2,
+        HEADER,
+    ),
+    ("shop,1.5,0.5\na,3,4\nb,5,6\n", "column_1,column_2,column_3", 3, HEADER),
+    ("ann,unknown,3\nbob,5,4\ncy,6,5\n", "ann,unknown,3", 2, HEADER),
     // All text.
+    (",\nann,oslo\nbob,rome\n", "ann,oslo", 1, HEADER),
     ("name,city\nann,oslo\nbob,oslo\n", "name,city", 2, None),
     ("ann,oslo\nbob,oslo\n", "ann,oslo", 1, HEADER),
 ];

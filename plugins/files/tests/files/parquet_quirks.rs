@@ -136,6 +136,20 @@ fn a_dictionary_offset_of_zero_means_no_dictionary() {
 }
 
 #[test]
+fn a_list_under_the_number_of_the_bloom_filters_length_is_skipped() {
+    let length = 0x0123_4567;
+    let mut content = with_chunks(parquet(&numbers([7]), 1, 1), "x", |chunk| {
+        chunk.clone().into_builder().set_bloom_filter_length(Some(length))
+    });
+    // The length is a header and four bytes. They become a list of one struct with one field.
+    let encoded = [0xce, 0x95, 0x9a, 0x12];
+    let at = content.windows(4).position(|bytes| bytes == encoded).unwrap();
+    content[at - 1] = content[at - 1] & 0xf0 | 9;
+    content[at..at + 4].copy_from_slice(&[0x1c, 0x15, 0x02, 0x00]);
+    assert_eq!(Files::new().put("t.parquet", content).rows("t"), ["7"]);
+}
+
+#[test]
 fn old_parquet_mr_may_leave_the_dictionary_header_out_of_a_chunks_size() {
     let words = Arc::new(StringArray::from(vec!["a", "b", "a"]));
     let written = batch([("v", words.clone()), ("w", words)]);

@@ -119,3 +119,15 @@ fn words_for_null_are_null_among_numbers_and_dates() {
         assert_eq!(sorted(files.rows("s.t")), ["1|10|2024-01-02|x", "2|NULL|NULL|NA"]);
     }
 }
+
+#[test]
+fn words_for_null_are_null_among_numbers_that_stay_text() {
+    for number in ["07", "9.5"] {
+        let files = Files::new();
+        files.put(&format!("s/t/n={number}/a.csv"), "v\n1\n").put("s/t/n=NA/a.csv", "v\n2\n");
+        let is_null = Predicate::IsNull { column: "n".into() };
+        let mut request = files.request("s.t").unwrap();
+        request.filters.push(is_null);
+        assert_eq!(rows(&files.read(&files.plan(&request).unwrap().1).unwrap()), ["2|NULL"]);
+    }
+}

@@ -20,6 +20,8 @@ fn deflate_is_read_to_its_last_stream() {
         files.put("cut.csv.deflate", &whole[..whole.len() - 6]).scan("cut"),
         &["cut.csv.deflate"],
     );
+    let framed = zlib("n\n3\n");
+    assert_eq!(files.put("bare.csv.deflate", &framed[2..framed.len() - 4]).rows("bare"), ["3"]);
     assert_eq!(files.put("plain.csv", "x^2\n4\n").columns("plain"), "x^2 Int64");
 }
 
@@ -27,6 +29,7 @@ fn deflate_is_read_to_its_last_stream() {
 fn parquet_without_an_extension_is_read() {
     let files = Files::new();
     files.put("s/t/k=1/export", parquet(&numbers([1]), 9, 9)).put("s/t/manifest", "PA");
+    files.put("s/t/2024_$folder$", "");
     assert_eq!((files.tables("s"), files.rows("s.t")), (vec!["t".into()], vec!["1|1".into()]));
 }
 

@@ -7,7 +7,9 @@ use crate::harness::*;
 use crate::object_store::on_s3;
 
 /// The format's name, its marker, and the folder of its data files.
-const FORMATS: [(&str, &str, &str); 6] = [
+const FORMATS: [(&str, &str, &str); 8] = [
+    ("Delta Lake", "_delta_log/00000000000000000000.json", "Xq"),
+    ("Iceberg", "metadata/00001-9c1d.metadata.json", "data/0101/1100/00110101"),
     ("Delta Lake", "_delta_log/00000000000000000000.json", "k=1"),
     ("Iceberg", "metadata/00001-9c1d.metadata.json", "data"),
     ("Iceberg", "metadata/v2.gz.metadata.json", "data/k=1"),

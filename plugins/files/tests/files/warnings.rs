@@ -42,18 +42,27 @@ fn assert_warns(host: &Host, table: &str, expected: &[&str]) {
 #[test]
 fn every_skipped_file_that_may_hold_rows_is_named() {
     let files = Files::new();
-    let skipped =
-        ["feb.xlsx", "a.csv.1", "a.csv-2024.gz", "a.csv.snappy", "b.txt", "dump", "_c.csv"];
+    let skipped = [
+        "feb.xlsx",
+        "a.csv.1",
+        "a.csv-2024.gz",
+        "a.csv.snappy",
+        "b.txt",
+        "dump",
+        "_c.csv",
+        "_d.xlsx",
+        "license.xlsx",
+    ];
     let harmless =
         ["_SUCCESS", ".a.csv.crc", "README.txt", "a.png", "_schema.json", "_temporary/a.csv"];
-    for name in [&["a.csv", "_old/a.csv"], &skipped[..], &harmless].concat() {
+    for name in [&["a.csv", "_template/a.csv", "SHA256SUMS"], &skipped[..], &harmless].concat() {
         files.put(&format!("s/t/{name}"), "n\n1\n");
     }
     files.put("s/t/empty.done", "").put("s/clean.csv", "n\n1\n").put("s/sheets/a.ods", "x");
     files.put("s/app.jsonl", "{\"n\":1}").put("s/app.jsonl.1", "{\"n\":2}");
     files.put("u/stream/a.csv", "n\n1\n").put("u/stream/_spark_metadata/0", "v1");
     let host = host(&files, &[]);
-    assert_warns(&host, "s.t", &[&skipped[..], &["s/t/_old"]].concat());
+    assert_warns(&host, "s.t", &[&skipped[..], &["s/t/_template"]].concat());
     assert_warns(&host, "s.app", &["s/app.jsonl.1"]);
     assert_warns(&host, "s.clean", &[]);
     assert_warns(&host, "u.stream", &["duplicate rows"]);
@@ -81,6 +90,7 @@ fn a_doubtful_header_names_the_property_that_ends_the_doubt() {
         files.put(&format!("s/t{number}.csv"), content);
     }
     files.put("s/parts/part-00000.csv", "ann,oslo\n").put("s/parts/part-00001.csv", "cy,bern\n");
+    files.put("s/lone/part-00000.csv", "ann,oslo\nbob,rome\n");
     files.put("s/cut/1.csv", "id,name\n1,ann\n").put("s/cut/2.csv", "2,bob\n");
     let detecting = host(&files, &[]);
     let told = host(&files, &[("files.csv.header", "true"), ("files.csv.skip-lines", "0")]);
@@ -91,6 +101,7 @@ fn a_doubtful_header_names_the_property_that_ends_the_doubt() {
         }
     }
     assert_warns(&detecting, "s.parts", &["part-00000.csv", "files.csv.header"]);
+    assert_warns(&detecting, "s.lone", &["files.csv.header"]);
     assert_warns(&detecting, "s.cut", &["2.csv\" seems to have no header"]);
 }
 
@@ -98,12 +109,13 @@ fn a_doubtful_header_names_the_property_that_ends_the_doubt() {
 fn rows_and_digits_that_may_be_lost_are_mentioned() {
     let files = Files::new();
     files.put("s/gap.csv", "a,b\n1,2\n,\n3,4\n").put("s/blank.csv", "a\n1\n\n3\n");
-    files.put("s/spaced.csv", "a,b\n1,2\n\n3,4\n,\n");
+    files.put("s/spaced.csv", "a,b\n1,2\n\n3,4\n\n").put("s/last.csv", "a,b\n1,2\n,\n");
     files.put("s/quotes.csv", "a,b\n1,\"x\\\"y\"\n2,\"C:\\\"\n");
     files.put("s/times/1.parquet", INT96_NANOS).put("s/times/2.parquet", INT96_FAR);
     let host = host(&files, &[]);
     assert_warns(&host, "s.gap", &["first on line 3"]);
     assert_warns(&host, "s.blank", &["first on line 3"]);
+    assert_warns(&host, "s.last", &["first on line 3"]);
     assert_warns(&host, "s.spaced", &[]);
     assert_warns(&host, "s.quotes", &["line 2 has \\\""]);
     assert_warns(&host, "s.times", &["cut to microseconds"]);

@@ -1,8 +1,8 @@
-//! Replacements for aggregates whose result does not depend on the order of the rows.
+//! Replacements for some of DataFusion's aggregates, under the same names.
 //!
 //! With `GROUP BY`, DataFusion's `min` and `max` of floats go wrong on a NaN (24432) or an infinity,
-//! and its `corr` of large numbers loses every digit. See also [`sum`](super::sum) and
-//! [`sliding`](super::sliding).
+//! and its `corr` of large numbers loses every digit. See also [`sum`], [`percentile`] and
+//! [`Sliding`].
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -23,14 +23,17 @@ use datafusion::logical_expr::{
 use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_op::PrimitiveGroupsAccumulator;
 
 use super::sliding::Sliding;
-use super::sum;
+use super::{percentile, sum};
 use crate::errors::EngineResult;
 
+const PERCENTILE: &str = "percentile_cont";
+
 pub(super) fn replace(stock: &Arc<AggregateUDF>) -> Option<Arc<AggregateUDF>> {
-    is_replaced(stock.name()).then(|| Arc::new(Replacement(stock.clone()).into()))
+    (ignores_order(stock.name()) || stock.name() == PERCENTILE)
+        .then(|| Arc::new(Replacement(stock.clone()).into()))
 }
 
-fn is_replaced(name: &str) -> bool {
+fn ignores_order(name: &str) -> bool {
     let spreads = ["var", "var_pop", "stddev", "stddev_pop", "bit_xor"];
     ["sum", "avg", "min", "max"].contains(&name) || spreads.contains(&name) || takes_pairs(name)
 }
@@ -48,7 +51,7 @@ pub(super) fn check_clauses(call: &mut AggregateFunction) -> EngineResult<bool> 
             "{name} with DISTINCT is not supported: use SELECT DISTINCT in a subquery"
         );
     }
-    Ok(is_replaced(name) && !std::mem::take(&mut call.params.order_by).is_empty())
+    Ok(ignores_order(name) && !std::mem::take(&mut call.params.order_by).is_empty())
 }
 
 pub(super) fn min(value: Expr) -> Expr {
@@ -111,6 +114,9 @@ impl AggregateUDFImpl for Replacement {
     fn accumulator(&self, call: AccumulatorArgs) -> EngineResult<Box<dyn Accumulator>> {
         match self.is_sum() {
             true => sum::accumulator(call, |call| self.0.accumulator(call)),
+            false if self.name() == PERCENTILE => {
+                Ok(percentile::accumulator(&call, self.0.accumulator(call.clone())?))
+            }
             false => self.0.accumulator(call),
         }
     }
@@ -119,6 +125,9 @@ impl AggregateUDFImpl for Replacement {
         &self,
         call: AccumulatorArgs,
     ) -> EngineResult<Box<dyn Accumulator>> {
+        if self.name() == PERCENTILE {
+            return self.accumulator(call);
+        }
         let is_exact = !call.return_type().is_floating() && self.name() != "bit_xor";
         if !is_exact && !call.is_distinct && self.is_descending().is_none() {
             return Ok(Box::new(Sliding::new(&self.0, &call)?));
@@ -133,7 +142,7 @@ impl AggregateUDFImpl for Replacement {
     }
 
     fn groups_accumulator_supported(&self, call: AccumulatorArgs) -> bool {
-        self.name() != "corr" && self.0.groups_accumulator_supported(call)
+        !["corr", PERCENTILE].contains(&self.name()) && self.0.groups_accumulator_supported(call)
     }
 
     fn create_groups_accumulator(
@@ -155,8 +164,12 @@ impl AggregateUDFImpl for Replacement {
         self.0.order_sensitivity()
     }
 
+    fn supports_within_group_clause(&self) -> bool {
+        self.0.supports_within_group_clause()
+    }
+
     fn reverse_expr(&self) -> ReversedUDAF {
-        ReversedUDAF::Identical
+        if self.name() == PERCENTILE { ReversedUDAF::NotSupported } else { ReversedUDAF::Identical }
     }
 
     fn is_descending(&self) -> Option<bool> {

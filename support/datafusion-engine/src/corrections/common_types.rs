@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNodeRewriter};
-use datafusion::common::{DFSchema, ScalarValue, config::ConfigOptions};
+use datafusion::common::{DFSchema, ScalarValue, config::ConfigOptions, plan_err};
 use datafusion::logical_expr::binary::comparison_coercion;
 use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Operator, Union, cast, lit};
@@ -96,9 +96,21 @@ pub(super) fn unify_operands(mut expr: Expr, schema: &DFSchema) -> Rewritten<Exp
             }
             changed |= rounding::make_room(call, schema);
         }
-        Expr::BinaryExpr(binary) => changed |= intervals::keep_hours(binary, schema)?,
+        Expr::BinaryExpr(binary) => {
+            changed |= intervals::keep_hours(binary, schema)?;
+            // `rank()` is unsigned, and the difference of two ranks need not be.
+            let is_unsigned = |side: &Expr| matches!(side.get_type(schema), Ok(DataType::UInt64));
+            if binary.op == Operator::Minus
+                && is_unsigned(&binary.right)
+                && is_unsigned(&binary.left)
+            {
+                *binary.left = cast(std::mem::take(&mut binary.left), DataType::Decimal128(20, 0));
+                changed = true;
+            }
+        }
         Expr::AggregateFunction(call) => {
             changed |= aggregates::check_clauses(call)?;
+            changed |= make_room_for_median(call.func.name(), &mut call.params.args, schema);
             changed |= intervals::sort_by_length(&mut call.params.order_by, schema);
         }
         Expr::WindowFunction(call) => {
@@ -107,14 +119,30 @@ pub(super) fn unify_operands(mut expr: Expr, schema: &DFSchema) -> Rewritten<Exp
                 changed |= intervals::sort_by_length(&mut call.params.order_by, schema);
             }
             changed |= make_room_for_default(call, schema)?;
+            changed |= make_room_for_median(call.fun.name(), &mut call.params.args, schema);
         }
         _ => {}
     }
     Ok(Transformed::new_transformed(expr, changed))
 }
 
+/// The median of 0.1 and 0.2 needs another digit.
+fn make_room_for_median(function: &str, arguments: &mut [Expr], schema: &DFSchema) -> bool {
+    if let ("median", [value]) = (function, arguments)
+        && let Ok(DataType::Decimal128(digits @ ..38, scale)) = value.get_type(schema)
+    {
+        *value = cast(std::mem::take(value), DataType::Decimal128(digits + 1, scale + 1));
+        return true;
+    }
+    false
+}
+
 /// DataFusion casts the default of `lag` and `lead` to the type of the value, even if that rounds it.
 fn make_room_for_default(call: &mut WindowFunction, schema: &DFSchema) -> EngineResult<bool> {
+    let is_null = |offset: &Expr| offset.as_literal().is_some_and(ScalarValue::is_null);
+    if matches!(call.fun.name(), "lag" | "lead") && call.params.args.get(1).is_some_and(is_null) {
+        return plan_err!("the offset of {} must not be NULL", call.fun.name());
+    }
     let ("lag" | "lead", [value, _, default]) = (call.fun.name(), &mut call.params.args[..]) else {
         return Ok(false);
     };
@@ -129,7 +157,7 @@ fn make_room_for_default(call: &mut WindowFunction, schema: &DFSchema) -> Engine
 
 /// The sets of an expression's operands that get one common type. A value that is compared with
 /// all the others comes first.
-fn operand_groups(expr: &mut Expr) -> Vec<(Purpose, Vec<&mut Expr>)> {
+pub(super) fn operand_groups(expr: &mut Expr) -> Vec<(Purpose, Vec<&mut Expr>)> {
     use Operator::{Eq, Gt, GtEq, IsDistinctFrom, IsNotDistinctFrom, Lt, LtEq, Minus, NotEq};
     match expr {
         Expr::BinaryExpr(binary) if !binary.op.is_logic_operator() => {

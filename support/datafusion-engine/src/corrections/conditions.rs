@@ -1,7 +1,10 @@
 //! Keeps DataFusion from changing how often the parts of a condition are computed.
 
+use std::sync::Arc;
+
 use datafusion::arrow::array::AsArray;
-use datafusion::arrow::compute::and_kleene;
+use datafusion::arrow::compute::kernels::zip::zip;
+use datafusion::arrow::compute::{and_kleene, is_not_null};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
@@ -22,10 +25,23 @@ pub(super) static BETWEEN: Internal = Internal {
         };
         let (above, below) =
             (compare(Operator::GtEq, &call.args[1])?, compare(Operator::LtEq, &call.args[2])?);
-        Ok(ColumnarValue::Array(std::sync::Arc::new(and_kleene(
-            above.as_boolean(),
-            below.as_boolean(),
-        )?)))
+        Ok(ColumnarValue::Array(Arc::new(and_kleene(above.as_boolean(), below.as_boolean())?)))
+    },
+    preimage: None,
+};
+
+/// `coalesce` that computes every argument, once.
+pub(super) static FIRST_PRESENT: Internal = Internal {
+    name: "$first_present",
+    arguments: 1,
+    is_strict: false,
+    result: |call| Ok(result_of(call, call.arg_fields[0].data_type().clone())),
+    invoke: |call| {
+        let mut found = call.args[0].to_array(call.number_rows)?;
+        for next in &call.args[1..] {
+            found = zip(&is_not_null(&found)?, &found, &next.to_array(call.number_rows)?)?;
+        }
+        Ok(ColumnarValue::Array(found))
     },
     preimage: None,
 };
@@ -36,6 +52,13 @@ pub(super) fn correct(expr: Expr, schema: &DFSchema) -> Transformed<Expr> {
         Expr::Between(range) if range.expr.is_volatile() => {
             let within = BETWEEN.call(vec![*range.expr, *range.low, *range.high]);
             Transformed::yes(if range.negated { !within } else { within })
+        }
+        // As a `CASE`, it would test one random value and return another (25477).
+        Expr::ScalarFunction(call)
+            if call.name() == "coalesce"
+                && call.args.iter().rev().skip(1).any(Expr::is_volatile) =>
+        {
+            Transformed::yes(FIRST_PRESENT.call(call.args))
         }
         // DataFusion turns a boolean `CASE WHEN` into `AND` and `OR`, which compute every branch.
         // It leaves `CASE true WHEN` alone.

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::NullEquality;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::utils::conjunction;
-use datafusion::logical_expr::{Join, JoinConstraint, LogicalPlan};
+use datafusion::logical_expr::{ExprSchemable, Join, JoinConstraint, LogicalPlan, cast};
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
@@ -68,6 +69,26 @@ pub(super) fn extract_null_keys(
             ExtractEquijoinPredicate::new().rewrite(node, state)
         }
         _ => Ok(Transformed::no(node)),
+    })
+    .data()
+}
+
+/// Turns keys that a merge join cannot compare into the integers that they are stored as.
+pub(super) fn make_keys_mergeable(plan: LogicalPlan) -> EngineResult<LogicalPlan> {
+    use DataType::{Duration, Int64, Time64, Timestamp};
+    plan.transform_up_with_subqueries(|mut node| {
+        let mut changed = false;
+        if let LogicalPlan::Join(join) = &mut node {
+            for (left, right) in &mut join.on {
+                if let Timestamp(_, Some(_)) | Time64(_) | Duration(_) =
+                    left.get_type(join.left.schema())?
+                {
+                    (*left, *right) = (cast(left.clone(), Int64), cast(right.clone(), Int64));
+                    changed = true;
+                }
+            }
+        }
+        Ok(Transformed::new_transformed(node, changed))
     })
     .data()
 }

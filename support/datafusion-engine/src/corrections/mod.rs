@@ -10,6 +10,7 @@ mod conditions;
 mod decimal_casts;
 mod dependencies;
 mod filters;
+mod floats;
 mod frames;
 mod function;
 mod intervals;
@@ -17,6 +18,7 @@ mod joins;
 mod nested_nulls;
 mod orders;
 mod patterns;
+mod percentile;
 mod rounding;
 mod rows;
 mod set_operations;
@@ -63,6 +65,8 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
         &decimal_casts::CAST,
         &decimal_casts::TRY_CAST,
         &frames::FRAME_KEY,
+        &floats::COMPARABLE,
+        &conditions::FIRST_PRESENT,
         &intervals::LENGTH,
         &intervals::WHOLE_DAYS,
         &nested_nulls::CLEAR,
@@ -106,8 +110,11 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
 
 /// The last changes to an optimized plan, just before physical planning.
 pub(crate) fn finish(plan: &LogicalPlan, state: &SessionState) -> EngineResult<LogicalPlan> {
-    let plan = joins::extract_null_keys(plan.clone(), state)?;
-    orders::hide_false_orders(plan, state.config_options())
+    let mut plan = joins::extract_null_keys(plan.clone(), state)?;
+    if !state.config_options().optimizer.prefer_hash_join {
+        plan = joins::make_keys_mergeable(plan)?;
+    }
+    orders::hide_false_orders(floats::correct_plan(plan)?, state.config_options())
 }
 
 /// Coerces and corrects an expression that is in no plan, as the analyzer would.
@@ -147,7 +154,8 @@ fn correct_operation(
         .transform_data(|expr| rows::cast_by_position(expr, schema))?
         .transform_data(|expr| decimal_casts::correct_cast(expr, schema))?
         .transform_data(|expr| Ok(uuids::correct_cast(expr, schema)))?
+        .transform_data(|expr| floats::correct_constants(expr, schema))?
         .transform_data(|expr| Ok(conditions::correct(expr, schema)))?
         .transform_data(|expr| Ok(nested_nulls::clear_result(expr, schema)))?
-        .transform_data(|expr| Ok(patterns::similar_to_regex(expr)))
+        .transform_data(|expr| Ok(patterns::correct(expr)))
 }

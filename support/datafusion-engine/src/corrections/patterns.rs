@@ -1,9 +1,10 @@
-//! Gives `SIMILAR TO` its SQL meaning. DataFusion takes the pattern as a regular expression that
-//! may match anywhere in the text, so `%` and `_` match only themselves.
+//! Corrections for patterns. DataFusion takes the pattern of `SIMILAR TO` as a regular expression
+//! that may match anywhere in the text, so `%` and `_` match only themselves.
 
 use datafusion::arrow::array::{AsArray, StringArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Expr, Operator, binary_expr};
 
@@ -25,7 +26,7 @@ pub(super) static TO_REGEX: Internal = Internal {
     preimage: None,
 };
 
-pub(super) fn similar_to_regex(expr: Expr) -> Transformed<Expr> {
+pub(super) fn correct(expr: Expr) -> Transformed<Expr> {
     match expr {
         // DataFusion refuses an escape character.
         Expr::SimilarTo(like) if like.escape_char.is_none() => {
@@ -36,6 +37,25 @@ pub(super) fn similar_to_regex(expr: Expr) -> Transformed<Expr> {
                 (true, true) => Operator::RegexNotIMatch,
             };
             Transformed::yes(binary_expr(*like.expr, operator, TO_REGEX.call(vec![*like.pattern])))
+        }
+        // DataFusion has a short cut for a pattern that starts with `^`, which is wrong for `^a|b`.
+        Expr::ScalarFunction(mut call) if call.name() == "regexp_replace" => {
+            use ScalarValue::{LargeUtf8, Utf8, Utf8View};
+            let mut pattern = call.args.get_mut(1);
+            while let Some(Expr::Cast(cast)) = pattern {
+                pattern = Some(&mut cast.expr);
+            }
+            if let Some(Expr::Literal(
+                Utf8(Some(text)) | Utf8View(Some(text)) | LargeUtf8(Some(text)),
+                _,
+            )) = pattern
+                && text.starts_with('^')
+                && text.contains('|')
+            {
+                text.insert_str(0, "(?:)");
+                return Transformed::yes(Expr::ScalarFunction(call));
+            }
+            Transformed::no(Expr::ScalarFunction(call))
         }
         other => Transformed::no(other),
     }

@@ -113,7 +113,9 @@ fn guard(mut expr: Expr, number: i64) -> Expr {
             wrap(&mut binary.right);
         }
         Expr::ScalarFunction(call) if GUARDED_ARGUMENTS.contains(&call.name()) => {
+            // Wrapping one argument twice keeps equal ones apart, as in `log(x, x)`.
             call.args.iter_mut().for_each(wrap);
+            call.args.iter_mut().take(1).for_each(wrap);
         }
         whole => wrap(whole),
     }

@@ -47,7 +47,8 @@ impl Converter<'_> {
                 Operator::Or => Some(Predicate::Or { predicates: self.operands(binary, below)? }),
                 op => self
                     .compare(binary.left(), *op, binary.right())
-                    .or_else(|| self.compare(binary.right(), op.swap()?, binary.left())),
+                    .or_else(|| self.compare(binary.right(), op.swap()?, binary.left()))
+                    .and_then(|comparison| with_every_nan_last(comparison, below)),
             };
         }
         if let Some(list) = expr.downcast_ref::<InListExpr>() {
@@ -121,5 +122,29 @@ fn value(expr: &Physical, column: &Field) -> Option<Value> {
         // A NaN loses its payload on the way, and with it its place in that order.
         Value::Float(number) if number == 0.0 || number.is_nan() => None,
         value => Some(value),
+    }
+}
+
+/// To the engine every NaN is greater than all numbers. In the SPI's order, one whose sign bit is
+/// set is less than them all. `below` is how many more levels the predicate may have.
+fn with_every_nan_last(comparison: Predicate, below: usize) -> Option<Predicate> {
+    use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+    let Predicate::Compare { column, op, value: Value::Float(_) } = &comparison else {
+        return Some(comparison);
+    };
+    let least = |op| Predicate::Compare {
+        column: column.clone(),
+        op,
+        value: Value::Float(f64::NEG_INFINITY),
+    };
+    match op {
+        Equal | NotEqual => Some(comparison),
+        _ if below == 0 => None,
+        Less | LessOrEqual => {
+            Some(Predicate::And { predicates: vec![comparison.clone(), least(GreaterOrEqual)] })
+        }
+        Greater | GreaterOrEqual => {
+            Some(Predicate::Or { predicates: vec![comparison.clone(), least(Less)] })
+        }
     }
 }

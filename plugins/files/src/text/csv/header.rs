@@ -42,9 +42,15 @@ fn judge(cells: &[&str], rows: &[Row]) -> (bool, Certainty) {
     let typed: Vec<(usize, &str)> =
         cells.iter().copied().enumerate().filter(|(_, cell)| is_typed(cell)).collect();
     let like_rest = typed.iter().find(|(at, cell)| is_like_rest(cell, &below(rows, *at)));
-    if let Some(text_at) = text_over_typed(rows) {
+    if has_typed_column(rows) {
         // In `1,unknown` over `2,5`, the word may be a value.
-        return (true, sure_if(like_rest.is_none_or(|(at, cell)| *at > text_at || is_year(cell))));
+        return (
+            true,
+            sure_if(
+                like_rest.is_none_or(|(_, cell)| is_year(cell))
+                    || pandas_header(cells, rows).is_some(),
+            ),
+        );
     }
     if let Some(certainty) = pandas_header(cells, rows).or_else(|| year_header(&typed, rows)) {
         return (true, certainty);
@@ -57,7 +63,12 @@ fn judge(cells: &[&str], rows: &[Row]) -> (bool, Certainty) {
     }
     // Names that are numbers are whole or in rising order, and text does not follow them.
     let numbers: Option<Vec<f64>> = typed.iter().map(|(_, cell)| cell.parse().ok()).collect();
+    let is_whole = |text: &&str| text.parse::<i64>().is_ok();
+    let is_only_fraction = |(at, cell): &(usize, &str)| {
+        !is_whole(cell) && !is_date(cell) && below(rows, *at).iter().all(is_whole)
+    };
     let may_be_names = typed.iter().all(|(_, cell)| cell.parse::<u64>().is_ok())
+        || rows.len() > 1 && typed.iter().all(is_only_fraction)
         || numbers.is_some_and(|numbers| numbers.len() > 1 && numbers.is_sorted_by(|a, b| a < b));
     let text_follows = is_typed(cells[0]) && cells.iter().any(|cell| is_text(cell));
     (false, sure_if(!may_be_names || text_follows))
@@ -77,10 +88,12 @@ fn judge_text(cells: &[&str], rows: &[Row]) -> (bool, Certainty) {
     (true, if recurs || may_be_null { Certainty::Doubtful } else { Certainty::Assumed })
 }
 
-/// A boolean, an address, or a code such as `A-001` over codes of the same form.
+/// A boolean, an address, or a code such as `A-001`, `02134` or a UUID over codes of the same form.
 fn is_clearly_a_value(cell: &str, below: &[&str]) -> bool {
     let form = |text: &str| -> String {
-        text.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect()
+        let is_hash = text.len() >= 32;
+        let is_digit = |c: char| c.is_ascii_digit() || is_hash && c.is_ascii_hexdigit();
+        text.chars().map(|c| if is_digit(c) { '0' } else { c }).collect()
     };
     let is_address = |text: &str| text.contains("://") || text.contains('@') && text.contains('.');
     let is_boolean = |text: &str| boolean(text).is_some();
@@ -154,20 +167,18 @@ fn is_like_rest(cell: &str, below: &[&str]) -> bool {
     }
 }
 
-/// The first column in which the first row has text, and the others have numbers or dates.
-fn text_over_typed(rows: &[Row]) -> Option<usize> {
+/// Whether in some column the first row has a name, and the others have numbers or dates.
+pub(super) fn has_typed_column(rows: &[Row]) -> bool {
     let is_over_typed = |at| {
         let values = below(rows, at);
         let typed = values.iter().filter(|text| is_typed(text)).count();
         typed * 2 > values.len()
             || typed * 2 == values.len() && values.first().is_some_and(|text| is_typed(text))
     };
-    let mut cells = rows.first()?.record.cells().enumerate();
-    cells.position(|(at, cell)| is_text(cell) && is_over_typed(at))
-}
-
-pub(super) fn has_typed_column(rows: &[Row]) -> bool {
-    text_over_typed(rows).is_some()
+    let mut cells = rows.first().into_iter().flat_map(|row| row.record.cells().enumerate());
+    cells.any(|(at, cell)| {
+        is_text(cell) && is_over_typed(at) && !is_clearly_a_value(cell, &below(rows, at))
+    })
 }
 
 /// The values of a column under the first row, without the missing ones.
@@ -186,7 +197,7 @@ fn value(cell: &str) -> Option<Cell<'_>> {
     values.find(|value| *value != Cell::Text).filter(|_| cell.contains(char::is_numeric))
 }
 
-pub(super) fn is_typed(cell: &str) -> bool {
+pub(crate) fn is_typed(cell: &str) -> bool {
     value(cell).is_some()
 }
 
@@ -199,7 +210,7 @@ pub(super) fn is_year(cell: &str) -> bool {
 }
 
 fn is_missing(cell: &str) -> bool {
-    cell.is_empty() || is_null_word(cell) || cell.eq_ignore_ascii_case("nan")
+    cell.is_empty() || is_null_word(cell) || ["nan", "inf", "-inf"].contains(&&*fold(cell))
 }
 
 fn is_text(cell: &str) -> bool {

@@ -53,9 +53,15 @@ pub(super) fn find(lines: &mut Lines, pass: &Pass) -> Result<Layout> {
         )
     });
     let rows = &sample.rows[sample.top..];
+    let mut first_row = FirstRow::of(rows).filter(|_| settings.header.is_none());
+    if let Some(row) = first_row.as_mut().filter(|row| row.certainty == Certainty::Assumed)
+        && sample.empty_names == Some(row.cells.len())
+    {
+        row.certainty = Certainty::Doubtful;
+    }
     Ok(Layout {
         delimiter: sample.delimiter,
-        first_row: FirstRow::of(rows).filter(|_| settings.header.is_none()),
+        first_row,
         warnings: warning.into_iter().collect(),
         has_stray_quote: sample.has_stray_quote,
     })
@@ -118,6 +124,8 @@ struct Sample {
     top: usize,
     /// Another row that may be the header, if the evidence for `top` is weak.
     doubtful_top: Option<usize>,
+    /// The width of a first line such as `,,`, which may be a header whose names are all empty.
+    empty_names: Option<usize>,
     has_stray_quote: bool,
 }
 
@@ -125,8 +133,12 @@ impl Sample {
     fn new(text: &str, delimiter: u8, pass: &Pass) -> Self {
         let (mut lines, mut record) = (Lines::of_text(text), Record::new(pass.backslash_escapes));
         let (mut rows, mut follows_blank) = (Vec::new(), false);
+        let mut empty_names = None;
         // An error ends the sample. If this is the delimiter, the survey will report it.
         while rows.len() < SAMPLE_RECORDS && record.read(&mut lines, delimiter).unwrap_or(false) {
+            if record.line() == 1 && record.extent() == 0 && record.len() > 1 {
+                empty_names = Some(record.len());
+            }
             if !record.is_blank() {
                 rows.push(Row { record: record.clone(), follows_blank });
             }
@@ -150,6 +162,7 @@ impl Sample {
             rows,
             top,
             doubtful_top,
+            empty_names,
             has_stray_quote: record.stray_quote_line().is_some(),
         }
     }

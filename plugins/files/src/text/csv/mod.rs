@@ -16,7 +16,7 @@ use super::{BATCH_BYTES, Syntax, arrays, at_line, is_null_word};
 use crate::data::{BATCH_ROWS, Chunk, Chunks, StoredColumn};
 use crate::names::Format;
 use crate::settings::{DELIMITER, SKIP_LINES, TextSettings};
-pub(crate) use header::{Certainty, FirstRow};
+pub(crate) use header::{Certainty, FirstRow, is_typed};
 use layout::Layout;
 use record::Record;
 
@@ -119,6 +119,8 @@ impl Pass<'_> {
             sections.offer_break(lines);
             has_row = record.read_filled(lines, delimiter)?;
         }
+        // An empty line at the end is too common to mean a row.
+        blank_line = blank_line.or(record.blank_line_above(width).filter(|_| width > 1));
         let is_unused = |column: &SeenColumn| {
             let is_unnamed = column.header.trim().is_empty();
             column.is_empty() && is_unnamed && (has_header || column.at >= required)

@@ -116,6 +116,7 @@ impl Record {
         self.text.push_str(if line == "\x1a" { "" } else { line });
         self.line = lines.number();
         let (mut start, mut end) = (0, self.content_end());
+        let has_backslash = memchr(b'\\', self.text.as_bytes()).is_some();
         let mut has_backslash_quote = false;
         loop {
             let rest = &self.text.as_bytes()[start..end];
@@ -131,8 +132,16 @@ impl Record {
                     end = self.content_end();
                 }
             }
-            if has_backslash_quote && !field.quoted && self.text[start..stop].contains('"') {
-                self.stray_quote_line.get_or_insert(self.line);
+            if !field.quoted && (has_backslash || has_backslash_quote) {
+                // Python's writer escapes a quote without putting the field in quotes.
+                let text = &self.text[start..stop];
+                let (quotes, escaped) = (text.matches('"').count(), text.matches("\\\"").count());
+                has_backslash_quote |= escaped > 0;
+                self.saw_backslash_quote |= escaped > 0;
+                field.has_escapes = self.backslash_escapes && escaped > 0 && quotes == escaped;
+                if has_backslash_quote && quotes > 0 && !field.has_escapes {
+                    self.stray_quote_line.get_or_insert(self.line);
+                }
             }
             self.fields.push(field);
             if stop >= end {
@@ -172,7 +181,8 @@ impl Record {
             match memchr2(b'"', b'\\', &bytes[from..]).map(|at| from + at) {
                 Some(at) if bytes[at] == b'\\' => {
                     let next = bytes.get(at + 1);
-                    let escapes = self.backslash_escapes && matches!(next, Some(b'"' | b'\\'));
+                    let escapes =
+                        self.backslash_escapes && matches!(next, Some(b'"' | b'\\' | b'\n'));
                     *has_backslash_quote |= next == Some(&b'"');
                     has_escapes |= escapes;
                     from = at + 1 + usize::from(escapes);
@@ -205,7 +215,7 @@ fn unescape(quoted: &str, backslash_escapes: bool) -> String {
     while let Some(first) = chars.next() {
         let escaped = match first {
             '"' => chars.next_if_eq(&'"'),
-            '\\' if backslash_escapes => chars.next_if(|next| matches!(next, '"' | '\\')),
+            '\\' if backslash_escapes => chars.next_if(|next| matches!(next, '"' | '\\' | '\n')),
             _ => None,
         };
         value.push(escaped.unwrap_or(first));
