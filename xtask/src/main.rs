@@ -19,6 +19,7 @@ usage: cargo xtask TASK
   tour             build a few plugins, validate them and read a table
   demo             build everything unoptimized, and show it at work
   dist [--debug]   lay out target/dist, and pack it as an archive unless --debug
+                   (after --debug, --cluster adds the cluster's engine)
   archive          pack target/dist as it is
   header [--check] write spi/include/mortise.h, or fail if it is stale
   bench [NAME...]  run benchmarks, optimized";
@@ -30,6 +31,9 @@ fn main() -> ExitCode {
         ["demo"] => demo::run(),
         ["dist"] => dist::lay_out(Profile::Release).and_then(|_| dist::pack()),
         ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
+        ["dist", "--debug", "--cluster"] => {
+            dist::lay_out_with(Profile::Debug, &["--features", "mortise-cli/cluster"]).map(drop)
+        }
         ["archive"] => dist::pack(),
         ["header"] => header(&[]),
         ["header", "--check"] => header(&["--check"]),

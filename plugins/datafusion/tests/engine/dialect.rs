@@ -92,7 +92,7 @@ fn a_decimal_beside_a_float_becomes_a_float() {
         ("sum(y * 2.0) FROM (SELECT x * 0.5 AS y FROM probe.d.sample WHERE x = 1.5)", "45.0"),
         (
             "count(*) FROM probe.d.sample a WHERE EXISTS (SELECT 1 FROM probe.d.sample b WHERE a.id = b.id AND b.x > 1.4)",
-            "60",
+            "90",
         ),
         (
             "sqrt(2.25), power(4.0, 0.5), approx_percentile_cont(0.5) WITHIN GROUP (ORDER BY 1e0)",

@@ -83,7 +83,7 @@ fn superset(plan: &LogicalPlan, columns: &[Column]) -> EngineResult<LogicalPlan>
                 Some(value) if is_repeatable_value(value) => {
                     values.push(named_as(value.clone().unalias(), column.clone()));
                 }
-                _ => return unrepeatable(columns),
+                _ => return unrepeatable(),
             }
         }
         let needed: Vec<_> = values.iter().flat_map(Expr::column_refs).cloned().collect();
@@ -114,7 +114,7 @@ fn superset(plan: &LogicalPlan, columns: &[Column]) -> EngineResult<LogicalPlan>
                 combinations([(&join.left, pads_left), (&join.right, pads_right)], columns)
             }
         }
-        _ => unrepeatable(columns),
+        _ => unrepeatable(),
     }
 }
 
@@ -147,12 +147,10 @@ fn with_null_row(plan: LogicalPlan) -> EngineResult<LogicalPlan> {
     project(one_row.join_on(plan, JoinType::Full, [never])?.build()?, columns)
 }
 
-fn unrepeatable<T>(columns: &[Column]) -> EngineResult<T> {
-    let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
+fn unrepeatable<T>() -> EngineResult<T> {
     not_impl_err!(
-        "this correlated subquery is not supported, because it would compute {} twice, and that \
-         could give other values: store the outer rows in a table first",
-        names.join(", ")
+        "this correlated subquery is not supported, because it would compute its outer columns \
+         twice, and that could give other values: store the outer rows in a table first"
     )
 }
 
