@@ -42,7 +42,9 @@ def shell_script(steps: list[Step]) -> str:
 
 
 def matches(expected: list[str], printed: str) -> bool:
-    pattern = "".join(r"(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in expected)
+    pattern = "".join(
+        r"(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in expected
+    )
     lines = "".join(line.rstrip() + "\n" for line in printed.rstrip().splitlines())
     return re.fullmatch(pattern, lines) is not None
 

@@ -22,7 +22,8 @@ pub(crate) fn for_users(message: &str) -> String {
     }
     // The complaint about each signature comes first, and says less than the list that follows.
     if let Some(start) = message.find("No function matches")
-        && message.contains("failed to match any signature")
+        && (message.contains("failed to match any signature")
+            || message.contains("to the signature"))
     {
         message.drain(..start);
     }
@@ -67,6 +68,8 @@ fn bracketed(text: &str) -> Option<&str> {
         match character {
             _ if is_escaped => is_escaped = false,
             '\\' => is_escaped = is_quoted,
+            // A name's quote character is printed as `'"'`.
+            '"' if !is_quoted && text[..position].ends_with('\'') => {}
             '"' => is_quoted = !is_quoted,
             '(' | '{' if !is_quoted => depth += 1,
             ')' | '}' if !is_quoted && depth == 1 => return Some(&text[..=position]),

@@ -1,6 +1,6 @@
 """Trino's Python client, with SQLAlchemy and pandas, and Presto's."""
 
-from datetime import date
+from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 
 import pandas as pd
@@ -24,6 +24,16 @@ def test_parameters_come_back_unchanged(server, prepares):
     values = [None, -1, 0.5, TEXT + "; --?", b"\xff", Decimal("1.50"), date.max, [1, 2]]
     connection = connect(server, legacy_prepared_statements=prepares)
     assert rows(connection, "SELECT " + ", ".join("?" * 8), values) == [values]
+
+
+@pytest.mark.parametrize("prepares", [False, True])
+def test_distant_years_and_fixed_offsets_as_parameters(server, prepares):
+    india = datetime(2024, 3, 1, 12, tzinfo=timezone(timedelta(hours=5, minutes=30)))
+    values = [date.min, datetime.min, datetime.max, india]
+    connection = connect(server, legacy_prepared_statements=prepares)
+    assert rows(connection, "SELECT ?, ?, ?, ?", values) == [values]
+    compared = "SELECT ? < now(), ? < now(), ? > now(), ? = TIMESTAMP '2024-03-01 06:30:00 UTC'"
+    assert rows(connection, compared, values) == [[True] * 4]
 
 
 def test_a_prepared_statement_longer_than_a_header_line(server):

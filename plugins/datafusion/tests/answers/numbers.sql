@@ -101,3 +101,7 @@ SELECT CAST(trunc(v, -1) AS bigint) FROM (VALUES (1234567890123456789)) t(v);
 --unlike-duckdb it takes the letters as a name. PostgreSQL refuses them.
 SELECT 12abc;
 --> error 42601
+SELECT 2 & 0.5;
+--> error 42804
+SELECT array_has(ARRAY[v], 0e0), ARRAY[v] = ARRAY[0e0] FROM odd WHERE id = 2;
+--> true|true

@@ -57,3 +57,6 @@ SELECT id FROM keys WHERE u NOT IN ('00112233-4455-6677-8899-aabbccddeeff', '111
 --> 2
 SELECT id FROM keys WHERE u = 'nothing';
 --> error 22018
+
+SELECT array_length(map_extract(m, 'a')), array_length(map_extract(m, 'z')), m['a'], m['z'] FROM (SELECT MAP(ARRAY['a'], ARRAY[b]) AS m FROM pairs) t ORDER BY 3;
+--> 1|0|2|NULL; 1|0|2|NULL; 1|0|3|NULL

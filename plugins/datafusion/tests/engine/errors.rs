@@ -48,6 +48,28 @@ fn errors_have_a_state_and_a_place() {
 }
 
 #[test]
+fn an_unsupported_statement_shows_no_dump_and_blames_no_bug() {
+    for (sql, cause) in [
+        ("SELECT 'a' COLLATE \"C\"", "not supported: Collate"),
+        ("SELECT 1 MEMBER OF (ARRAY[1])", "not supported: MemberOf"),
+        ("SELECT * FROM (SELECT 1 a) t ANTI JOIN (SELECT 1 b) u ON a = b", "JOIN operator Anti"),
+        ("SELECT 1 WHERE row_number() OVER () > 0", "not allowed here"),
+        ("SELECT 1 LIMIT (SELECT 1)", "LIMIT expression"),
+        ("VALUES ((SELECT 1))", "use SELECT"),
+        ("SELECT date_trunc(1, 2)", "No function matches"),
+        ("SELECT to_char(1, 2)", "No function matches"),
+        ("SELECT INTERVAL '1-2' YEAR TO MONTH", "Interval"),
+        ("SELECT DATE '2020-01-01' + INTERVAL '2000000000' MONTH", "overflow"),
+    ] {
+        let error = failure(sql);
+        let insides = [" { ", "Some(", "Span(", "OneOf(", "bug", "Internal"];
+        assert!(error.message().contains(cause), "{sql}: {error}");
+        assert!(!insides.iter().any(|part| error.message().contains(part)), "{sql}: {error}");
+        assert_ne!(error.kind(), ErrorKind::Internal, "{sql}");
+    }
+}
+
+#[test]
 fn a_name_without_catalog_or_schema_says_what_to_do() {
     let only_catalog = context(|session| session.catalog = Some("tpch".into()));
     for (ctx, lacking) in [(Context::default(), "a catalog"), (only_catalog, "a schema")] {

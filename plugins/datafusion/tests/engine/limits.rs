@@ -23,6 +23,15 @@ fn chained_with(depth: usize, from: impl Fn(usize) -> String) -> String {
 }
 
 #[test]
+fn a_join_without_an_equality_fails_instead_of_spilling() {
+    let fixture = Fixture::with(&[("datafusion.memory-limit", "1MB")]);
+    let sql = "SELECT count(*) FROM generate_series(1, 262144) a \
+               RIGHT JOIN generate_series(1, 3) b ON a.value + b.value < 4";
+    let error = fixture.run(&["SET SESSION optimizer_join_reordering = false", sql]).unwrap_err();
+    assert_eq!(error.kind(), mortise_spi::ErrorKind::ResourceExhausted, "{error}");
+}
+
+#[test]
 fn deep_statements_are_refused() {
     let select = |expr: String| format!("SELECT {expr}");
     let deep = 10_000;

@@ -7,11 +7,12 @@ use datafusion::arrow::datatypes::{
     DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, FieldRef,
 };
 use datafusion::arrow::error::ArrowError;
-use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
+use datafusion::common::{DFSchema, plan_err};
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ExprSchemable, Operator, ReturnFieldArgs, ScalarFunctionArgs,
+    BinaryExpr, ColumnarValue, Expr, ExprSchemable, Operator, ReturnFieldArgs, ScalarFunctionArgs,
+    cast,
 };
 use datafusion::physical_expr_common::datum::apply;
 
@@ -80,6 +81,33 @@ pub(super) fn check_overflow(expr: Expr, schema: &DFSchema) -> Transformed<Expr>
             }
         }
         other => Transformed::no(other),
+    }
+}
+
+/// Runs before the operands are coerced, and says whether it changed one.
+pub(super) fn check_operands(binary: &mut BinaryExpr, schema: &DFSchema) -> EngineResult<bool> {
+    use Operator::{BitwiseAnd, BitwiseOr, BitwiseShiftLeft, BitwiseShiftRight, BitwiseXor, Minus};
+    let is_of =
+        |side: &Expr, test: fn(&DataType) -> bool| side.get_type(schema).is_ok_and(|of| test(&of));
+    let has_fraction =
+        |of: &DataType| of.is_floating() || matches!(of, DataType::Decimal128(_, 1..));
+    let is_unsigned = |of: &DataType| *of == DataType::UInt64;
+    match binary.op {
+        // DataFusion would cut the fraction off, as in `2 ^ 0.5`, which is no power here.
+        BitwiseAnd | BitwiseOr | BitwiseXor | BitwiseShiftLeft | BitwiseShiftRight
+            if is_of(&binary.right, has_fraction) || is_of(&binary.left, has_fraction) =>
+        {
+            plan_err!(
+                "Cannot coerce a fraction for {}, which works on the bits of integers",
+                binary.op
+            )
+        }
+        // `rank()` is unsigned, and the difference of two ranks need not be.
+        Minus if is_of(&binary.right, is_unsigned) && is_of(&binary.left, is_unsigned) => {
+            *binary.left = cast(std::mem::take(&mut binary.left), DataType::Decimal128(20, 0));
+            Ok(true)
+        }
+        _ => Ok(false),
     }
 }
 

@@ -18,7 +18,7 @@ use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use super::timestamps::{self, Purpose};
 use super::tree::{Rewritten, columns_of, named_as, project, rewrite_expressions};
-use super::{aggregates, frames, intervals, rounding, tree, uuids};
+use super::{aggregates, arithmetic, frames, intervals, rounding, tree, uuids};
 use crate::errors::EngineResult;
 
 /// The functions whose arguments get one common type.
@@ -98,15 +98,7 @@ pub(super) fn unify_operands(mut expr: Expr, schema: &DFSchema) -> Rewritten<Exp
         }
         Expr::BinaryExpr(binary) => {
             changed |= intervals::keep_hours(binary, schema)?;
-            // `rank()` is unsigned, and the difference of two ranks need not be.
-            let is_unsigned = |side: &Expr| matches!(side.get_type(schema), Ok(DataType::UInt64));
-            if binary.op == Operator::Minus
-                && is_unsigned(&binary.right)
-                && is_unsigned(&binary.left)
-            {
-                *binary.left = cast(std::mem::take(&mut binary.left), DataType::Decimal128(20, 0));
-                changed = true;
-            }
+            changed |= arithmetic::check_operands(binary, schema)?;
         }
         Expr::AggregateFunction(call) => {
             changed |= aggregates::check_clauses(call)?;

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, make_array};
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, ScalarValue};
@@ -17,17 +17,42 @@ use super::timestamps::Purpose;
 use super::tree::{Rewritten, input_schema, rewrite_expressions, rewrite_roots};
 use crate::errors::EngineResult;
 
-/// The same float, with one zero and one NaN.
+/// The scalar functions that compare their arguments, or the items of those.
+const COMPARING: &[&str] = &[
+    "greatest",
+    "least",
+    "array_has",
+    "array_has_all",
+    "array_has_any",
+    "array_position",
+    "array_positions",
+    "array_distinct",
+    "array_min",
+    "array_max",
+    "array_sort",
+];
+
+/// The same floats, also inside arrays and rows, with one zero and one NaN.
 pub(super) static COMPARABLE: Internal = Internal {
     name: "$comparable",
     arguments: 1,
     is_strict: true,
     result: |call| Ok(call.arg_fields[0].clone()),
-    invoke: |call| map_value(&call.args[0], |values| Ok(comparable(values))),
+    invoke: |call| map_value(&call.args[0], |values| comparable(values)),
     preimage: None,
 };
 
-fn comparable(values: &ArrayRef) -> ArrayRef {
+fn has_floats(of: &DataType) -> bool {
+    match of {
+        DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _) => {
+            has_floats(item.data_type())
+        }
+        DataType::Struct(fields) => fields.iter().any(|field| has_floats(field.data_type())),
+        _ => matches!(of, DataType::Float32 | DataType::Float64),
+    }
+}
+
+fn comparable(values: &ArrayRef) -> EngineResult<ArrayRef> {
     macro_rules! of_type {
         ($arrow:ty, $native:ty) => {
             // Adding zero turns -0.0 into 0.0, and changes nothing else.
@@ -36,11 +61,20 @@ fn comparable(values: &ArrayRef) -> ArrayRef {
             }))
         };
     }
-    match values.data_type() {
+    Ok(match values.data_type() {
         DataType::Float32 => of_type!(Float32Type, f32),
         DataType::Float64 => of_type!(Float64Type, f64),
+        nested if has_floats(nested) => {
+            let data = values.to_data();
+            let children = data
+                .child_data()
+                .iter()
+                .map(|child| Ok(comparable(&make_array(child.clone()))?.to_data()));
+            let children = children.collect::<EngineResult<_>>()?;
+            make_array(data.into_builder().child_data(children).build()?)
+        }
         _ => values.clone(),
-    }
+    })
 }
 
 /// Corrects the constants in a comparison, before the optimizer computes with them.
@@ -103,10 +137,13 @@ fn correct_operands(
             let keys = keys.chain(&mut call.params.partition_by);
             keys.chain(call.params.args.iter_mut().filter(|_| compares)).collect()
         }
+        Expr::ScalarFunction(call) => {
+            let compares = COMPARING.contains(&call.name());
+            call.args.iter_mut().filter(|_| compares).collect()
+        }
         other => {
-            let is_extreme = matches!(other, Expr::ScalarFunction(call) if matches!(call.name(), "greatest" | "least"));
-            let groups = operand_groups(other).into_iter();
-            let compared = groups.filter(|(purpose, _)| is_extreme || *purpose == Purpose::Compare);
+            let compared =
+                operand_groups(other).into_iter().filter(|(why, _)| *why == Purpose::Compare);
             compared.flat_map(|(_, operands)| operands).collect()
         }
     };
@@ -118,11 +155,11 @@ fn correct_operands(
 fn wrap_all(values: Vec<&mut Expr>, schema: &DFSchema) -> EngineResult<bool> {
     let mut changed = false;
     for value in values {
-        if matches!(value.get_type(schema), Ok(DataType::Float32 | DataType::Float64)) {
+        if value.get_type(schema).is_ok_and(|of| has_floats(&of)) {
             match value {
                 // A list of literals is searched by hash, and a list of calls is not.
                 Expr::Literal(literal, _) => {
-                    *literal = ScalarValue::try_from_array(&comparable(&literal.to_array()?), 0)?;
+                    *literal = ScalarValue::try_from_array(&comparable(&literal.to_array()?)?, 0)?;
                 }
                 _ => *value = COMPARABLE.call(vec![std::mem::take(value)]),
             }

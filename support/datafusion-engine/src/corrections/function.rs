@@ -150,6 +150,15 @@ impl ScalarUDFImpl for InternalUdf {
 }
 
 impl Replacement {
+    /// A function that differs from `stock` only in how it computes its result.
+    pub(super) fn running(
+        stock: &Arc<ScalarUDF>,
+        invoke: fn(&ScalarUDF, ScalarFunctionArgs) -> EngineResult<ColumnarValue>,
+    ) -> Arc<ScalarUDF> {
+        let (stock, signature) = (stock.clone(), stock.signature().clone());
+        Arc::new(Self { stock, signature, is_identity: |_| false, invoke }.into())
+    }
+
     fn is_identity_for(&self, arguments: &[FieldRef]) -> bool {
         let types: Vec<_> = arguments.iter().map(|field| field.data_type().clone()).collect();
         (self.is_identity)(&types)
@@ -167,6 +176,10 @@ impl ScalarUDFImpl for Replacement {
 
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn coerce_types(&self, arguments: &[DataType]) -> EngineResult<Vec<DataType>> {
+        self.stock.coerce_types(arguments)
     }
 
     fn return_type(&self, arguments: &[DataType]) -> EngineResult<DataType> {

@@ -15,6 +15,7 @@ mod frames;
 mod function;
 mod intervals;
 mod joins;
+mod maps;
 mod nested_nulls;
 mod orders;
 mod patterns;
@@ -52,7 +53,8 @@ pub(crate) use uuids::{parse_uuid, text_to_uuids, uuid};
 pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     let scalars = builder.scalar_functions().get_or_insert_default();
     for function in scalars.iter_mut() {
-        if let Some(corrected) = rounding::replace(function).or(timestamps::replace(function)) {
+        let replacers = [rounding::replace, timestamps::replace, maps::replace];
+        if let Some(corrected) = replacers.iter().find_map(|replace| replace(function)) {
             *function = corrected;
         }
     }

@@ -18,10 +18,7 @@ use crate::errors::EngineResult;
 
 pub(super) fn replace(stock: &Arc<ScalarUDF>) -> Option<Arc<ScalarUDF>> {
     if stock.name() == "round" {
-        let (stock, signature) = (stock.clone(), stock.signature().clone());
-        return Some(Arc::new(
-            Replacement { stock, signature, is_identity: |_| false, invoke: stay_finite }.into(),
-        ));
+        return Some(Replacement::running(stock, stay_finite));
     }
     if !["ceil", "floor", "trunc"].contains(&stock.name()) {
         return None;

@@ -104,7 +104,10 @@ impl Rewriter {
                 self.rewrite_filter(Arc::unwrap_or_clone(node.input), node.predicate)?
             }
             LogicalPlan::Sort(sort) => self.rewrite_expressions(with_outer_columns(sort)?)?,
-            LogicalPlan::Values(_) | LogicalPlan::Limit(_) => return Ok(Transformed::no(node)),
+            LogicalPlan::Values(_) => {
+                return not_impl_err!("a subquery in VALUES is not supported: use SELECT");
+            }
+            LogicalPlan::Limit(_) => return Ok(Transformed::no(node)),
             _ => self.rewrite_expressions(node)?,
         };
         restore(rewritten, &schema).map(Transformed::yes)

@@ -95,8 +95,7 @@ pub(in crate::corrections) fn replace(stock: &Arc<ScalarUDF>) -> Option<Arc<Scal
         "date_bin" => date_bin,
         _ => return None,
     };
-    let (stock, signature) = (stock.clone(), stock.signature().clone());
-    Some(Arc::new(Replacement { stock, signature, is_identity: |_| false, invoke }.into()))
+    Some(Replacement::running(stock, invoke))
 }
 
 /// The calendar, with its weekdays, repeats after 400 years.
