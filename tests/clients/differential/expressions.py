@@ -173,20 +173,30 @@ class Expressions(ABC):
             return self.condition(scope, depth - 1)
 
         def rows() -> str:
-            return self.subquery(lambda: self.query([kind], scope, depth - 1))
+            query = self.subquery(lambda: self.query([kind], scope, depth - 1))
+            if kind != Type.TIME:
+                return query
+            # Beside a zoned value, DuckDB reads a subquery's plain times in UTC. PostgreSQL, like
+            # Mortise, reads them in the session's zone.
+            return either("", "(SELECT CAST(c0 AS timestamptz) FROM ") + query + either("", ")")
 
-        def listed(tested: str) -> str:
+        def tested() -> str:
+            if kind != Type.TIME:
+                return value()
+            return either("", "CAST(") + value() + either("", " AS timestamptz)")
+
+        def listed(left: str) -> str:
             items = [self.literal(kind) for _ in range(self.dice.randint(1, 4))]
             items += [self.column(kind, scope.own)] * self.chance(0.2)
-            return f"{tested} {self.maybe_not()}IN ({', '.join(items)})"
+            return f"{left} {self.maybe_not()}IN ({', '.join(items)})"
 
         def two_lists() -> str:
-            tested = self.column(kind, scope.own)
-            return f"({listed(tested)} {self.dice.choice(['AND', 'OR'])} {listed(tested)})"
+            left = self.column(kind, scope.own)
+            return f"({listed(left)} {self.dice.choice(['AND', 'OR'])} {listed(left)})"
 
         def quantified() -> str:
             operator = f"{self.dice.choice(COMPARISONS)} {self.dice.choice(['ANY', 'ALL'])}"
-            return f"({value()} {operator} {rows()})"
+            return f"({tested()} {operator} {rows()})"
 
         nests, has_subquery = depth > 0, depth > 0 and self.subqueries > 0
         return self.pick(
@@ -198,7 +208,7 @@ class Expressions(ABC):
             (4 * nests, lambda: f"({part()} {self.dice.choice(['AND', 'OR'])} {part()})"),
             (1 * nests, lambda: f"(NOT {part()})"),
             (1 * nests, lambda: f"({part()} IS {negation}{self.dice.choice(['TRUE', 'FALSE'])})"),
-            (8 * has_subquery, lambda: f"({value()} {negation}IN {rows()})"),
+            (8 * has_subquery, lambda: f"({tested()} {negation}IN {rows()})"),
             (5 * has_subquery, lambda: f"({negation}EXISTS {rows()})"),
             (2 * has_subquery, quantified),
         )

@@ -61,8 +61,16 @@ SELECT min(id), min(size), min(id) FILTER (WHERE size = 5) FROM makers;
 -- A sort or a limit stays above the OFFSET or DISTINCT that it was written above.
 SELECT n FROM (SELECT n, -n AS m FROM six ORDER BY n LIMIT 3 OFFSET 2) page ORDER BY n, m;
 --> 3; 4; 5
+SELECT total FROM (SELECT count(*) AS size, sum(n) AS total FROM six GROUP BY n % 4 ORDER BY 1 DESC, 2 OFFSET 3) t JOIN orders ON k = 1;
+--> 4
 WITH top AS (SELECT n FROM six ORDER BY n LIMIT 3) SELECT DISTINCT n FROM (SELECT * FROM top UNION ALL SELECT * FROM top UNION ALL SELECT * FROM top) t ORDER BY n LIMIT 3;
 --> 1; 2; 3
+
+-- A condition that is never true stays above a grand total.
+SELECT total, k FROM (SELECT count(n) AS total FROM six) t RIGHT JOIN orders ON CAST(NULL AS varchar) = 'b' ORDER BY k;
+--> NULL|1; NULL|2
+SELECT total FROM (SELECT sum(n) AS total FROM six GROUP BY ROLLUP (n)) t WHERE NOT (total = total OR 'b' = 'B');
+--> none
 
 -- A random value is drawn once, for each row of the place where it is written.
 SELECT count(*) < 1300 FROM generate_series(1, 4000) WHERE random() BETWEEN 0.4 AND 0.6;

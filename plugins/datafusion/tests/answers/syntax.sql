@@ -25,6 +25,8 @@ SELECT (a IN (1, 5, 6, 7) AND a IN (2, 8, 9, 10)) IS NULL FROM pairs ORDER BY b,
 --> false; false; true
 SELECT count(*) FROM pairs WHERE a NOT IN (1, 5, 6, 7) OR a NOT IN (2, 8, 9, 10);
 --> 2
+SELECT a FROM pairs WHERE NOT (a NOT IN (NULL, 1, 2) OR a IN (NULL, 5));
+--> none
 
 -- A join that matches NULLs on one key does not match them on another.
 SELECT count(*) FROM pairs l JOIN pairs r ON l.b IS NOT DISTINCT FROM r.b WHERE l.a = r.a;

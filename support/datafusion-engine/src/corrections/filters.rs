@@ -17,12 +17,15 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use super::tree::Rewritten;
 use crate::errors::EngineResult;
 
-/// Leaves a condition with `random()` where it is, and one on a group key with `random()` too.
-/// Below a join or a grouping it would be computed for other rows (25415).
+/// Leaves two kinds of condition where they are.
+///
+/// One has `random()` in it, or is on a group key that has. Below a join or a grouping it would be
+/// computed for other rows (25415). The other is above a grand total, which has a row even if a
+/// condition below it is never true.
 #[derive(Debug)]
-pub(super) struct VolatileStays(pub(super) Arc<dyn OptimizerRule + Send + Sync>);
+pub(super) struct GuardedPushDown(pub(super) Arc<dyn OptimizerRule + Send + Sync>);
 
-impl OptimizerRule for VolatileStays {
+impl OptimizerRule for GuardedPushDown {
     fn name(&self) -> &str {
         self.0.name()
     }
@@ -38,8 +41,9 @@ impl OptimizerRule for VolatileStays {
             conditions.push(&filter.predicate);
             input = &filter.input;
         }
+        let is_at_risk = |key: &Expr| key.is_volatile() || matches!(key, Expr::GroupingSet(_));
         if let LogicalPlan::Aggregate(groups) = input
-            && groups.group_expr.iter().any(Expr::is_volatile)
+            && (groups.group_expr.is_empty() || groups.group_expr.iter().any(is_at_risk))
         {
             return Ok(Transformed::no(node));
         }

@@ -38,7 +38,7 @@ pub(super) static COMPARABLE: Internal = Internal {
     arguments: 1,
     is_strict: true,
     result: |call| Ok(call.arg_fields[0].clone()),
-    invoke: |call| map_value(&call.args[0], |values| comparable(values)),
+    invoke: |call| map_value(&call.args[0], comparable),
     preimage: None,
 };
 

@@ -91,7 +91,7 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
 
     let optimizers = Optimizer::new().rules.into_iter().map(|rule| match rule.name() {
         "simplify_expressions" => Arc::new(simplifier::GuardedSimplifier(rule)) as _,
-        "push_down_filter" => Arc::new(filters::VolatileStays(rule)) as _,
+        "push_down_filter" => Arc::new(filters::GuardedPushDown(rule)) as _,
         "extract_equijoin_predicate" => Arc::new(joins::PlainKeysOnly(rule)) as _,
         "optimize_projections"
         | "replace_distinct_aggregate"

@@ -10,11 +10,13 @@
 //!
 //! Where any of these could happen, columns pass through a function that hides what is known.
 
+use std::sync::Arc;
+
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{Column, JoinType};
 use datafusion::functions::math::expr_fn::pi;
-use datafusion::logical_expr::{Expr, Join, LogicalPlan, SkipType};
+use datafusion::logical_expr::{Expr, Join, Limit, LogicalPlan, SkipType};
 
 use super::function::OPAQUE;
 use super::tree::{Rewritten, any_expression, any_node, named_as, project};
@@ -45,6 +47,7 @@ struct Rewriter {
 
 impl Rewriter {
     fn rewrite(&self, node: LogicalPlan, above: SortAbove) -> Rewritten<LogicalPlan> {
+        let node = skip_before_projecting(node)?;
         let below = match &node {
             _ if self.sorts(&node) => SortAbove::ByManyKeys,
             LogicalPlan::Join(_) if self.merges => above.max(SortAbove::ByOneKey),
@@ -125,6 +128,21 @@ fn uses_order(node: &LogicalPlan) -> bool {
         LogicalPlan::Window(_) => any_expression(node, has_keys),
         _ => false,
     }
+}
+
+/// Moves an `OFFSET` next to its sort. Below a projection that leaves out a key, DataFusion takes
+/// the sort to be of no use, and drops it.
+fn skip_before_projecting(node: LogicalPlan) -> EngineResult<LogicalPlan> {
+    if let LogicalPlan::Limit(limit) = &node
+        && !matches!(limit.get_skip_type()?, SkipType::Literal(0))
+        && let LogicalPlan::Projection(projection) = &*limit.input
+    {
+        let mut projection = projection.clone();
+        projection.input =
+            Arc::new(LogicalPlan::Limit(Limit { input: projection.input, ..limit.clone() }));
+        return Ok(LogicalPlan::Projection(projection));
+    }
+    Ok(node)
 }
 
 fn is_outer(join: &Join) -> bool {

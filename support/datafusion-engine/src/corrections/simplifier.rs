@@ -131,12 +131,12 @@ fn unguard(expr: Expr) -> Rewritten<Expr> {
     })
 }
 
-/// Whether both sides could simplify to an `IN` list on the same column. Under `OR`, only two
-/// negated lists are combined wrongly.
-fn have_lists_on_one_column(left: &Expr, right: &Expr, negated_only: bool) -> bool {
+/// Whether both sides could simplify to an `IN` list on the same column. Under `OR`, comparisons
+/// that merge into one list do no harm.
+fn have_lists_on_one_column(left: &Expr, right: &Expr, is_under_or: bool) -> bool {
     let columns = |side| {
         let mut columns = HashSet::new();
-        add_list_columns(side, negated_only, false, &mut columns);
+        add_list_columns(side, is_under_or, false, &mut columns);
         columns
     };
     // In a long chain the right side is small, and usually has no list.
@@ -147,17 +147,17 @@ fn have_lists_on_one_column(left: &Expr, right: &Expr, negated_only: bool) -> bo
 /// `can_merge` says that the comparisons in `expr` could be merged into a list.
 fn add_list_columns<'a>(
     expr: &'a Expr,
-    negated_only: bool,
+    is_under_or: bool,
     can_merge: bool,
     columns: &mut HashSet<&'a Column>,
 ) {
     match expr {
-        Expr::InList(list) if list.negated || !negated_only => expr.add_column_refs(columns),
+        Expr::InList(_) => expr.add_column_refs(columns),
         Expr::Not(operand) => add_list_columns(operand, false, true, columns),
         Expr::BinaryExpr(binary) if binary.op.is_logic_operator() => {
-            let can_merge = can_merge || (binary.op == Operator::Or && !negated_only);
-            add_list_columns(&binary.left, negated_only, can_merge, columns);
-            add_list_columns(&binary.right, negated_only, can_merge, columns);
+            let can_merge = can_merge || (binary.op == Operator::Or && !is_under_or);
+            add_list_columns(&binary.left, is_under_or, can_merge, columns);
+            add_list_columns(&binary.right, is_under_or, can_merge, columns);
         }
         // `(a IN (...)) = false` simplifies to a negated list.
         Expr::BinaryExpr(binary) if matches!(binary.op, Operator::Eq | Operator::NotEq) => {
