@@ -203,7 +203,10 @@ impl Planned {
             return Ok(physical);
         }
         let state = &self.scope.state;
-        let logical = corrections::finish(&self.logical, state).to_spi()?;
+        let mut logical = corrections::finish(&self.logical, state).to_spi()?;
+        if self.dispatcher.is_some() {
+            logical = corrections::inline_window_filters(logical).to_spi()?;
+        }
         let physical =
             block_on(state.query_planner().create_physical_plan(&logical, state)).to_spi()?;
         if let Some(dispatcher) = &self.dispatcher {

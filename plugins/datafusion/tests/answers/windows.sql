@@ -14,6 +14,9 @@ SELECT sum(i) OVER (w3 ORDER BY i) FROM steps;
 SELECT abs(i) OVER () FROM steps;
 --> error 42000
 
+SELECT count(*) FILTER (WHERE g = 1) OVER (ORDER BY i), sum(i) FILTER (WHERE g = 2) OVER () FROM steps ORDER BY i;
+--> 1|6; 1|6; 2|6; 2|6
+
 -- A window is not run backwards.
 SELECT string_agg(CAST(i AS varchar), '') OVER (ORDER BY i), array_to_string(array_agg(i) OVER (ORDER BY i DESC), '') FROM steps ORDER BY i;
 --> 1|4321; 12|432; 123|43; 1234|4

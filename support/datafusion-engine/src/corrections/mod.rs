@@ -30,6 +30,7 @@ mod sum;
 mod timestamps;
 mod tree;
 mod uuids;
+mod window_filters;
 
 use std::sync::Arc;
 
@@ -49,6 +50,7 @@ pub(crate) use nested_nulls::clear_under_nulls;
 pub(crate) use set_operations::count_duplicates;
 pub(crate) use timestamps::{AT_TIME_ZONE, from_local_time, pin_casts};
 pub(crate) use uuids::{parse_uuid, text_to_uuids, uuid};
+pub(crate) use window_filters::inline_window_filters;
 
 pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     let scalars = builder.scalar_functions().get_or_insert_default();
