@@ -200,18 +200,20 @@ pub(crate) fn splits(snapshot: Snapshot, handle: TableHandle, as_v1: bool) -> Re
                     continue;
                 }
                 (Content::Parquet(_), _) => Part::RowGroups(vec![section]),
-                (Content::Text(survey), _) => Part::Text(survey.part(section)),
+                (Content::Text(survey), _) => {
+                    Part::Text(survey.part(section, file.backslash_escapes))
+                }
             };
             let (file, sources) = (file.file.clone(), scanned.sources.clone());
             splits.push(FileSplit { file, part, rows, sources });
         }
-        let seal = |split: FileSplit| match file.content.survey() {
-            Some(survey) if as_v1 && survey.has_backslash_escapes() => {
+        let seal = |split: FileSplit| match as_v1 {
+            true if file.backslash_escapes => {
                 let message = "its backslash escapes need a newer data half; upgrade the plugin";
                 Err(split.file.name_in(Error::new(ErrorKind::Unsupported, message)))
             }
-            _ if as_v1 => Envelope::seal(&FileSplitV1(split)),
-            _ => Envelope::seal(&split),
+            true => Envelope::seal(&FileSplitV1(split)),
+            false => Envelope::seal(&split),
         };
         splits.into_iter().map(|split| seal(split).map(Split::from)).collect()
     });

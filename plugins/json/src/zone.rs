@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use chrono::{DateTime, NaiveDateTime, Offset, TimeZone};
 use chrono_tz::Tz;
+use mortise_arrays::{ZONE_RULES_END, within_zone_rules};
 use mortise_spi::{Error, Result};
 use mortise_sync::lock;
 
@@ -12,8 +13,6 @@ use crate::calendar::DAY_SECONDS;
 
 /// No zone changes before 1800.
 const RULES_START: i64 = -5_364_662_400;
-/// chrono-tz knows no change from 2100 on, while a client may continue a region's rule.
-const RULES_END: i64 = 4_102_444_800;
 /// A little over a year.
 const PERIOD_SECONDS: i64 = 1 << 25;
 /// The widest offset that Trino's clients accept.
@@ -60,7 +59,7 @@ pub(crate) enum Zone {
 impl Zone {
     fn parse(name: &str) -> Option<Self> {
         fixed_offset(name).map(Self::Fixed).or_else(|| {
-            let periods = (RULES_START..RULES_END).step_by(PERIOD_SECONDS as usize);
+            let periods = (RULES_START..ZONE_RULES_END).step_by(PERIOD_SECONDS as usize);
             Some(Self::Region(name.parse().ok()?, periods.map(|_| OnceLock::new()).collect()))
         })
     }
@@ -78,7 +77,10 @@ impl Zone {
     pub(crate) fn reading(&self, instant: i64) -> Reading {
         match self {
             Self::Fixed(offset) => Reading { named: *offset == 0, ..numeric(*offset) },
-            Self::Region(region, _) if instant >= RULES_END => numeric(offset_at(*region, instant)),
+            // Not every client continues a region's rule.
+            Self::Region(region, _) if instant >= ZONE_RULES_END => {
+                numeric(offset_at(*region, instant))
+            }
             Self::Region(region, periods) => {
                 let index = (instant.max(RULES_START) - RULES_START) / PERIOD_SECONDS;
                 let start = RULES_START + index * PERIOD_SECONDS;
@@ -120,7 +122,7 @@ fn numeric(offset: i32) -> Reading {
 }
 
 fn within_rules(seconds: i64) -> NaiveDateTime {
-    let clamped = DateTime::from_timestamp(seconds.clamp(RULES_START, RULES_END), 0);
+    let clamped = DateTime::from_timestamp(within_zone_rules(seconds).max(RULES_START), 0);
     clamped.unwrap_or_default().naive_utc()
 }
 

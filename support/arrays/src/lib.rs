@@ -10,6 +10,7 @@ mod ipc;
 mod read;
 mod scan;
 mod segment;
+mod zone_rules;
 
 #[doc(hidden)]
 pub use build::{
@@ -26,3 +27,5 @@ pub use read::{Indirect, Lists, item_field};
 pub use scan::conform_scan;
 #[doc(hidden)]
 pub use segment::{batch_of, batches_that_fit, check_columns, contain_panic, damaged};
+#[doc(hidden)]
+pub use zone_rules::{ZONE_RULES_END, within_zone_rules};

@@ -205,7 +205,7 @@ impl Planned {
         let state = &self.scope.state;
         let mut logical = corrections::finish(&self.logical, state).to_spi()?;
         if self.dispatcher.is_some() {
-            logical = corrections::inline_window_filters(logical).to_spi()?;
+            logical = corrections::prepare_windows_for_workers(logical).to_spi()?;
         }
         let physical =
             block_on(state.query_planner().create_physical_plan(&logical, state)).to_spi()?;

@@ -4,6 +4,7 @@ mod codec;
 mod joins;
 mod scan;
 mod session;
+mod stages;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -107,6 +108,8 @@ fn rewrite(
                  them separately"
             ),
         )),
-        (_, there) => Ok(there.map(|_| rewritten)),
+        (_, there) => {
+            there.map(|_| rewritten.transform_up(stages::prepare).data().to_spi()).transpose()
+        }
     }
 }

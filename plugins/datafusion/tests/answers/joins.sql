@@ -79,3 +79,12 @@ SELECT count(coalesce(nullif(floor(random() * 2), 0e0), 5e0)) FROM generate_seri
 --> 200
 SELECT heads FROM (SELECT random() < 0.5 AS heads, count(*) FROM generate_series(1, 200) GROUP BY 1) t WHERE heads;
 --> true
+
+-- Each stage of a cluster keeps what the next one relies on.
+SELECT n FROM ((SELECT n FROM six ORDER BY n DESC OFFSET 3) EXCEPT ALL (SELECT 0)) t ORDER BY n;
+--> 1; 2; 3
+SELECT c FROM (
+  SELECT count(*) AS c FROM six GROUP BY n % 2
+  UNION ALL SELECT v FROM (VALUES (5)) v(v) WHERE NOT EXISTS (SELECT min(w) FROM (VALUES (2)) w(w) WHERE w = 2 HAVING count(*) > 1)
+) t ORDER BY c;
+--> 3; 3; 5

@@ -105,3 +105,26 @@ SELECT 2 & 0.5;
 --> error 42804
 SELECT array_has(ARRAY[v], 0e0), ARRAY[v] = ARRAY[0e0] FROM odd WHERE id = 2;
 --> true|true
+
+-- A shift by more bits than there are.
+SELECT CAST(1 AS bigint) << 62, -8 >> 1, b >> 62 FROM big WHERE i > 1;
+--> 4611686018427387904|-4|1
+SELECT b << 64 FROM big;
+--> error 22003
+--unlike-duckdb it gives 0, and PostgreSQL 8.
+SELECT 8 >> 64;
+--> error 22003
+
+-- The items of an array are added exactly.
+--unlike-duckdb it names these list_sum and list_avg, and agrees.
+SELECT CAST(array_sum([9007199254740993, -9007199254740992, NULL]) AS bigint), array_avg([9007199254740993, -9007199254740992]) = 0.5, array_sum([0.1, 0.2]) = 0.3e0;
+--> 1|true|true
+
+-- A recursive query rounds only where it says so.
+--unlike-duckdb it rounds. PostgreSQL refuses.
+WITH RECURSIVE r(n, k) AS (SELECT 1, 1 UNION ALL SELECT n + 0.5, k + 1 FROM r WHERE k < 3) SELECT n FROM r;
+--> error 0A000
+WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n + 1.0 FROM r WHERE n < 3) SELECT n FROM r ORDER BY n;
+--> 1; 2; 3
+WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT CAST(n + 1.25 AS bigint) FROM r WHERE n < 3) SELECT n FROM r ORDER BY n;
+--> 1; 2; 3

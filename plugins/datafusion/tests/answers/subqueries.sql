@@ -77,3 +77,16 @@ SELECT id, n FROM (VALUES (1, ARRAY[7, 8]), (2, NULL), (3, ARRAY[9])) t(id, item
 --> 1|7; 1|8; 3|9
 SELECT x, n FROM a, LATERAL (SELECT count(*) AS n FROM b WHERE y = x) c ORDER BY 1;
 --> 1|1; 2|0; 3|2; 4|0; NULL|0
+
+-- A row before IN.
+SELECT x FROM a WHERE (x, g) IN (SELECT y, g FROM b);
+--> 1
+--unlike-duckdb it takes a NULL field for a value. PostgreSQL gives these.
+SELECT (x, g) IN (SELECT y, g FROM b), (x, g) NOT IN (SELECT * FROM b) FROM a ORDER BY x NULLS LAST;
+--> true|false; NULL|NULL; false|true; NULL|NULL; NULL|NULL
+--unlike-duckdb it takes a NULL field for a value. PostgreSQL gives these.
+SELECT x FROM a WHERE (x, g) NOT IN (SELECT y, g FROM b);
+--> 3
+--unlike-duckdb it refuses. PostgreSQL gives these.
+SELECT x FROM a WHERE (g, 1) IN (SELECT b.g, count(y) FROM b WHERE b.g <= a.x GROUP BY b.g) ORDER BY x;
+--> 1; 2

@@ -62,3 +62,8 @@ SELECT id FROM keys WHERE u = 'nothing';
 
 SELECT array_length(map_extract(m, 'a')), array_length(map_extract(m, 'z')), m['a'], m['z'] FROM (SELECT MAP(ARRAY['a'], ARRAY[b]) AS m FROM pairs) t ORDER BY 3;
 --> 1|0|2|NULL; 1|0|2|NULL; 1|0|3|NULL
+
+-- A misspelt field is not dropped.
+--unlike-duckdb it drops the field.
+SELECT CAST(named_struct('lat', 1, 'nmae', 'x') AS ROW(lat integer, name varchar)) IS NULL;
+--> error 42000

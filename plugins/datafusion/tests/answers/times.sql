@@ -103,3 +103,31 @@ SELECT to_timestamp(1719849600) = TIMESTAMP '2024-07-01 16:00:00 UTC';
 --unlike-duckdb it lacks these functions. Trino has them.
 SELECT from_unixtime(0) = TIMESTAMP '1970-01-01 00:00:00 UTC', to_unixtime(TIMESTAMP '1970-01-01 00:00:00');
 --> true|18000
+
+-- Summer time goes on after 2099.
+SELECT TIMESTAMP '2150-07-01 08:00:00' = CAST('2150-07-01 12:00:00+00:00' AS timestamp with time zone),
+  CAST(CAST('9999-07-01 12:00:00+00:00' AS timestamp with time zone) AS timestamp) = TIMESTAMP '9999-07-01 08:00:00',
+  CAST('2400-03-12 03:00:00 America/New_York' AS timestamp with time zone) = CAST('2400-03-12 07:00:00+00:00' AS timestamp with time zone),
+  CAST('2400-03-11 03:00:00' AS timestamp with time zone) = CAST('2400-03-11 08:00:00+00:00' AS timestamp with time zone),
+  date_trunc('day', CAST('2150-07-01 04:30:00+00:00' AS timestamp with time zone)) = TIMESTAMP '2150-07-01 00:00:00';
+--> true|true|true|true|true
+SELECT extract(hour FROM CAST('2150-01-01 12:00:00+00:00' AS timestamp with time zone));
+--> 7
+--unlike-duckdb it gives 8.
+SELECT extract(hour FROM CAST('2150-07-01 12:00:00+00:00' AS timestamp with time zone));
+--> error 0A000
+
+-- Aggregates and groups go by the length of an interval.
+SELECT min(span) = INTERVAL '1 day', max(span) = INTERVAL '25 hours', count(DISTINCT span)
+FROM (SELECT CASE id % 3 WHEN 0 THEN INTERVAL '25 hours' WHEN 1 THEN INTERVAL '1 day' ELSE INTERVAL '24 hours' END AS span FROM (VALUES (1), (2), (3)) v(id)) t;
+--> true|true|2
+SELECT count(*) AS n FROM (VALUES (INTERVAL '1 day'), (INTERVAL '24 hours'), (INTERVAL '25 hours')) v(span) GROUP BY span ORDER BY n;
+--> 1; 2
+SELECT count(*) OVER (PARTITION BY span), max(span) OVER (ORDER BY id ROWS 1 PRECEDING) = INTERVAL '25 hours'
+FROM (VALUES (1, INTERVAL '25 hours'), (2, INTERVAL '1 day'), (3, INTERVAL '24 hours')) v(id, span) ORDER BY id;
+--> 1|true; 2|true; 2|false
+SELECT greatest(INTERVAL '2 days', INTERVAL '3 hours') = INTERVAL '2 days';
+--> true
+--unlike-duckdb it gives 25 hours.
+SELECT greatest(INTERVAL '1 day', INTERVAL '25 hours') IS NULL;
+--> error 0A000

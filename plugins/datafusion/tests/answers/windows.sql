@@ -54,3 +54,39 @@ SELECT percentile_cont(0.25) WITHIN GROUP (ORDER BY CAST(i AS double) DESC) = g 
 --unlike-duckdb it rounds the median. PostgreSQL's percentile_cont does not.
 SELECT median(v) = 0.15 FROM (VALUES (0.1), (0.2)) t(v);
 --> true
+
+-- IGNORE NULLS, and a window whose order is the reverse of its rows'.
+SELECT lag(nullif(g, 2) IGNORE NULLS) OVER (ORDER BY i) FROM steps ORDER BY i;
+--> NULL; 1; 1; 1
+SELECT last_value(nullif(g, 2) IGNORE NULLS) OVER (ORDER BY i) FROM steps ORDER BY i;
+--> 1; 1; 1; 1
+SELECT lag(i) OVER (ORDER BY i), nth_value(i, 2) OVER (ORDER BY i ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
+FROM (SELECT i FROM steps ORDER BY i DESC LIMIT 4) t ORDER BY i;
+--> NULL|2; 1|2; 2|2; 3|2
+
+-- A window over a column that an earlier step has made constant.
+SELECT count(*) OVER (PARTITION BY g, i) FROM (SELECT g, i FROM steps WHERE g = 1 GROUP BY g, i) t;
+--> 1; 1
+
+-- Calls and keys that differ only in casts or brackets.
+SELECT sum((i + 1) * 2), sum(i + 1 * 2), max(i * 3), max(CAST(i * 3 AS varchar)) FROM steps;
+--> 28|18|12|9
+SELECT max(i * 3) OVER (), max(CAST(i * 3 AS varchar)) OVER () FROM steps LIMIT 1;
+--> 12|9
+SELECT g, CAST(g AS varchar), (g + 1) * 2, g + 1 * 2, count(*) FROM steps GROUP BY g, CAST(g AS varchar), 3, 4 ORDER BY g;
+--> 1|1|4|3|2; 2|2|6|4|2
+SELECT count(*) FILTER (WHERE (i = 1 OR i = 2) AND g = 2), count(*) FILTER (WHERE i = 1 OR i = 2 AND g = 2) FROM steps;
+--> 1|2
+
+-- The empty group has one row, even if the table has none.
+SELECT count(*) FROM steps GROUP BY ();
+--> 4
+SELECT count(*) FROM steps WHERE i > 9 GROUP BY GROUPING SETS (());
+--> 0
+SELECT 7 FROM steps GROUP BY GROUPING SETS (());
+--> 7
+SELECT g, count(*) FROM steps GROUP BY (), g ORDER BY g;
+--> 1|2; 2|2
+--unlike-duckdb it gives the clause to lag, and our parser to abs.
+SELECT lag(1 + abs(g) IGNORE NULLS) OVER (ORDER BY i) FROM steps;
+--> error 42000

@@ -50,6 +50,17 @@ const NO_DATA_NAMES: &[&str] = &[
     "sha256sums",
     "thumbs.db",
 ];
+/// How the names start that Spark, Hive and their relatives give to their own records.
+const MARKERS: &[&str] = &[
+    "_committed",
+    "_common_metadata",
+    "_done",
+    "_last_checkpoint",
+    "_metadata",
+    "_orc_acid",
+    "_started",
+    "_success",
+];
 /// The first words of the hidden folders in which writers keep unfinished files.
 const WORK_FOLDERS: &[&str] = &["impala", "mortise", "task", "temp", "temporary", "tmp"];
 
@@ -57,12 +68,18 @@ const WORK_FOLDERS: &[&str] = &["impala", "mortise", "task", "temp", "temporary"
 pub(super) fn may_hold_rows(file: &FileRef, format: Option<Format>) -> bool {
     let name = fold(file.name());
     let extension = name.rsplit_once('.').map(|(_, extension)| extension);
-    let is_marker = !name.starts_with('_') || extension.is_none() || crate::write::is_ours(&name);
-    if is_hidden(&name) && (is_marker || split_extension(&name).is_some()) {
-        return name.starts_with('_') && has_format(file, format);
+    if is_hidden(&name) {
+        let is_marker = crate::write::is_ours(&name)
+            || extension.is_none() && MARKERS.iter().any(|marker| name.starts_with(marker));
+        if is_marker || !name.starts_with('_') {
+            return false;
+        }
+        if split_extension(&name).is_some_and(|(_, own)| own != Format::Txt) {
+            return has_format(file, format);
+        }
     }
     file.size > 0
-        && !NO_DATA_NAMES.contains(&name.trim_end_matches(".txt"))
+        && !NO_DATA_NAMES.contains(&name.trim_start_matches('_').trim_end_matches(".txt"))
         && extension.is_none_or(|extension| !NO_DATA_EXTENSIONS.contains(&extension))
 }
 

@@ -31,6 +31,8 @@ pub(crate) struct TableFile {
     pub(crate) content: Arc<Content>,
     /// The header of another file, for a CSV file that lacks its own.
     pub(super) borrowed_header: Option<Vec<String>>,
+    /// Whether backslashes within quotes are escapes, in a CSV file.
+    pub(crate) backslash_escapes: bool,
     /// Where each column's values come from, by the column's position in the table.
     pub(super) sources: BTreeMap<usize, Source>,
 }
@@ -107,12 +109,22 @@ impl Catalog {
         self.inspect_ahead(ctx, &found.files)?;
         let inspect = |(file, format): (FileRef, Format)| {
             let content = self.inspect(ctx, &file, format)?;
-            Ok(TableFile { file, format, content, borrowed_header: None, sources: BTreeMap::new() })
+            Ok(TableFile {
+                file,
+                format,
+                content,
+                borrowed_header: None,
+                backslash_escapes: false,
+                sources: BTreeMap::new(),
+            })
         };
         let mut files = found.files.into_iter().map(inspect).collect::<Result<Vec<_>>>()?;
         let mut warnings = found.warnings;
         warnings.extend(self.agree_on_headers(ctx, &mut files)?);
-        for TableFile { file, content, .. } in &files {
+        let has_escapes =
+            files.iter().filter_map(|it| it.content.survey()).any(Survey::has_backslash_escapes);
+        for TableFile { file, content, backslash_escapes, .. } in &mut files {
+            *backslash_escapes = content.survey().is_some_and(|it| it.needs_escapes(has_escapes));
             let own = content.survey().into_iter().flat_map(|survey| &survey.warnings);
             warnings.extend(own.map(|warning| format!("{:?}: {warning}", file.path)));
         }

@@ -19,6 +19,8 @@ pub(crate) struct Survey {
     pub(crate) sections: Vec<Section>,
     /// What the file alone suggests about its header, if that had to be detected.
     pub(crate) first_row: Option<FirstRow>,
+    /// Whether only the table's other files can show that its backslashes are escapes.
+    may_have_escapes: bool,
     /// They do not name the file.
     pub(crate) warnings: Vec<String>,
 }
@@ -28,6 +30,7 @@ pub(super) struct Findings {
     pub(super) syntax: Syntax,
     pub(super) columns: Vec<SeenColumn>,
     pub(super) first_row: Option<FirstRow>,
+    pub(super) may_have_escapes: bool,
     pub(super) warnings: Vec<String>,
 }
 
@@ -83,9 +86,16 @@ impl Survey {
             match surveyed {
                 Err(error) if lines.is_malformed() && marked.is_none() => Ok(Err(error)),
                 Err(error) => Err(error),
-                Ok(Findings { syntax, columns, first_row, warnings }) => {
+                Ok(Findings { syntax, columns, first_row, may_have_escapes, warnings }) => {
                     let form = Form { compressed, encoding: encoding.name().to_owned(), syntax };
-                    Ok(Ok(Self { form, columns, sections: sections.finish(), first_row, warnings }))
+                    Ok(Ok(Self {
+                        form,
+                        columns,
+                        sections: sections.finish(),
+                        first_row,
+                        may_have_escapes,
+                        warnings,
+                    }))
                 }
             }
         };
@@ -106,8 +116,17 @@ impl Survey {
         }
     }
 
-    pub(crate) fn part(&self, section: usize) -> TextPart {
-        TextPart { form: self.form.clone(), section: self.sections[section].clone() }
+    /// Whether to read backslashes as escapes, given whether any file of the table has those.
+    pub(crate) fn needs_escapes(&self, table_has_escapes: bool) -> bool {
+        self.has_backslash_escapes() || table_has_escapes && self.may_have_escapes
+    }
+
+    pub(crate) fn part(&self, section: usize, backslash_escapes: bool) -> TextPart {
+        let mut form = self.form.clone();
+        if let Syntax::Csv(dialect) = &mut form.syntax {
+            dialect.backslash_escapes = backslash_escapes;
+        }
+        TextPart { form, section: self.sections[section].clone() }
     }
 }
 

@@ -177,6 +177,15 @@ fn quotes_are_escaped_by_doubling_or_by_backslashes() {
 }
 
 #[test]
+fn one_file_with_backslash_escapes_shows_what_the_others_mean() {
+    let files = Files::new();
+    files.put("s/t/1.csv", "id,s\n1,\"a\\\\b\"\n").put("s/t/2.csv", "id,s\n2,\"C:\\\\dir\\\"\n");
+    assert_eq!(files.rows("s.t"), [r"1|a\\b", r"2|C:\\dir\"]);
+    files.put("s/t/3.csv", "id,s\n3,\"say \\\"hi\\\" now\"\n");
+    assert_eq!(files.rows("s.t"), [r"1|a\b", r"2|C:\\dir\", r#"3|say "hi" now"#]);
+}
+
+#[test]
 fn a_split_of_version_1_is_read_unless_it_needs_backslash_escapes() {
     let files = Files::new();
     files.put("plain.csv", "n\n1\n").put("escaped.csv", "n,s\n1,\"a\\\"b\"\n");

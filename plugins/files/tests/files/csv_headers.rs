@@ -16,6 +16,7 @@ pub const SINGLE_FILES: &[(&str, &str, usize, Option<&str>)] = &[
     (",10,20\n0,5,6\n1,7,8\n", "column_1,10,20", 2, None),
     (",10,20\na,5,6\nb,7,8\n", "column_1,10,20", 2, HEADER),
     ("0,1,2\n0.5,1.5,2.5\n", "0,1,2", 1, None),
+    ("0,1\n0.1,0.995\n", "0,1", 1, HEADER),
     ("0,1,2\n7,8,9\n4,5,6\n", "0,1,2", 2, HEADER),
     ("key,0,1\na,7,8\n", "key,0,1", 1, HEADER),
     ("0\n1.5\n2.5\n", "0", 2, HEADER),

@@ -53,15 +53,27 @@ fn every_skipped_file_that_may_hold_rows_is_named() {
         "_d.xlsx",
         "license.xlsx",
     ];
-    let harmless =
-        ["_SUCCESS", ".a.csv.crc", "README.txt", "a.png", "_schema.json", "_temporary/a.csv"];
+    let harmless = [
+        "_SUCCESS",
+        "_committed_17",
+        "_README.txt",
+        ".a.csv.crc",
+        "README.txt",
+        "a.png",
+        "_schema.json",
+        "_temporary/a.csv",
+    ];
     for name in [&["a.csv", "_template/a.csv", "SHA256SUMS"], &skipped[..], &harmless].concat() {
         files.put(&format!("s/t/{name}"), "n\n1\n");
     }
     files.put("s/t/empty.done", "").put("s/clean.csv", "n\n1\n").put("s/sheets/a.ods", "x");
     files.put("s/app.jsonl", "{\"n\":1}").put("s/app.jsonl.1", "{\"n\":2}");
     files.put("u/stream/a.csv", "n\n1\n").put("u/stream/_spark_metadata/0", "v1");
+    for name in ["a.csv", "_feb.txt", "_part"] {
+        files.put(&format!("u/hidden/{name}"), "n\n1\n");
+    }
     let host = host(&files, &[]);
+    assert_warns(&host, "u.hidden", &["_feb.txt", "_part"]);
     assert_warns(&host, "s.t", &[&skipped[..], &["s/t/_template"]].concat());
     assert_warns(&host, "s.app", &["s/app.jsonl.1"]);
     assert_warns(&host, "s.clean", &[]);
@@ -110,12 +122,14 @@ fn rows_and_digits_that_may_be_lost_are_mentioned() {
     let files = Files::new();
     files.put("s/gap.csv", "a,b\n1,2\n,\n3,4\n").put("s/blank.csv", "a\n1\n\n3\n");
     files.put("s/spaced.csv", "a,b\n1,2\n\n3,4\n\n").put("s/last.csv", "a,b\n1,2\n,\n");
+    files.put("s/ends.csv", "a\n1\n\n");
     files.put("s/quotes.csv", "a,b\n1,\"x\\\"y\"\n2,\"C:\\\"\n");
     files.put("s/times/1.parquet", INT96_NANOS).put("s/times/2.parquet", INT96_FAR);
     let host = host(&files, &[]);
     assert_warns(&host, "s.gap", &["first on line 3"]);
     assert_warns(&host, "s.blank", &["first on line 3"]);
     assert_warns(&host, "s.last", &["first on line 3"]);
+    assert_warns(&host, "s.ends", &["first on line 3"]);
     assert_warns(&host, "s.spaced", &[]);
     assert_warns(&host, "s.quotes", &["line 2 has \\\""]);
     assert_warns(&host, "s.times", &["cut to microseconds"]);

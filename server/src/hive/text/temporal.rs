@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use arrow_cast::cast;
 use chrono::{DateTime, NaiveDateTime, NaiveTime, Offset, TimeZone, Timelike};
+use mortise_arrays::within_zone_rules;
 use mortise_spi::arrow_array::types::*;
 use mortise_spi::arrow_array::{ArrayRef, timezone};
 use mortise_spi::arrow_schema::{DataType, IntervalUnit, TimeUnit};
@@ -109,11 +110,15 @@ fn zoned<Z: TimeZone + 'static>(
     region: Option<&'static str>,
 ) -> Result<Writer> {
     ticks(array, nanos_in(unit), move |out, nanos| {
-        let local = zone.from_utc_datetime(&moment(nanos)?);
-        let (wall, offset) = (local.naive_local(), local.offset().fix());
+        let instant = moment(nanos)?;
+        let seconds = instant.and_utc().timestamp();
+        let known = moment(i128::from(within_zone_rules(seconds)) * SECOND)?;
+        let offset = zone.offset_from_utc_datetime(&known).fix();
+        let wall = instant + offset;
         timestamp(out, wall)?;
         // A local time that occurs twice is ambiguous with a region, so it gets the offset instead.
-        let region = region.filter(|_| zone.from_local_datetime(&wall).single().is_some());
+        let region =
+            region.filter(|_| zone.from_local_datetime(&(known + offset)).single().is_some());
         let label = region.as_ref().map_or(&offset as &dyn Display, |region| region);
         show(out, format_args!(" {label}"))
     })

@@ -22,6 +22,8 @@ use datafusion::logical_expr::{
 };
 use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_op::PrimitiveGroupsAccumulator;
 
+use super::interval_order::Extreme;
+use super::intervals::is_interval;
 use super::sliding::Sliding;
 use super::{percentile, sum};
 use crate::errors::EngineResult;
@@ -69,6 +71,11 @@ impl Replacement {
     fn is_sum(&self) -> bool {
         self.0.name() == "sum"
     }
+
+    /// For `min` or `max` of intervals, whether it is `max`.
+    fn picks_interval(&self, result: &DataType) -> Option<bool> {
+        self.0.is_descending().filter(|_| is_interval(result))
+    }
 }
 
 impl AggregateUDFImpl for Replacement {
@@ -112,6 +119,9 @@ impl AggregateUDFImpl for Replacement {
     }
 
     fn accumulator(&self, call: AccumulatorArgs) -> EngineResult<Box<dyn Accumulator>> {
+        if let Some(is_max) = self.picks_interval(call.return_type()) {
+            return Ok(Box::new(Extreme::new(call.return_type(), is_max)?));
+        }
         match self.is_sum() {
             true => sum::accumulator(call, |call| self.0.accumulator(call)),
             false if self.name() == PERCENTILE => {
@@ -128,6 +138,9 @@ impl AggregateUDFImpl for Replacement {
         if self.name() == PERCENTILE {
             return self.accumulator(call);
         }
+        if self.picks_interval(call.return_type()).is_some() {
+            return Ok(Box::new(Sliding::new(&Arc::new(Self(self.0.clone()).into()), &call)?));
+        }
         let is_exact = !call.return_type().is_floating() && self.name() != "bit_xor";
         if !is_exact && !call.is_distinct && self.is_descending().is_none() {
             return Ok(Box::new(Sliding::new(&self.0, &call)?));
@@ -142,7 +155,9 @@ impl AggregateUDFImpl for Replacement {
     }
 
     fn groups_accumulator_supported(&self, call: AccumulatorArgs) -> bool {
-        !["corr", PERCENTILE].contains(&self.name()) && self.0.groups_accumulator_supported(call)
+        !["corr", PERCENTILE].contains(&self.name())
+            && self.picks_interval(call.return_type()).is_none()
+            && self.0.groups_accumulator_supported(call)
     }
 
     fn create_groups_accumulator(

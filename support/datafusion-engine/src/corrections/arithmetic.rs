@@ -45,6 +45,16 @@ static NEGATE: Internal = Internal {
     preimage: None,
 };
 
+/// Returns the count of a shift, and fails unless it is less than the number of bits in its type.
+pub(super) static SHIFT_COUNT: Internal = Internal {
+    name: "$shift_count",
+    arguments: 1,
+    is_strict: true,
+    result: |call| Ok(call.arg_fields[0].clone()),
+    invoke: |call| map_value(&call.args[0], check_shift),
+    preimage: None,
+};
+
 pub(super) static FUNCTIONS: [&Internal; 5] = [&ADD, &SUBTRACT, &MULTIPLY, &DIVIDE, &NEGATE];
 
 /// The standard Substrait function for a checked operator, so that other engines can read a plan.
@@ -57,6 +67,10 @@ pub(super) fn check_overflow(expr: Expr, schema: &DFSchema) -> Transformed<Expr>
     match expr {
         Expr::Negative(operand) if type_of(&operand).is_signed_integer() => {
             Transformed::yes(NEGATE.call(vec![*operand]))
+        }
+        Expr::BinaryExpr(mut shift) if is_shift(shift.op) && type_of(&shift.right).is_integer() => {
+            *shift.right = SHIFT_COUNT.call(vec![std::mem::take(&mut shift.right)]);
+            Transformed::yes(Expr::BinaryExpr(shift))
         }
         Expr::BinaryExpr(binary) => {
             let checked = match binary.op {
@@ -81,6 +95,23 @@ pub(super) fn check_overflow(expr: Expr, schema: &DFSchema) -> Transformed<Expr>
             }
         }
         other => Transformed::no(other),
+    }
+}
+
+fn is_shift(operator: Operator) -> bool {
+    matches!(operator, Operator::BitwiseShiftLeft | Operator::BitwiseShiftRight)
+}
+
+/// Arrow would take the count modulo the number of bits, so that `8 >> 64` is 8.
+fn check_shift(counts: &ArrayRef) -> EngineResult<ArrayRef> {
+    let bits = 8 * counts.data_type().primitive_width().unwrap_or(0) as i128;
+    let wide = datafusion::arrow::compute::cast(counts, &DataType::Decimal128(20, 0))?;
+    match wide.as_primitive::<Decimal128Type>().iter().flatten().find(|n| !(0..bits).contains(n)) {
+        Some(count) => {
+            let message = format!("a shift must be by 0 to {} bits, not by {count}", bits - 1);
+            Err(ArrowError::ArithmeticOverflow(message).into())
+        }
+        None => Ok(counts.clone()),
     }
 }
 

@@ -7,145 +7,18 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, TimeUnit};
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNodeRewriter};
-use datafusion::common::{DFSchema, ScalarValue, config::ConfigOptions, plan_err};
-use datafusion::logical_expr::binary::comparison_coercion;
-use datafusion::logical_expr::expr::WindowFunction;
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::tree_node::Transformed;
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Operator, Union, cast, lit};
-use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use super::timestamps::{self, Purpose};
-use super::tree::{Rewritten, columns_of, named_as, project, rewrite_expressions};
-use super::{aggregates, arithmetic, frames, intervals, rounding, tree, uuids};
-use crate::errors::EngineResult;
+use super::tree::{Rewritten, columns_of, named_as, project};
+use super::{intervals, tree, uuids};
 
 /// The functions whose arguments get one common type.
 const UNIFYING: &[&str] = &["coalesce", "nullif", "greatest", "least", "make_array"];
-
-#[derive(Debug)]
-pub(super) struct CommonTypes;
-
-impl AnalyzerRule for CommonTypes {
-    fn name(&self) -> &str {
-        "common_types"
-    }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> EngineResult<LogicalPlan> {
-        // Once a type has changed, the schemas above it are out of date.
-        let mut changed = false;
-        plan.transform_up_with_subqueries(|node| {
-            let rewritten = match node {
-                LogicalPlan::Union(union) => unify_branches(union, changed)?,
-                LogicalPlan::Sort(mut sort) => {
-                    let by_length = intervals::sort_by_length(&mut sort.expr, sort.input.schema());
-                    Transformed::new_transformed(LogicalPlan::Sort(sort), by_length)
-                        .transform_data(|node| rewrite_expressions(node, unify_operands))?
-                }
-                other => unify_join_keys(other)?
-                    .transform_data(|node| rewrite_expressions(node, unify_operands))?,
-            };
-            changed |= rewritten.transformed;
-            if changed {
-                return rewritten.data.recompute_schema().map(Transformed::yes);
-            }
-            Ok(rewritten)
-        })
-        .data()
-    }
-}
-
-pub(super) fn unify_operands(mut expr: Expr, schema: &DFSchema) -> Rewritten<Expr> {
-    if let Expr::Between(range) = &expr
-        && !range.expr.is_volatile()
-        && timestamps::must_compare_in_pairs(&range.expr, [&range.low, &range.high], schema)
-    {
-        let compare = |comparison| unify_operands(comparison, schema).data();
-        let above = compare(range.expr.clone().gt_eq(*range.low.clone()))?;
-        let within = above.and(compare(range.expr.clone().lt_eq(*range.high.clone()))?);
-        return Ok(Transformed::yes(if range.negated { !within } else { within }));
-    }
-    let mut changed = false;
-    for (purpose, operands) in operand_groups(&mut expr) {
-        changed |= unify(operands, purpose, schema);
-    }
-    match &mut expr {
-        // Until it is coerced, a CASE reports the type of its first branch.
-        Expr::Case(_) => return TypeCoercionRewriter::new(schema).f_up(expr),
-        Expr::ScalarFunction(call) if call.name() == "date_trunc" => {
-            // DataFusion would use nanoseconds, which reach only from 1677 to 2262.
-            let is_date = |of| matches!(of, DataType::Date32 | DataType::Date64);
-            if let [_, value] = &mut call.args[..]
-                && value.get_type(schema).is_ok_and(is_date)
-            {
-                let micros = DataType::Timestamp(TimeUnit::Microsecond, None);
-                (*value, changed) = (cast(std::mem::take(value), micros), true);
-            }
-        }
-        Expr::ScalarFunction(call) if call.name() == timestamps::AT_TIME_ZONE.name => {
-            changed |= timestamps::keep_unit(&mut call.args, schema);
-        }
-        Expr::ScalarFunction(call) => {
-            let replacement = match call.name() {
-                "date_part" => intervals::elapsed_seconds(call, schema),
-                _ => timestamps::correct_unix_time(call, schema),
-            };
-            if let Some(replacement) = replacement {
-                return Ok(Transformed::yes(replacement));
-            }
-            changed |= rounding::make_room(call, schema);
-        }
-        Expr::BinaryExpr(binary) => {
-            changed |= intervals::keep_hours(binary, schema)?;
-            changed |= arithmetic::check_operands(binary, schema)?;
-        }
-        Expr::AggregateFunction(call) => {
-            changed |= aggregates::check_clauses(call)?;
-            changed |= make_room_for_median(call.func.name(), &mut call.params.args, schema);
-            changed |= intervals::sort_by_length(&mut call.params.order_by, schema);
-        }
-        Expr::WindowFunction(call) => {
-            changed |= frames::fit_range(&mut call.params, schema)?;
-            if !frames::has_range_offset(&call.params.window_frame) {
-                changed |= intervals::sort_by_length(&mut call.params.order_by, schema);
-            }
-            changed |= make_room_for_default(call, schema)?;
-            changed |= make_room_for_median(call.fun.name(), &mut call.params.args, schema);
-        }
-        _ => {}
-    }
-    Ok(Transformed::new_transformed(expr, changed))
-}
-
-/// The median of 0.1 and 0.2 needs another digit.
-fn make_room_for_median(function: &str, arguments: &mut [Expr], schema: &DFSchema) -> bool {
-    if let ("median", [value]) = (function, arguments)
-        && let Ok(DataType::Decimal128(digits @ ..38, scale)) = value.get_type(schema)
-    {
-        *value = cast(std::mem::take(value), DataType::Decimal128(digits + 1, scale + 1));
-        return true;
-    }
-    false
-}
-
-/// DataFusion casts the default of `lag` and `lead` to the type of the value, even if that rounds it.
-fn make_room_for_default(call: &mut WindowFunction, schema: &DFSchema) -> EngineResult<bool> {
-    let is_null = |offset: &Expr| offset.as_literal().is_some_and(ScalarValue::is_null);
-    if matches!(call.fun.name(), "lag" | "lead") && call.params.args.get(1).is_some_and(is_null) {
-        return plan_err!("the offset of {} must not be NULL", call.fun.name());
-    }
-    let ("lag" | "lead", [value, _, default]) = (call.fun.name(), &mut call.params.args[..]) else {
-        return Ok(false);
-    };
-    let (own, other) = (value.get_type(schema)?, default.get_type(schema)?);
-    if own.is_floating() || !own.is_numeric() || !other.is_numeric() || other.is_integer() {
-        return Ok(unify(vec![value, default], Purpose::Combine, schema));
-    }
-    let common = if other.is_floating() { Some(other) } else { comparison_coercion(&own, &other) };
-    let wider = common.filter(|common| *common != own);
-    Ok(wider.map(|wider| *value = cast(std::mem::take(value), wider)).is_some())
-}
 
 /// The sets of an expression's operands that get one common type. A value that is compared with
 /// all the others comes first.
@@ -182,7 +55,7 @@ pub(super) fn operand_groups(expr: &mut Expr) -> Vec<(Purpose, Vec<&mut Expr>)> 
     }
 }
 
-fn unify(mut operands: Vec<&mut Expr>, purpose: Purpose, schema: &DFSchema) -> bool {
+pub(super) fn unify(mut operands: Vec<&mut Expr>, purpose: Purpose, schema: &DFSchema) -> bool {
     // In a long chain, the right operand's type is cheap to compute and usually rules out a mix.
     let could_mix = |of: DataType| !of.is_integer() && of != DataType::Boolean;
     if operands.len() == 2 && !operands[1].get_type(schema).is_ok_and(could_mix) {
@@ -233,7 +106,7 @@ fn widest_float(types: &[DataType]) -> Option<&DataType> {
 }
 
 /// The keys of `JOIN ... USING`, which are pairs and not comparisons.
-fn unify_join_keys(mut node: LogicalPlan) -> Rewritten<LogicalPlan> {
+pub(super) fn unify_join_keys(mut node: LogicalPlan) -> Rewritten<LogicalPlan> {
     let mut changed = false;
     if matches!(&node, LogicalPlan::Join(join) if !join.on.is_empty()) {
         let schema = tree::input_schema(&node)?;
@@ -246,7 +119,7 @@ fn unify_join_keys(mut node: LogicalPlan) -> Rewritten<LogicalPlan> {
     Ok(Transformed::new_transformed(node, changed))
 }
 
-fn unify_branches(mut union: Union, stale: bool) -> Rewritten<LogicalPlan> {
+pub(super) fn unify_branches(mut union: Union, stale: bool) -> Rewritten<LogicalPlan> {
     let mut branches: Vec<_> = union.inputs.iter().map(|i| columns_of(i.schema())).collect();
     for position in 0..union.schema.fields().len() {
         let type_in = |input: &Arc<LogicalPlan>| input.schema().field(position).data_type().clone();

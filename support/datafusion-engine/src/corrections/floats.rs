@@ -18,7 +18,7 @@ use super::tree::{Rewritten, input_schema, rewrite_expressions, rewrite_roots};
 use crate::errors::EngineResult;
 
 /// The scalar functions that compare their arguments, or the items of those.
-const COMPARING: &[&str] = &[
+pub(super) const COMPARING: &[&str] = &[
     "greatest",
     "least",
     "array_has",

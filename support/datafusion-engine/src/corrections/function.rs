@@ -39,7 +39,7 @@ pub(crate) struct Internal {
 }
 
 /// Returns its first argument. The optimizer can assume nothing about the result.
-pub(super) static OPAQUE: Internal = Internal {
+pub(crate) static OPAQUE: Internal = Internal {
     name: "$opaque",
     arguments: 1,
     is_strict: false,

@@ -51,7 +51,7 @@ pub(super) static WHOLE_DAYS: Internal = Internal {
     preimage: None,
 };
 
-fn lengths(values: &ArrayRef) -> EngineResult<Decimal128Array> {
+pub(super) fn lengths(values: &ArrayRef) -> EngineResult<Decimal128Array> {
     let lengths: Decimal128Array = if let DataType::Duration(unit) = values.data_type() {
         let tick = tick(&DataType::Timestamp(*unit, None)).unwrap_or(1);
         let ticks = compute::cast(values, &DataType::Int64)?;
@@ -69,7 +69,7 @@ pub(super) fn has_part_of_a_day(values: &ArrayRef) -> EngineResult<bool> {
     Ok(lengths(values)?.iter().flatten().any(|length| length % DAY != 0))
 }
 
-fn is_interval(of: &DataType) -> bool {
+pub(super) fn is_interval(of: &DataType) -> bool {
     matches!(of, DataType::Interval(_))
 }
 
@@ -90,11 +90,18 @@ pub(super) fn compare_lengths(operands: &mut [&mut Expr], types: &[DataType]) ->
 
 /// Sorts intervals by their lengths. Says whether there were any.
 pub(super) fn sort_by_length(keys: &mut [SortExpr], schema: &DFSchema) -> bool {
+    replace_by_length(keys.iter_mut().map(|key| &mut key.expr), schema)
+}
+
+/// Says whether there were any intervals among the keys.
+pub(super) fn replace_by_length<'a>(
+    keys: impl IntoIterator<Item = &'a mut Expr>,
+    schema: &DFSchema,
+) -> bool {
     let mut changed = false;
-    for key in
-        keys.iter_mut().filter(|key| key.expr.get_type(schema).is_ok_and(|of| is_interval(&of)))
+    for key in keys.into_iter().filter(|key| key.get_type(schema).is_ok_and(|of| is_interval(&of)))
     {
-        (key.expr, changed) = (LENGTH.call(vec![std::mem::take(&mut key.expr)]), true);
+        (*key, changed) = (LENGTH.call(vec![std::mem::take(key)]), true);
     }
     changed
 }

@@ -5,6 +5,8 @@
 
 mod aggregates;
 mod arithmetic;
+mod array_totals;
+mod before_coercion;
 mod common_types;
 mod conditions;
 mod decimal_casts;
@@ -13,6 +15,7 @@ mod filters;
 mod floats;
 mod frames;
 mod function;
+mod interval_order;
 mod intervals;
 mod joins;
 mod maps;
@@ -20,8 +23,10 @@ mod nested_nulls;
 mod orders;
 mod patterns;
 mod percentile;
+mod recursion;
 mod rounding;
 mod rows;
+mod sent_windows;
 mod set_operations;
 mod simplifier;
 mod sliding;
@@ -30,7 +35,6 @@ mod sum;
 mod timestamps;
 mod tree;
 mod uuids;
-mod window_filters;
 
 use std::sync::Arc;
 
@@ -45,12 +49,12 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use crate::errors::EngineResult;
 pub(crate) use arithmetic::substrait_name;
 pub(crate) use dependencies::correct_dependencies;
-pub(crate) use function::is_internal;
+pub(crate) use function::{OPAQUE, is_internal};
 pub(crate) use nested_nulls::clear_under_nulls;
+pub(crate) use sent_windows::prepare_windows_for_workers;
 pub(crate) use set_operations::count_duplicates;
 pub(crate) use timestamps::{AT_TIME_ZONE, from_local_time, pin_casts};
 pub(crate) use uuids::{parse_uuid, text_to_uuids, uuid};
-pub(crate) use window_filters::inline_window_filters;
 
 pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     let scalars = builder.scalar_functions().get_or_insert_default();
@@ -64,6 +68,10 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
         &subqueries::ONLY_ROW,
         &function::OPAQUE,
         &rows::CAST_ROW,
+        &arithmetic::SHIFT_COUNT,
+        &array_totals::TOTAL,
+        &recursion::CAST_EXACTLY,
+        &interval_order::IN_ORDER,
         &patterns::TO_REGEX,
         &conditions::BETWEEN,
         &decimal_casts::CAST,
@@ -84,10 +92,12 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
             *function = corrected;
         }
     }
+    let windows = builder.window_functions().get_or_insert_default();
+    windows.extend(windows.iter().filter_map(sent_windows::ignoring_nulls).collect::<Vec<_>>());
 
     // Subqueries go first, so that the comparisons they turn into get types like any others.
     let mut analyzers: Vec<Arc<dyn AnalyzerRule + Send + Sync>> =
-        vec![Arc::new(subqueries::SubqueriesToJoins), Arc::new(common_types::CommonTypes)];
+        vec![Arc::new(subqueries::SubqueriesToJoins), Arc::new(before_coercion::BeforeCoercion)];
     analyzers.extend(Analyzer::new().rules);
     analyzers.push(Arc::new(CorrectOperations));
 
@@ -118,7 +128,8 @@ pub(crate) fn finish(plan: &LogicalPlan, state: &SessionState) -> EngineResult<L
     if !state.config_options().optimizer.prefer_hash_join {
         plan = joins::make_keys_mergeable(plan)?;
     }
-    orders::hide_false_orders(floats::correct_plan(plan)?, state.config_options())
+    let plan = interval_order::correct_groups(floats::correct_plan(plan)?)?;
+    orders::hide_false_orders(plan, state.config_options())
 }
 
 /// Coerces and corrects an expression that is in no plan, as the analyzer would.
@@ -127,7 +138,7 @@ pub(crate) fn analyze_expression(
     schema: &DFSchema,
     options: &ConfigOptions,
 ) -> EngineResult<Expr> {
-    let expr = expr.transform_up(|expr| common_types::unify_operands(expr, schema)).data()?;
+    let expr = expr.transform_up(|expr| before_coercion::correct_operands(expr, schema)).data()?;
     let expr = expr.rewrite(&mut TypeCoercionRewriter::new(schema)).data()?;
     expr.transform_up(|expr| correct_operation(expr, schema, options)).data()
 }
@@ -155,6 +166,8 @@ fn correct_operation(
     let session_zone = options.execution.time_zone.as_deref().unwrap_or("UTC");
     arithmetic::check_overflow(expr, schema)
         .transform_data(|expr| timestamps::correct(expr, schema, session_zone))?
+        .transform_data(|expr| Ok(timestamps::guard_late_years(expr, schema)))?
+        .transform_data(|expr| Ok(interval_order::guard_call(expr, schema)))?
         .transform_data(|expr| rows::cast_by_position(expr, schema))?
         .transform_data(|expr| decimal_casts::correct_cast(expr, schema))?
         .transform_data(|expr| Ok(uuids::correct_cast(expr, schema)))?

@@ -40,7 +40,8 @@ pub(super) fn cast_by_position(expr: Expr, schema: &DFSchema) -> Rewritten<Expr>
     }
 }
 
-/// Whether a cast gives names to the fields of a `ROW(...)`, at any depth.
+/// Whether a cast gives names to the fields of a `ROW(...)`, at any depth. It fails on names that
+/// match only in part, which is most likely a misspelling.
 fn names_a_row(from: &DataType, to: &DataType) -> EngineResult<bool> {
     use DataType::{LargeList, List, Map, Struct};
     match (from, to) {
@@ -52,7 +53,21 @@ fn names_a_row(from: &DataType, to: &DataType) -> EngineResult<bool> {
                 }
             }
         }
-        (Struct(from), Struct(to)) if from.len() == to.len() && shares_names(from, to) => {
+        (Struct(from), Struct(to)) => {
+            let only_in = |own: &Fields, other: &Fields| {
+                own.iter().find(|field| other.find(field.name()).is_none()).cloned()
+            };
+            let has_match = from.iter().any(|field| to.find(field.name()).is_some());
+            if let (Some(lost), Some(unfilled), true) =
+                (only_in(from, to), only_in(to, from), has_match)
+            {
+                return plan_err!(
+                    "Cannot cast a row whose field '{}' would be lost while '{}' stays NULL: give \
+                     the fields the same names, or write ROW(...) to match them by position",
+                    lost.name(),
+                    unfilled.name()
+                );
+            }
             let mut found = false;
             for (field, (_, target)) in from.iter().filter_map(|f| Some((f, to.find(f.name())?))) {
                 found |= names_a_row(field.data_type(), target.data_type())?;

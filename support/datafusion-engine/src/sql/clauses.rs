@@ -2,9 +2,11 @@
 //! and would ignore some.
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, JoinOperator, LimitClause, PipeOperator, Query, Select, SetExpr, TableFactor, Value,
+    BinaryOperator, Expr, GroupByExpr, JoinOperator, LimitClause, PipeOperator, Query, Select,
+    SetExpr, TableFactor, Value,
 };
 
+use super::syntax::{binary, call};
 use super::using::merges_keys;
 
 fn present<const N: usize>(clauses: [(bool, &'static str); N]) -> Vec<&'static str> {
@@ -31,9 +33,13 @@ pub(super) fn of_query(query: &Query) -> Vec<&'static str> {
 
 pub(super) fn of_select(select: &Select) -> Vec<&'static str> {
     let mut joins = select.from.iter().flat_map(|from| &from.joins);
+    let repeats_total = matches!(&select.group_by, GroupByExpr::Expressions(keys, _) if keys.iter().any(|key| {
+        matches!(key, Expr::GroupingSets(sets) if sets.iter().all(Vec::is_empty))
+    }));
     present([
         (select.into.is_some(), "SELECT INTO"),
         (select.top.is_some(), "TOP"),
+        (repeats_total, "GROUPING SETS with nothing but several empty sets"),
         (!select.lateral_views.is_empty(), "LATERAL VIEW"),
         (!select.cluster_by.is_empty(), "CLUSTER BY"),
         (!select.sort_by.is_empty(), "SORT BY"),
@@ -75,6 +81,26 @@ pub(super) fn fetch_to_limit(query: &mut Query) {
     {
         let rows = query.fetch.take().and_then(|fetch| fetch.quantity);
         *limit = Some(rows.unwrap_or_else(|| Expr::value(Value::Number("1".to_owned(), false))));
+    }
+}
+
+/// Takes `()` out of `GROUP BY`. DataFusion refuses it, and gives no row for `GROUPING SETS (())`.
+pub(super) fn drop_empty_groups(select: &mut Select) {
+    let GroupByExpr::Expressions(keys, _) = &mut select.group_by else {
+        return;
+    };
+    let was_grouped = !keys.is_empty();
+    keys.retain(|key| match key {
+        Expr::Tuple(fields) => !fields.is_empty(),
+        Expr::GroupingSets(sets) => !matches!(&sets[..], [only] if only.is_empty()),
+        _ => true,
+    });
+    if was_grouped && keys.is_empty() {
+        // An aggregate makes all rows one group, even if none is selected.
+        let zero = || Expr::value(Value::Number("0".to_owned(), false));
+        let always = binary(call("count", vec![zero()]), &BinaryOperator::GtEq, zero());
+        let own = select.having.take().into_iter();
+        select.having = Some(own.fold(always, |all, own| binary(all, &BinaryOperator::And, own)));
     }
 }
 

@@ -5,10 +5,12 @@ mod columns;
 mod dialect;
 mod limits;
 mod literals;
+mod lookalikes;
 mod parse;
 mod planner;
 mod relations;
 mod rewrite;
+mod row_subqueries;
 mod selects;
 mod syntax;
 mod tokens;
@@ -58,6 +60,7 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     if !refused.is_empty() {
         return Draft::refused(refused);
     }
+    lookalikes::tell_apart(scope, &mut parsed)?;
     planner.table_names = table_names;
     let mut draft = match parsed {
         Parsed::Rows(statement) => {

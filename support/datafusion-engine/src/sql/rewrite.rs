@@ -19,7 +19,7 @@ use mortise_spi::{Error, ErrorKind, Result, Unsupported, sqlstate};
 use super::planner::{Constants, Planner};
 use super::syntax::{self, conditional, name_row, quote_fields, take_arguments};
 use super::tuples::RowComparisons;
-use super::{clauses, literals, types};
+use super::{clauses, literals, lookalikes, row_subqueries, types};
 use crate::corrections::{AT_TIME_ZONE, is_internal};
 use crate::errors::{located, not_found};
 use crate::scope::Scope;
@@ -91,6 +91,9 @@ impl<'a> Rewriter<'a> {
             }
             Expr::BinaryOp { .. } | Expr::InList { .. } => {
                 return self.row_comparisons.expand(expr);
+            }
+            Expr::InSubquery { expr, subquery, negated } => {
+                return row_subqueries::expand(expr, subquery, *negated, &mut self.row_comparisons);
             }
             Expr::AnyOp { left, compare_op, right, .. }
                 if !matches!(**right, Expr::Subquery(_)) =>
@@ -191,7 +194,9 @@ impl<'a> Rewriter<'a> {
         // DataFusion would ignore them.
         if scope.state.scalar_functions().contains_key(&name) && syntax::has_aggregate_clauses(call)
         {
-            let message = format!("{name} is no aggregate, and takes no DISTINCT, FILTER or OVER");
+            let message = format!(
+                "{name} is no aggregate, and takes no DISTINCT, FILTER, OVER, ORDER BY or IGNORE NULLS"
+            );
             return Err(located(Error::invalid_input(message), place));
         }
         if (scope.is_builtin(&name) && !is_internal(&name))
@@ -268,8 +273,9 @@ impl VisitorMut for Rewriter<'_> {
         self.refuse_clauses(clauses::of_query(query))
     }
 
-    /// In a column of `VALUES`, DataFusion would round a float to a decimal.
     fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
+        lookalikes::mark_recursive_casts(query);
+        // In a column of `VALUES`, DataFusion would round a float to a decimal.
         if let SetExpr::Values(values) = &mut *query.body {
             let is_float = |value: &Expr| {
                 let value = self.constants.get(syntax::without_sign(value));
@@ -290,6 +296,10 @@ impl VisitorMut for Rewriter<'_> {
     }
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
+        if let Err(error) = row_subqueries::expand_filter(select) {
+            return ControlFlow::Break(error);
+        }
+        clauses::drop_empty_groups(select);
         self.refuse_clauses(clauses::of_select(select))
     }
 
@@ -305,6 +315,13 @@ impl VisitorMut for Rewriter<'_> {
             }
         }
         self.refuse_clauses(refused)
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
+        if let Expr::Function(call) = expr {
+            syntax::claim_null_treatment(call);
+        }
+        ControlFlow::Continue(())
     }
 
     fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {

@@ -166,9 +166,21 @@ pub(super) fn any_as_all(value: &Expr, operator: &BinaryOperator, array: &Expr) 
 }
 
 pub(super) fn has_aggregate_clauses(call: &Function) -> bool {
-    let is_distinct =
-        matches!(&call.args, FunctionArguments::List(list) if list.duplicate_treatment.is_some());
-    is_distinct || call.over.is_some() || call.filter.is_some()
+    let is_inside = matches!(&call.args, FunctionArguments::List(list)
+        if list.duplicate_treatment.is_some() || !list.clauses.is_empty());
+    let is_after = call.null_treatment.is_some() || !call.within_group.is_empty();
+    is_inside || is_after || call.over.is_some() || call.filter.is_some()
+}
+
+/// In `lag(abs(x) IGNORE NULLS) OVER w`, the parser gives the clause to the inner call.
+pub(super) fn claim_null_treatment(call: &mut Function) {
+    if let (Some(_), None, FunctionArguments::List(list)) =
+        (&call.over, &call.null_treatment, &mut call.args)
+        && let Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Function(inner)))) =
+            list.args.last_mut()
+    {
+        call.null_treatment = inner.null_treatment.take();
+    }
 }
 
 pub(super) fn without_sign(expr: &Expr) -> &Expr {

@@ -6,7 +6,7 @@
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr, visit_expressions};
+use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr, Visit, visit_expressions};
 use mortise_spi::Result;
 
 use super::syntax::{arguments_of, binary, chain, not};
@@ -65,18 +65,23 @@ impl RowComparisons {
     }
 
     fn copy(&mut self, expr: &Expr) -> Result<Expr> {
-        let ControlFlow::<Infallible>::Continue(()) = visit_expressions(expr, |_| {
+        self.count(expr).map(|()| expr.clone())
+    }
+
+    /// Counts a part of the statement that is about to be copied.
+    pub(super) fn count(&mut self, part: &impl Visit) -> Result<()> {
+        let ControlFlow::<Infallible>::Continue(()) = visit_expressions(part, |_| {
             self.copied_nodes += 1;
             ControlFlow::Continue(())
         });
         if self.copied_nodes > MAX_COPIED_NODES {
             return Err(too_complex("the statement compares too many rows: join a table of them"));
         }
-        Ok(expr.clone())
+        Ok(())
     }
 }
 
-fn fields(expr: &Expr) -> Option<Vec<&Expr>> {
+pub(super) fn fields(expr: &Expr) -> Option<Vec<&Expr>> {
     match expr {
         Expr::Tuple(fields) => Some(fields.iter().collect()),
         Expr::Nested(inner) => fields(inner),

@@ -125,7 +125,9 @@ fn pandas_header(cells: &[&str], rows: &[Row]) -> Option<Certainty> {
     let values: Vec<&str> = (index.len()..cells.len()).flat_map(|at| below(rows, at)).collect();
     let is_flag = |text: &&str| matches!(*text, "0" | "1");
     if values.iter().any(|text| text.parse::<i64>().is_err()) && names.len() > 1 {
-        Some(Certainty::Sure)
+        // `0,1` may as well be the first point of a curve.
+        let is_curve = cells.len() == 2 && values.iter().all(|text| is_typed(text));
+        Some(if is_curve { Certainty::Doubtful } else { Certainty::Sure })
     } else if values.iter().all(is_flag) || cells.len() == 1 && values.first() == Some(&"1") {
         None
     } else {

@@ -119,8 +119,7 @@ impl Pass<'_> {
             sections.offer_break(lines);
             has_row = record.read_filled(lines, delimiter)?;
         }
-        // An empty line at the end is too common to mean a row.
-        blank_line = blank_line.or(record.blank_line_above(width).filter(|_| width > 1));
+        blank_line = blank_line.or(record.blank_line_above(width));
         let is_unused = |column: &SeenColumn| {
             let is_unnamed = column.header.trim().is_empty();
             column.is_empty() && is_unnamed && (has_header || column.at >= required)
@@ -138,7 +137,14 @@ impl Pass<'_> {
                  backslash escapes; double every quote within quotes"
             )
         }));
-        Ok(Findings { syntax: Syntax::Csv(dialect), columns, first_row, warnings })
+        let may_have_escapes = record.fits_either_way();
+        Ok(Findings {
+            syntax: Syntax::Csv(dialect),
+            columns,
+            first_row,
+            may_have_escapes,
+            warnings,
+        })
     }
 }
 

@@ -22,6 +22,9 @@ pub(super) struct Record {
     backslash_escapes: bool,
     /// Whether any record so far has had a backslash before a quote.
     saw_backslash_quote: bool,
+    /// The same for `\\` within quotes, and for a backslash that ends a line there.
+    saw_backslash_pair: bool,
+    saw_backslash_newline: bool,
     /// The first line that has a backslash before a quote, and whose quotes do not enclose fields.
     stray_quote_line: Option<u64>,
     /// The line and the width of the widest blank record that `read_filled` last skipped.
@@ -42,6 +45,11 @@ impl Record {
 
     pub(super) fn saw_backslash_quote(&self) -> bool {
         self.saw_backslash_quote
+    }
+
+    /// Whether backslash escapes would change some value so far, and the end of no field.
+    pub(super) fn fits_either_way(&self) -> bool {
+        self.saw_backslash_pair && !self.saw_backslash_newline && !self.saw_backslash_quote
     }
 
     pub(super) fn stray_quote_line(&self) -> Option<u64> {
@@ -181,11 +189,14 @@ impl Record {
             match memchr2(b'"', b'\\', &bytes[from..]).map(|at| from + at) {
                 Some(at) if bytes[at] == b'\\' => {
                     let next = bytes.get(at + 1);
+                    let is_pair = next == Some(&b'\\');
+                    self.saw_backslash_pair |= is_pair;
+                    self.saw_backslash_newline |= next == Some(&b'\n');
                     let escapes =
                         self.backslash_escapes && matches!(next, Some(b'"' | b'\\' | b'\n'));
                     *has_backslash_quote |= next == Some(&b'"');
                     has_escapes |= escapes;
-                    from = at + 1 + usize::from(escapes);
+                    from = at + 1 + usize::from(escapes || is_pair);
                 }
                 Some(at) if bytes.get(at + 1) == Some(&b'"') => {
                     (from, has_escapes) = (at + 2, true);

@@ -65,7 +65,7 @@ pub(super) fn survey(lines: &mut Lines, sections: &mut Sections) -> Result<Findi
         }
     }
     let syntax = Syntax::Json(columns.iter().map(|column| column.header.clone()).collect());
-    Ok(Findings { syntax, columns, first_row: None, warnings: Vec::new() })
+    Ok(Findings { syntax, columns, first_row: None, may_have_escapes: false, warnings: Vec::new() })
 }
 
 fn kind_of(json: &str) -> Result<Kind> {

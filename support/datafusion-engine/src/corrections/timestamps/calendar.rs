@@ -15,8 +15,9 @@ use datafusion::common::{DFSchema, plan_err};
 use datafusion::logical_expr::{
     BinaryExpr, ColumnarValue, Expr, ExprSchemable, Operator, ScalarFunctionArgs, ScalarUDF,
 };
+use mortise_arrays::ZONE_RULES_END;
 
-use super::zones::{DAY, OnFailure, convert, is_region, out_of_range, tick, zone_of};
+use super::zones::{DAY, OnFailure, SECOND, convert, is_region, out_of_range, tick, zone_of};
 use crate::corrections::function::{Internal, Replacement, map_value, result_of};
 use crate::errors::EngineResult;
 
@@ -118,9 +119,10 @@ fn date_trunc(stock: &ScalarUDF, call: ScalarFunctionArgs) -> EngineResult<Colum
     };
     map_value(&call.args[1], |times| {
         let limit = ((i128::from(i64::MAX) - 400 * DAY) / tick) as u64;
+        let end_of_rules = (i128::from(ZONE_RULES_END) * SECOND / tick) as i64;
         let ticks = cast(times, &DataType::Int64)?;
         let is_distant = BooleanArray::from_unary(ticks.as_primitive::<Int64Type>(), |t| {
-            t.unsigned_abs() > limit
+            t.unsigned_abs() > limit || t >= end_of_rules
         });
         if is_distant.true_count() == 0 {
             return truncate(times.clone());

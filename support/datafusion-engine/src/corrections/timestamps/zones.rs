@@ -4,16 +4,19 @@
 
 use std::sync::Arc;
 
-use chrono::{DateTime, MappedLocalTime, NaiveDateTime, Offset, TimeZone, Utc};
+use chrono::{DateTime, FixedOffset, MappedLocalTime, NaiveDateTime, Offset, TimeZone, Utc};
 use datafusion::arrow::array::timezone::Tz;
 use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array};
 use datafusion::arrow::compute::kernels::cast_utils::string_to_datetime;
 use datafusion::arrow::compute::{CastOptions, cast, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Int64Type, TimeUnit};
 use datafusion::arrow::error::ArrowError;
+use mortise_arrays::within_zone_rules;
 
 pub(super) const SECOND: i128 = 1_000_000_000;
 pub(in crate::corrections) const DAY: i128 = 86_400 * SECOND;
+
+const ONE_HOUR_EAST: FixedOffset = FixedOffset::east_opt(3600).expect("an hour is an offset");
 
 /// What to do with a value that cannot be converted.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,8 +55,10 @@ pub(super) fn zone_of(data_type: &DataType) -> Option<&Arc<str>> {
     }
 }
 
+/// The time at which to ask a zone for its offset.
 fn date_time(time: i128) -> Option<NaiveDateTime> {
-    Some(DateTime::from_timestamp(time.div_euclid(SECOND).try_into().ok()?, 0)?.naive_utc())
+    let seconds = within_zone_rules(time.div_euclid(SECOND).try_into().ok()?);
+    Some(DateTime::from_timestamp(seconds, 0)?.naive_utc())
 }
 
 /// How far the zone's clocks are ahead of UTC at `instant`.
@@ -77,11 +82,15 @@ fn parse_instant(zone: Tz, text: &str) -> Result<Option<i128>, ArrowError> {
     fn nanos<Z: TimeZone>(time: &DateTime<Z>) -> i128 {
         i128::from(time.timestamp()) * SECOND + i128::from(time.timestamp_subsec_nanos())
     }
-    match string_to_datetime(&zone, text) {
-        Ok(instant) => Ok(Some(nanos(&instant))),
-        // Either the text is no time at all, or the zone skips or repeats it.
-        Err(_) => Ok(instant_of(zone, nanos(&string_to_datetime(&Utc, text)?))),
+    // Arrow fails on a local time that a region skips or repeats, and knows no rules after 2099.
+    let region = text.rsplit_once(' ').filter(|(_, name)| is_region(name));
+    if let Some((local, zone)) = region.and_then(|(local, name)| Some((local, name.parse().ok()?)))
+    {
+        return Ok(instant_of(zone, nanos(&string_to_datetime(&Utc, local.trim_end())?)));
     }
+    let time = nanos(&string_to_datetime(&Utc, text)?);
+    let has_offset = nanos(&string_to_datetime(&ONE_HOUR_EAST, text)?) == time;
+    Ok(if has_offset { Some(time) } else { instant_of(zone, time) })
 }
 
 /// Gives plain timestamps the zone of the type `to`, in which they are local times.
