@@ -10,7 +10,7 @@ use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
 use datafusion::common::{Result, internal_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{
-    LexOrdering, OrderingRequirements, PhysicalExpr, PhysicalSortExpr,
+    LexOrdering, LexRequirement, OrderingRequirements, PhysicalExpr, PhysicalSortExpr,
 };
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::proto::ExecutionPlanEncodeCtx;
@@ -55,24 +55,25 @@ fn sorted(input: Node, order: LexOrdering) -> Node {
 
 /// What was known of an earlier stage's rows is lost in a shuffle, such as that a column is
 /// constant. An order that depended on it needs a sort, or the operator could not be built.
-fn restore_order(old: &Node, new: Node, needed: Option<OrderingRequirements>) -> Result<Node> {
+fn restore_order(old: &Node, new: Node, needed: Option<OrderingRequirements>) -> Node {
     let Some(OrderingRequirements::Hard(choices)) = needed else {
-        return Ok(new);
+        return new;
     };
-    for choice in &choices {
-        if new.equivalence_properties().ordering_satisfy_requirement(choice.clone())? {
-            return Ok(new);
-        }
-    }
+    let meets = |input: &Node, choice: &LexRequirement| {
+        input.equivalence_properties().ordering_satisfy_requirement(choice.clone()).unwrap_or(false)
+    };
+    let Some(lost) = choices.into_iter().find(|it| meets(old, it)).filter(|it| !meets(&new, it)) else {
+        return new;
+    };
     let before = old.output_ordering();
-    let keys = choices.into_iter().take(1).flatten().map(|key| {
+    let keys = lost.into_iter().map(|key| {
         let known = || before?.get_sort_options(key.expr.as_ref());
         let options = key.options.or_else(known).unwrap_or_default();
         PhysicalSortExpr::new(key.expr, options)
     });
     // Operators further up may rely on the rest of the old order.
     let order = LexOrdering::new(keys.chain(before.into_iter().flatten().cloned()));
-    Ok(order.into_iter().fold(new, sorted))
+    order.into_iter().fold(new, sorted)
 }
 
 /// An operator that no rule recognizes. Workers get the operator itself.
@@ -112,7 +113,7 @@ impl ExecutionPlan for OpaqueExec {
         if !gathers_partitions(&self.0) {
             let old = self.0.children().into_iter().zip(self.0.required_input_ordering());
             let restored = old.zip(inputs).map(|((old, need), new)| restore_order(old, new, need));
-            inputs = restored.collect::<Result<_>>()?;
+            inputs = restored.collect();
         }
         Ok(Arc::new(Self(replace_children_if_necessary(self.0.clone(), inputs)?)))
     }

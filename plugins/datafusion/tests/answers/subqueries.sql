@@ -81,10 +81,8 @@ SELECT x, n FROM a, LATERAL (SELECT count(*) AS n FROM b WHERE y = x) c ORDER BY
 -- A row before IN.
 SELECT x FROM a WHERE (x, g) IN (SELECT y, g FROM b);
 --> 1
---unlike-duckdb it takes a NULL field for a value. PostgreSQL gives these.
 SELECT (x, g) IN (SELECT y, g FROM b), (x, g) NOT IN (SELECT * FROM b) FROM a ORDER BY x NULLS LAST;
 --> true|false; NULL|NULL; false|true; NULL|NULL; NULL|NULL
---unlike-duckdb it takes a NULL field for a value. PostgreSQL gives these.
 SELECT x FROM a WHERE (x, g) NOT IN (SELECT y, g FROM b);
 --> 3
 --unlike-duckdb it refuses. PostgreSQL gives these.

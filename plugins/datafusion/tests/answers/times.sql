@@ -128,6 +128,6 @@ FROM (VALUES (1, INTERVAL '25 hours'), (2, INTERVAL '1 day'), (3, INTERVAL '24 h
 --> 1|true; 2|true; 2|false
 SELECT greatest(INTERVAL '2 days', INTERVAL '3 hours') = INTERVAL '2 days';
 --> true
---unlike-duckdb it gives 25 hours.
+--unlike-duckdb it does not refuse.
 SELECT greatest(INTERVAL '1 day', INTERVAL '25 hours') IS NULL;
 --> error 0A000

@@ -67,6 +67,8 @@ FROM (SELECT i FROM steps ORDER BY i DESC LIMIT 4) t ORDER BY i;
 -- A window over a column that an earlier step has made constant.
 SELECT count(*) OVER (PARTITION BY g, i) FROM (SELECT g, i FROM steps WHERE g = 1 GROUP BY g, i) t;
 --> 1; 1
+SELECT count(*) OVER (PARTITION BY g ORDER BY i) AS n FROM steps WHERE g = 1 ORDER BY n;
+--> 1; 2
 
 -- Calls and keys that differ only in casts or brackets.
 SELECT sum((i + 1) * 2), sum(i + 1 * 2), max(i * 3), max(CAST(i * 3 AS varchar)) FROM steps;
@@ -87,6 +89,6 @@ SELECT 7 FROM steps GROUP BY GROUPING SETS (());
 --> 7
 SELECT g, count(*) FROM steps GROUP BY (), g ORDER BY g;
 --> 1|2; 2|2
---unlike-duckdb it gives the clause to lag, and our parser to abs.
+--unlike-duckdb it does not refuse. Our parser gives the clause to abs.
 SELECT lag(1 + abs(g) IGNORE NULLS) OVER (ORDER BY i) FROM steps;
 --> error 42000
