@@ -62,7 +62,7 @@ pub use base::asynchronous::{AsyncStream, unblock};
 pub use base::sql_type::SqlType;
 pub use base::text::printable;
 pub use builder::HostBuilder;
-pub use catalog::{Catalog, LikePattern, ScanOptions};
+pub use catalog::{Catalog, ConnectorMetric, LikePattern, ScanOptions};
 pub use cluster::WorkerOptions;
 pub use finding::{Code, Finding, Severity};
 pub use host::Host;

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use mortise_host::PluginMetrics;
+use mortise_host::{Host, PluginMetrics};
 
 use crate::service::Service;
 
@@ -56,9 +56,24 @@ impl Exposition {
     }
 }
 
+fn quoted(label: &str) -> String {
+    format!("\"{}\"", label.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n"))
+}
+
 fn plugin_label(plugin: &PluginMetrics) -> String {
-    let name = plugin.plugin.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
-    format!("{{plugin=\"{name}\"}}")
+    format!("{{plugin={}}}", quoted(&plugin.plugin))
+}
+
+/// A sample for each metric of each catalog's connector.
+fn connector_samples(host: &Host) -> Vec<(String, u64)> {
+    let mut samples = Vec::new();
+    for catalog in host.catalog_names().iter().filter_map(|name| host.catalog(name).ok()) {
+        samples.extend(catalog.metrics().into_iter().map(|metric| {
+            let (catalog, name) = (quoted(catalog.name()), quoted(&metric.name));
+            (format!("{{catalog={catalog},metric={name}}}"), metric.total)
+        }));
+    }
+    samples
 }
 
 impl Service {
@@ -96,6 +111,8 @@ impl Service {
         per_plugin("plugin_busy_seconds_total", "Time in calls.", |of| of.busy.as_secs_f64());
         per_plugin("plugin_restarts_total", "Restarts of its process.", |of| of.restarts as f64);
         per_plugin("plugin_isolated", "1 in a child process.", |of| f64::from(of.isolated));
+        let counted = connector_samples(&self.current().host);
+        text.family("connector_total", "What connectors count themselves.", counted);
         text.0
     }
 }

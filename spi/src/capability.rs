@@ -172,6 +172,78 @@ capabilities! {
         interfaces: [],
         action: None,
     }
+
+    /// For both halves of a connector: it is offered [`StartsWith`](crate::Predicate::StartsWith)
+    /// and [`Like`](crate::Predicate::Like).
+    PATTERN_PUSHDOWN = "pattern-pushdown" {
+        both_halves: true,
+        interfaces: [],
+        action: None,
+    }
+
+    /// For both halves of a connector: it is offered a scan's [`top`](crate::ScanRequest::top).
+    TOP_PUSHDOWN = "top-pushdown" {
+        both_halves: true,
+        interfaces: [],
+        action: None,
+    }
+
+    /// For both halves of a connector: it is offered a scan's
+    /// [`aggregation`](crate::ScanRequest::aggregation).
+    AGGREGATE_PUSHDOWN = "aggregate-pushdown" {
+        both_halves: true,
+        interfaces: [],
+        action: None,
+    }
+
+    /// For either half of a connector: it is told when a query begins and ends.
+    QUERY_SCOPE = "query-scope" {
+        both_halves: false,
+        interfaces: [MetadataConnector => QueryScope, DataConnector => QueryScope],
+        action: None,
+    }
+
+    /// For a metadata connector: rows can be deleted.
+    DELETES = "deletes" {
+        both_halves: false,
+        interfaces: [MetadataConnector => Deletes],
+        action: Some("deleting rows"),
+    }
+
+    /// For a metadata connector: tables and views can be renamed.
+    RENAMES = "renames" {
+        both_halves: false,
+        interfaces: [MetadataConnector => Renames],
+        action: Some("renaming a table or a view"),
+    }
+
+    /// For a metadata connector that writes: a new table can take the place of an old one.
+    REPLACEMENT = "replacement" {
+        both_halves: false,
+        interfaces: [],
+        action: Some("replacing a table"),
+    }
+
+    /// For a metadata connector: it stores views.
+    VIEWS = "views" {
+        both_halves: false,
+        interfaces: [MetadataConnector => Views],
+        action: Some("storing a view"),
+    }
+
+    /// For both halves of a connector: it has table functions.
+    TABLE_FUNCTIONS = "table-functions" {
+        both_halves: true,
+        interfaces: [MetadataConnector => TableFunctions],
+        action: Some("calling a table function"),
+    }
+
+    /// For a function namespace: it has aggregate functions.
+    AGGREGATE_FUNCTIONS = "aggregate-functions" {
+        both_halves: false,
+        interfaces: [FunctionNamespace => Aggregates],
+        action: Some("computing an aggregate function"),
+    }
 }
 
 impl CapabilityRule {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use serde::{Deserialize, Serialize};
 
 use crate::abi::context::ForeignContext;
-use crate::log_forwarding::WARNING_SOURCE;
+use crate::log_forwarding::{METRIC_SOURCE, WARNING_SOURCE};
 use crate::{Error, ErrorKind, Properties, Result};
 
 /// The user, query and settings on whose behalf a call is made.
@@ -27,6 +27,14 @@ pub struct Session {
     pub start_micros: Option<i64>,
     /// Session properties. A connector sees only its own, without the `catalog.` prefix.
     pub properties: Properties,
+    /// The user's own credentials. A connector sees only those that it declares with the scope
+    /// [`Credential`](crate::PropertyScope::Credential) and that its catalog is configured to take,
+    /// under the names that it declared.
+    #[serde(skip_serializing_if = "Properties::is_empty")]
+    pub credentials: Properties,
+    /// Tells the host whose counters a [`Context::count`] goes to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) counters: Option<u64>,
 }
 
 impl Default for Session {
@@ -39,6 +47,8 @@ impl Default for Session {
             time_zone: "UTC".to_owned(),
             start_micros: None,
             properties: Properties::new(),
+            credentials: Properties::new(),
+            counters: None,
         }
     }
 }
@@ -186,6 +196,14 @@ impl Context {
     /// and in a 1.0 host, the message goes to the host's log instead.
     pub fn warn(&self, message: &str) {
         self.log_from(LogLevel::Warn, WARNING_SOURCE, message);
+    }
+
+    /// Adds to a metric that the connector [declares](crate::Descriptor::with_metric).
+    /// `EXPLAIN ANALYZE` shows the query's total, and a server's `/metrics` that of the catalog.
+    ///
+    /// It costs about as much as a log record, so count once for a batch and not for each row.
+    pub fn count(&self, metric: &str, amount: u64) {
+        self.log_from(LogLevel::Trace, METRIC_SOURCE, &format!("{metric}={amount}"));
     }
 
     pub(crate) fn log_from(&self, level: LogLevel, module: &str, message: &str) {

@@ -1,7 +1,9 @@
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::types::NamedType;
-use crate::{Capability, FunctionSpec, Properties, PropertyScope, PropertySpec};
+use crate::{Capability, FunctionKind, FunctionSpec, Properties, PropertyScope, PropertySpec};
 
 /// What a component offers and needs: the facts that the host validates.
 ///
@@ -39,6 +41,10 @@ pub struct Descriptor {
     pub operators: Vec<String>,
     /// The procedures of a metadata connector.
     pub procedures: Vec<ProcedureSpec>,
+    /// The table functions of a connector.
+    pub table_functions: Vec<ProcedureSpec>,
+    /// What a connector [counts](crate::Context::count): one sentence for each name.
+    pub metrics: BTreeMap<String, String>,
     /// What a connector needs from the engine.
     pub needs: Needs,
 }
@@ -84,21 +90,37 @@ impl Descriptor {
         self
     }
 
-    /// Adds a function.
+    /// Adds a function. An aggregate brings [`Capability::AGGREGATE_FUNCTIONS`] with it.
     #[must_use]
     pub fn with_function(mut self, function: FunctionSpec) -> Self {
+        let is_aggregate = function.kind == FunctionKind::Aggregate;
         self.functions.push(function);
-        self
+        if is_aggregate { self.declaring(Capability::AGGREGATE_FUNCTIONS) } else { self }
     }
 
     /// Adds a procedure, and with it [`Capability::PROCEDURES`].
     #[must_use]
     pub fn with_procedure(mut self, procedure: ProcedureSpec) -> Self {
         self.procedures.push(procedure);
-        if self.declares(Capability::PROCEDURES) {
-            return self;
-        }
-        self.with_capability(Capability::PROCEDURES)
+        self.declaring(Capability::PROCEDURES)
+    }
+
+    /// Adds a table function, and with it [`Capability::TABLE_FUNCTIONS`].
+    #[must_use]
+    pub fn with_table_function(mut self, function: ProcedureSpec) -> Self {
+        self.table_functions.push(function);
+        self.declaring(Capability::TABLE_FUNCTIONS)
+    }
+
+    /// Declares something that the connector [counts](crate::Context::count), such as `rows_fetched`.
+    #[must_use]
+    pub fn with_metric(mut self, name: &str, description: &str) -> Self {
+        self.metrics.insert(name.to_owned(), description.to_owned());
+        self
+    }
+
+    fn declaring(self, capability: &str) -> Self {
+        if self.declares(capability) { self } else { self.with_capability(capability) }
     }
 
     /// Declares [types](crate::types) that the engine must have, or the host refuses to start.
@@ -161,7 +183,8 @@ pub struct Needs {
     pub operators: Vec<String>,
 }
 
-/// A procedure, called as `CALL catalog.schema.name(...)`.
+/// A procedure, called as `CALL catalog.schema.name(...)`, or a table function, called as
+/// `TABLE(catalog.schema.name(...))`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]

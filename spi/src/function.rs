@@ -1,15 +1,17 @@
 use std::fmt;
+use std::ops::Range;
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
 use arrow_schema::{DataType, Field};
 use serde::{Deserialize, Serialize};
 
+use crate::capability::refusal;
 use crate::forwarding::with_method_list;
 use crate::types::NamedType;
-use crate::{Context, Result};
+use crate::{Capability, Context, Result};
 
 with_method_list!(
-    /// A set of scalar functions, which SQL calls as `namespace.function(...)`. The component's
+    /// A set of functions, which SQL calls as `namespace.function(...)`. The component's
     /// [`Descriptor`](crate::Descriptor) lists them, along with any named types.
     ///
     /// ```
@@ -50,6 +52,44 @@ with_method_list!(
             function: &str,
             arguments: &RecordBatch,
         ) -> Result<ArrayRef>;
+
+        /// Returns the state of an [aggregate](FunctionSpec::aggregate) for each group of rows. The
+        /// groups follow each other and cover `arguments`. One may be empty, and NULLs are passed in.
+        ///
+        /// A state is any bytes. It must say which overload made it, if that matters later. It may
+        /// travel to another worker, so its format may change only with the plugin's major version.
+        fn accumulate(
+            &self,
+            _ctx: &Context,
+            _function: &str,
+            _arguments: &RecordBatch,
+            _groups: &[Range<usize>],
+        ) -> Result<BinaryArray> {
+            Err(refusal(Capability::AGGREGATE_FUNCTIONS))
+        }
+
+        /// Merges each group of states into one. No group is empty.
+        ///
+        /// The result must not depend on how the rows were divided, or on their order.
+        fn merge(
+            &self,
+            _ctx: &Context,
+            _function: &str,
+            _states: &BinaryArray,
+            _groups: &[Range<usize>],
+        ) -> Result<BinaryArray> {
+            Err(refusal(Capability::AGGREGATE_FUNCTIONS))
+        }
+
+        /// Returns the aggregate's value for each state, in the type of its signature.
+        fn finish(
+            &self,
+            _ctx: &Context,
+            _function: &str,
+            _states: &BinaryArray,
+        ) -> Result<ArrayRef> {
+            Err(refusal(Capability::AGGREGATE_FUNCTIONS))
+        }
     }
 );
 
@@ -58,7 +98,7 @@ with_method_list!(
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FunctionKind {
-    /// One value for each row. The only kind that a namespace can supply.
+    /// One value for each row.
     #[default]
     Scalar,
     /// One value for each group.
@@ -120,6 +160,14 @@ impl FunctionSpec {
         returns: impl Into<SignatureType>,
     ) -> Self {
         self.signatures.push(Signature { arguments, variadic: false, returns: returns.into() });
+        self
+    }
+
+    /// Makes it an aggregate, which a namespace computes with
+    /// [`accumulate`](FunctionNamespace::accumulate), `merge` and `finish`.
+    #[must_use]
+    pub fn aggregate(mut self) -> Self {
+        self.kind = FunctionKind::Aggregate;
         self
     }
 

@@ -7,7 +7,7 @@
 //! | A result encoding | [`QueryDataEncoderFactory`], [`QueryDataEncoder`], [`QueryDataDecoder`] |
 //! | Storage for result segments | [`SpoolingManager`] |
 //! | A query engine | [`ExecutionPlugin`] |
-//! | Scalar functions and named types | [`FunctionNamespace`] |
+//! | Functions and named types | [`FunctionNamespace`] |
 //!
 //! All but [`Connector`] also implement [`Component`], which declares and configures them.
 //!
@@ -76,6 +76,7 @@ mod json;
 mod label;
 mod log_forwarding;
 mod predicate;
+mod producer;
 mod properties;
 mod spooling;
 mod stream;
@@ -89,9 +90,10 @@ pub use {arrow_array, arrow_buffer, arrow_data, arrow_schema, bytes, semver, tra
 pub use capability::Capability;
 pub use component::{Component, ComponentKind, Config};
 pub use connector::{
-    ColumnStatistics, Connector, DataConnector, Fragment, MetadataConnector, ProcedureCall,
-    Pushdown, ReadRequest, ScanPlan, ScanRequest, Split, SplitRequest, SplitSource, Statistics,
-    Table, TableDefinition, TableKind, TableName, WriteRequest,
+    Aggregate, Aggregation, ColumnStatistics, Connector, DataConnector, Fragment, Grouping,
+    MetadataConnector, ProcedureCall, Pushdown, ReadRequest, ScanPlan, ScanRequest, SortKey, Split,
+    SplitRequest, SplitSource, Statistics, Table, TableDefinition, TableKind, TableName, Top, View,
+    WriteRequest,
 };
 pub use context::{Context, LogLevel, Session};
 pub use descriptor::{Descriptor, Needs, ProcedureSpec};
@@ -127,8 +129,8 @@ pub mod internal {
     pub use crate::json::parse_json;
     pub use crate::label::{LABEL_FORMAT, LABEL_SECTIONS, label_bytes, label_length};
     pub use crate::log_forwarding::{
-        LogSink, WARNING_SOURCE, deliver_warnings, emit as emit_log, enabled as log_enabled,
-        install as forward_logs,
+        LogSink, METRIC_SOURCE, WARNING_SOURCE, count_towards, deliver_metrics, deliver_warnings,
+        emit as emit_log, enabled as log_enabled, install as forward_logs,
     };
     pub use crate::stream::BATCH_MISMATCH;
     pub use inventory;

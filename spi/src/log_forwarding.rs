@@ -7,7 +7,7 @@ use tracing::field::Field;
 use tracing::subscriber::Interest;
 use tracing::{Event, Level, Metadata, Subscriber, span};
 
-use crate::{Context, LogLevel};
+use crate::{Context, LogLevel, Session};
 
 const TARGET: &str = "mortise::plugin";
 
@@ -43,8 +43,31 @@ pub fn deliver_warnings(sink: impl Fn(&str, &str) -> bool + Send + Sync + 'stati
     WARNING_SINK.get_or_init(|| Box::new(sink));
 }
 
+/// A log record from this source, with the text `NAME=AMOUNT`, adds to a metric.
+pub const METRIC_SOURCE: &str = "mortise.metric";
+
+/// Gets the id of a catalog's counters, a query's id and the text of a record.
+type MetricSink = Box<dyn Fn(u64, &str, &str) + Send + Sync>;
+
+static METRIC_SINK: OnceLock<MetricSink> = OnceLock::new();
+
+/// Has `sink` take this process's metrics, unless an earlier call has named a sink.
+pub fn deliver_metrics(sink: impl Fn(u64, &str, &str) + Send + Sync + 'static) {
+    METRIC_SINK.get_or_init(|| Box::new(sink));
+}
+
+/// Makes what is counted in `session` go to the counters with this id.
+pub fn count_towards(session: &mut Session, counters: Option<u64>) {
+    session.counters = counters;
+}
+
 /// Gives a plugin's record to this side's `tracing`, or a warning to its query.
 pub fn emit(level: LogLevel, plugin: Option<&str>, module: &str, ctx: &Context, text: &str) {
+    if module == METRIC_SOURCE
+        && let Some((deliver, counters)) = METRIC_SINK.get().zip(ctx.session().counters)
+    {
+        return deliver(counters, &ctx.session().query_id, text);
+    }
     let sink = WARNING_SINK.get().filter(|_| module == WARNING_SOURCE);
     if sink.is_some_and(|deliver| deliver(&ctx.session().query_id, text)) {
         return;

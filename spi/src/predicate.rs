@@ -76,6 +76,22 @@ pub enum Predicate {
         /// At least one predicate.
         predicates: Vec<Predicate>,
     },
+    /// The text starts with `prefix`. Needs [`PATTERN_PUSHDOWN`](crate::Capability::PATTERN_PUSHDOWN).
+    StartsWith {
+        /// The column's name.
+        column: String,
+        /// Plain text, in which no character is special.
+        prefix: String,
+    },
+    /// `column LIKE pattern`, where case matters. Needs
+    /// [`PATTERN_PUSHDOWN`](crate::Capability::PATTERN_PUSHDOWN).
+    Like {
+        /// The column's name.
+        column: String,
+        /// `%` matches any text and `_` any one code point, line feeds included. A backslash is
+        /// always followed by `%`, `_` or a backslash, which then matches only itself.
+        pattern: String,
+    },
     /// A predicate from a later release. Assume that any row may match it, and also its negation.
     #[serde(other)]
     Unknown,
@@ -89,9 +105,11 @@ impl Predicate {
     /// [`Unknown`](Self::Unknown).
     pub fn columns(&self) -> Option<BTreeSet<&str>> {
         match self {
-            Self::Compare { column, .. } | Self::In { column, .. } | Self::IsNull { column } => {
-                Some([column.as_str()].into())
-            }
+            Self::Compare { column, .. }
+            | Self::In { column, .. }
+            | Self::IsNull { column }
+            | Self::StartsWith { column, .. }
+            | Self::Like { column, .. } => Some([column.as_str()].into()),
             Self::Not { predicate } => predicate.columns(),
             Self::And { predicates } | Self::Or { predicates } => {
                 predicates.iter().try_fold(BTreeSet::new(), |mut all, predicate| {

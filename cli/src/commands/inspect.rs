@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use mortise_host::{ComponentInfo, Host, HostBuilder, PluginInfo, printable};
-use mortise_spi::{ComponentKind, PropertySpec};
+use mortise_spi::{ComponentKind, ProcedureSpec, PropertySpec};
 
 use super::list::as_json;
 use crate::failure::{Failure, Outcome};
@@ -101,7 +101,10 @@ fn describe(plugin: &PluginInfo) -> Vec<String> {
 fn declarations(component: &ComponentInfo) -> Vec<String> {
     let descriptor = &component.descriptor;
     let needs = &descriptor.needs;
-    let lists: [(&str, Vec<String>); 9] = [
+    let names = |callees: &[ProcedureSpec]| {
+        callees.iter().map(|it| format!("{}.{}", it.schema, it.name)).collect()
+    };
+    let lists: [(&str, Vec<String>); 11] = [
         (
             "description",
             [descriptor.description.clone()].into_iter().filter(|text| !text.is_empty()).collect(),
@@ -122,14 +125,9 @@ fn declarations(component: &ComponentInfo) -> Vec<String> {
         ),
         ("functions", descriptor.functions.iter().map(|function| function.name.clone()).collect()),
         ("operators", descriptor.operators.clone()),
-        (
-            "procedures",
-            descriptor
-                .procedures
-                .iter()
-                .map(|procedure| format!("{}.{}", procedure.schema, procedure.name))
-                .collect(),
-        ),
+        ("procedures", names(&descriptor.procedures)),
+        ("table funcs", names(&descriptor.table_functions)),
+        ("metrics", descriptor.metrics.keys().cloned().collect()),
         ("needs", [needs.types.as_slice(), &needs.functions, &needs.operators].concat()),
     ];
     let filled = lists.into_iter().filter(|(_, items)| !items.is_empty());

@@ -1,12 +1,14 @@
-//! A plugin that adds scalar functions and a named type to any engine.
+//! A plugin that adds scalar functions, an aggregate and a named type to any engine.
 //!
 //! ```sql
 //! SELECT example.ipv4_text(example.ipv4('10.0.0.1')), example.local_hour(now()), example.ticket();
+//! SELECT example.ipv4_prefix_length(address) FROM memory.default.hosts;
 //! SET SESSION example.day_starts_at = 6;
 //! CREATE TABLE memory.default.hosts (name varchar, address ipv4);
 //! ```
 
 use std::net::Ipv4Addr;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
@@ -14,7 +16,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::temporal_conversions::as_datetime_with_timezone;
 use arrow_array::timezone::Tz;
 use arrow_array::types::{TimestampMicrosecondType, UInt32Type};
-use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray, UInt32Array};
+use arrow_array::{ArrayRef, BinaryArray, Int64Array, RecordBatch, StringArray, UInt32Array};
 use mortise_spi::arrow_schema::{DataType, TimeUnit};
 use mortise_spi::types::NamedType;
 use mortise_spi::{
@@ -53,6 +55,14 @@ impl Component for Example {
                     .with_signature(Vec::new(), DataType::Int64)
                     .non_deterministic(),
             )
+            .with_function(
+                FunctionSpec::new(
+                    "ipv4_prefix_length",
+                    "How many leading bits all addresses share.",
+                )
+                .with_signature(vec![(&address).into()], DataType::Int64)
+                .aggregate(),
+            )
             .with_property(
                 PropertySpec::new(DAY_STARTS_AT, PropertyType::Integer, "The hour a day begins.")
                     .with_default(0)
@@ -85,6 +95,50 @@ impl FunctionNamespace for Example {
             other => return Err(Error::unsupported(format_args!("function {other}"))),
         })
     }
+
+    fn accumulate(
+        &self,
+        _: &Context,
+        _: &str,
+        arguments: &RecordBatch,
+        groups: &[Range<usize>],
+    ) -> Result<BinaryArray> {
+        let addresses = arguments.column(0).as_primitive::<UInt32Type>();
+        let state =
+            |rows: &Range<usize>| bounds(addresses.slice(rows.start, rows.len()).iter().flatten());
+        Ok(BinaryArray::from_iter_values(groups.iter().map(state)))
+    }
+
+    fn merge(
+        &self,
+        _: &Context,
+        _: &str,
+        states: &BinaryArray,
+        groups: &[Range<usize>],
+    ) -> Result<BinaryArray> {
+        let merged = |rows: &Range<usize>| {
+            bounds(rows.clone().flat_map(|row| addresses_in(states.value(row))))
+        };
+        Ok(BinaryArray::from_iter_values(groups.iter().map(merged)))
+    }
+
+    fn finish(&self, _: &Context, _: &str, states: &BinaryArray) -> Result<ArrayRef> {
+        let shared_bits = |state: Option<&[u8]>| {
+            let differing = addresses_in(state?).reduce(|least, greatest| least ^ greatest)?;
+            Some(i64::from(differing.leading_zeros()))
+        };
+        Ok(Arc::new(states.iter().map(shared_bits).collect::<Int64Array>()))
+    }
+}
+
+/// The aggregate's state: the least and the greatest address, or no bytes if there is none.
+fn bounds(addresses: impl Iterator<Item = u32>) -> Vec<u8> {
+    let ends = addresses.map(|it| [it, it]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+    ends.into_iter().flatten().flat_map(u32::to_be_bytes).collect()
+}
+
+fn addresses_in(state: &[u8]) -> impl Iterator<Item = u32> {
+    state.as_chunks().0.iter().copied().map(u32::from_be_bytes)
 }
 
 fn parse_addresses(texts: &ArrayRef) -> Result<UInt32Array> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use mortise_spi::internal::{Endpoint, Interface, Remote};
 use mortise_spi::{Config, Context, Properties, PropertyScope};
 
-use crate::catalog::CatalogParts;
+use crate::catalog::{CatalogParts, Counters};
 use crate::cluster::Cluster;
 use crate::config::{Settings, keys};
 use crate::finding::{Code, Finding, Subject};
@@ -175,7 +175,11 @@ impl Assembler {
         });
         let connector =
             plan.metadata.iter().chain(&plan.data).map(|half| half.part.name().to_owned()).next();
+        let halves = metadata.iter().chain(&data);
+        let metrics = halves.flat_map(|half| half.descriptor.metrics.clone()).collect();
         CatalogParts {
+            credentials: Some(plan.credentials()),
+            metrics: Counters::new(&plan.name, metrics),
             name: plan.name.clone(),
             connector: connector.unwrap_or_default(),
             metadata,

@@ -1,6 +1,7 @@
 //! Implements the connector traits for [`Catalog`]. Each call is routed to the right half, and
 //! checked against the negotiated versions and the declared capabilities.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,16 +9,20 @@ use mortise_arrays::conform_scan;
 use mortise_spi::internal::{BATCH_MISMATCH, forward_every_method, refusal};
 use mortise_spi::{
     BatchStream, Capability, Context, DataConnector, Envelope, Error, ErrorKind, Fragment,
-    MetadataConnector, PayloadRole, ProcedureCall, Properties, Pushdown, ReadRequest, Result,
-    ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableKind, TableName, WriteRequest,
+    Grouping, MetadataConnector, PayloadRole, Predicate, ProcedureCall, Properties, ReadRequest,
+    Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableKind, TableName,
+    WriteRequest,
 };
 use semver::Version;
 
-use super::Catalog;
 use super::information_schema::{self, INFORMATION_SCHEMA};
+use super::lookup::require_kind;
 use super::planned::PlannedScan;
+use super::query_scope::Hold;
+use super::{Catalog, pushdown};
 use crate::base::batch_size::estimated_batch_size;
 use crate::base::counters::ScanCounters;
+use crate::base::credentials::without_credentials;
 use crate::cluster::HOST_TABLE_SCHEMA;
 
 impl Catalog {
@@ -109,35 +114,31 @@ forward_every_method!(
         }
 
         fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-            let (name, table) = self.require_table(ctx, &request.table)?;
             let mut request = request.clone();
-            request.table = name;
+            let table = self.source_of(ctx, &mut request)?;
             let scanner = match table.kind {
                 TableKind::System => information_schema::catalog_of(self),
                 _ => self.for_scanning(ctx)?,
             };
             let half = scanner.metadata_half()?;
-            request.handle_version = scanner.agreed_version(PayloadRole::TableHandle)?;
-            request.limit = request.limit.filter(|_| half.can(Capability::LIMIT_PUSHDOWN));
+            let mut offer = pushdown::offer(half, &request);
+            offer.handle_version = scanner.agreed_version(PayloadRole::TableHandle)?;
 
-            let mut plan = scanner.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request))?;
+            let plan = scanner.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &offer))?;
             scanner.check_written(PayloadRole::TableHandle, &plan.handle)?;
+            let mut plan = pushdown::answer(half, &request, &offer, plan)
+                .map_err(|error| self.attribute_to_plugin(error))?;
             let positions = request.columns.iter().map(|name| table.columns.index_of(name));
-            if let Ok(positions) = positions.collect::<Result<Vec<_>, _>>() {
-                let columns = Arc::new(table.columns.project(&positions)?);
-                let scan = PlannedScan { table: request.table.clone(), columns };
+            let columns = match offer.aggregation.filter(|_| plan.grouping != Grouping::Ignored) {
+                Some(aggregation) => Ok(aggregation.columns),
+                None => (positions.collect::<Result<Vec<_>, _>>())
+                    .and_then(|positions| table.columns.project(&positions).map(Arc::new)),
+            };
+            if let Ok(columns) = columns {
+                let scan = PlannedScan { table: request.table, columns };
                 self.query.planned.record(self.name(), &plan.handle, scan);
             }
-            plan.filters.resize(request.filters.len(), Pushdown::Ignored);
-            for (claim, filter) in plan.filters.iter_mut().zip(&request.filters) {
-                let may_be_exact = half.can(Capability::FILTER_PUSHDOWN) && filter.columns().is_some();
-                if *claim == Pushdown::Exact && !may_be_exact {
-                    *claim = Pushdown::Inexact;
-                }
-            }
             plan.is_local &= !scanner.is_isolated();
-            // A count that ignores a filter or a limit must not stand in for the scan.
-            plan.statistics.rows_are_exact &= request.filters.is_empty() && request.limit.is_none();
             Ok(plan)
         }
 
@@ -147,7 +148,12 @@ forward_every_method!(
             }
             let (catalog, mut request) = (self.for_scanning(ctx)?, request.clone());
             request.split_version = catalog.agreed_version(PayloadRole::Split)?;
-            Ok(self.with_metadata(ctx, |half, ctx| half.splits(ctx, &request))?.try_map(move |split| {
+            let half = self.metadata_half()?;
+            let (ctx, hold) = self.enter(half, ctx)?;
+            let pages = half.remote.splits(&ctx, &request);
+            let redact = move |error| without_credentials(error, &ctx);
+            let pages = Held { items: pages.map_err(&redact)?, _hold: hold };
+            Ok(SplitSource::from_pages(pages.map(move |page| page.map_err(&redact))).try_map(move |split| {
                 catalog.counters.listed_splits.fetch_add(1, Relaxed);
                 catalog.check_written(PayloadRole::Split, &split.envelope).map(|()| split)
             }))
@@ -167,7 +173,7 @@ forward_every_method!(
         fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
             self.require_capability(Capability::WRITES, &name.schema)?;
             let name = match self.find_table(ctx, name) {
-                Ok(Some((spelled, _))) => spelled,
+                Ok(Some((spelled, table))) => require_kind(&spelled, &table, false).map(|()| spelled)?,
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
                 // A table that is too broken to be described must still be droppable.
                 _ => name.clone(),
@@ -178,10 +184,14 @@ forward_every_method!(
         fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
             self.require_capability(Capability::WRITES, &request.table.schema)?;
             let mut request = request.clone();
-            match request.create {
-                Some(_) => request.table.schema = self.require_schema(ctx, &request.table.schema)?,
-                None => request.table = self.require_table(ctx, &request.table)?.0,
-            }
+            request.table = match (&request.create, request.replace) {
+                (None, _) => self.changeable_table(ctx, &request.table)?,
+                (Some(_), false) => self.new_name(ctx, &request.table)?,
+                (Some(_), true) => {
+                    self.require_capability(Capability::REPLACEMENT, &request.table.schema)?;
+                    self.name_to_replace(ctx, &request.table, false)?
+                }
+            };
             request.handle_version = self.agreed_version(PayloadRole::WriteHandle)?;
             let handle = self.with_metadata(ctx, |half, ctx| half.begin_write(ctx, &request))?;
             self.check_written(PayloadRole::WriteHandle, &handle)
@@ -204,8 +214,82 @@ forward_every_method!(
         fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
             self.with_metadata(ctx, |half, ctx| half.call_procedure(ctx, call))
         }
+
+        fn begin_query(&self, ctx: &Context) -> Result<()> {
+            self.enter(self.metadata_half()?, ctx).map(drop)
+        }
+
+        fn end_query(&self, ctx: &Context) -> Result<()> {
+            self.scope.release(|query| query == ctx.session().query_id);
+            Ok(())
+        }
+
+        fn delete_rows(&self, ctx: &Context, name: &TableName, filters: &[Predicate]) -> Result<u64> {
+            self.require_capability(Capability::DELETES, &name.schema)?;
+            let (half, name) = (self.metadata_half()?, self.changeable_table(ctx, name)?);
+            if !filters.iter().all(|it| it.columns().is_some() && pushdown::understands(half, it)) {
+                let what = format!("deleting by this condition in catalog {}", self.name());
+                return Err(Error::unsupported(what));
+            }
+            self.with_metadata(ctx, |half, ctx| half.delete_rows(ctx, &name, filters))
+        }
+
+        fn rename_table(&self, ctx: &Context, name: &TableName, new_name: &TableName) -> Result<()> {
+            self.require_capability(Capability::RENAMES, &name.schema)?;
+            self.require_capability(Capability::RENAMES, &new_name.schema)?;
+            let (name, new_name) = (self.require_table(ctx, name)?.0, self.new_name(ctx, new_name)?);
+            // Only the spelling of its own name may be taken already.
+            match self.find_table(ctx, &new_name)? {
+                Some((taken, _)) if taken != name || taken == new_name => Err(Error::table_exists(&taken)),
+                _ => self.with_metadata(ctx, |half, ctx| half.rename_table(ctx, &name, &new_name)),
+            }
+        }
+
+        fn list_views(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+            if self.require_capability(Capability::VIEWS, schema).is_err() {
+                return Ok(Vec::new());
+            }
+            let schema = self.require_schema(ctx, schema)?;
+            self.with_metadata(ctx, |half, ctx| half.list_views(ctx, &schema))
+        }
+
+        fn create_view(&self, ctx: &Context, name: &TableName, view: &Table, replace: bool) -> Result<()> {
+            self.require_capability(Capability::VIEWS, &name.schema)?;
+            require_kind(name, view, true)?;
+            let name = match (replace, self.find_table(ctx, name)?) {
+                (false, Some((taken, _))) => return Err(Error::table_exists(&taken)),
+                _ => self.name_to_replace(ctx, name, true)?,
+            };
+            self.with_metadata(ctx, |half, ctx| half.create_view(ctx, &name, view, replace))
+        }
+
+        fn drop_view(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.require_capability(Capability::VIEWS, &name.schema)?;
+            let (name, view) = self.require_table(ctx, name)?;
+            require_kind(&name, &view, true)?;
+            self.with_metadata(ctx, |half, ctx| half.drop_view(ctx, &name))
+        }
+
+        fn table_function(&self, ctx: &Context, call: &ProcedureCall) -> Result<Table> {
+            let name = TableName::new(&call.schema, &call.name);
+            Ok(self.describe_call(ctx, &name, &call.arguments)?.1)
+        }
     }
 );
+
+/// Keeps a query open until after its splits or batches are dropped.
+struct Held<I> {
+    items: I,
+    _hold: Option<Arc<Hold>>,
+}
+
+impl<I: Iterator> Iterator for Held<I> {
+    type Item = I::Item;
+
+    fn next(&mut self) -> Option<I::Item> {
+        self.items.next()
+    }
+}
 
 /// Counts a split as ended when its stream is dropped.
 struct RunningSplit(Arc<ScanCounters>);
@@ -226,13 +310,18 @@ forward_every_method!(
             self.parts.agreements.check_readable(PayloadRole::TableHandle, &request.handle)?;
             self.parts.agreements.check_readable(PayloadRole::Split, &request.split)?;
             self.counters.started_splits.fetch_add(1, Relaxed);
-            let (running, ctx) = (RunningSplit(self.counters.clone()), half.context_for(ctx, self.name()));
-            let batches = self.conformed(half.remote.read(&ctx, request)?, &request.handle)?;
+            let (running, (ctx, hold)) = (RunningSplit(self.counters.clone()), self.enter(half, ctx)?);
+            let mut request = Cow::Borrowed(request);
+            if !request.hints.iter().all(|hint| pushdown::understands(half, hint)) {
+                request.to_mut().hints.retain(|hint| pushdown::understands(half, hint));
+            }
+            let batches = half.remote.read(&ctx, &request).map_err(|it| without_credentials(it, &ctx))?;
+            let batches = self.conformed(batches, &request.handle)?;
             Ok(BatchStream::new(
                 batches.schema().clone(),
-                batches.map(move |batch| {
+                Held { items: batches, _hold: hold }.map(move |batch| {
                     // A connector that never looks at its context still stops between batches.
-                    let batch = ctx.check().and(batch)?;
+                    let batch = ctx.check().and(batch).map_err(|it| without_credentials(it, &ctx))?;
                     running.0.rows.fetch_add(batch.num_rows() as u64, Relaxed);
                     running.0.bytes.fetch_add(estimated_batch_size(&batch) as u64, Relaxed);
                     Ok(batch)
@@ -248,7 +337,16 @@ forward_every_method!(
         ) -> Result<Vec<Fragment>> {
             let half = self.data_half()?;
             self.parts.agreements.check_readable(PayloadRole::WriteHandle, handle)?;
-            half.remote.write(&half.context_for(ctx, self.name()), handle, batches)
+            let (ctx, _hold) = self.enter(half, ctx)?;
+            half.remote.write(&ctx, handle, batches).map_err(|error| without_credentials(error, &ctx))
+        }
+
+        fn begin_query(&self, ctx: &Context) -> Result<()> {
+            self.enter(self.data_half()?, ctx).map(drop)
+        }
+
+        fn end_query(&self, ctx: &Context) -> Result<()> {
+            MetadataConnector::end_query(self, ctx)
         }
     }
 );

@@ -43,9 +43,13 @@ pub(super) fn table(name: &TableName) -> Option<(TableName, Table)> {
 }
 
 pub(super) fn catalog_of(catalog: &Catalog) -> Catalog {
-    let parts =
-        CatalogParts::of_connector(catalog.name(), HOST_TABLE_SCHEMA, HostTables(catalog.clone()));
-    Catalog { parts: Arc::new(parts), ..catalog.clone() }
+    let parts = CatalogParts::of_host_tables(
+        catalog.name(),
+        HOST_TABLE_SCHEMA,
+        HostTables(catalog.clone()),
+    );
+    // Both have one name, and must not share what they remember under it.
+    Catalog { parts: Arc::new(parts), scope: Arc::default(), ..catalog.clone() }
 }
 
 /// The names that a scan's filters leave possible for one column, so that a question about one
@@ -94,6 +98,22 @@ impl Catalog {
             let names =
                 self.list_tables(ctx, &schema)?.into_iter().filter(|table| tables.allows(table));
             found.extend(names.map(|table| TableName::new(&schema, table)));
+        }
+        Ok(found)
+    }
+
+    /// The wanted tables, each with whether it is a view.
+    pub(super) fn tables_and_views(
+        &self,
+        ctx: &Context,
+        schemas: &NameFilter<'_>,
+        tables: &NameFilter<'_>,
+    ) -> Result<Vec<(TableName, bool)>> {
+        let mut found = Vec::new();
+        for names in self.wanted_tables(ctx, schemas, tables)?.chunk_by(|a, b| a.schema == b.schema)
+        {
+            let views = self.list_views(ctx, &names[0].schema)?;
+            found.extend(names.iter().map(|name| (name.clone(), views.contains(&name.table))));
         }
         Ok(found)
     }
@@ -159,10 +179,10 @@ impl Connector for HostTables {
                 catalog.list_schemas(ctx)?.into_iter().map(|schema| row![catalog.name(), schema]),
             ),
             "tables" => {
-                let names = catalog.wanted_tables(ctx, &schemas, &tables)?.into_iter();
-                rows.extend(
-                    names.map(|name| row![catalog.name(), name.schema, name.table, "BASE TABLE"]),
-                );
+                for (name, is_view) in catalog.tables_and_views(ctx, &schemas, &tables)? {
+                    let kind = if is_view { "VIEW" } else { "BASE TABLE" };
+                    rows.push(row![catalog.name(), name.schema, name.table, kind]);
+                }
             }
             "columns" => {
                 for (name, table) in catalog.described_tables(ctx, &schemas, &tables)? {
@@ -185,7 +205,15 @@ impl Connector for HostTables {
                     }));
                 }
             }
-            _views => {}
+            _views => {
+                let all = catalog.tables_and_views(ctx, &schemas, &tables)?.into_iter();
+                for (name, _) in all.filter(|(_, is_view)| *is_view) {
+                    let view = catalog.find_table(ctx, &name)?.and_then(|(_, table)| table.view);
+                    rows.extend(
+                        view.map(|it| row![catalog.name(), name.schema, name.table, it.sql]),
+                    );
+                }
+            }
         }
         Ok(batch_of_rows(layout, &rows)?.into())
     }

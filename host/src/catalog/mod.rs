@@ -1,7 +1,12 @@
+mod arguments;
 mod checked;
 mod information_schema;
 mod like;
+mod lookup;
+mod metrics;
 mod planned;
+mod pushdown;
+mod query_scope;
 mod scan;
 mod system;
 mod write;
@@ -9,22 +14,30 @@ mod write;
 use std::fmt;
 use std::sync::Arc;
 
-use mortise_spi::internal::{Remote, serve_connector};
+use mortise_spi::internal::{Remote, count_towards, serve_connector};
 use mortise_spi::{
-    ComponentKind, Config, Connector, Context, Descriptor, Error, MetadataConnector, PayloadRole,
-    Properties, Result, ScanRequest, Table, TableName,
+    Capability, ComponentKind, Config, Connector, Context, Descriptor, Error, MetadataConnector,
+    PayloadRole, Properties, PropertyScope, Result,
 };
 
 use crate::base::counters::ScanCounters;
-use crate::base::text::suggestion;
+use crate::base::credentials::{CredentialNames, without_credentials};
 use crate::cluster::{Cluster, QueryVersions};
 use crate::plugin::{ComponentLabel, OpenComponent, SchemaLabel};
 use crate::validation::{Agreement, Agreements, DeclaredCatalog};
-use information_schema::INFORMATION_SCHEMA;
 pub use like::LikePattern;
+pub(crate) use lookup::pick;
+#[cfg(feature = "sql")]
+pub(crate) use lookup::require_kind;
+pub use metrics::ConnectorMetric;
+pub(crate) use metrics::Counters;
 use planned::PlannedScans;
+use query_scope::Hold;
+pub(crate) use query_scope::QueryScope;
 pub use scan::ScanOptions;
 pub(crate) use system::{HostView, system_catalog};
+#[cfg(feature = "sql")]
+pub(crate) use {arguments::check_call, arguments::check_properties, metrics::QueryMetrics};
 
 /// A configured connector, which implements both [`MetadataConnector`] and
 /// [`DataConnector`](mortise_spi::DataConnector).
@@ -32,12 +45,17 @@ pub(crate) use system::{HostView, system_catalog};
 /// It passes the negotiated versions and the connector's own session properties with each call, and
 /// checks every envelope. It also adds `information_schema`, lets system tables be scanned like any
 /// other, and ignores case in a name that has no exact match.
+///
+/// If a call's session has a query id, the connector is told that this query has begun. It is told
+/// of the end when the value, its clones and its streams are dropped, or have gone on to another
+/// query, or were given `end_query`.
 #[derive(Clone)]
 pub struct Catalog {
     cluster: Cluster,
     parts: Arc<CatalogParts>,
     counters: Arc<ScanCounters>,
     query: Arc<QueryScans>,
+    scope: Arc<QueryScope>,
 }
 
 /// What the scans of one query share, through whichever catalog value they are made.
@@ -54,9 +72,17 @@ pub(crate) struct CatalogParts {
     pub(crate) metadata: Option<OpenComponent>,
     pub(crate) data: Option<OpenComponent>,
     pub(crate) agreements: Agreements,
+    /// `None` for a connector of the host's own, which passes them all on to other catalogs.
+    pub(crate) credentials: Option<CredentialNames>,
+    pub(crate) metrics: Option<Arc<Counters>>,
 }
 
 impl CatalogParts {
+    /// A catalog whose rows come from other catalogs, which each pick their own credentials.
+    fn of_host_tables<C: Connector>(name: &str, schema_id: &str, connector: C) -> Self {
+        Self { credentials: None, ..Self::of_connector(name, schema_id, connector) }
+    }
+
     /// A catalog of a connector in this program, whose envelopes have the schema `schema_id`.
     pub(crate) fn of_connector<C: Connector>(name: &str, schema_id: &str, connector: C) -> Self {
         let remote = Remote(serve_connector(schema_id, connector));
@@ -76,9 +102,12 @@ impl CatalogParts {
             name: name.to_owned(),
             schemas,
         };
+        let descriptor = C::describe();
+        let credentials = descriptor.properties_in(PropertyScope::Credential);
+        let credentials = credentials.map(|spec| (spec.name.clone(), spec.name.clone()));
         let both = OpenComponent {
             remote,
-            descriptor: C::describe(),
+            descriptor: descriptor.clone(),
             config: Properties::new(),
             is_isolated: false,
         };
@@ -88,13 +117,21 @@ impl CatalogParts {
             metadata: Some(both.clone()),
             data: Some(both),
             agreements: Agreements::with_itself(&label),
+            credentials: Some(CredentialNames(credentials.collect())),
+            metrics: Counters::new(name, descriptor.metrics.clone()),
         }
     }
 }
 
 impl Catalog {
     pub(crate) fn new(cluster: Cluster, parts: Arc<CatalogParts>) -> Self {
-        Self { cluster, parts, counters: Arc::default(), query: Arc::default() }
+        Self {
+            cluster,
+            parts,
+            counters: Arc::default(),
+            query: Arc::default(),
+            scope: Arc::default(),
+        }
     }
 
     /// Makes its scans and writes count towards a query's figures.
@@ -105,6 +142,11 @@ impl Catalog {
     /// Makes its scans part of a query.
     pub(crate) fn in_query(self, query: Arc<QueryScans>) -> Self {
         Self { query, ..self }
+    }
+
+    /// Makes it hold connectors open, and remember tables, together with other values.
+    pub(crate) fn in_scope(self, scope: Arc<QueryScope>) -> Self {
+        Self { scope, ..self }
     }
 
     /// What this host declares about the catalog, if workers read it in its place.
@@ -152,6 +194,11 @@ impl Catalog {
         self.parts.agreements.get(role)
     }
 
+    /// Returns what the connector has [counted](Context::count), for each metric that it declares.
+    pub fn metrics(&self) -> Vec<ConnectorMetric> {
+        self.parts.metrics.as_deref().map(Counters::totals).unwrap_or_default()
+    }
+
     /// Returns the metadata half without the host's checks, for tools that test it.
     ///
     /// Calls reach it unchanged: no version is set, no session property is picked out, and no
@@ -194,92 +241,30 @@ impl Catalog {
         half.as_ref().ok_or_else(absent)
     }
 
-    /// Calls the metadata half with its own session properties.
+    /// Returns the context to call a half with, and begins the query for it if need be.
+    fn enter(&self, half: &OpenComponent, ctx: &Context) -> Result<(Context, Option<Arc<Hold>>)> {
+        let mut session = half.session_for(ctx, self.name());
+        session.credentials = match &self.parts.credentials {
+            Some(names) => names.select(ctx.session()),
+            None => ctx.session().credentials.clone(),
+        };
+        count_towards(&mut session, self.parts.metrics.as_ref().map(|counters| counters.id));
+        let ctx = ctx.with_session(session);
+        let hold = half.can(Capability::QUERY_SCOPE).then(|| self.scope.hold(&half.remote, &ctx));
+        let hold = hold.transpose().map_err(|error| without_credentials(error, &ctx))?;
+        Ok((ctx, hold.flatten()))
+    }
+
+    /// Calls the metadata half with its own session properties and credentials.
     fn with_metadata<T>(
         &self,
         ctx: &Context,
         call: impl FnOnce(&Remote, &Context) -> Result<T>,
     ) -> Result<T> {
         let half = self.metadata_half()?;
-        call(&half.remote, &half.context_for(ctx, self.name()))
+        let (ctx, _hold) = self.enter(half, ctx)?;
+        call(&half.remote, &ctx).map_err(|error| without_credentials(error, &ctx))
     }
-
-    /// Looks up a schema, and returns its name as the connector spells it.
-    pub fn find_schema(&self, ctx: &Context, schema: &str) -> Result<Option<String>> {
-        if let Some(listed) = pick(schema, self.list_schemas(ctx)?) {
-            return Ok(Some(listed));
-        }
-        // A connector may have more schemas than it lists.
-        match self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, schema)) {
-            Err(error) if error.kind() == mortise_spi::ErrorKind::NotFound => Ok(None),
-            listing => Ok((!listing?.is_empty()).then(|| schema.to_owned())),
-        }
-    }
-
-    /// Looks up a table, and returns its name as the connector spells it, and its description.
-    pub fn find_table(
-        &self,
-        ctx: &Context,
-        name: &TableName,
-    ) -> Result<Option<(TableName, Table)>> {
-        if name.schema.eq_ignore_ascii_case(INFORMATION_SCHEMA) {
-            return Ok(information_schema::table(name));
-        }
-        let look_up = |name: TableName| {
-            let table = self.with_metadata(ctx, |half, ctx| half.table(ctx, &name))?;
-            Ok(table.map(|table| (name, table)))
-        };
-        if let Some(exact) = look_up(name.clone())? {
-            return Ok(Some(exact));
-        }
-        let Some(schema) = self.find_schema(ctx, &name.schema)? else {
-            return Ok(None);
-        };
-        let tables = self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, &schema))?;
-        let respelled = pick(&name.table, tables).map(|table| TableName::new(schema, table));
-        respelled.filter(|respelled| respelled != name).map_or(Ok(None), look_up)
-    }
-
-    /// Looks up a table like [`find_table`](Self::find_table), but fails if there is none. The
-    /// error says which part of the name is wrong.
-    pub fn require_table(&self, ctx: &Context, name: &TableName) -> Result<(TableName, Table)> {
-        if let Some(found) = self.find_table(ctx, name)? {
-            return Ok(found);
-        }
-        let tables = self.list_tables(ctx, &name.schema)?;
-        let near = suggestion(&name.table, tables.iter().map(String::as_str));
-        let why = self.reason_for_absence(ctx, name).unwrap_or_default();
-        let message = format!("table '{}.{name}' does not exist{why}{near}", self.name());
-        Err(Error::new(mortise_spi::ErrorKind::NotFound, message)
-            .with_sqlstate(mortise_spi::sqlstate::TABLE_NOT_FOUND))
-    }
-
-    /// What the connector adds to the standard error when it is asked to scan a missing table.
-    fn reason_for_absence(&self, ctx: &Context, name: &TableName) -> Option<String> {
-        let mut request = ScanRequest::new(name.clone(), Vec::new());
-        request.handle_version = self.agreement(PayloadRole::TableHandle)?.version.clone();
-        let error = self.with_metadata(ctx, |half, ctx| half.plan_scan(ctx, &request)).err()?;
-        let standard = Error::table_not_found(name);
-        let reason = match error.message().strip_prefix(standard.message()) {
-            Some(rest) => rest.to_owned(),
-            None => format!(": {}", error.message()),
-        };
-        (error.sqlstate() == standard.sqlstate()).then_some(reason)
-    }
-
-    pub(crate) fn require_schema(&self, ctx: &Context, schema: &str) -> Result<String> {
-        self.find_schema(ctx, schema)?
-            .ok_or_else(|| Error::schema_not_found(&format!("{}.{schema}", self.name())))
-    }
-}
-
-/// `wanted` itself, or else the only name that differs from it in case alone.
-pub(crate) fn pick(wanted: &str, mut names: Vec<String>) -> Option<String> {
-    if names.iter().any(|name| name == wanted) {
-        return Some(wanted.to_owned());
-    }
-    names.retain(|name| name.to_lowercase() == wanted.to_lowercase());
-    names.pop().filter(|_| names.is_empty())
 }
 
 impl fmt::Debug for Catalog {

@@ -7,9 +7,10 @@ use mortise_spi::{
     ReadRequest, Result, ScanRequest, Split, SplitRequest, sqlstate,
 };
 
-use super::{Catalog, pick};
+use super::{Catalog, QueryScope, pick};
 use crate::base::parallel;
-use crate::base::text::suggestion;
+use crate::base::text::{hex, suggestion};
+use crate::platform::random;
 
 /// How many batches of a later split may be buffered while an earlier split is being read.
 const BATCHES_AHEAD: usize = 8;
@@ -51,7 +52,7 @@ impl Catalog {
         concurrency: usize,
         buffer_bytes: u64,
     ) -> Result<BatchStream> {
-        let catalog = self.clone();
+        let (catalog, ctx) = (self.clone().in_scope(QueryScope::of_one_query()), &as_query(ctx));
         let (name, found) = catalog.require_table(ctx, &table.name)?;
         let all: Vec<String> =
             found.columns.fields().iter().map(|field| field.name().clone()).collect();
@@ -94,6 +95,16 @@ impl Catalog {
         let batches = parallel::ordered(ctx, splits, threads, BATCHES_AHEAD, read);
         Ok(BatchStream::new(schema, limited(batches, options.limit.unwrap_or(u64::MAX))))
     }
+}
+
+/// Makes a scan outside any query a query of its own, so that its splits can share a snapshot.
+fn as_query(ctx: &Context) -> Context {
+    if !ctx.session().query_id.is_empty() {
+        return ctx.clone();
+    }
+    let mut session = ctx.session().clone();
+    session.query_id = format!("scan_{}", hex(&random::bytes::<12>()));
+    ctx.with_session(session)
 }
 
 fn limited(

@@ -187,6 +187,9 @@ forward_every_method!(
                     Some((format!("{there}.{name}"), value))
                 });
                 session.properties = renamed.collect();
+                let selected = declared.credentials.select(ctx.session());
+                let renamed = selected.iter().map(|(name, value)| (format!("{there}.{name}"), value));
+                session.credentials = renamed.collect();
                 Placement::new(there, session)
             }))
         }

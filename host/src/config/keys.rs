@@ -153,6 +153,11 @@ pub(crate) fn catalog() -> Vec<PropertySpec> {
     ]
 }
 
+/// The catalog property that says which of a client's credentials a connector gets as `credential`.
+pub(crate) fn credential(credential: &str) -> String {
+    format!("credential.{credential}")
+}
+
 /// The host's one property in `spooling-manager.properties`.
 pub(crate) fn spooling_manager() -> PropertySpec {
     PropertySpec::new(MANAGER, Text, "The spooling manager to use.").required()

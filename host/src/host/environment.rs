@@ -1,6 +1,5 @@
 use std::sync::Arc;
 
-use mortise_spi::arrow_array::{ArrayRef, RecordBatch};
 use mortise_spi::internal::forward_every_method;
 use mortise_spi::{
     BatchStream, ByteStream, Context, DataConnector, Environment, Error, ErrorKind,
@@ -8,22 +7,34 @@ use mortise_spi::{
 };
 
 use super::Host;
+use super::namespace::Namespace;
 use crate::base::counters::ScanCounters;
-use crate::catalog::{Catalog, QueryScans};
+use crate::catalog::{Catalog, QueryScans, QueryScope};
 use crate::cluster::WorkerOptions;
-use crate::plugin::OpenComponent;
 
 /// The host as the engine of one query sees it.
 pub(crate) struct HostEnvironment {
     host: Host,
     counters: Arc<ScanCounters>,
     scans: Arc<QueryScans>,
+    /// Absent if it may serve many queries, as on a worker.
+    scope: Option<Arc<QueryScope>>,
     worker: WorkerOptions,
 }
 
 impl HostEnvironment {
     pub(crate) fn new(host: Host, counters: Arc<ScanCounters>) -> Self {
-        Self { host, counters, scans: Arc::default(), worker: WorkerOptions::default() }
+        Self {
+            host,
+            counters,
+            scans: Arc::default(),
+            scope: None,
+            worker: WorkerOptions::default(),
+        }
+    }
+
+    pub(crate) fn in_scope(self, scope: Arc<QueryScope>) -> Self {
+        Self { scope: Some(scope), ..self }
     }
 
     pub(crate) fn of_worker(self, worker: WorkerOptions) -> Self {
@@ -31,7 +42,7 @@ impl HostEnvironment {
     }
 
     fn catalog(&self, name: &str) -> Result<Catalog> {
-        let catalog = self.host.catalog(name)?;
+        let catalog = self.host.catalog(name)?.in_scope(self.scope.clone().unwrap_or_default());
         Ok(catalog.with_counters(self.counters.clone()).in_query(self.scans.clone()))
     }
 }
@@ -71,19 +82,6 @@ forward_every_method!(
 
         fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
             self.host.export(ctx, order, rows, &self.worker)
-        }
-    }
-);
-
-struct Namespace {
-    name: String,
-    opened: OpenComponent,
-}
-
-forward_every_method!(
-    impl FunctionNamespace for Namespace {
-        fn invoke(&self, ctx: &Context, function: &str, arguments: &RecordBatch) -> Result<ArrayRef> {
-            self.opened.remote.invoke(&self.opened.context_for(ctx, &self.name), function, arguments)
         }
     }
 );

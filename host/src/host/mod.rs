@@ -5,6 +5,7 @@ mod asynchronous;
 mod cluster;
 mod declared;
 mod environment;
+mod namespace;
 mod reload_state;
 mod segments;
 mod session_properties;

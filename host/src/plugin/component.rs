@@ -1,5 +1,5 @@
 use mortise_spi::internal::Remote;
-use mortise_spi::{Context, Descriptor, Properties, PropertyScope};
+use mortise_spi::{Context, Descriptor, Properties, PropertyScope, Session};
 
 use crate::config::with_defaults;
 
@@ -18,15 +18,21 @@ impl OpenComponent {
         self.descriptor.enables(capability, &self.config)
     }
 
-    /// Returns the context to call the component with. Its session has only the component's own
-    /// properties: those set as `owner.NAME`, and the defaults of the rest.
+    /// Returns the context to call the component with.
     pub(crate) fn context_for(&self, ctx: &Context, owner: &str) -> Context {
+        ctx.with_session(self.session_for(ctx, owner))
+    }
+
+    /// A session with no credentials, and only the component's own properties: those set as
+    /// `owner.NAME`, and the defaults of the rest.
+    pub(crate) fn session_for(&self, ctx: &Context, owner: &str) -> Session {
         let mut session = ctx.session().clone();
+        session.credentials = Properties::new();
         let own = session.properties.iter().filter_map(|(name, value)| {
             Some((name.strip_prefix(owner)?.strip_prefix('.')?, value))
         });
         session.properties =
             with_defaults(self.descriptor.properties_in(PropertyScope::Session), &own.collect());
-        ctx.with_session(session)
+        session
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
 use std::time::{Duration, Instant, SystemTime};
 
 use mortise_spi::{Context, Error, ErrorKind, Execution, Progress, Result, Session};
@@ -12,7 +12,9 @@ use mortise_sync::lock;
 use super::stats::{QueryState, QueryStats};
 use super::warnings::Warnings;
 use crate::base::counters::ScanCounters;
+use crate::base::credentials::HeldCredentials;
 use crate::base::threads::spawn;
+use crate::catalog::QueryScope;
 
 /// Watches and cancels a query from any thread.
 #[derive(Clone)]
@@ -23,6 +25,7 @@ struct Record {
     ctx: Context,
     created: (SystemTime, Instant),
     counters: Arc<ScanCounters>,
+    connectors: Mutex<Weak<QueryScope>>,
     status: Mutex<Status>,
     ended: Condvar,
     warnings: Warnings,
@@ -37,10 +40,11 @@ struct Status {
     ended: Option<Duration>,
     execution: Option<Arc<dyn Execution>>,
     progress: Progress,
+    credentials: Option<HeldCredentials>,
 }
 
 impl QueryHandle {
-    pub(super) fn new(sql: &str, settings: Session, now: SystemTime) -> Self {
+    pub(super) fn new(sql: &str, mut settings: Session, now: SystemTime) -> Self {
         let status = Status {
             state: QueryState::Queued,
             error: None,
@@ -49,6 +53,7 @@ impl QueryHandle {
             ended: None,
             execution: None,
             progress: Progress::default(),
+            credentials: HeldCredentials::take_from(&mut settings),
         };
         Self(Arc::new(Record {
             sql: sql.to_owned(),
@@ -56,6 +61,7 @@ impl QueryHandle {
             ctx: Context::new(settings),
             created: (now, Instant::now()),
             counters: Arc::default(),
+            connectors: Mutex::default(),
             status: Mutex::new(status),
             ended: Condvar::new(),
         }))
@@ -181,6 +187,13 @@ impl QueryHandle {
         self.0.counters.clone()
     }
 
+    /// Creates the scope in which connectors serve the query, and which ends with it.
+    pub(crate) fn open_scope(&self) -> Arc<QueryScope> {
+        let scope = QueryScope::of_one_query();
+        *lock(&self.0.connectors) = Arc::downgrade(&scope);
+        scope
+    }
+
     pub(crate) fn attach(&self, execution: Arc<dyn Execution>) {
         lock(&self.0.status).execution = Some(execution);
     }
@@ -235,9 +248,12 @@ impl Drop for QueryGuard {
         let progress = self.0.stats().engine;
         let execution = {
             let mut status = lock(&self.0.0.status);
-            status.progress = progress;
+            (status.progress, status.credentials) = (progress, None);
             status.execution.take()
         };
         drop(execution);
+        // An engine may keep its plan a little longer, and connectors need not wait for that.
+        let scope = std::mem::take(&mut *lock(&self.0.0.connectors)).upgrade();
+        scope.inspect(|scope| scope.release(|_| true));
     }
 }

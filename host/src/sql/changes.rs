@@ -3,18 +3,16 @@
 use std::collections::BTreeSet;
 
 use mortise_spi::{
-    Action, Capability, Error, ErrorKind, MetadataConnector, Plan, ProcedureCall, Properties,
-    PropertyScope, QualifiedName, Result, TableDefinition, TableKind, WriteRequest, sqlstate,
+    Action, Capability, Error, ErrorKind, MetadataConnector, Plan, Properties, PropertyScope,
+    QualifiedName, Result, TableDefinition, WriteRequest, sqlstate,
 };
 
-use super::checks::check_properties;
 use super::engine::{execute, with_names_of};
 use super::grammar::Name;
 use super::layouts::{storable_columns, storable_rows};
 use super::scope::Scope;
 use crate::base::rows::columns;
-use crate::base::text::listed;
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, check_call, check_properties, require_kind};
 use crate::query::{COUNT_COLUMN, Outcome, Work};
 
 /// Implements `IF [NOT] EXISTS` by turning an error of `kind` into `fallback`. Checking beforehand
@@ -53,9 +51,7 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
     Ok(match plan.info().action.clone() {
         Action::Insert { table: QualifiedName { catalog, name }, .. } => {
             let catalog = target(scope, catalog, &name.schema, Capability::WRITES)?;
-            if catalog.require_table(&ctx, &name)?.1.kind == TableKind::System {
-                return Err(Error::unsupported("writing to a system table"));
-            }
+            catalog.changeable_table(&ctx, &name)?;
             catalog.require_writer()?;
             write(scope, "INSERT", catalog, WriteRequest::insert(name), Some(plan), false)
         }
@@ -120,6 +116,64 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
                 ))
             })
         }
+        Action::ReplaceTable {
+            table: QualifiedName { catalog, name },
+            definition,
+            with_rows,
+            ..
+        } => {
+            let catalog = target(scope, catalog, &name.schema, Capability::WRITES)?;
+            catalog.require_capability(Capability::REPLACEMENT, &name.schema)?;
+            if with_rows {
+                catalog.require_writer()?;
+            }
+            let name = catalog.name_to_replace(&ctx, &name, false)?;
+            let mut request = WriteRequest::create(name, check_definition(&catalog, definition)?);
+            request.replace = true;
+            write(scope, "CREATE TABLE", catalog, request, with_rows.then_some(plan), false)
+        }
+        Action::Delete { table: QualifiedName { catalog, name }, filters, .. } => {
+            let catalog = target(scope, catalog, &name.schema, Capability::DELETES)?;
+            catalog.changeable_table(&ctx, &name)?;
+            let work = Work::update("DELETE", move || {
+                let deleted =
+                    filters.map_or(Ok(0), |filters| catalog.delete_rows(&ctx, &name, &filters));
+                Ok(Outcome::Changed(Some(deleted?)))
+            });
+            Work { columns: columns(COUNT_COLUMN), ..work }
+        }
+        Action::Truncate { table: QualifiedName { catalog, name }, .. } => {
+            let catalog = target(scope, catalog, &name.schema, Capability::DELETES)?;
+            catalog.changeable_table(&ctx, &name)?;
+            Work::update("TRUNCATE TABLE", move || {
+                done(catalog.delete_rows(&ctx, &name, &[]).map(drop))
+            })
+        }
+        Action::Rename {
+            table: QualifiedName { catalog, name }, to, is_view, if_exists, ..
+        } => {
+            let catalog = target(scope, catalog, &name.schema, Capability::RENAMES)?;
+            let found = catalog.require_table(&ctx, &name).map(Some);
+            let found = tolerating(if_exists, ErrorKind::NotFound, None, found)?;
+            found.iter().try_for_each(|(name, table)| require_kind(name, table, is_view))?;
+            Work::update(if is_view { "RENAME VIEW" } else { "RENAME TABLE" }, move || {
+                done(found.map_or(Ok(()), |(name, _)| catalog.rename_table(&ctx, &name, &to)))
+            })
+        }
+        Action::CreateView {
+            table: QualifiedName { catalog, name }, description, replace, ..
+        } => {
+            let catalog = target(scope, catalog, &name.schema, Capability::VIEWS)?;
+            Work::update("CREATE VIEW", move || {
+                done(catalog.create_view(&ctx, &name, &description, replace))
+            })
+        }
+        Action::DropView { table: QualifiedName { catalog, name }, if_exists, .. } => {
+            let catalog = target(scope, catalog, &name.schema, Capability::VIEWS)?;
+            Work::update("DROP VIEW", move || {
+                done(tolerating(if_exists, ErrorKind::NotFound, (), catalog.drop_view(&ctx, &name)))
+            })
+        }
         _ => {
             return Err(Error::new(
                 ErrorKind::Unsupported,
@@ -172,34 +226,8 @@ pub(super) fn plan_call(
         refuse_in_transaction(scope)?;
     }
     let procedures = &catalog.metadata_half()?.descriptor.procedures;
-    let wanted = (&full_name.name.schema, &full_name.name.table);
-    let procedure =
-        procedures.iter().find(|p| (&p.schema, &p.name) == wanted).ok_or_else(|| {
-            let known = listed(procedures.iter().map(|p| format!("{}.{}", p.schema, p.name)));
-            Error::new(
-                ErrorKind::NotFound,
-                format!("there is no procedure {full_name}; the catalog has: {known}"),
-            )
-            .with_sqlstate(sqlstate::FUNCTION_NOT_FOUND)
-        })?;
-    let (mut given, mut named) = (Properties::new(), BTreeSet::new());
-    for (position, (name, value)) in arguments.into_iter().enumerate() {
-        let name = name.or_else(|| procedure.arguments.get(position).map(|spec| spec.name.clone()));
-        let name = name.ok_or_else(|| {
-            Error::invalid_input(format!(
-                "{full_name} takes {} arguments",
-                procedure.arguments.len()
-            ))
-        })?;
-        if !named.insert(name.clone()) {
-            return Err(Error::invalid_input(format!("the argument {name} is given twice")));
-        }
-        value.into_iter().for_each(|value| given.set(&name, value));
-    }
-    let specs: Vec<_> = procedure.arguments.iter().collect();
-    let arguments = check_properties(&format!("arguments of {full_name}"), &specs, &given)?;
     let (ctx, call) =
-        (scope.ctx.clone(), ProcedureCall::new(&procedure.schema, &procedure.name, arguments));
+        (scope.ctx.clone(), check_call("procedure", procedures, &full_name, arguments)?);
     Ok(Work::update("CALL", move || {
         Ok(catalog.call_procedure(&ctx, &call)?.map_or(Outcome::Changed(None), Outcome::Rows))
     }))

@@ -14,7 +14,8 @@ use crate::query::QueryHandle;
 /// The engine's plan, unless something in it is unsupported.
 pub(super) fn checked_plan(scope: &Scope, statement: &Statement) -> Result<Box<dyn Plan>> {
     let host = &scope.session.host;
-    let environment = Arc::new(HostEnvironment::new(host.clone(), scope.query.counters()));
+    let environment = HostEnvironment::new(host.clone(), scope.query.counters());
+    let environment = Arc::new(environment.in_scope(scope.connectors.clone()));
     let plan = host.open_engine()?.remote.plan(&scope.ctx, statement, environment)?;
     let mut unsupported = plan.check(&scope.ctx)?;
     unsupported.extend(unsupported_types(scope, plan.info())?);

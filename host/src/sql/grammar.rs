@@ -12,6 +12,8 @@ pub(super) type Name = Vec<String>;
 pub(super) enum Statement {
     /// Any other statement, which goes to the engine.
     Other(String),
+    /// A whole `EXPLAIN ANALYZE`, which also goes to the engine.
+    Analyze(String),
     Use(Name),
     SetSession(Name, String),
     ResetSession(Name),
@@ -40,6 +42,7 @@ pub(super) enum Listing {
     Schemas(Option<String>),
     Tables(Name),
     Columns(Name),
+    CreateView(Name),
     Functions,
     Session,
 }
@@ -123,8 +126,10 @@ impl Parser<'_> {
         } else if self.words("ROLLBACK WORK") || self.words("ROLLBACK") {
             Statement::Rollback
         } else {
+            let kind =
+                if self.words("EXPLAIN ANALYZE") { Statement::Analyze } else { Statement::Other };
             (self.next, self.broken) = (self.lexemes.len(), false);
-            Statement::Other(self.text.to_owned())
+            kind(self.text.to_owned())
         })
     }
 
@@ -138,14 +143,16 @@ impl Parser<'_> {
             Listing::Tables(from(self).then(|| self.name(2)).transpose()?.unwrap_or_default())
         } else if self.words("COLUMNS FROM") || self.words("COLUMNS IN") {
             Listing::Columns(self.name(3)?)
+        } else if self.words("CREATE VIEW") {
+            Listing::CreateView(self.name(3)?)
         } else if self.words("FUNCTIONS") {
             Listing::Functions
         } else if self.words("SESSION") {
             Listing::Session
         } else {
-            return Err(
-                self.expected("CATALOGS, SCHEMAS, TABLES, COLUMNS FROM, FUNCTIONS or SESSION")
-            );
+            return Err(self.expected(
+                "CATALOGS, SCHEMAS, TABLES, COLUMNS FROM, CREATE VIEW, FUNCTIONS or SESSION",
+            ));
         })
     }
 

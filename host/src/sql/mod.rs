@@ -1,6 +1,7 @@
 //! Sessions and statements. The host runs the statements about sessions and metadata, and makes
 //! every change. The engine plans and computes the rest.
 
+mod analyze;
 mod changes;
 mod checks;
 mod engine;

@@ -9,6 +9,7 @@ use mortise_spi::{
     sqlstate,
 };
 
+use super::analyze::with_connector_metrics;
 use super::changes::{plan_call, plan_change};
 use super::engine::{checked_plan, execute, with_names_of};
 use super::grammar::{self, Runnable, Statement as Parsed};
@@ -27,7 +28,8 @@ pub(super) fn plan(session: SqlSession, query: QueryHandle, statement: Statement
         Source::Sql(sql) => Some(grammar::parse(sql)?),
         _ => None,
     };
-    let scope = &mut Scope { session, ctx: query.context().clone(), query };
+    let scope =
+        &mut Scope { session, ctx: query.context().clone(), connectors: query.open_scope(), query };
     // RESET SESSION skips the check, so that a client can get rid of an invalid property.
     if !matches!(parsed, Some(Parsed::ResetSession(_))) {
         let mut settings = scope.ctx.session().clone();
@@ -49,12 +51,15 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
         statement.parameters = parameters.clone();
         statement
     };
-    if !matches!(parsed, Parsed::Other(_) | Parsed::Explain(_)) {
+    if !matches!(parsed, Parsed::Other(_) | Parsed::Analyze(_) | Parsed::Explain(_)) {
         check_parameter_count(0, parameters.as_ref())?;
     }
     let (host, is_open) = (&scope.session.host, scope.session.transaction_id.is_some());
     Ok(match parsed {
         Parsed::Other(sql) => plan_for_engine(scope, &statement(sql))?,
+        Parsed::Analyze(sql) => {
+            with_connector_metrics(scope, || plan_for_engine(scope, &statement(sql)))?
+        }
         Parsed::Explain(sql) => {
             let text =
                 checked_plan(scope, &statement(sql))?.serialize(&scope.ctx, PlanFormat::Text)?;
@@ -185,13 +190,14 @@ fn evaluate(scope: &Scope, expressions: &str) -> Result<RecordBatch> {
 fn shape(scope: &Scope, name: &str) -> Result<(SchemaRef, SchemaRef)> {
     let none = || Arc::new(Schema::empty());
     match parse_inner(prepared(scope, name)?.1)? {
-        Parsed::Other(sql) => {
+        Parsed::Other(sql) | Parsed::Analyze(sql) => {
             let plan = checked_plan(scope, &Statement::sql(sql))?;
             let output = match plan.info().action {
                 Action::Query => plan.info().columns.clone(),
-                Action::Insert { .. } | Action::CreateTable { with_rows: true, .. } => {
-                    columns(COUNT_COLUMN)
-                }
+                Action::Insert { .. }
+                | Action::Delete { .. }
+                | Action::ReplaceTable { with_rows: true, .. }
+                | Action::CreateTable { with_rows: true, .. } => columns(COUNT_COLUMN),
                 _ => none(),
             };
             Ok((plan.info().parameters.clone(), output))

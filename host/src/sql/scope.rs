@@ -1,10 +1,12 @@
 //! What planning one statement works with, and how its names are completed.
 
+use std::sync::Arc;
+
 use mortise_spi::{Context, Error, QualifiedName, Result};
 
 use super::grammar::Name;
 use super::session::SqlSession;
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, QueryScope};
 use crate::query::QueryHandle;
 
 pub(super) struct Scope {
@@ -12,6 +14,7 @@ pub(super) struct Scope {
     pub(super) query: QueryHandle,
     /// The query's context, with the session's properties in their canonical spelling.
     pub(super) ctx: Context,
+    pub(super) connectors: Arc<QueryScope>,
 }
 
 impl Scope {
@@ -21,7 +24,8 @@ impl Scope {
         let name = name.ok_or_else(|| {
             Error::invalid_input("no catalog is chosen: name one, or run USE catalog.schema")
         })?;
-        Ok(self.session.host.catalog(&name)?.with_counters(self.query.counters()))
+        let catalog = self.session.host.catalog(&name)?.with_counters(self.query.counters());
+        Ok(catalog.in_scope(self.connectors.clone()))
     }
 
     /// Completes `[[catalog.]schema]` from the session.

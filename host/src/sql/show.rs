@@ -1,13 +1,13 @@
 //! `SHOW` and `DESCRIBE`, from the same declarations that decide what can run.
 
 use mortise_spi::arrow_array::RecordBatch;
-use mortise_spi::{MetadataConnector, Result};
+use mortise_spi::{MetadataConnector, Result, Table, TableName};
 
 use super::grammar::Listing;
 use super::scope::Scope;
 use crate::base::rows::{Cell, batch_of_rows, row};
 use crate::base::sql_type::{shown, signature_shown};
-use crate::catalog::LikePattern;
+use crate::catalog::{LikePattern, require_kind};
 use crate::host::Host;
 
 pub(super) fn show(
@@ -39,6 +39,12 @@ pub(super) fn show(
             });
             ("Column, Type, Extra, Comment", rows.collect())
         }
+        Listing::CreateView(name) => {
+            let (catalog, name) = scope.qualify(name)?;
+            let (name, table) = catalog.require_table(ctx, &name.name)?;
+            require_kind(&name, &table, true)?;
+            ("Create View", vec![row![create_view(catalog.name(), &name, table)]])
+        }
         Listing::Functions => (
             "Function, Return Type, Argument Types, Function Type, Deterministic:boolean, Description",
             function_rows(host),
@@ -66,6 +72,20 @@ pub(super) fn show(
         like.is_none_or(|pattern| matches!(&row[0], Cell::Text(name) if pattern.matches(name)))
     });
     batch_of_rows(layout, &rows)
+}
+
+fn create_view(catalog: &str, name: &TableName, table: Table) -> String {
+    let quoted = |text: &str, quote: &str| {
+        format!("{quote}{}{quote}", text.replace(quote, &quote.repeat(2)))
+    };
+    let name = [catalog, &name.schema, &name.table].map(|part| {
+        let is_plain = part.starts_with(|first: char| first.is_ascii_lowercase())
+            && part.chars().all(|it| it.is_ascii_lowercase() || it.is_ascii_digit() || it == '_');
+        if is_plain { part.to_owned() } else { quoted(part, "\"") }
+    });
+    let comment = table.comment.map(|text| format!(" COMMENT {}", quoted(&text, "'")));
+    let sql = table.view.map(|view| view.sql).unwrap_or_default();
+    format!("CREATE VIEW {}{} AS\n{sql}", name.join("."), comment.unwrap_or_default())
 }
 
 fn function_rows(host: &Host) -> Vec<Vec<Cell>> {

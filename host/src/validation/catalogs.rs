@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use mortise_spi::ComponentKind::{DataConnector, MetadataConnector};
-use mortise_spi::{Capability, Properties, PropertyScope, Role};
+use mortise_spi::{Capability, Properties, PropertyScope, PropertySpec, PropertyType, Role};
 
 use super::{Agreements, ComponentRef, Validator};
+use crate::base::credentials::CredentialNames;
 use crate::config::{Section, Settings, keys};
 use crate::finding::{Code, Subject};
 
@@ -42,6 +43,28 @@ pub(crate) struct CatalogPlan<'a> {
     pub(crate) metadata: Option<Half<'a>>,
     pub(crate) data: Option<Half<'a>>,
     pub(crate) agreements: Agreements,
+}
+
+impl CatalogPlan<'_> {
+    /// A worker takes what its coordinator has selected, which comes under the catalog's name.
+    pub(crate) fn credentials(&self) -> CredentialNames {
+        let halves = self.metadata.iter().chain(&self.data);
+        let declared: BTreeSet<&str> = halves.flat_map(|half| half.part.credentials()).collect();
+        let given_as = |name: &str| match &self.metadata {
+            Some(half) => half.values.get(&keys::credential(name)).map(str::to_owned),
+            None => Some(format!("{}.{name}", self.name)),
+        };
+        let names =
+            declared.into_iter().filter_map(|name| Some((name.to_owned(), given_as(name)?)));
+        CredentialNames(names.collect())
+    }
+}
+
+impl<'a> ComponentRef<'a> {
+    /// The names of the credentials that it declares.
+    pub(super) fn credentials(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        self.info.descriptor.properties_in(PropertyScope::Credential).map(|spec| spec.name.as_str())
+    }
 }
 
 fn is_data_only(section: &Section) -> bool {
@@ -136,6 +159,11 @@ impl<'a> Validator<'a> {
                 if spec.role == Role::Both { spec.clone().with_role(role) } else { spec.clone() }
             }));
         }
+        let halves = metadata.iter().chain(&data);
+        specs.extend(halves.flat_map(ComponentRef::credentials).map(|name| {
+            let about = format!("The name of the client's credential that is used as {name}.");
+            PropertySpec::new(&keys::credential(name), PropertyType::String, &about)
+        }));
         let values = self.check_section(section, &specs);
         let half = |part| Half { part, catalog: name.to_owned(), values: values.clone() };
         Some(CatalogPlan {

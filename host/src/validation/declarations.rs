@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{ComponentRef, Half, HostPlan, RetrievalMode};
 use crate::VERSION;
+use crate::base::credentials::CredentialNames;
 use crate::plugin::{ComponentInfo, ComponentLabel, Label, PluginInfo};
 
 const FORMAT: u32 = 1;
@@ -31,6 +32,9 @@ pub(crate) struct DeclaredCatalog {
     /// The catalog's name on the workers.
     pub(crate) data_catalog: String,
     pub(crate) half: Declared,
+    /// Only a coordinator needs them, and only its own.
+    #[serde(skip)]
+    pub(crate) credentials: CredentialNames,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -60,7 +64,11 @@ impl Declarations {
             let half = plan.metadata.as_ref().or(plan.data.as_ref());
             let half: &Half<'_> = half.filter(|half| !half.is_single_process())?;
             let data_catalog = half.data_catalog().unwrap_or_else(|| plan.name.clone());
-            let declared = DeclaredCatalog { data_catalog, half: Declared::of(half.part) };
+            let declared = DeclaredCatalog {
+                data_catalog,
+                half: Declared::of(half.part),
+                credentials: plan.credentials(),
+            };
             Some((plan.name.clone(), declared))
         });
         let mode = host_plan.spooling.as_ref().map(|plan| plan.mode);

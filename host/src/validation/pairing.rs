@@ -157,6 +157,7 @@ impl Validator<'_> {
         if let Some(reader) = reader {
             self.check_capabilities(subject, writer, reader);
             self.check_session_properties(subject, writer, reader);
+            self.check_credentials(subject, writer, reader);
         }
         agreements
     }
@@ -185,6 +186,30 @@ impl Validator<'_> {
                 format!(
                     "Install a version of plugin {} that has it too.",
                     without.plugin.label.name
+                ),
+            ));
+        }
+    }
+
+    /// A data half that knows no credentials would read as the catalog's own user.
+    fn check_credentials(
+        &mut self,
+        subject: &Subject,
+        metadata: ComponentRef<'_>,
+        data: ComponentRef<'_>,
+    ) {
+        for name in metadata.credentials().filter(|name| !data.credentials().any(|it| it == *name))
+        {
+            self.findings.push(subject.error(
+                Code::OneSidedCapability,
+                format!(
+                    "The credential '{name}' is taken by {}, but not by {}.",
+                    metadata.described(),
+                    data.described()
+                ),
+                format!(
+                    "Install a version of plugin {} that takes it too.",
+                    data.plugin.label.name
                 ),
             ));
         }

@@ -20,7 +20,8 @@ impl Validator<'_> {
     pub(super) fn check_defaults(&mut self) {
         for part in self.parts.values() {
             let descriptor = &part.info.descriptor;
-            let arguments = descriptor.procedures.iter().flat_map(|procedure| &procedure.arguments);
+            let arguments = descriptor.procedures.iter().chain(&descriptor.table_functions);
+            let arguments = arguments.flat_map(|callee| &callee.arguments);
             for spec in descriptor.properties.iter().chain(arguments) {
                 let Some(Err(error)) = spec.default.as_ref().map(|default| spec.check(default))
                 else {

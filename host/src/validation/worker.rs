@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use mortise_spi::{FunctionSpec, Role};
+use mortise_spi::{Capability, FunctionSpec, Role};
 
-use super::{Agreements, Declarations, Declared, DeclaredCatalog, Validator};
+use super::{Agreements, ComponentRef, Declarations, Declared, DeclaredCatalog, Validator};
 use crate::base::text::listed;
 use crate::config::keys;
 use crate::finding::{Code, Culprit, Finding, Subject};
@@ -62,7 +62,7 @@ impl Validator<'_> {
     fn check_reader(
         &mut self,
         subject: &Subject,
-        DeclaredCatalog { data_catalog: name, half }: &DeclaredCatalog,
+        DeclaredCatalog { data_catalog: name, half, .. }: &DeclaredCatalog,
         worker: &Declarations,
         peers: &[&Declarations],
     ) {
@@ -119,8 +119,37 @@ impl Validator<'_> {
                 ));
             }
             if let Some(theirs) = theirs {
-                theirs.with_part(|theirs| self.check_session_properties(subject, own, theirs));
+                theirs.with_part(|theirs| {
+                    self.check_session_properties(subject, own, theirs);
+                    self.check_aggregate_states(subject, own, theirs);
+                });
             }
         });
+    }
+
+    /// Workers merge each other's states, whose format may change with the plugin's major version.
+    fn check_aggregate_states(
+        &mut self,
+        subject: &Subject,
+        own: ComponentRef<'_>,
+        theirs: ComponentRef<'_>,
+    ) {
+        let major = |part: ComponentRef<'_>| match &part.plugin.label.version {
+            version if version.major == 0 => (0, version.minor),
+            version => (version.major, 0),
+        };
+        if own.info.descriptor.declares(Capability::AGGREGATE_FUNCTIONS)
+            && major(own) != major(theirs)
+        {
+            self.findings.push(subject.error(
+                Code::NoCommonVersion,
+                format!(
+                    "The aggregates of {} cannot merge the states of {}.",
+                    theirs.described(),
+                    own.described()
+                ),
+                "Install the same major version of the plugin on every node.",
+            ));
+        }
     }
 }

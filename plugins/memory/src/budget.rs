@@ -35,6 +35,12 @@ impl Budget {
             )),
         }
     }
+
+    /// For rows that take the place of more, so that a full catalog can still delete some.
+    pub(crate) fn reserve_regardless(&self, bytes: u64) -> Reservation {
+        self.0.used.fetch_add(bytes, Relaxed);
+        Reservation { budget: self.clone(), bytes }
+    }
 }
 
 /// Bytes reserved from the budget. Dropping it releases them.

@@ -1,4 +1,4 @@
-//! Schemas, tables and open writes.
+//! Schemas, tables, views and open writes.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -8,7 +8,7 @@ use mortise_spi::{
     Error, ErrorKind, Fragment, Result, Table, TableDefinition, TableName, WriteRequest, sqlstate,
 };
 
-use crate::rows::Rows;
+use crate::rows::{Remaining, Rows};
 
 type Tables = BTreeMap<String, StoredTable>;
 
@@ -18,9 +18,13 @@ pub(crate) struct Catalog {
     last_id: u64,
 }
 
+/// A table or a view.
+#[derive(Clone)]
 pub(crate) struct StoredTable {
     /// Tells the table from an earlier or later one of the same name.
-    pub(crate) id: u64,
+    id: u64,
+    /// Changes whenever rows are removed. While it stays, a batch keeps its position.
+    pub(crate) rows_id: u64,
     pub(crate) description: Table,
     pub(crate) rows: Rows,
 }
@@ -30,6 +34,7 @@ struct OpenWrite {
     description: Table,
     /// The id of the table to append to, or `None` to create one.
     appends_to: Option<u64>,
+    replaces: bool,
     staged: HashMap<Bytes, Rows>,
 }
 
@@ -45,6 +50,11 @@ impl Catalog {
 
     pub(crate) fn table_names(&self, schema: &str) -> Result<Vec<String>> {
         Ok(self.tables(schema)?.keys().cloned().collect())
+    }
+
+    pub(crate) fn view_names(&self, schema: &str) -> Result<Vec<String>> {
+        let views = self.tables(schema)?.iter().filter(|(_, it)| it.description.view.is_some());
+        Ok(views.map(|(name, _)| name.clone()).collect())
     }
 
     pub(crate) fn table(&self, name: &TableName) -> Result<&StoredTable> {
@@ -70,18 +80,75 @@ impl Catalog {
         Ok(())
     }
 
-    pub(crate) fn remove_table(&mut self, name: &TableName) -> Result<StoredTable> {
-        let tables = self.schemas.get_mut(&name.schema);
-        tables.and_then(|all| all.remove(&name.table)).ok_or_else(|| Error::table_not_found(name))
+    /// Fails if the name is that of a view where a table is wanted, or the other way round.
+    pub(crate) fn table_of_kind(&self, name: &TableName, is_view: bool) -> Result<&StoredTable> {
+        let table = self.table(name)?;
+        if table.description.view.is_some() == is_view {
+            return Ok(table);
+        }
+        Err(Error::invalid_input(format!(
+            "'{name}' is not a {}",
+            if is_view { "view" } else { "table" }
+        )))
+    }
+
+    pub(crate) fn remove(
+        &mut self,
+        name: &TableName,
+        is_view: bool,
+    ) -> Result<Option<StoredTable>> {
+        self.table_of_kind(name, is_view)?;
+        Ok(self.tables_mut(name).remove(&name.table))
+    }
+
+    pub(crate) fn rename(&mut self, name: &TableName, new_name: &TableName) -> Result<()> {
+        self.table(name)?;
+        self.check_free(new_name)?;
+        let table = self.tables_mut(name).remove(&name.table);
+        self.tables_mut(new_name).extend(table.map(|table| (new_name.table.clone(), table)));
+        Ok(())
+    }
+
+    pub(crate) fn create_view(
+        &mut self,
+        name: &TableName,
+        view: &Table,
+        replace: bool,
+    ) -> Result<()> {
+        if !replace || self.table_of_kind(name, true).is_err() {
+            self.check_free(name)?;
+        }
+        self.create(name, view.clone(), Rows::default());
+        Ok(())
+    }
+
+    /// Applies a delete, unless the rows that it was computed from have changed. Says whether it did.
+    pub(crate) fn keep(&mut self, name: &TableName, rows_id: u64, remaining: Remaining) -> bool {
+        let new_id = self.next_id();
+        let table = self.schemas.get_mut(&name.schema).and_then(|all| all.get_mut(&name.table));
+        let Some(table) = table.filter(|table| table.rows_id == rows_id) else {
+            return false;
+        };
+        table.rows.keep(remaining);
+        table.rows_id = new_id;
+        true
     }
 
     pub(crate) fn begin_write(&mut self, request: &WriteRequest) -> Result<String> {
         let name = request.table.clone();
         let (description, appends_to) = match &request.create {
             Some(definition) => (describe(definition)?, None),
-            None => self.table(&name).map(|table| (table.description.clone(), Some(table.id)))?,
+            None => self
+                .table_of_kind(&name, false)
+                .map(|table| (table.description.clone(), Some(table.id)))?,
         };
-        let write = OpenWrite { name, description, appends_to, staged: HashMap::new() };
+        let write = OpenWrite {
+            name,
+            description,
+            appends_to,
+            replaces: request.replace,
+            staged: HashMap::new(),
+        };
         self.check_target(&write)?;
         let id = self.next_id().to_string();
         self.writes.insert(id.clone(), write);
@@ -108,11 +175,29 @@ impl Catalog {
                 Error::invalid_input("a fragment is repeated, or belongs to another write")
             })?);
         }
-        let (id, description) = (self.next_id(), write.description);
-        let tables = self.schemas.entry(write.name.schema).or_default();
-        let created = || StoredTable { id, description, rows: Rows::default() };
-        tables.entry(write.name.table).or_insert_with(created).rows.append(rows);
+        match self.tables_mut(&write.name).get_mut(&write.name.table) {
+            Some(table) if write.appends_to.is_some() => table.rows.append(rows),
+            _ => self.create(&write.name, write.description, rows),
+        }
         Ok(())
+    }
+
+    fn create(&mut self, name: &TableName, description: Table, rows: Rows) {
+        let id = self.next_id();
+        self.tables_mut(name)
+            .insert(name.table.clone(), StoredTable { id, rows_id: id, description, rows });
+    }
+
+    fn check_free(&self, name: &TableName) -> Result<()> {
+        match self.tables(&name.schema)?.contains_key(&name.table) {
+            true => Err(Error::table_exists(name)),
+            false => Ok(()),
+        }
+    }
+
+    /// The tables in the schema of `name`, which is known to exist.
+    fn tables_mut(&mut self, name: &TableName) -> &mut Tables {
+        self.schemas.entry(name.schema.clone()).or_default()
     }
 
     pub(crate) fn abort(&mut self, write: &str) {
@@ -122,8 +207,8 @@ impl Catalog {
     fn check_target(&self, write: &OpenWrite) -> Result<()> {
         let name = &write.name;
         match (write.appends_to, self.table(name).ok()) {
-            (None, None) => self.tables(&name.schema).map(drop),
-            (None, Some(_)) => Err(Error::table_exists(name)),
+            (None, Some(old)) if write.replaces && old.description.view.is_none() => Ok(()),
+            (None, _) => self.check_free(name),
             (Some(id), Some(table)) if table.id == id => Ok(()),
             (Some(_), _) => Err(Error::new(
                 ErrorKind::NotFound,

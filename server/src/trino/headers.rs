@@ -77,6 +77,7 @@ pub(crate) fn read(caller: &Caller, user: String) -> Reply<(SqlSession, Client)>
         return Err(Problem::bad_request("a schema is set, and no catalog: set both"));
     }
     settings.properties = headers.pairs("session")?.into_iter().collect();
+    settings.credentials = headers.pairs("extra-credential")?.into_iter().collect();
     let mut room = generation.settings.max_request_size;
     for (name, sql) in headers.pairs("prepared-statement")? {
         session.prepared.insert(name, expand(sql, &mut room)?);

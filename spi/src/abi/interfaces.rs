@@ -153,6 +153,22 @@ interfaces! {
     }
     Export("mortise.export", 1, MortiseExportV1) { ExportResult: start }
     Exporter("mortise.exporter", 1, MortiseExporterV1) { ExportRows: take }
+    QueryScope("mortise.query-scope", 1, MortiseQueryScopeV1) { BeginQuery: begin, EndQuery: end }
+    Deletes("mortise.deletes", 1, MortiseDeletesV1) { DeleteRows: delete_rows }
+    Renames("mortise.renames", 1, MortiseRenamesV1) { RenameTable: rename_table }
+    Views("mortise.views", 1, MortiseViewsV1) {
+        ListViews: list_views,
+        CreateView: create_view,
+        DropView: drop_view
+    }
+    TableFunctions("mortise.table-functions", 1, MortiseTableFunctionsV1) {
+        DescribeCall: describe
+    }
+    Aggregates("mortise.aggregates", 1, MortiseAggregatesV1) {
+        Accumulate: accumulate,
+        MergeStates: merge,
+        FinishStates: finish
+    }
 }
 
 impl Interface {

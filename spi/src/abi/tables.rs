@@ -471,3 +471,113 @@ pub struct MortiseExporterV1 {
     /// Reply: object with `mortise.pages`.
     pub take: MortiseMethod,
 }
+
+/// `mortise.query-scope`, version 1. A half with the capability `query-scope`. An object that is both
+/// halves is told once.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseQueryScopeV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Says that the query in the context's session is about to make its first call.
+    ///
+    /// Request: nothing.
+    /// Reply: nothing.
+    pub begin: MortiseMethod,
+    /// Says that the query has ended, and that its streams and objects are released. It is called once
+    /// for each `begin` that succeeded, and must not mind a query that it does not know.
+    ///
+    /// Request: nothing.
+    /// Reply: nothing.
+    pub end: MortiseMethod,
+}
+
+/// `mortise.deletes`, version 1. A metadata half with the capability `deletes`.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseDeletesV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Deletes the rows that pass every filter, all of them or none. If it cannot apply a filter
+    /// exactly, it fails with `MORTISE_UNSUPPORTED`.
+    ///
+    /// Request: json {schema, table, filters}.
+    /// Reply: json: the number of rows deleted.
+    pub delete_rows: MortiseMethod,
+}
+
+/// `mortise.renames`, version 1. A metadata half with the capability `renames`.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseRenamesV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Renames a table or a view. It fails if the new name is taken.
+    ///
+    /// Request: json {schema, table, to: {schema, table}}.
+    /// Reply: nothing.
+    pub rename_table: MortiseMethod,
+}
+
+/// `mortise.views`, version 1. A metadata half with the capability `views`. `mortise.metadata` lists
+/// and describes its views together with its tables.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseViewsV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Lists the views of a schema.
+    ///
+    /// Request: json {schema}.
+    /// Reply: json: array of names.
+    pub list_views: MortiseMethod,
+    /// Stores a view. With `replace`, it takes the place of a view of that name, but never of a table.
+    ///
+    /// Request: json {schema, table, description: Table, replace}.
+    /// Reply: nothing.
+    pub create_view: MortiseMethod,
+    /// Drops a view.
+    ///
+    /// Request: json {schema, table}.
+    /// Reply: nothing.
+    pub drop_view: MortiseMethod,
+}
+
+/// `mortise.table-functions`, version 1. A metadata half with the capability `table-functions`, and
+/// the one that `mortise.environment` gives. The rows are read by a scan that has `arguments`.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseTableFunctionsV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Describes the result of a call. It must change nothing.
+    ///
+    /// Request: json {schema, name, arguments}.
+    /// Reply: json: Table.
+    pub describe: MortiseMethod,
+}
+
+/// `mortise.aggregates`, version 1. A function namespace with the capability `aggregate-functions`,
+/// and the one that `mortise.environment` gives. A state is a binary value that is never NULL.
+/// `sizes` divides a batch into groups of consecutive rows, and a group may be empty.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseAggregatesV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Computes the state of each group from its rows.
+    ///
+    /// Request: bytes: the function's name; json {sizes}; stream: one batch of arguments.
+    /// Reply: stream: one batch of one column, with a state for each group.
+    pub accumulate: MortiseMethod,
+    /// Merges the states of each group.
+    ///
+    /// Request: bytes: the function's name; json {sizes}; stream: one batch of one column of states.
+    /// Reply: stream: one batch of one column, with a state for each group.
+    pub merge: MortiseMethod,
+    /// Computes the result of each state.
+    ///
+    /// Request: bytes: the function's name; stream: one batch of one column of states.
+    /// Reply: stream: one batch of one column.
+    pub finish: MortiseMethod,
+}

@@ -10,7 +10,7 @@ use super::{cluster, data, encoder, execution, function, metadata, not_offered, 
 use crate::connector::Halves;
 use crate::{
     Capability, ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error,
-    ErrorKind, ExecutionPlugin, FunctionNamespace, MetadataConnector, Plugin,
+    ErrorKind, ExecutionPlugin, FunctionKind, FunctionNamespace, MetadataConnector, Plugin,
     QueryDataEncoderFactory, Result, SpoolingManager,
 };
 
@@ -45,7 +45,7 @@ pub(crate) enum Served {
 
 impl Served {
     pub(crate) fn connector<C: Connector>(schema_id: &str, connector: C) -> Self {
-        let halves = Arc::new(Halves { connector, schema_id: schema_id.to_owned() });
+        let halves = Arc::new(Halves::new(schema_id, connector));
         Self::Connector(halves.clone(), halves)
     }
 
@@ -72,6 +72,14 @@ impl Served {
     }
 }
 
+const CHANGES: [&str; 5] = [
+    Capability::WRITES,
+    Capability::SCHEMA_DDL,
+    Capability::DELETES,
+    Capability::RENAMES,
+    Capability::VIEWS,
+];
+
 type Open = Box<dyn Fn(&Context, &Config) -> Result<Served> + Send + Sync>;
 
 struct ComponentObject {
@@ -89,10 +97,8 @@ pub(crate) fn unopened(
 ) -> Object {
     // No host makes a change that is not declared. The testkit tries one, to find a connector that
     // has implemented it and forgotten to say so.
-    let is_offered = |capability: &str| {
-        descriptor.declares(capability)
-            || [Capability::WRITES, Capability::SCHEMA_DDL].contains(&capability)
-    };
+    let is_offered =
+        |capability: &str| descriptor.declares(capability) || CHANGES.contains(&capability);
     let interfaces = (kinds.iter().flat_map(|kind| Interface::of_kind(*kind)))
         .filter(|(_, capability)| capability.is_none_or(is_offered))
         .map(|(interface, _)| interface)
@@ -108,10 +114,18 @@ pub(crate) fn unopened(
 
 /// Wraps a connector that the host's application has constructed itself as a component.
 pub fn serve_connector<C: Connector>(schema_id: &str, connector: C) -> Object {
-    let halves = Arc::new(Halves { connector, schema_id: schema_id.to_owned() });
+    let halves = Arc::new(Halves::new(schema_id, connector));
     unopened(ComponentKind::HALVES, C::describe(), move |_, _| {
         Ok(Served::Connector(halves.clone(), halves.clone()))
     })
+}
+
+impl ComponentObject {
+    fn names_an_aggregate(&self, request: &Message) -> bool {
+        let mut aggregates =
+            self.descriptor.functions.iter().filter(|it| it.kind == FunctionKind::Aggregate);
+        aggregates.any(|function| request.bytes.as_deref() == Some(function.name.as_bytes()))
+    }
 }
 
 impl Endpoint for ComponentObject {
@@ -128,6 +142,10 @@ impl Endpoint for ComponentObject {
                 let served = (self.open)(ctx, &request.parse()?)?;
                 self.opened.get_or_init(|| served);
                 Ok(Message::default())
+            }
+            // An engine of release 1.0 takes every function for a scalar one.
+            (Method::Invoke, _) if self.names_an_aggregate(&request) => {
+                Err(Error::unsupported("calling an aggregate function through this engine"))
             }
             (_, Some(served)) => served.dispatch(method, ctx, request),
             (_, None) => Err(Error::internal(format!("{} was called before open", method.name()))),

@@ -15,6 +15,8 @@ pub(super) fn dispatch(
             let handle = request.parse::<WriteArguments>()?.handle;
             Message::of(&connector.write(ctx, &handle, request.take_stream()?)?)
         }
+        Method::BeginQuery => Ok(connector.begin_query(ctx)?.into()),
+        Method::EndQuery => Ok(connector.end_query(ctx)?.into()),
         other => Err(not_offered(other)),
     }
 }
@@ -32,6 +34,14 @@ forward_every_method!(
             batches: BatchStream,
         ) -> Result<Vec<Fragment>> {
             self.ask_json(Method::Write, ctx, about_write(handle, &[])?.with_stream(batches))
+        }
+
+        fn begin_query(&self, ctx: &Context) -> Result<()> {
+            self.tell_if_offered(Method::BeginQuery, ctx)
+        }
+
+        fn end_query(&self, ctx: &Context) -> Result<()> {
+            self.tell_if_offered(Method::EndQuery, ctx)
         }
     }
 );

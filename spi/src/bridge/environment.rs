@@ -30,7 +30,7 @@ pub(super) fn serve_environment(host: Arc<dyn Environment>) -> Object {
             Method::Offer => return Message::of(&host.offer(ctx)?),
             Method::GetMetadata => serve(
                 host.metadata(ctx, &name()?)?,
-                &[Interface::Metadata],
+                &[Interface::Metadata, Interface::TableFunctions],
                 |half, method, ctx, request| {
                     metadata::dispatch(half.as_ref(), method, ctx, request)
                 },
@@ -42,7 +42,7 @@ pub(super) fn serve_environment(host: Arc<dyn Environment>) -> Object {
             ),
             Method::GetFunctions => serve(
                 host.functions(ctx, &name()?)?,
-                &[Interface::Functions],
+                &[Interface::Functions, Interface::Aggregates],
                 |namespace, method, ctx, request| {
                     function::dispatch(namespace.as_ref(), method, ctx, request)
                 },

@@ -4,8 +4,9 @@ use super::pages::{read_splits, serve_splits};
 use super::{Message, Method, Remote, not_offered};
 use crate::internal::forward_every_method;
 use crate::{
-    BatchStream, Context, Envelope, Fragment, MetadataConnector, ProcedureCall, Properties, Result,
-    ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableName, WriteRequest,
+    BatchStream, Context, Envelope, Fragment, MetadataConnector, Predicate, ProcedureCall,
+    Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableName,
+    WriteRequest,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -28,6 +29,28 @@ pub(super) struct WriteArguments {
 
 pub(super) fn about_write(handle: &Envelope, fragments: &[Fragment]) -> Result<Message> {
     Message::of(&WriteArguments { handle: handle.clone(), fragments: fragments.to_vec() })
+}
+
+#[derive(Serialize, Deserialize)]
+struct Deletion {
+    #[serde(flatten)]
+    name: TableName,
+    filters: Vec<Predicate>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Renaming {
+    #[serde(flatten)]
+    name: TableName,
+    to: TableName,
+}
+
+#[derive(Serialize, Deserialize)]
+struct NewView {
+    #[serde(flatten)]
+    name: TableName,
+    description: Table,
+    replace: bool,
 }
 
 pub(super) fn dispatch(
@@ -61,6 +84,23 @@ pub(super) fn dispatch(
             stream: connector.call_procedure(ctx, &request.parse()?)?,
             ..Message::default()
         },
+        Method::BeginQuery => connector.begin_query(ctx)?.into(),
+        Method::EndQuery => connector.end_query(ctx)?.into(),
+        Method::DeleteRows => {
+            let Deletion { name, filters } = request.parse()?;
+            Message::of(&connector.delete_rows(ctx, &name, &filters)?)?
+        }
+        Method::RenameTable => {
+            let Renaming { name, to } = request.parse()?;
+            connector.rename_table(ctx, &name, &to)?.into()
+        }
+        Method::ListViews => Message::of(&connector.list_views(ctx, &schema()?.schema)?)?,
+        Method::CreateView => {
+            let NewView { name, description, replace } = request.parse()?;
+            connector.create_view(ctx, &name, &description, replace)?.into()
+        }
+        Method::DropView => connector.drop_view(ctx, &request.parse()?)?.into(),
+        Method::DescribeCall => Message::of(&connector.table_function(ctx, &request.parse()?)?)?,
         other => return Err(not_offered(other)),
     })
 }
@@ -117,6 +157,57 @@ forward_every_method!(
 
         fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
             self.ask(Method::CallProcedure, ctx, Message::of(call)?, |reply| Ok(reply.stream))
+        }
+
+        fn begin_query(&self, ctx: &Context) -> Result<()> {
+            self.tell_if_offered(Method::BeginQuery, ctx)
+        }
+
+        fn end_query(&self, ctx: &Context) -> Result<()> {
+            self.tell_if_offered(Method::EndQuery, ctx)
+        }
+
+        fn delete_rows(
+            &self,
+            ctx: &Context,
+            name: &TableName,
+            filters: &[Predicate],
+        ) -> Result<u64> {
+            let deletion = Deletion { name: name.clone(), filters: filters.to_vec() };
+            self.ask_json(Method::DeleteRows, ctx, Message::of(&deletion)?)
+        }
+
+        fn rename_table(
+            &self,
+            ctx: &Context,
+            name: &TableName,
+            new_name: &TableName,
+        ) -> Result<()> {
+            let renaming = Renaming { name: name.clone(), to: new_name.clone() };
+            self.tell(Method::RenameTable, ctx, Message::of(&renaming)?)
+        }
+
+        fn list_views(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+            self.ask_json(Method::ListViews, ctx, about_schema(schema, Properties::new())?)
+        }
+
+        fn create_view(
+            &self,
+            ctx: &Context,
+            name: &TableName,
+            view: &Table,
+            replace: bool,
+        ) -> Result<()> {
+            let view = NewView { name: name.clone(), description: view.clone(), replace };
+            self.tell(Method::CreateView, ctx, Message::of(&view)?)
+        }
+
+        fn drop_view(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.tell(Method::DropView, ctx, Message::of(name)?)
+        }
+
+        fn table_function(&self, ctx: &Context, call: &ProcedureCall) -> Result<Table> {
+            self.ask_json(Method::DescribeCall, ctx, Message::of(call)?)
         }
     }
 );

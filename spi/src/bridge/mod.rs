@@ -107,6 +107,13 @@ impl Remote {
         self.0.call(method, ctx, request).map(drop)
     }
 
+    fn tell_if_offered(&self, method: Method, ctx: &Context) -> Result<()> {
+        match self.0.offers(method.interface())? {
+            true => self.tell(method, ctx, Message::default()),
+            false => Ok(()),
+        }
+    }
+
     fn ask_json<T: DeserializeOwned>(
         &self,
         method: Method,

@@ -1,18 +1,23 @@
+mod aggregation;
+mod halves;
 mod scan;
 mod simple;
 mod table;
+mod top;
 mod write;
 
 use crate::capability::refusal;
 use crate::forwarding::with_method_list;
-use crate::{BatchStream, Capability, Context, Envelope, Properties, Result};
+use crate::{BatchStream, Capability, Context, Envelope, Predicate, Properties, Result};
+pub use aggregation::{Aggregate, Aggregation, Grouping};
+pub(crate) use halves::Halves;
 pub use scan::{
     ColumnStatistics, Pushdown, ReadRequest, ScanPlan, ScanRequest, Split, SplitRequest,
     SplitSource, Statistics,
 };
 pub use simple::Connector;
-pub(crate) use simple::Halves;
-pub use table::{ProcedureCall, Table, TableKind, TableName};
+pub use table::{ProcedureCall, Table, TableKind, TableName, View};
+pub use top::{SortKey, Top};
 pub use write::{Fragment, TableDefinition, WriteRequest};
 
 with_method_list!(
@@ -64,7 +69,7 @@ with_method_list!(
         /// Lists the names of all schemas.
         fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>>;
 
-        /// Lists the names of a schema's tables. Fails with
+        /// Lists the names of a schema's tables and views. Fails with
         /// [`Error::schema_not_found`](crate::Error::schema_not_found) if there is no such schema.
         fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>>;
 
@@ -142,6 +147,84 @@ with_method_list!(
         ) -> Result<Option<BatchStream>> {
             Err(refusal(Capability::PROCEDURES))
         }
+
+        /// Tells this half that the query in `ctx`'s session is about to call it for the first time. Needs
+        /// [`QUERY_SCOPE`](Capability::QUERY_SCOPE).
+        ///
+        /// Keep what the query holds, such as a connection, under its
+        /// [`query_id`](crate::Session::query_id). A call outside a query has an empty id. If this fails, so
+        /// does the query.
+        fn begin_query(&self, _ctx: &Context) -> Result<()> {
+            Ok(())
+        }
+
+        /// Tells this half that the query has ended, for whatever reason, and that its streams are dropped.
+        /// Needs [`QUERY_SCOPE`](Capability::QUERY_SCOPE).
+        ///
+        /// It is called once for each `begin_query` that succeeded. An instance that was opened again after a
+        /// crash may get it for a query that it does not know.
+        fn end_query(&self, _ctx: &Context) -> Result<()> {
+            Ok(())
+        }
+
+        /// Deletes the rows that pass every filter, all of them or none, and returns their number.
+        /// Needs [`DELETES`](Capability::DELETES).
+        ///
+        /// There are no filters for `TRUNCATE`. If it cannot apply a filter exactly, it must delete nothing,
+        /// and fail as unsupported.
+        fn delete_rows(
+            &self,
+            _ctx: &Context,
+            _name: &TableName,
+            _filters: &[Predicate],
+        ) -> Result<u64> {
+            Err(refusal(Capability::DELETES))
+        }
+
+        /// Renames a table or a view, perhaps into another schema. Fails if the new name is taken. Needs
+        /// [`RENAMES`](Capability::RENAMES).
+        fn rename_table(
+            &self,
+            _ctx: &Context,
+            _name: &TableName,
+            _new_name: &TableName,
+        ) -> Result<()> {
+            Err(refusal(Capability::RENAMES))
+        }
+
+        /// Lists those names of [`list_tables`](Self::list_tables) that are views. Needs
+        /// [`VIEWS`](Capability::VIEWS).
+        fn list_views(&self, _ctx: &Context, _schema: &str) -> Result<Vec<String>> {
+            Err(refusal(Capability::VIEWS))
+        }
+
+        /// Stores a description that has a [`view`](Table::view), for [`table`](Self::table) to return.
+        /// Needs [`VIEWS`](Capability::VIEWS).
+        ///
+        /// With `replace`, it takes the place of a view of that name in one step. It never takes the place
+        /// of a table.
+        fn create_view(
+            &self,
+            _ctx: &Context,
+            _name: &TableName,
+            _view: &Table,
+            _replace: bool,
+        ) -> Result<()> {
+            Err(refusal(Capability::VIEWS))
+        }
+
+        /// Drops a view. Needs [`VIEWS`](Capability::VIEWS).
+        fn drop_view(&self, _ctx: &Context, _name: &TableName) -> Result<()> {
+            Err(refusal(Capability::VIEWS))
+        }
+
+        /// Describes the result of a table function that the [`Descriptor`](crate::Descriptor) declares.
+        /// It must change nothing.
+        ///
+        /// The rows are then read by a scan that has [`arguments`](ScanRequest::arguments).
+        fn table_function(&self, _ctx: &Context, _call: &ProcedureCall) -> Result<Table> {
+            Err(refusal(Capability::TABLE_FUNCTIONS))
+        }
     }
 );
 
@@ -183,8 +266,8 @@ with_method_list!(
     /// # Ok::<(), Error>(())
     /// ```
     pub trait DataConnector: Send + Sync {
-        /// Reads the rows of one split, with exactly the columns of the [`ScanRequest`], in that
-        /// order.
+        /// Reads the rows of one split, with exactly the columns of the [`ScanRequest`], or of its
+        /// aggregation if the scan computes that, in that order.
         ///
         /// Reading a split again must give the same rows. Many splits are read concurrently.
         fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream>;
@@ -201,6 +284,17 @@ with_method_list!(
             _batches: BatchStream,
         ) -> Result<Vec<Fragment>> {
             Err(refusal(Capability::WRITES))
+        }
+
+        /// See [`MetadataConnector::begin_query`]. On a worker, a query begins with a task and ends when it
+        /// has no task there, which may happen several times.
+        fn begin_query(&self, _ctx: &Context) -> Result<()> {
+            Ok(())
+        }
+
+        /// See [`MetadataConnector::end_query`].
+        fn end_query(&self, _ctx: &Context) -> Result<()> {
+            Ok(())
         }
     }
 );

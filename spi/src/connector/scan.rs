@@ -5,7 +5,9 @@ use semver::Version;
 use serde::{Deserialize, Serialize};
 
 use crate::stream::Fallible;
-use crate::{Envelope, Predicate, Result, TableName, Value};
+use crate::{
+    Aggregation, Envelope, Grouping, Predicate, Properties, Result, TableName, Top, Value,
+};
 
 pub(super) const FIRST_VERSION: Version = Version::new(1, 0, 0);
 
@@ -24,6 +26,18 @@ pub struct ScanRequest {
     /// Returning more is never wrong.
     #[serde(default)]
     pub limit: Option<u64>,
+    /// The query needs only the first of the rows that pass every filter. Returning more, or in
+    /// another order, is never wrong. Needs [`TOP_PUSHDOWN`](crate::Capability::TOP_PUSHDOWN).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub top: Option<Top>,
+    /// What the query computes from the rows that pass every filter. If the [`ScanPlan`] takes it,
+    /// the scan returns its columns in place of `columns`. It never comes with a limit or a top. Needs
+    /// [`AGGREGATE_PUSHDOWN`](crate::Capability::AGGREGATE_PUSHDOWN).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub aggregation: Option<Aggregation>,
+    /// If present, `table` names a table function, and these are the checked arguments of its call.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub arguments: Option<Properties>,
     /// The schema version in which to write the table handle. The host sets it.
     pub handle_version: Version,
 }
@@ -31,7 +45,16 @@ pub struct ScanRequest {
 impl ScanRequest {
     /// Creates a request for all rows, with no filter and no limit.
     pub fn new(table: TableName, columns: Vec<String>) -> Self {
-        Self { table, columns, filters: Vec::new(), limit: None, handle_version: FIRST_VERSION }
+        Self {
+            table,
+            columns,
+            filters: Vec::new(),
+            limit: None,
+            top: None,
+            aggregation: None,
+            arguments: None,
+            handle_version: FIRST_VERSION,
+        }
     }
 }
 
@@ -61,6 +84,12 @@ pub struct ScanPlan {
     /// [`Pushdown::Ignored`].
     #[serde(default)]
     pub filters: Vec<Pushdown>,
+    /// Whether the scan leaves out rows because of the request's `top`. `EXPLAIN` shows it if so.
+    #[serde(default)]
+    pub uses_top: bool,
+    /// What the scan does with the request's `aggregation`.
+    #[serde(default)]
+    pub grouping: Grouping,
     /// Statistics about the rows that the scan will return.
     #[serde(default)]
     pub statistics: Statistics,
@@ -76,7 +105,14 @@ pub struct ScanPlan {
 impl ScanPlan {
     /// Creates a plan that ignores every filter and has no statistics.
     pub fn new(handle: Envelope) -> Self {
-        Self { handle, filters: Vec::new(), statistics: Statistics::default(), is_local: false }
+        Self {
+            handle,
+            filters: Vec::new(),
+            uses_top: false,
+            grouping: Grouping::Ignored,
+            statistics: Statistics::default(),
+            is_local: false,
+        }
     }
 
     /// Says what the scan does with each filter.

@@ -2,19 +2,17 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::capability::refusal;
-use crate::internal::forward_every_method;
 use crate::{
-    BatchStream, Capability, Config, Context, DataConnector, Descriptor, Envelope, Error, Fragment,
-    MetadataConnector, Predicate, ProcedureCall, Properties, Pushdown, ReadRequest, Result,
-    ScanPlan, ScanRequest, Split, SplitRequest, SplitSource, Statistics, Table, TableName,
-    WriteRequest,
+    BatchStream, Capability, Config, Context, Descriptor, Fragment, Grouping, Predicate,
+    ProcedureCall, Properties, Pushdown, Result, ScanRequest, SplitSource, Statistics, Table,
+    TableName, WriteRequest,
 };
 
 /// A whole connector in one trait. [`Export::connector`](crate::Export::connector) makes both
 /// halves from it, wraps its splits and handles in envelopes, and drops unwanted columns.
 ///
 /// Unless its documentation differs, each method has the same contract as the method of that name
-/// in [`MetadataConnector`] or [`DataConnector`].
+/// in [`MetadataConnector`](crate::MetadataConnector) or [`DataConnector`](crate::DataConnector).
 ///
 /// ```
 /// use std::sync::Arc;
@@ -88,13 +86,25 @@ pub trait Connector: Sized + Send + Sync + 'static {
         Ok(Pushdown::Ignored)
     }
 
+    /// Says whether a scan leaves out rows because of its [`top`](ScanRequest::top). It is asked only
+    /// if every filter is exact. If it says no, the scan has no `top` from then on.
+    fn uses_top(&self, _ctx: &Context, _scan: &ScanRequest) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Says how far a scan computes its [`aggregation`](ScanRequest::aggregation). It is asked only
+    /// if every filter is exact. If that is ignored, the scan has no `aggregation` from then on.
+    fn grouping(&self, _ctx: &Context, _scan: &ScanRequest) -> Result<Grouping> {
+        Ok(Grouping::Ignored)
+    }
+
     /// Returns statistics about the rows that a scan will return.
     fn statistics(&self, _ctx: &Context, _scan: &ScanRequest) -> Result<Statistics> {
         Ok(Statistics::default())
     }
 
     /// Whether [`splits`](Self::splits) and [`read`](Self::read) only compute or read local files.
-    /// See [`ScanPlan::is_local`].
+    /// See [`ScanPlan::is_local`](crate::ScanPlan::is_local).
     fn is_local(&self) -> bool {
         false
     }
@@ -105,7 +115,7 @@ pub trait Connector: Sized + Send + Sync + 'static {
     /// Reads the rows of one split. It may return extra columns, which Mortise then drops.
     ///
     /// `scan.filters` holds the planned filters, followed by the engine's
-    /// [hints](ReadRequest::hints).
+    /// [hints](crate::ReadRequest::hints).
     fn read(&self, ctx: &Context, scan: &ScanRequest, split: Self::Split) -> Result<BatchStream>;
 
     /// Creates a schema.
@@ -148,116 +158,55 @@ pub trait Connector: Sized + Send + Sync + 'static {
     fn call_procedure(&self, _ctx: &Context, _call: &ProcedureCall) -> Result<Option<BatchStream>> {
         Err(refusal(Capability::PROCEDURES))
     }
-}
 
-/// Both halves of a [`Connector`]. Its component's name is the schema id of every envelope.
-pub(crate) struct Halves<C> {
-    pub(crate) connector: C,
-    pub(crate) schema_id: String,
-}
+    /// Learns that a query is about to make its first call.
+    fn begin_query(&self, _ctx: &Context) -> Result<()> {
+        Ok(())
+    }
 
-impl<C: Connector> Halves<C> {
-    fn seal(&self, value: &impl Serialize) -> Result<Envelope> {
-        Envelope::seal_json(&self.schema_id, C::SCHEMA_VERSION, value)
+    /// Learns that a query has ended.
+    fn end_query(&self, _ctx: &Context) -> Result<()> {
+        Ok(())
+    }
+
+    /// Deletes the rows that pass every filter, and returns their number.
+    fn delete_rows(
+        &self,
+        _ctx: &Context,
+        _name: &TableName,
+        _filters: &[Predicate],
+    ) -> Result<u64> {
+        Err(refusal(Capability::DELETES))
+    }
+
+    /// Renames a table or a view.
+    fn rename_table(&self, _ctx: &Context, _name: &TableName, _new_name: &TableName) -> Result<()> {
+        Err(refusal(Capability::RENAMES))
+    }
+
+    /// Lists those names of [`list_tables`](Self::list_tables) that are views.
+    fn list_views(&self, _ctx: &Context, _schema: &str) -> Result<Vec<String>> {
+        Err(refusal(Capability::VIEWS))
+    }
+
+    /// Stores a view.
+    fn create_view(
+        &self,
+        _ctx: &Context,
+        _name: &TableName,
+        _view: &Table,
+        _replace: bool,
+    ) -> Result<()> {
+        Err(refusal(Capability::VIEWS))
+    }
+
+    /// Drops a view.
+    fn drop_view(&self, _ctx: &Context, _name: &TableName) -> Result<()> {
+        Err(refusal(Capability::VIEWS))
+    }
+
+    /// Describes the result of a table function. Its scans have [`arguments`](ScanRequest::arguments).
+    fn table_function(&self, _ctx: &Context, _call: &ProcedureCall) -> Result<Table> {
+        Err(refusal(Capability::TABLE_FUNCTIONS))
     }
 }
-
-forward_every_method!(
-    impl<C: Connector> MetadataConnector for Halves<C> {
-        fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
-            self.connector.list_schemas(ctx)
-        }
-
-        fn list_tables(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
-            self.connector.list_tables(ctx, schema)
-        }
-
-        fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-            self.connector.table(ctx, name)
-        }
-
-        fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
-            if self.connector.table(ctx, &request.table)?.is_none() {
-                return Err(Error::table_not_found(&request.table));
-            }
-            let pushdown = |filter| self.connector.pushdown(ctx, &request.table, filter);
-            Ok(ScanPlan::new(self.seal(request)?)
-                .with_filters(request.filters.iter().map(pushdown).collect::<Result<_>>()?)
-                .with_statistics(self.connector.statistics(ctx, request)?)
-                .with_local(self.connector.is_local()))
-        }
-
-        fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
-            let id = self.schema_id.clone();
-            let seal =
-                move |split| Envelope::seal_json(&id, C::SCHEMA_VERSION, &split).map(Split::from);
-            Ok(self.connector.splits(ctx, &request.handle.open_json()?)?.try_map(seal))
-        }
-
-        fn create_schema(
-            &self,
-            ctx: &Context,
-            schema: &str,
-            properties: &Properties,
-        ) -> Result<()> {
-            self.connector.create_schema(ctx, schema, properties)
-        }
-
-        fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
-            self.connector.drop_schema(ctx, schema)
-        }
-
-        fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
-            self.connector.drop_table(ctx, name)
-        }
-
-        fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
-            self.seal(&self.connector.begin_write(ctx, request)?)
-        }
-
-        fn commit_write(
-            &self,
-            ctx: &Context,
-            handle: &Envelope,
-            fragments: &[Fragment],
-        ) -> Result<()> {
-            self.connector.commit_write(ctx, &handle.open_json::<String>()?, fragments)
-        }
-
-        fn abort_write(&self, ctx: &Context, handle: &Envelope) -> Result<()> {
-            self.connector.abort_write(ctx, &handle.open_json::<String>()?)
-        }
-
-        /// A `Connector` has no system tables. It can serve such rows from an ordinary table.
-        fn read_system_table(&self, _: &Context, _: &TableName) -> Result<BatchStream> {
-            Err(refusal(Capability::SYSTEM_TABLES))
-        }
-
-        fn call_procedure(
-            &self,
-            ctx: &Context,
-            call: &ProcedureCall,
-        ) -> Result<Option<BatchStream>> {
-            self.connector.call_procedure(ctx, call)
-        }
-    }
-);
-
-forward_every_method!(
-    impl<C: Connector> DataConnector for Halves<C> {
-        fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
-            let mut scan: ScanRequest = request.handle.open_json()?;
-            scan.filters.extend(request.hints.iter().cloned());
-            self.connector.read(ctx, &scan, request.split.open_json()?)?.select(&scan.columns)
-        }
-
-        fn write(
-            &self,
-            ctx: &Context,
-            handle: &Envelope,
-            batches: BatchStream,
-        ) -> Result<Vec<Fragment>> {
-            self.connector.write(ctx, &handle.open_json::<String>()?, batches)
-        }
-    }
-);

@@ -57,12 +57,21 @@ pub struct Table {
     /// Its table properties.
     #[serde(default)]
     pub properties: Properties,
+    /// Present if this is a view, which the engine computes and no half reads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub view: Option<View>,
 }
 
 impl Table {
     /// Describes an ordinary table, which the data half reads in splits.
     pub fn new(columns: SchemaRef) -> Self {
-        Self { columns, kind: TableKind::Table, comment: None, properties: Properties::new() }
+        Self {
+            columns,
+            kind: TableKind::Table,
+            comment: None,
+            properties: Properties::new(),
+            view: None,
+        }
     }
 
     /// Describes a system table, which the metadata half reads itself.
@@ -78,7 +87,30 @@ impl Table {
     }
 }
 
-/// A call of a procedure.
+/// The query of a view. A connector stores all of it, and reads none of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct View {
+    /// The query.
+    pub sql: String,
+    /// The dialect that it is written in, such as `datafusion`. An engine refuses any but its own.
+    pub dialect: String,
+    /// The catalog for names in the query that have none.
+    #[serde(default)]
+    pub catalog: Option<String>,
+    /// The schema for names in the query that have none.
+    #[serde(default)]
+    pub schema: Option<String>,
+}
+
+impl View {
+    /// A view whose query names every table in full.
+    pub fn new(sql: impl Into<String>, dialect: impl Into<String>) -> Self {
+        Self { sql: sql.into(), dialect: dialect.into(), catalog: None, schema: None }
+    }
+}
+
+/// A call of a procedure or a table function.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ProcedureCall {

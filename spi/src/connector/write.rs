@@ -47,6 +47,10 @@ pub struct WriteRequest {
     /// The table to create at the commit, or `None` to append to one that exists.
     #[serde(default)]
     pub create: Option<TableDefinition>,
+    /// Whether the new table takes the place of any table of its name, in one step at the commit.
+    /// Needs [`REPLACEMENT`](crate::Capability::REPLACEMENT).
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub replace: bool,
     /// The schema version in which to make the write handle. The host sets it.
     pub handle_version: Version,
 }
@@ -54,7 +58,7 @@ pub struct WriteRequest {
 impl WriteRequest {
     /// A write that appends to a table.
     pub fn insert(table: TableName) -> Self {
-        Self { table, create: None, handle_version: FIRST_VERSION }
+        Self { table, create: None, replace: false, handle_version: FIRST_VERSION }
     }
 
     /// A write that creates a table.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use arrow_schema::{Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 
-use crate::{Properties, TableDefinition, TableName};
+use crate::{Predicate, Properties, Table, TableDefinition, TableName};
 
 /// A table's full name: catalog, schema and table.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -89,6 +89,61 @@ pub enum Action {
         /// Whether to do nothing, rather than fail, if the schema does not exist.
         if_exists: bool,
     },
+    /// Creates a table in the place of any table of its name.
+    #[non_exhaustive]
+    ReplaceTable {
+        /// The table.
+        table: QualifiedName,
+        /// Its columns and properties.
+        definition: TableDefinition,
+        /// Whether the plan's rows go into the table. If not, the plan is not executed.
+        with_rows: bool,
+    },
+    /// Deletes rows.
+    #[non_exhaustive]
+    Delete {
+        /// The table.
+        table: QualifiedName,
+        /// The rows that pass all of these are deleted. `None` if no row can meet the condition.
+        #[serde(default)]
+        filters: Option<Vec<Predicate>>,
+    },
+    /// Deletes all rows, and does not say how many.
+    #[non_exhaustive]
+    Truncate {
+        /// The table.
+        table: QualifiedName,
+    },
+    /// Renames a table or a view, within its catalog.
+    #[non_exhaustive]
+    Rename {
+        /// The table or view.
+        table: QualifiedName,
+        /// Its new name.
+        to: TableName,
+        /// Whether the statement calls it a view.
+        is_view: bool,
+        /// Whether to do nothing, rather than fail, if it does not exist.
+        if_exists: bool,
+    },
+    /// Stores a view.
+    #[non_exhaustive]
+    CreateView {
+        /// The view.
+        table: QualifiedName,
+        /// Its columns and its query.
+        description: Table,
+        /// Whether it takes the place of any view of its name.
+        replace: bool,
+    },
+    /// Drops a view.
+    #[non_exhaustive]
+    DropView {
+        /// The view.
+        table: QualifiedName,
+        /// Whether to do nothing, rather than fail, if the view does not exist.
+        if_exists: bool,
+    },
     /// An action from a later release, which the host refuses.
     #[serde(other)]
     Unknown,
@@ -141,6 +196,40 @@ impl Action {
         if_exists: bool,
     ) -> Self {
         Self::DropSchema { catalog: catalog.into(), schema: schema.into(), if_exists }
+    }
+
+    /// A [`ReplaceTable`](Self::ReplaceTable).
+    pub fn replace_table(
+        table: QualifiedName,
+        definition: TableDefinition,
+        with_rows: bool,
+    ) -> Self {
+        Self::ReplaceTable { table, definition, with_rows }
+    }
+
+    /// A [`Delete`](Self::Delete).
+    pub fn delete(table: QualifiedName, filters: Option<Vec<Predicate>>) -> Self {
+        Self::Delete { table, filters }
+    }
+
+    /// A [`Truncate`](Self::Truncate).
+    pub fn truncate(table: QualifiedName) -> Self {
+        Self::Truncate { table }
+    }
+
+    /// A [`Rename`](Self::Rename).
+    pub fn rename(table: QualifiedName, to: TableName, is_view: bool, if_exists: bool) -> Self {
+        Self::Rename { table, to, is_view, if_exists }
+    }
+
+    /// A [`CreateView`](Self::CreateView).
+    pub fn create_view(table: QualifiedName, description: Table, replace: bool) -> Self {
+        Self::CreateView { table, description, replace }
+    }
+
+    /// A [`DropView`](Self::DropView).
+    pub fn drop_view(table: QualifiedName, if_exists: bool) -> Self {
+        Self::DropView { table, if_exists }
     }
 }
 

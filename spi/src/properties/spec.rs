@@ -81,6 +81,8 @@ pub enum PropertyScope {
     Table,
     /// On one column of a new table.
     Column,
+    /// By a client, as one of its [credentials](crate::Session::credentials).
+    Credential,
     /// A scope from a later release. Nothing can set such a property.
     #[serde(other)]
     Unknown,

@@ -10,8 +10,8 @@ use datafusion::physical_plan::{ExecutionPlan, displayable};
 use mortise_runtime::DropAside;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{
-    Action, Context, Error, ErrorKind, Execution, Plan, PlanFormat, PlanInfo, QualifiedName,
-    Result, Unsupported, sqlstate,
+    Action, Context, Error, ErrorKind, Execution, Plan, PlanFormat, PlanInfo, Result, Unsupported,
+    sqlstate,
 };
 use mortise_sync::lock;
 
@@ -19,7 +19,7 @@ use crate::engine::Shared;
 use crate::errors::{ToSpi, too_complex};
 use crate::execution::Run;
 use crate::scope::Scope;
-use crate::table::HostTable;
+use crate::table::{self, HostTable};
 use crate::threads::{block_on, run_on};
 use crate::{Dispatcher, check, corrections, interchange};
 
@@ -82,7 +82,7 @@ struct Planned {
 impl EnginePlan {
     pub(crate) fn new(shared: Arc<Shared>, scope: Arc<Scope>, draft: Draft) -> Result<Self> {
         let Draft { mut action, rows, columns, parameters, is_bound, mut unsupported } = draft;
-        let tables = tables_of(&rows)?;
+        let tables: BTreeSet<_> = tables_of(&rows)?.iter().map(|it| it.name().clone()).collect();
         let state = &scope.state;
         let logical = if is_bound {
             let optimized = state.optimize(&rows).to_spi()?;
@@ -100,20 +100,28 @@ impl EnginePlan {
                 let fields: Vec<_> =
                     fields.map(|(field, name)| result_column(field, name)).collect();
                 let columns = Arc::new(Schema::new(fields));
-                if let Action::CreateTable { definition, .. } = &mut action {
-                    definition.columns = columns.clone();
+                match &mut action {
+                    Action::CreateTable { definition, .. }
+                    | Action::ReplaceTable { definition, .. } => {
+                        definition.columns = columns.clone();
+                    }
+                    Action::CreateView { description, .. } => description.columns = columns.clone(),
+                    _ => {}
                 }
                 columns
             }
         };
         ensure_shallow(columns.fields())?;
-        if let Action::CreateTable { definition, .. } = &action {
+        if let Action::CreateTable { definition, .. } | Action::ReplaceTable { definition, .. } =
+            &action
+        {
             ensure_shallow(definition.columns.fields())?;
         }
         let parameters = Fields::from(parameters);
         ensure_shallow(&parameters)?;
         let mut info = PlanInfo::new(action, columns);
-        (info.parameters, info.tables) = (Arc::new(Schema::new(parameters)), tables);
+        (info.parameters, info.tables) =
+            (Arc::new(Schema::new(parameters)), Vec::from_iter(tables));
         let planned = Planned {
             scope,
             dispatcher: shared.dispatcher.clone(),
@@ -166,16 +174,16 @@ fn ensure_shallow(columns: &Fields) -> Result<()> {
     }
 }
 
-fn tables_of(plan: &LogicalPlan) -> Result<Vec<QualifiedName>> {
-    let mut tables = BTreeSet::new();
+fn tables_of(plan: &LogicalPlan) -> Result<Vec<HostTable>> {
+    let mut tables = Vec::new();
     plan.apply_with_subqueries(|node| {
         if let LogicalPlan::TableScan(scan) = node {
-            tables.extend(HostTable::name_in(scan));
+            tables.extend(HostTable::of(scan));
         }
         Ok(TreeNodeRecursion::Continue)
     })
     .to_spi()?;
-    Ok(tables.into_iter().collect())
+    Ok(tables)
 }
 
 impl Planned {
@@ -197,13 +205,25 @@ impl Planned {
             .with_sqlstate(sqlstate::WRONG_PARAMETERS))
     }
 
+    /// A serialized plan has only the names of its tables, and no arguments.
+    fn ensure_serializable(&self) -> Result<()> {
+        self.ensure_runnable()?;
+        match tables_of(&self.logical)?.iter().find(|table| table.is_call()) {
+            Some(call) => {
+                Err(Error::unsupported(format_args!("writing a plan that calls {}", call.name())))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn take_physical(&self) -> Result<Arc<dyn ExecutionPlan>> {
         self.ensure_runnable()?;
         if let Some(physical) = lock(&self.unused_physical).take() {
             return Ok(physical);
         }
         let state = &self.scope.state;
-        let mut logical = corrections::finish(&self.logical, state).to_spi()?;
+        let logical = table::push_down(self.logical.clone()).to_spi()?;
+        let mut logical = corrections::finish(&logical, state).to_spi()?;
         if self.dispatcher.is_some() {
             logical = corrections::prepare_windows_for_workers(logical).to_spi()?;
         }
@@ -234,6 +254,13 @@ impl Planned {
         let mut text = match action {
             Action::Insert { table, .. } => format!("Insert into {table}\n"),
             Action::CreateTable { table, .. } => format!("Create table {table}\n"),
+            Action::ReplaceTable { table, .. } => format!("Replace table {table}\n"),
+            Action::Delete { table, .. } | Action::Truncate { table, .. } => {
+                format!("Delete from {table}\n")
+            }
+            Action::Rename { table, to, .. } => format!("Rename {table} to {to}\n"),
+            Action::CreateView { table, .. } => format!("Create view {table}\n"),
+            Action::DropView { table, .. } => format!("Drop view {table}\n"),
             Action::DropTable { table, .. } => format!("Drop table {table}\n"),
             Action::CreateSchema { catalog, schema, .. } => {
                 format!("Create schema {catalog}.{schema}\n")
@@ -270,11 +297,11 @@ impl Plan for EnginePlan {
         self.with_planned(ctx, move |planned| match format {
             PlanFormat::Text => Ok(planned.explain(&info.action)?.into()),
             PlanFormat::Native => {
-                planned.ensure_runnable()?;
+                planned.ensure_serializable()?;
                 interchange::write_native(&planned.logical, &info)
             }
             PlanFormat::Substrait => {
-                planned.ensure_runnable()?;
+                planned.ensure_serializable()?;
                 interchange::write_substrait(&planned.scope, &planned.logical, &info)
             }
             _ => Err(Error::unsupported(format_args!("writing a plan as {format:?}"))),

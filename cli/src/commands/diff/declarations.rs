@@ -26,14 +26,16 @@ fn offers(descriptor: &Descriptor) -> BTreeSet<String> {
         .iter()
         .filter(|c| !is_demand(c))
         .map(|c| format!("the capability {}", c.name));
-    let procedures = descriptor.procedures.iter().map(|procedure| {
+    let procedures = descriptor.procedures.iter().map(|it| ("procedure", it));
+    let functions = descriptor.table_functions.iter().map(|it| ("table function", it));
+    let procedures = procedures.chain(functions).map(|(kind, procedure)| {
         let arguments: Vec<String> = procedure
             .arguments
             .iter()
             .filter(|a| a.required)
             .map(|a| format!("{} {}", a.name, a.value_type))
             .collect();
-        format!("the procedure {}.{}({})", procedure.schema, procedure.name, arguments.join(", "))
+        format!("the {kind} {}.{}({})", procedure.schema, procedure.name, arguments.join(", "))
     });
     (capabilities.chain(procedures))
         .chain(types.iter().map(|name| format!("the type {name}")))
@@ -43,6 +45,7 @@ fn offers(descriptor: &Descriptor) -> BTreeSet<String> {
                 .iter()
                 .map(|named| format!("the type {} over {}", named.name, named.storage)),
         )
+        .chain(descriptor.metrics.keys().map(|name| format!("the metric {name}")))
         .chain(descriptor.operators.iter().map(|name| format!("the operator {name}")))
         .chain(descriptor.functions.iter().flat_map(overloads))
         .collect()

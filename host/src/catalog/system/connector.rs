@@ -21,7 +21,7 @@ fn find(name: &TableName) -> Option<&'static SystemTable> {
 }
 
 pub(crate) fn system_catalog(host: impl HostView) -> CatalogParts {
-    CatalogParts::of_connector(SYSTEM_CATALOG, SYSTEM_CATALOG, System(Box::new(host)))
+    CatalogParts::of_host_tables(SYSTEM_CATALOG, SYSTEM_CATALOG, System(Box::new(host)))
 }
 
 struct System(Box<dyn HostView>);

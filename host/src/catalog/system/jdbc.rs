@@ -104,14 +104,21 @@ fn schemas(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
 
 fn tables(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
     per_catalog(host, Some(NameFilter::new(scan, "table_cat")), |catalog| {
-        let names = catalog.wanted_tables(
+        let names = catalog.tables_and_views(
             ctx,
             &NameFilter::new(scan, "table_schem"),
             &NameFilter::new(scan, "table_name"),
         )?;
         Ok(names
             .into_iter()
-            .map(|name| row![catalog.name(), name.schema, name.table, "TABLE"])
+            .map(|(name, is_view)| {
+                row![
+                    catalog.name(),
+                    name.schema,
+                    name.table,
+                    if is_view { "VIEW" } else { "TABLE" }
+                ]
+            })
             .collect())
     })
 }

@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use mortise_spi::internal::{
-    Endpoint, Interface, LogSink, Message, Method, WARNING_SOURCE, deliver_warnings, forward_logs,
+    Endpoint, Interface, LogSink, METRIC_SOURCE, Message, Method, WARNING_SOURCE, deliver_metrics,
+    deliver_warnings, forward_logs,
 };
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use mortise_sync::lock;
@@ -85,6 +86,10 @@ impl Endpoint for Bootstrap {
         let LoadRequest { label, path, log_level } = request.parse()?;
         let log = HostLog { peer: self.peer.clone(), level: log_level };
         forward_logs(log.clone());
+        let metrics = log.clone();
+        deliver_metrics(move |counters, query_id, text| {
+            metrics.send(LogLevel::Trace, METRIC_SOURCE, &format!("{counters} {text}"), query_id);
+        });
         // A warning must reach its query whatever the level of the host's log.
         deliver_warnings(move |query_id, text| {
             log.send(LogLevel::Warn, WARNING_SOURCE, text, query_id)

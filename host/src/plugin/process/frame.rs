@@ -24,7 +24,8 @@ pub(super) enum Kind {
     Cancel,
     /// The receiver can forget the context with the frame's id, which will never be cancelled.
     Forget,
-    /// A log record, which is in `json`. For a warning, `bytes` is the id of its query.
+    /// A log record, which is in `json`. For a warning or a metric, `bytes` is the id of its query.
+    /// A metric's text starts with the id of its counters.
     Log,
 }
 

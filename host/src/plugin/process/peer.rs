@@ -8,7 +8,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use mortise_spi::internal::{Object, emit_log};
+use mortise_spi::internal::{METRIC_SOURCE, Object, count_towards, emit_log};
 use mortise_spi::{BatchStream, Context, Error, LogLevel, Result, Session};
 use mortise_sync::lock;
 
@@ -251,7 +251,12 @@ impl Peer {
                 let (level, module, text) = record.map_err(|_| garbled())?;
                 let mut session = Session::default();
                 session.query_id = String::from_utf8_lossy(&frame.bytes.unwrap_or_default()).into();
-                emit_log(level, self.plugin(), &module, &Context::new(session), &text);
+                let mut text = text.as_str();
+                if let (METRIC_SOURCE, Some((counters, count))) = (&*module, text.split_once(' ')) {
+                    count_towards(&mut session, counters.parse().ok());
+                    text = count;
+                }
+                emit_log(level, self.plugin(), &module, &Context::new(session), text);
             }
         }
         Ok(())

@@ -62,7 +62,8 @@ fn restore_order(old: &Node, new: Node, needed: Option<OrderingRequirements>) ->
     let meets = |input: &Node, choice: &LexRequirement| {
         input.equivalence_properties().ordering_satisfy_requirement(choice.clone()).unwrap_or(false)
     };
-    let Some(lost) = choices.into_iter().find(|it| meets(old, it)).filter(|it| !meets(&new, it)) else {
+    let Some(lost) = choices.into_iter().find(|it| meets(old, it)).filter(|it| !meets(&new, it))
+    else {
         return new;
     };
     let before = old.output_ordering();

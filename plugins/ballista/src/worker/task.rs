@@ -41,7 +41,7 @@ impl TaskPlan {
             task.session_config().clone(),
             scope.scalar_functions().map_err(external)?,
             scope.state().higher_order_functions().clone(),
-            scope.state().aggregate_functions().clone(),
+            scope.aggregate_functions().map_err(external)?,
             scope.state().window_functions().clone(),
             task.runtime_env(),
         );

@@ -3,6 +3,8 @@
 mod layout;
 mod pattern;
 
+use std::collections::BTreeSet;
+
 use mortise_host::{Catalog, SqlType};
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::Field;
@@ -18,6 +20,7 @@ use layout::{Row, batch, row};
 use pattern::Pattern;
 
 const TABLE: &str = "TABLE";
+const VIEW: &str = "VIEW";
 const SYSTEM_TABLE: &str = "SYSTEM TABLE";
 
 /// Answers metadata requests for one session. Every method may block.
@@ -33,7 +36,7 @@ impl Metadata {
     }
 
     pub(super) fn table_types(&self, _: &Search) -> Result<RecordBatch> {
-        list(layout::TABLE_TYPES, [SYSTEM_TABLE, TABLE].map(String::from))
+        list(layout::TABLE_TYPES, [SYSTEM_TABLE, TABLE, VIEW].map(String::from))
     }
 
     /// Connectors declare no keys.
@@ -54,13 +57,27 @@ impl Metadata {
     pub(super) fn tables(&self, search: &Search) -> Result<RecordBatch> {
         let (types, mut rows) = (search.table_types.as_deref().unwrap_or_default(), Vec::new());
         let found = self.find_tables(search, &Pattern::of_call(search.name.as_deref())?)?;
-        for kind in [SYSTEM_TABLE, TABLE] {
+        let mut views = BTreeSet::new();
+        for names in found.chunk_by(|a, b| (a.0.name(), &a.1.schema) == (b.0.name(), &b.1.schema)) {
+            let (catalog, TableName { schema, .. }) = &names[0];
+            let listed = catalog.list_views(&self.ctx, schema)?.into_iter();
+            views.extend(listed.map(|view| (catalog.name(), TableName::new(schema, view))));
+        }
+        for kind in [SYSTEM_TABLE, TABLE, VIEW] {
             if !types.is_empty() && !types.iter().any(|wanted| wanted.eq_ignore_ascii_case(kind)) {
                 continue;
             }
             for (catalog, name) in &found {
                 let is_system = catalog.name() == "system" || name.schema == "information_schema";
-                rows.extend((is_system == (kind == SYSTEM_TABLE)).then(|| {
+                let is_view = views.contains(&(catalog.name(), name.clone()));
+                let own = if is_system {
+                    SYSTEM_TABLE
+                } else if is_view {
+                    VIEW
+                } else {
+                    TABLE
+                };
+                rows.extend((own == kind).then(|| {
                     row![
                         TABLE_CAT: catalog.name(), TABLE_SCHEM: name.schema,
                         TABLE_NAME: name.table, TABLE_TYPE: kind,

@@ -13,6 +13,7 @@ use datafusion::arrow::datatypes::{
 };
 use datafusion::common::{ScalarValue, not_impl_err};
 use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
+use datafusion::functions_aggregate::sum::sum_udaf;
 use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
@@ -56,11 +57,15 @@ pub(super) fn check_clauses(call: &mut AggregateFunction) -> EngineResult<bool> 
     Ok(ignores_order(name) && !std::mem::take(&mut call.params.order_by).is_empty())
 }
 
-pub(super) fn min(value: Expr) -> Expr {
+pub(crate) fn sum(value: Expr) -> Expr {
+    AggregateUDF::from(Replacement(sum_udaf())).call(vec![value])
+}
+
+pub(crate) fn min(value: Expr) -> Expr {
     AggregateUDF::from(Replacement(min_udaf())).call(vec![value])
 }
 
-pub(super) fn max(value: Expr) -> Expr {
+pub(crate) fn max(value: Expr) -> Expr {
     AggregateUDF::from(Replacement(max_udaf())).call(vec![value])
 }
 

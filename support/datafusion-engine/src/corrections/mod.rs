@@ -3,7 +3,7 @@
 //! Each module names the upstream issues whose fixes would make it unnecessary. A bare number is
 //! an issue of `github.com/apache/datafusion`.
 
-mod aggregates;
+pub(crate) mod aggregates;
 mod arithmetic;
 mod array_totals;
 mod before_coercion;

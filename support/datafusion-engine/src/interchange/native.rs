@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::common::{TableReference, not_impl_err};
 use datafusion::execution::TaskContext;
-use datafusion::logical_expr::{Extension, LogicalPlan, ScalarUDF};
+use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF};
 use datafusion_proto::bytes::{
     logical_plan_from_bytes_with_extension_codec, logical_plan_to_bytes_with_extension_codec,
 };
@@ -78,8 +78,8 @@ impl ByName {
         Ok(table)
     }
 
-    fn function(&self, name: &str) -> Result<Arc<ScalarUDF>> {
-        self.scope()?.plugin_function(name)?.ok_or_else(|| {
+    fn function<F>(&self, name: &str, find: fn(&Scope, &str) -> Result<Option<F>>) -> Result<F> {
+        find(self.scope()?, name)?.ok_or_else(|| {
             not_found(sqlstate::FUNCTION_NOT_FOUND, format!("function '{name}' does not exist"))
         })
     }
@@ -118,6 +118,10 @@ impl LogicalExtensionCodec for ByName {
     }
 
     fn try_decode_udf(&self, name: &str, _: &[u8]) -> EngineResult<Arc<ScalarUDF>> {
-        self.function(name).map_err(external)
+        self.function(name, Scope::plugin_function).map_err(external)
+    }
+
+    fn try_decode_udaf(&self, name: &str, _: &[u8]) -> EngineResult<Arc<AggregateUDF>> {
+        self.function(name, Scope::plugin_aggregate).map_err(external)
     }
 }

@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::ast::{
     VisitMut, VisitorMut,
 };
 
-use super::parse::{Change, NewTable, Parsed};
+use super::parse::{Change, NewTable, NewView, Parsed};
 use super::tokens::{Spellings, Tokens};
 
 pub(super) struct Names<'a> {
@@ -38,7 +38,10 @@ impl<'a> Names<'a> {
                     self.name_result(query);
                 }
             }
-            Parsed::Change(Change::CreateTable(NewTable { rows: Some(query), .. })) => {
+            Parsed::Change(
+                Change::CreateTable(NewTable { rows: Some(query), .. })
+                | Change::CreateView(NewView { rows: query, .. }),
+            ) => {
                 self.is_stored = true;
                 self.name_result(query);
             }
@@ -55,6 +58,15 @@ impl<'a> Names<'a> {
             None => name.clone(),
         };
         fields.map(|(position, field)| label((position, field.name()))).collect()
+    }
+
+    pub(super) fn tokens(&self) -> &Tokens {
+        self.tokens
+    }
+
+    /// Names the result as that of `CREATE TABLE AS` is named.
+    pub(super) fn stored_result(self) -> Self {
+        Self { is_stored: true, ..self }
     }
 
     /// The name of a column to create.

@@ -7,20 +7,21 @@ use std::collections::HashMap;
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
+use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::sql::sqlparser::ast::{
     CastKind, Expr, GroupByExpr, OrderBy, Query, Select, SelectItem, SetExpr, Value, VisitMut,
     visit_expressions_mut,
 };
 use mortise_spi::Result;
 
+use super::planner::Planner;
 use super::selects::{each_own_expression, each_select};
 use super::syntax::{call, text};
 use crate::corrections::OPAQUE;
-use crate::scope::Scope;
 
-pub(super) fn tell_apart(scope: &Scope, tree: &mut impl VisitMut) -> Result<()> {
+pub(super) fn tell_apart(planner: &Planner, tree: &mut impl VisitMut) -> Result<()> {
     each_select(tree, |select, order| {
-        if has_lookalikes(scope, select, order) {
+        if has_lookalikes(planner, select, order) {
             each_named_part(select, order, mark);
         }
         Ok(())
@@ -72,12 +73,12 @@ fn each_named_part(
     each_own_expression(order, |expr, _| visit(expr));
 }
 
-fn has_lookalikes(scope: &Scope, select: &mut Select, order: &mut Option<OrderBy>) -> bool {
+fn has_lookalikes(planner: &Planner, select: &mut Select, order: &mut Option<OrderBy>) -> bool {
     let mut named = Vec::new();
     each_named_part(select, order, |expr| match &*expr {
         Expr::Function(function)
             if function.over.is_some()
-                || scope.state.aggregate_functions().contains_key(&function.name.to_string()) =>
+                || planner.get_aggregate_meta(&function.name.to_string()).is_some() =>
         {
             named.push(expr.clone());
         }

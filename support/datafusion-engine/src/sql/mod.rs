@@ -2,6 +2,7 @@
 
 mod clauses;
 mod columns;
+mod deletes;
 mod dialect;
 mod limits;
 mod literals;
@@ -13,11 +14,13 @@ mod rewrite;
 mod row_subqueries;
 mod selects;
 mod syntax;
+mod table_functions;
 mod tokens;
 mod tuples;
 mod types;
 mod using;
 mod uuids;
+mod views;
 mod windows;
 mod writes;
 
@@ -28,7 +31,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{Field, Schema};
 use datafusion::common::{DFSchema, ScalarValue, TableReference};
 use datafusion::logical_expr::simplify::SimplifyContext;
-use datafusion::logical_expr::{Expr, ExprSchemable};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, Ident};
@@ -46,13 +49,45 @@ use rewrite::Rewriter;
 use tokens::{Spellings, Tokens};
 
 pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> Result<Draft> {
+    plan_statement(scope, text, values, false)
+}
+
+/// The rows of a view's query, and the names of their columns.
+fn plan_view(scope: &Scope, text: &str) -> Result<(LogicalPlan, Vec<String>)> {
+    match plan_statement(scope, text, None, true)? {
+        Draft { unsupported, .. } if !unsupported.is_empty() => {
+            Err(Error::unsupported(&unsupported[0]))
+        }
+        Draft {
+            action: Action::Query,
+            is_bound: true,
+            rows,
+            columns: Columns::Named(names),
+            ..
+        } if !matches!(rows, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_)) => {
+            Ok((rows, names))
+        }
+        _ => Err(Error::invalid_input("a view must be a query without parameters")),
+    }
+}
+
+fn plan_statement(
+    scope: &Scope,
+    text: &str,
+    values: Option<&RecordBatch>,
+    is_view: bool,
+) -> Result<Draft> {
     let tokens = Tokens::read(text)?;
     let placeholders = tokens.placeholders();
     let values = values.map(|values| parameter_values(values, placeholders)).transpose()?;
-    let ParsedStatement { mut parsed, spellings, table_names } = read(scope, &tokens)?;
+    let ParsedStatement { mut parsed, spellings, table_names } =
+        read(scope, &tokens, values.as_deref().unwrap_or_default())?;
 
     let mut rewriter = Rewriter::new(scope, values.clone().unwrap_or_default());
     let mut names = columns::Names::new(&tokens, &spellings);
+    if is_view {
+        names = names.stored_result();
+    }
     syntax::call_current_schema(&mut parsed, &spellings);
     names.assign(&mut parsed);
     rewriter.rewrite(&mut parsed)?;
@@ -60,7 +95,7 @@ pub(crate) fn plan(scope: &Scope, text: &str, values: Option<&RecordBatch>) -> R
     if !refused.is_empty() {
         return Draft::refused(refused);
     }
-    lookalikes::tell_apart(scope, &mut parsed)?;
+    lookalikes::tell_apart(&planner, &mut parsed)?;
     planner.table_names = table_names;
     let mut draft = match parsed {
         Parsed::Rows(statement) => {
@@ -91,9 +126,10 @@ struct ParsedStatement {
 }
 
 /// Parses once to find the tables, and again if their columns change the spelling of a name.
-fn read(scope: &Scope, tokens: &Tokens) -> Result<ParsedStatement> {
+fn read(scope: &Scope, tokens: &Tokens, parameters: &[Expr]) -> Result<ParsedStatement> {
     let parse = |spelled| {
         let mut parsed = parse::statement(&scope.ctx, spelled)?;
+        table_functions::resolve(scope, &mut parsed, parameters)?;
         limits::tables_of(&mut parsed).map(|tables| (parsed, tables))
     };
     let plain = tokens.spelled(&Spellings::default());

@@ -4,8 +4,10 @@
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    DataType, Expr, Ident, ObjectName, Query, Statement, UnaryOperator, Value, VisitMut, VisitorMut,
+    DataType, Expr, Ident, ObjectName, Query, SetExpr, Statement, TableFactor, UnaryOperator,
+    Value, VisitMut, VisitorMut,
 };
+use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan};
@@ -25,16 +27,60 @@ pub(super) enum Parsed {
 }
 
 pub(super) enum Change {
-    Insert { table: ObjectName, columns: Vec<Ident>, rows: Box<Query> },
+    Insert {
+        table: ObjectName,
+        columns: Vec<Ident>,
+        rows: Box<Query>,
+    },
     CreateTable(NewTable),
-    DropTable { table: ObjectName, if_exists: bool },
-    CreateSchema { schema: ObjectName, properties: Properties, if_not_exists: bool },
-    DropSchema { schema: ObjectName, if_exists: bool },
+    DropTable {
+        table: ObjectName,
+        if_exists: bool,
+    },
+    CreateSchema {
+        schema: ObjectName,
+        properties: Properties,
+        if_not_exists: bool,
+    },
+    DropSchema {
+        schema: ObjectName,
+        if_exists: bool,
+    },
+    /// `rows` selects the rows to delete.
+    Delete {
+        table: ObjectName,
+        rows: Box<Query>,
+    },
+    Truncate {
+        table: ObjectName,
+    },
+    Rename {
+        table: ObjectName,
+        to: ObjectName,
+        is_view: bool,
+        if_exists: bool,
+    },
+    CreateView(NewView),
+    DropView {
+        view: ObjectName,
+        if_exists: bool,
+    },
+}
+
+pub(super) struct NewView {
+    pub(super) name: ObjectName,
+    pub(super) replace: bool,
+    pub(super) columns: Vec<Ident>,
+    pub(super) comment: Option<String>,
+    /// Where the text of `rows` starts.
+    pub(super) start: Location,
+    pub(super) rows: Box<Query>,
 }
 
 pub(super) struct NewTable {
     pub(super) name: ObjectName,
     pub(super) if_not_exists: bool,
+    pub(super) replace: bool,
     pub(super) columns: Vec<NewColumn>,
     pub(super) comment: Option<String>,
     pub(super) properties: Properties,
@@ -55,7 +101,11 @@ impl VisitMut for Parsed {
     fn visit<V: VisitorMut>(&mut self, visitor: &mut V) -> ControlFlow<V::Break> {
         match self {
             Self::Rows(statement) => statement.visit(visitor),
-            Self::Change(Change::Insert { rows, .. }) => rows.visit(visitor),
+            Self::Change(
+                Change::Insert { rows, .. }
+                | Change::Delete { rows, .. }
+                | Change::CreateView(NewView { rows, .. }),
+            ) => rows.visit(visitor),
             Self::Change(Change::CreateTable(table)) => {
                 // As casts, the types of new columns are checked like any others.
                 for data_type in table.columns.iter().filter_map(|c| c.data_type.clone()) {
@@ -85,9 +135,35 @@ pub(super) fn statement(ctx: &Context, tokens: Vec<TokenWithSpan>) -> Result<Par
 }
 
 fn whole(parser: &mut Parser) -> Parse<Parsed> {
-    use Keyword::{CREATE, DROP, INSERT, INTO, SCHEMA, TABLE};
+    use Keyword::{
+        ALTER, CREATE, DELETE, DROP, FROM, INSERT, INTO, OR, REPLACE, SCHEMA, TABLE, TRUNCATE, VIEW,
+    };
     let parsed = if parser.parse_keywords(&[CREATE, TABLE]) {
-        Parsed::Change(Change::CreateTable(create_table(parser)?))
+        Parsed::Change(Change::CreateTable(create_table(parser, false)?))
+    } else if parser.parse_keywords(&[CREATE, OR, REPLACE, TABLE]) {
+        Parsed::Change(Change::CreateTable(create_table(parser, true)?))
+    } else if parser.parse_keywords(&[CREATE, VIEW]) {
+        Parsed::Change(Change::CreateView(create_view(parser, false)?))
+    } else if parser.parse_keywords(&[CREATE, OR, REPLACE, VIEW]) {
+        Parsed::Change(Change::CreateView(create_view(parser, true)?))
+    } else if parser.parse_keywords(&[DROP, VIEW]) {
+        let (if_exists, view) = dropped(parser)?;
+        Parsed::Change(Change::DropView { view, if_exists })
+    } else if parser.parse_keywords(&[DELETE, FROM]) {
+        Parsed::Change(delete(parser)?)
+    } else if parser.parse_keyword(TRUNCATE) {
+        let _ = parser.parse_keyword(TABLE);
+        Parsed::Change(Change::Truncate { table: parser.parse_object_name(false)? })
+    } else if let Some(kind) =
+        [TABLE, VIEW].into_iter().find(|kind| parser.parse_keywords(&[ALTER, *kind]))
+    {
+        let if_exists = parser.parse_keywords(&[Keyword::IF, Keyword::EXISTS]);
+        let table = parser.parse_object_name(false)?;
+        if !parser.parse_keywords(&[Keyword::RENAME, Keyword::TO]) {
+            return Ok(refused(&format!("ALTER {kind:?}"), "it takes only RENAME TO"));
+        }
+        let to = parser.parse_object_name(false)?;
+        Parsed::Change(Change::Rename { table, to, is_view: kind == VIEW, if_exists })
     } else if parser.parse_keywords(&[CREATE, SCHEMA]) {
         let if_not_exists = if_not_exists(parser);
         let (schema, properties) = (parser.parse_object_name(false)?, properties(parser)?);
@@ -135,8 +211,8 @@ fn whole(parser: &mut Parser) -> Parse<Parsed> {
     }
 }
 
-const STATEMENTS: &str =
-    "the engine runs queries, INSERT INTO, and CREATE and DROP of tables and schemas";
+const STATEMENTS: &str = "the engine runs queries, INSERT INTO, DELETE FROM, TRUNCATE, renames, and CREATE and DROP of \
+     tables, views and schemas";
 
 fn refused(name: &str, reason: &str) -> Parsed {
     Parsed::Refused(Unsupported::new("node", name, reason))
@@ -156,9 +232,7 @@ fn other_statement(parser: &Parser) -> Option<Parsed> {
         (CREATE, Some(OR)) => (4, STATEMENTS),
         (CREATE, Some(TEMPORARY | TEMP | MATERIALIZED | UNBOUNDED)) => (3, STATEMENTS),
         (CREATE | DROP | ALTER | INSERT, _) => (2, STATEMENTS),
-        (UPDATE | DELETE | MERGE | TRUNCATE | GRANT | REVOKE | COMMENT | ANALYZE, _) => {
-            (1, STATEMENTS)
-        }
+        (UPDATE | DELETE | MERGE | GRANT | REVOKE | COMMENT | ANALYZE, _) => (1, STATEMENTS),
         _ => return None,
     };
     let words: Vec<_> = (0..length).map_while(word).map(|word| word.value.to_uppercase()).collect();
@@ -193,8 +267,33 @@ fn list<T>(parser: &mut Parser, item: impl FnMut(&mut Parser) -> Parse<T>) -> Pa
     Ok(items)
 }
 
-fn create_table(parser: &mut Parser) -> Parse<NewTable> {
-    let (if_not_exists, name) = (if_not_exists(parser), parser.parse_object_name(false)?);
+fn delete(parser: &mut Parser) -> Parse<Change> {
+    let table = parser.parse_object_name(false)?;
+    let alias = parser.maybe_parse_table_alias()?;
+    let condition =
+        parser.parse_keyword(Keyword::WHERE).then(|| parser.parse_expr()).transpose()?;
+    let mut rows = Parser::new(&GenericDialect).try_with_sql("SELECT 1 FROM t")?.parse_query()?;
+    if let SetExpr::Select(select) = &mut *rows.body
+        && let TableFactor::Table { name, alias: own, .. } = &mut select.from[0].relation
+    {
+        (*name, *own, select.selection) = (table.clone(), alias, condition);
+    }
+    Ok(Change::Delete { table, rows })
+}
+
+fn create_view(parser: &mut Parser, replace: bool) -> Parse<NewView> {
+    let name = parser.parse_object_name(false)?;
+    let (columns, comment) = (list(parser, |parser| parser.parse_identifier())?, comment(parser)?);
+    // It is the only behaviour.
+    let _ = parser.parse_keywords(&[Keyword::SECURITY, Keyword::INVOKER]);
+    parser.expect_keyword_is(Keyword::AS)?;
+    let start = parser.peek_token_ref().span.start;
+    Ok(NewView { name, replace, columns, comment, start, rows: parser.parse_query()? })
+}
+
+fn create_table(parser: &mut Parser, replace: bool) -> Parse<NewTable> {
+    let (if_not_exists, name) =
+        (!replace && if_not_exists(parser), parser.parse_object_name(false)?);
     let columns = list(parser, column)?;
     let (mut table_comment, table_properties) = (comment(parser)?, properties(parser)?);
     if table_comment.is_none() {
@@ -209,7 +308,7 @@ fn create_table(parser: &mut Parser) -> Parse<NewTable> {
         && (parser.parse_keywords(&[Keyword::WITH, Keyword::DATA])
             || !parser.parse_keywords(&[Keyword::WITH, Keyword::NO, Keyword::DATA]));
     let (comment, properties) = (table_comment, table_properties);
-    Ok(NewTable { name, if_not_exists, columns, comment, properties, rows, with_data })
+    Ok(NewTable { name, if_not_exists, replace, columns, comment, properties, rows, with_data })
 }
 
 fn column(parser: &mut Parser) -> Parse<NewColumn> {

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::{DataType, Field, SchemaRef, TimeUnit};
 use datafusion::catalog::TableFunctionArgs;
 use datafusion::common::{DFSchema, ScalarValue, TableReference, config::ConfigOptions, plan_err};
 use datafusion::datasource::cte_worktable::CteWorkTable;
-use datafusion::datasource::provider_as_source;
+use datafusion::datasource::{ViewTable, provider_as_source};
 use datafusion::logical_expr::planner::{
     ContextProvider, ExprPlanner, PlannerResult, RawBinaryExpr, RelationPlanner, TypePlanner,
 };
@@ -25,7 +25,7 @@ use super::selects::each_select;
 use super::syntax::numbered_operator;
 use super::types::KnownTypes;
 use super::uuids::UuidComparisons;
-use super::{simplify_context, using, windows};
+use super::{simplify_context, using, views, windows};
 use crate::corrections::{analyze_expression, count_duplicates};
 use crate::errors::{EngineResult, ToSpi, external};
 use crate::scope::Scope;
@@ -36,6 +36,7 @@ pub(super) struct Planner<'a> {
     pub(super) table_names: HashMap<TableReference, TableReference>,
     pub(super) types: KnownTypes,
     pub(super) plugin_functions: HashMap<String, Arc<ScalarUDF>>,
+    pub(super) plugin_aggregates: HashMap<String, Arc<AggregateUDF>>,
     /// The types of placeholders in `LIMIT` and `INSERT`, which DataFusion does not infer.
     pub(super) placeholder_types: HashMap<String, DataType>,
     pub(super) probe: Arc<using::Probe>,
@@ -53,6 +54,7 @@ impl<'a> Planner<'a> {
             table_names: HashMap::new(),
             types: KnownTypes::default(),
             plugin_functions: HashMap::new(),
+            plugin_aggregates: HashMap::new(),
             placeholder_types: HashMap::new(),
             expr_planners: [&own, scope.state.expr_planners()].concat(),
             relation_planners: [Arc::new(CorrectRelations::default())],
@@ -147,7 +149,14 @@ impl ExprPlanner for Constants {
 
 impl ContextProvider for Planner<'_> {
     fn get_table_source(&self, name: TableReference) -> EngineResult<Arc<dyn TableSource>> {
-        Ok(provider_as_source(self.table(&name).map_err(external)?))
+        let table = self.table(&name).map_err(external)?;
+        Ok(match table.view() {
+            Some(view) => {
+                let rows = views::expand(self.scope, &table, view).map_err(external)?;
+                provider_as_source(Arc::new(ViewTable::new(rows, None)))
+            }
+            None => provider_as_source(table),
+        })
     }
 
     fn get_table_function_source(
@@ -202,7 +211,12 @@ impl ContextProvider for Planner<'_> {
     }
 
     fn get_aggregate_meta(&self, name: &str) -> Option<Arc<AggregateUDF>> {
-        self.scope.state.aggregate_functions().get(name).cloned()
+        self.scope
+            .state
+            .aggregate_functions()
+            .get(name)
+            .or(self.plugin_aggregates.get(name))
+            .cloned()
     }
 
     fn get_window_meta(&self, name: &str) -> Option<Arc<WindowUDF>> {

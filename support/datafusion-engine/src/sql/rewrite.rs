@@ -191,13 +191,17 @@ impl<'a> Rewriter<'a> {
                 || located(Error::invalid_input(format!("{name} takes 2 arguments")), place);
             return Ok(Some(syntax::call("coalesce", arguments.ok_or_else(wrong)?)));
         }
-        // DataFusion would ignore them.
+        // DataFusion would ignore such clauses.
+        let not_an_aggregate = || {
+            let clauses = "DISTINCT, FILTER, OVER, ORDER BY or IGNORE NULLS";
+            located(
+                Error::invalid_input(format!("{name} is no aggregate, and takes no {clauses}")),
+                place,
+            )
+        };
         if scope.state.scalar_functions().contains_key(&name) && syntax::has_aggregate_clauses(call)
         {
-            let message = format!(
-                "{name} is no aggregate, and takes no DISTINCT, FILTER, OVER, ORDER BY or IGNORE NULLS"
-            );
-            return Err(located(Error::invalid_input(message), place));
+            return Err(not_an_aggregate());
         }
         if (scope.is_builtin(&name) && !is_internal(&name))
             || name == "unnest"
@@ -207,8 +211,16 @@ impl<'a> Rewriter<'a> {
             return Ok(None);
         }
         if let Some(function) = scope.plugin_function(&name)? {
+            if syntax::has_aggregate_clauses(call) {
+                return Err(not_an_aggregate());
+            }
             call.name = renamed(&call.name, function.name());
             self.planner.plugin_functions.insert(function.name().to_owned(), function);
+            return Ok(None);
+        }
+        if let Some(function) = scope.plugin_aggregate(&name)? {
+            call.name = renamed(&call.name, function.name());
+            self.planner.plugin_aggregates.insert(function.name().to_owned(), function);
             return Ok(None);
         }
         let wrong =

@@ -10,7 +10,7 @@ use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::catalog::TableProvider;
 use datafusion::sql::sqlparser::ast::Ident;
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer, Word};
 use mortise_spi::{Error, ErrorKind, Result};
 
 use super::dialect::TokenDialect;
@@ -20,6 +20,7 @@ use crate::table::HostTable;
 
 /// The tokens as they were written, without white space, and with each `?` numbered.
 pub(super) struct Tokens {
+    text: String,
     tokens: Vec<TokenWithSpan>,
     placeholders: usize,
 }
@@ -27,7 +28,8 @@ pub(super) struct Tokens {
 impl Tokens {
     pub(super) fn read(text: &str) -> Result<Self> {
         let syntax = |message: &str, place| located(Error::new(ErrorKind::Syntax, message), place);
-        let mut tokens = Tokenizer::new(&TokenDialect, text.trim_start_matches('\u{feff}'))
+        let text = text.trim_start_matches('\u{feff}');
+        let mut tokens = Tokenizer::new(&TokenDialect, text)
             .tokenize_with_location()
             .map_err(|error| syntax(&error.message, error.location))?;
         for position in 0..tokens.len() {
@@ -69,7 +71,7 @@ impl Tokens {
                 *name = format!("${placeholders}");
             }
         }
-        Ok(Self { tokens, placeholders })
+        Ok(Self { text: text.to_owned(), tokens, placeholders })
     }
 
     pub(super) fn placeholders(&self) -> usize {
@@ -84,6 +86,20 @@ impl Tokens {
             }
         }
         tokens
+    }
+
+    /// The statement as the user wrote it, from `start` to its last token that is no semicolon.
+    pub(super) fn text_from(&self, start: Location) -> String {
+        let last = self.tokens.iter().rfind(|it| it.token != Token::SemiColon);
+        let (wanted, mut here) = (start..last.map_or(start, |it| it.span.end), Location::new(1, 1));
+        let is_wanted = |character: &char| {
+            let next = match character {
+                '\n' => Location::new(here.line + 1, 1),
+                _ => Location::new(here.line, here.column + 1),
+            };
+            wanted.contains(&std::mem::replace(&mut here, next))
+        };
+        self.text.chars().filter(is_wanted).collect()
     }
 
     /// A name as the user wrote it.

@@ -9,12 +9,13 @@ use datafusion::common::{DFSchema, ScalarValue, TableReference};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, lit};
 use datafusion::sql::planner::{PlannerContext, object_name_to_table_reference};
 use datafusion::sql::sqlparser::ast::{Ident, ObjectName, Query, SetExpr, Spanned, Statement};
-use mortise_spi::{Action, Error, QualifiedName, Result, TableDefinition, sqlstate};
+use mortise_spi::{Action, Error, QualifiedName, Result, TableDefinition, TableName, sqlstate};
 
 use super::columns::Names;
 use super::parse::{Change, NewColumn, NewTable};
 use super::planner::Planner;
 use super::rewrite::placeholder;
+use super::{deletes, views};
 use crate::errors::{ToSpi, located, not_found};
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
@@ -24,6 +25,17 @@ pub(super) fn plan(planner: &mut Planner, names: &Names, change: Change) -> Resu
     Draft::without_rows(match change {
         Change::Insert { table, columns, rows } => return insert(planner, &table, &columns, rows),
         Change::CreateTable(table) => return create_table(planner, names, table),
+        Change::CreateView(view) => return views::create(planner, names, view),
+        Change::Delete { table, rows } => return deletes::plan(planner, &table, rows),
+        Change::Truncate { table } => Action::truncate(table_name(scope, &table)?),
+        Change::DropView { view, if_exists } => {
+            Action::drop_view(table_name(scope, &view)?, if_exists)
+        }
+        Change::Rename { table, to, is_view, if_exists } => {
+            let table = table_name(scope, &table)?;
+            let to = new_name(scope, &table, &stored_name(names, &to))?;
+            Action::rename(table, to, is_view, if_exists)
+        }
         Change::DropTable { table, if_exists } => {
             Action::drop_table(table_name(scope, &table)?, if_exists)
         }
@@ -46,8 +58,24 @@ fn resolve<T>(name: &ObjectName, find: impl FnOnce(&TableReference) -> Result<T>
         .map_err(|error| located(error, name.span().start))
 }
 
-fn table_name(scope: &Scope, name: &ObjectName) -> Result<QualifiedName> {
+pub(super) fn table_name(scope: &Scope, name: &ObjectName) -> Result<QualifiedName> {
     resolve(name, |table| scope.qualify(table))
+}
+
+/// The name of something to create, in which only quoted parts keep their case.
+pub(super) fn stored_name(names: &Names, name: &ObjectName) -> ObjectName {
+    let parts = name.0.iter().filter_map(|part| part.as_ident());
+    parts.map(|part| Ident::with_span(part.span, names.stored(part))).collect::<Vec<_>>().into()
+}
+
+/// A name without a schema stays in that of the table, as in Trino and PostgreSQL.
+fn new_name(scope: &Scope, table: &QualifiedName, to: &ObjectName) -> Result<TableName> {
+    resolve(to, |to| {
+        if scope.catalog(to.catalog().or(Some(&table.catalog)), to.table())? != table.catalog {
+            return Err(Error::unsupported("renaming into another catalog"));
+        }
+        Ok(TableName::new(to.schema().unwrap_or(&table.name.schema), to.table()))
+    })
 }
 
 fn schema_name(scope: &Scope, name: &ObjectName) -> Result<(String, String)> {
@@ -164,10 +192,12 @@ fn create_table(planner: &mut Planner, names: &Names, new: NewTable) -> Result<D
     }
     definition.columns = Arc::new(Schema::new(typed));
     let declared = definition.columns.clone();
-    let parts = new.name.0.iter().filter_map(|part| part.as_ident());
-    let name: Vec<_> = parts.map(|part| Ident::with_span(part.span, names.stored(part))).collect();
-    let create = if new.with_data { Action::create_table_as } else { Action::create_table };
-    let action = create(table_name(planner.scope, &name.into())?, definition, new.if_not_exists);
+    let name = table_name(planner.scope, &stored_name(names, &new.name))?;
+    let action = match (new.replace, new.with_data) {
+        (true, with_rows) => Action::replace_table(name, definition, with_rows),
+        (false, true) => Action::create_table_as(name, definition, new.if_not_exists),
+        (false, false) => Action::create_table(name, definition, new.if_not_exists),
+    };
     let Some(query) = new.rows else {
         let columns = Columns::Fixed(Arc::new(Schema::empty()));
         return Ok(Draft { columns, ..Draft::without_rows(action)? });
@@ -177,7 +207,12 @@ fn create_table(planner: &mut Planner, names: &Names, new: NewTable) -> Result<D
         return Ok(Draft::new(action, rows, Columns::Fixed(Arc::new(nullable(&declared)))));
     }
     let rows = planner.rows(Statement::Query(query), &mut PlannerContext::new())?;
-    let result = names.of_result(&rows);
+    let columns = new_columns(names.of_result(&rows), listed)?;
+    Ok(Draft::new(action, rows, Columns::Named(columns)))
+}
+
+/// The names that are `listed`, or else those of the query's `result`.
+pub(super) fn new_columns(result: Vec<String>, listed: Vec<String>) -> Result<Vec<String>> {
     let columns = if listed.is_empty() {
         result
     } else if listed.len() == result.len() {
@@ -189,7 +224,7 @@ fn create_table(planner: &mut Planner, names: &Names, new: NewTable) -> Result<D
     };
     match columns.iter().enumerate().find(|(position, name)| columns[..*position].contains(name)) {
         Some((_, name)) => Err(repeated(name)),
-        None => Ok(Draft::new(action, rows, Columns::Named(columns))),
+        None => Ok(columns),
     }
 }
 

@@ -1,10 +1,13 @@
 //! A connector's table as a DataFusion table.
 
+mod aggregates;
+mod origin;
 mod partition;
 mod planned;
 mod predicate;
 mod reader;
 mod scan;
+mod top;
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
@@ -13,34 +16,45 @@ use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
+use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, Statistics};
 use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableScan, TableType};
+use datafusion::logical_expr::{
+    Expr, LogicalPlan, TableProviderFilterPushDown, TableScan, TableType,
+};
 use datafusion::physical_plan::ExecutionPlan;
 use mortise_spi::{
-    ColumnStatistics, Context, Environment, Error, MetadataConnector, Predicate, Pushdown,
-    QualifiedName, Result, ScanPlan, ScanRequest, Value,
+    ColumnStatistics, Context, Environment, Error, MetadataConnector, Predicate, ProcedureCall,
+    Properties, Pushdown, QualifiedName, Result, ScanPlan, ScanRequest, Table, Top, Value, View,
 };
 use mortise_sync::lock;
 
 use crate::errors::{EngineResult, external};
 use crate::settings::pushdown_enabled;
 pub use planned::PlannedScan;
+pub(crate) use predicate::from_logical as predicate_of;
 use reader::Source;
 use scan::ScanExec;
 
 /// A scan with no filter and a limit up to this size reads its splits one after another.
 const SMALL_LIMIT: u64 = 65_536;
 
+#[derive(Clone)]
 pub(crate) struct HostTable {
     name: QualifiedName,
     columns: SchemaRef,
-
+    /// Present if `name` is that of a table function.
+    arguments: Option<Properties>,
+    view: Option<View>,
+    /// To offer with every scan.
+    top: Option<Top>,
+    /// The one scan that it stands for, if a connector has agreed to aggregate.
+    aggregated: Option<Arc<(ScanRequest, ScanPlan)>>,
     ctx: Context,
     host: Arc<dyn Environment>,
     metadata: Arc<dyn MetadataConnector>,
     /// The filters that DataFusion was told it need not apply.
-    exact_claims: Mutex<Vec<Predicate>>,
+    exact_claims: Arc<Mutex<Vec<Predicate>>>,
 }
 
 impl HostTable {
@@ -50,15 +64,51 @@ impl HostTable {
         name: &QualifiedName,
     ) -> Result<Option<Self>> {
         let metadata = host.metadata(ctx, &name.catalog)?;
-        Ok(metadata.table(ctx, &name.name)?.map(|table| Self {
+        let table = metadata.table(ctx, &name.name)?;
+        Ok(table.map(|table| Self::new(ctx, host, metadata, name, table)))
+    }
+
+    /// The result of the table function `name`.
+    pub(crate) fn call(
+        ctx: &Context,
+        host: &Arc<dyn Environment>,
+        name: &QualifiedName,
+        arguments: Properties,
+    ) -> Result<Self> {
+        let metadata = host.metadata(ctx, &name.catalog)?;
+        let call = ProcedureCall::new(&name.name.schema, &name.name.table, arguments);
+        let table = metadata.table_function(ctx, &call)?;
+        let table = Self::new(ctx, host, metadata, name, table);
+        Ok(Self { arguments: Some(call.arguments), view: None, ..table })
+    }
+
+    fn new(
+        ctx: &Context,
+        host: &Arc<dyn Environment>,
+        metadata: Arc<dyn MetadataConnector>,
+        name: &QualifiedName,
+        table: Table,
+    ) -> Self {
+        Self {
             name: name.clone(),
             columns: table.columns,
-
+            arguments: None,
+            view: table.view,
+            top: None,
+            aggregated: None,
             ctx: ctx.clone(),
             host: host.clone(),
             metadata,
-            exact_claims: Mutex::default(),
-        }))
+            exact_claims: Arc::default(),
+        }
+    }
+
+    pub(crate) fn view(&self) -> Option<&View> {
+        self.view.as_ref()
+    }
+
+    pub(crate) fn is_call(&self) -> bool {
+        self.arguments.is_some()
     }
 
     pub(crate) fn name(&self) -> &QualifiedName {
@@ -66,8 +116,12 @@ impl HostTable {
     }
 
     /// The table that a scan reads, if it is one of the host's.
+    pub(crate) fn of(scan: &TableScan) -> Option<Self> {
+        source_as_provider(&scan.source).ok()?.downcast_ref::<Self>().cloned()
+    }
+
     pub(crate) fn name_in(scan: &TableScan) -> Option<QualifiedName> {
-        Some(source_as_provider(&scan.source).ok()?.downcast_ref::<Self>()?.name.clone())
+        Self::of(scan).map(|table| table.name)
     }
 
     fn takes_pushdown(&self) -> bool {
@@ -87,7 +141,7 @@ impl HostTable {
     fn request(&self, columns: &SchemaRef, filters: Vec<Predicate>) -> ScanRequest {
         let names = columns.fields().iter().map(|field| field.name().clone()).collect();
         let mut request = ScanRequest::new(self.name.name.clone(), names);
-        request.filters = filters;
+        (request.filters, request.arguments) = (filters, self.arguments.clone());
         request
     }
 
@@ -117,6 +171,31 @@ impl HostTable {
             request.limit.is_none() && exact_filters.count() == request.filters.len();
         Ok(plan)
     }
+
+    fn plan_rows(
+        &self,
+        columns: &SchemaRef,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> EngineResult<(ScanRequest, ScanPlan)> {
+        let mut request =
+            self.request(columns, self.predicates(filters)?.into_iter().flatten().collect());
+        request.limit = limit.filter(|_| self.takes_pushdown()).map(|limit| limit as u64);
+        request.top = self.top.clone();
+        let plan = self.plan_scan(&request).map_err(external)?;
+        request.top.take_if(|_| !plan.uses_top);
+        Ok((request, plan))
+    }
+}
+
+/// Offers connectors the aggregates and the top rows that an optimized plan takes from their tables.
+pub(crate) fn push_down(plan: LogicalPlan) -> EngineResult<LogicalPlan> {
+    plan.transform_up_with_subqueries(|node| match node {
+        LogicalPlan::Aggregate(aggregate) => aggregates::push_down(aggregate),
+        LogicalPlan::Sort(sort) => top::push_down(sort),
+        other => Ok(Transformed::no(other)),
+    })
+    .data()
 }
 
 #[async_trait]
@@ -165,17 +244,20 @@ impl TableProvider for HostTable {
             Some(positions) => Arc::new(self.columns.project(positions)?),
             None => self.columns.clone(),
         };
-        let mut request =
-            self.request(&columns, self.predicates(filters)?.into_iter().flatten().collect());
-        request.limit = limit.filter(|_| self.takes_pushdown()).map(|limit| limit as u64);
-        let plan = self.plan_scan(&request).map_err(external)?;
+        let (request, plan) = match self.aggregated.as_deref() {
+            Some(planned) => planned.clone(),
+            None => self.plan_rows(&columns, filters, limit)?,
+        };
 
         // Even a table of one split gets every partition. With fewer, DataFusion would deal its
         // batches out to more, and their order would be lost.
         let is_small =
             request.filters.is_empty() && request.limit.is_some_and(|n| n <= SMALL_LIMIT);
         let partitions = if is_small { 1 } else { state.config().target_partitions() };
-        let takes_hints = self.takes_pushdown() && limit.is_none();
+        let takes_hints = self.takes_pushdown()
+            && limit.is_none()
+            && request.top.is_none()
+            && request.aggregation.is_none();
         let statistics = statistics(&plan.statistics, &columns);
         let source = Source {
             table: self.name.clone(),
@@ -184,6 +266,7 @@ impl TableProvider for HostTable {
             columns,
             handle: plan.handle,
             is_local: plan.is_local,
+            grouping: plan.grouping,
         };
         Ok(Arc::new(ScanExec::new(source, self.ctx.clone(), partitions, statistics, takes_hints)))
     }

@@ -6,7 +6,8 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Statistics;
 use datafusion::physical_plan::ExecutionPlan;
 use mortise_spi::{
-    Context, Envelope, Environment, QualifiedName, Result, ScanRequest, Split, SplitSource,
+    Context, Envelope, Environment, Grouping, QualifiedName, Result, ScanRequest, Split,
+    SplitSource,
 };
 use serde::{Deserialize, Serialize};
 
@@ -50,6 +51,7 @@ impl PlannedScan {
             columns,
             handle: self.handle.clone(),
             is_local: false,
+            grouping: Grouping::Ignored,
         };
         Ok(Arc::new(ScanExec::new(source, ctx, 1, statistics, false).with_listing(listing)))
     }

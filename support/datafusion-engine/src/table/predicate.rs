@@ -9,7 +9,7 @@ use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, Operator};
 use datafusion::physical_expr::expressions::{
-    BinaryExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, Literal, NotExpr,
+    BinaryExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr, Literal, NotExpr,
 };
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr, split_conjunction};
 use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
@@ -17,7 +17,7 @@ use mortise_spi::{Comparison, Predicate, Value};
 
 type Physical = Arc<dyn PhysicalExpr>;
 
-pub(super) fn from_logical(filter: &Expr, columns: &DFSchema) -> Option<Predicate> {
+pub(crate) fn from_logical(filter: &Expr, columns: &DFSchema) -> Option<Predicate> {
     let (props, planning) = (ExecutionProps::new(), PhysicalPlanningContext::default());
     let filter = create_physical_expr(&unnormalize_col(filter.clone()), columns, &props, &planning);
     Converter(columns.as_arrow()).predicate(&filter.ok()?, Predicate::MAX_DEPTH)
@@ -57,6 +57,14 @@ impl Converter<'_> {
                 list.list().iter().map(|item| value(item, field)).collect::<Option<_>>()?;
             let predicate = Predicate::In { column: field.name().clone(), values };
             return if list.negated() { not(predicate) } else { Some(predicate) };
+        }
+        if let Some(like) = expr.downcast_ref::<LikeExpr>() {
+            let field = self.column(like.expr()).filter(|_| !like.case_insensitive())?;
+            let Value::Text(pattern) = value(like.pattern(), field)? else {
+                return None;
+            };
+            let predicate = matching(field.name().clone(), pattern)?;
+            return if like.negated() { not(predicate) } else { Some(predicate) };
         }
         if let Some(negation) = expr.downcast_ref::<NotExpr>() {
             return not(self.predicate(negation.arg(), below)?);
@@ -123,6 +131,28 @@ fn value(expr: &Physical, column: &Field) -> Option<Value> {
         Value::Float(number) if number == 0.0 || number.is_nan() => None,
         value => Some(value),
     }
+}
+
+/// `None` if a backslash escapes a character that needs no escape, which sources read differently.
+fn matching(column: String, pattern: String) -> Option<Predicate> {
+    let (mut prefix, mut wildcards, mut chars) = (String::new(), String::new(), pattern.chars());
+    let mut has_text_after_wildcard = false;
+    while let Some(next) = chars.next() {
+        let literal = match next {
+            '%' | '_' => {
+                wildcards.push(next);
+                continue;
+            }
+            '\\' => chars.next().filter(|escaped| matches!(escaped, '%' | '_' | '\\'))?,
+            plain => plain,
+        };
+        has_text_after_wildcard |= !wildcards.is_empty();
+        prefix.push(literal);
+    }
+    Some(match wildcards == "%" && !has_text_after_wildcard {
+        true => Predicate::StartsWith { column, prefix },
+        false => Predicate::Like { column, pattern },
+    })
 }
 
 /// To the engine every NaN is greater than all numbers. In the SPI's order, one whose sign bit is

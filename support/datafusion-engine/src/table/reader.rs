@@ -11,8 +11,8 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::metrics::Count;
 use mortise_arrays::conform_scan;
 use mortise_spi::{
-    BatchStream, Context, DataConnector, Envelope, Environment, Error, QualifiedName, ReadRequest,
-    Result, ScanRequest, Split, SplitRequest, SplitSource,
+    BatchStream, Context, DataConnector, Envelope, Environment, Error, Grouping, QualifiedName,
+    ReadRequest, Result, ScanRequest, Split, SplitRequest, SplitSource,
 };
 use mortise_sync::lock;
 
@@ -28,6 +28,7 @@ pub(super) struct Source {
     pub(super) handle: Envelope,
     /// Whether it may be read on the threads that compute.
     pub(super) is_local: bool,
+    pub(super) grouping: Grouping,
 }
 
 /// The splits of one run of a scan, which all of its partitions take from, a page at a time.

@@ -24,7 +24,7 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, StatisticsArgs,
 };
 use futures::{StreamExt, TryStreamExt};
-use mortise_spi::Context;
+use mortise_spi::{Aggregation, Context, Grouping};
 use mortise_sync::{CancelOnDrop, lock};
 
 use super::partition::{Reading, in_place, on_blocking_threads};
@@ -212,7 +212,7 @@ impl DisplayAs for ScanExec {
 
 impl fmt::Debug for ScanExec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Source { table, request, .. } = &*self.source;
+        let Source { table, request, grouping, .. } = &*self.source;
         write!(f, "ScanExec: table={table}, columns=[{}]", request.columns.join(", "))?;
         for (name, count) in
             [("filters", request.filters.len()), ("dynamic_filters", self.dynamic_filters.len())]
@@ -223,6 +223,22 @@ impl fmt::Debug for ScanExec {
         }
         if let Some(limit) = request.limit {
             write!(f, ", limit={limit}")?;
+        }
+        if let Some(top) = &request.top {
+            let keys = top.order.iter().map(|key| {
+                let direction = if key.descending { "DESC" } else { "ASC" };
+                format!(
+                    "{} {direction} NULLS {}",
+                    key.column,
+                    if key.nulls_first { "FIRST" } else { "LAST" }
+                )
+            });
+            write!(f, ", top={} by [{}]", top.count, keys.collect::<Vec<_>>().join(", "))?;
+        }
+        if let Some(Aggregation { group_by, aggregates, .. }) = &request.aggregation {
+            let kind = if *grouping == Grouping::Complete { "complete" } else { "partial" };
+            let values: Vec<_> = aggregates.iter().map(ToString::to_string).collect();
+            write!(f, ", aggregation={kind} [{}] by [{}]", values.join(", "), group_by.join(", "))?;
         }
         write!(f, ", partitions={}", self.partitions())
     }

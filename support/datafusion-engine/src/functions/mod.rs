@@ -1,5 +1,8 @@
 //! A function plugin's function as a DataFusion function.
 
+mod aggregate;
+mod states;
+
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -17,6 +20,7 @@ use mortise_spi::{
 };
 
 use crate::errors::{EngineResult, external};
+pub(crate) use aggregate::PluginAggregate;
 
 pub(crate) struct PluginFunction {
     /// `namespace.function`
@@ -32,6 +36,16 @@ pub(crate) struct PluginFunction {
 struct Overload<'a> {
     parameters: Vec<&'a Field>,
     returns: &'a Field,
+}
+
+impl Overload<'_> {
+    /// The columns of a batch of arguments.
+    fn fields(&self) -> Vec<Field> {
+        let field = |(position, &parameter): (usize, &&Field)| {
+            parameter.clone().with_name(format!("arg{position}")).with_nullable(true)
+        };
+        self.parameters.iter().enumerate().map(field).collect()
+    }
 }
 
 impl PluginFunction {
@@ -144,13 +158,10 @@ impl ScalarUDFImpl for PluginFunction {
         let is_constant = self.spec.deterministic
             && call.args.iter().all(|argument| matches!(argument, ColumnarValue::Scalar(_)));
         let rows = if is_constant { 1 } else { call.number_rows };
-        let overload = self.overload(&call.arg_fields)?;
-        let fields = overload.parameters.iter().enumerate().map(|(position, &parameter)| {
-            parameter.clone().with_name(format!("arg{position}")).with_nullable(true)
-        });
+        let fields = self.overload(&call.arg_fields)?.fields();
         let columns = call.args.into_iter().map(|argument| argument.into_array(rows));
         let arguments = RecordBatch::try_new_with_options(
-            Arc::new(Schema::new(fields.collect::<Vec<_>>())),
+            Arc::new(Schema::new(fields)),
             columns.collect::<EngineResult<_>>()?,
             &RecordBatchOptions::new().with_row_count(Some(rows)),
         )?;
