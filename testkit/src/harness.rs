@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::sync::{Barrier, Mutex};
 
 use mortise_host::Host;
-use mortise_spi::{Context, Descriptor, Properties, PropertyScope, Session};
+use mortise_spi::{Capability, Context, Descriptor, Properties, PropertyScope, Session};
 use mortise_sync::lock;
 
-use crate::outcome::{Stop, Verdict};
+use crate::outcome::{Stop, Verdict, skip};
 use crate::probe::Probe;
 use crate::setup::{Part, Setup};
 use crate::{Check, Outcome};
@@ -45,7 +45,11 @@ impl<'a> Harness<'a> {
         ctx: &Context,
     ) -> Self {
         let mut session = Session::default();
-        (session.query_id, session.user) = (unique_name(), "mortise_test".to_owned());
+        session.user = "mortise_test".to_owned();
+        // A query may keep a snapshot, and a check must see what it has just written.
+        if !part.components.iter().any(|it| it.descriptor.declares(Capability::QUERY_SCOPE)) {
+            session.query_id = unique_name();
+        }
         session.properties = defaults(part, PropertyScope::Session);
         let (host, probe) = (&running.host, &running.probe);
         Self { setup, part, host, probe, ctx: ctx.with_session(session), notes: Mutex::default() }
@@ -77,6 +81,11 @@ impl<'a> Harness<'a> {
         let mut config = defaults(self.part, PropertyScope::Config);
         self.setup.suite.properties.iter().for_each(|(name, value)| config.set(name, value));
         self.descriptor().enables(capability, &config)
+    }
+
+    /// Skips the check unless the component has a capability.
+    pub(crate) fn require(&self, capability: &str) -> Verdict {
+        if self.can(capability) { Ok(()) } else { skip(format_args!("it has no '{capability}'")) }
     }
 
     /// Whether the component's list of types has this one.

@@ -39,8 +39,39 @@ pub fn truth<V: Borrow<Value>>(
         Predicate::Not { predicate } => truth(predicate, cell).map(|truth| !truth),
         Predicate::And { predicates } => decided_by(false, predicates),
         Predicate::Or { predicates } => decided_by(true, predicates),
+        Predicate::StartsWith { column, prefix } => {
+            Some(text(cell(column)?.borrow()).starts_with(prefix))
+        }
+        Predicate::Like { column, pattern } => Some(is_like(text(cell(column)?.borrow()), pattern)),
         unknown => panic!("{unknown:?} cannot be evaluated"),
     }
+}
+
+fn text(value: &Value) -> &str {
+    match value {
+        Value::Text(text) => text,
+        other => panic!("a pattern on {other:?}"),
+    }
+}
+
+fn is_like(text: &str, pattern: &str) -> bool {
+    let (text, mut pattern): (Vec<char>, _) = (text.chars().collect(), pattern.chars());
+    // For each length, whether the pattern so far matches that much of the text.
+    let mut matches: Vec<bool> = (0..=text.len()).map(|length| length == 0).collect();
+    while let Some(symbol) = pattern.next() {
+        if symbol == '%' {
+            (1..matches.len()).for_each(|length| matches[length] |= matches[length - 1]);
+            continue;
+        }
+        let wanted =
+            if symbol == '\\' { pattern.next() } else { Some(symbol).filter(|it| *it != '_') };
+        let longer = text
+            .iter()
+            .zip(&matches)
+            .map(|(c, before)| *before && wanted.is_none_or(|it| it == *c));
+        matches = std::iter::once(false).chain(longer).collect();
+    }
+    matches[text.len()]
 }
 
 pub(crate) fn order(a: &Value, b: &Value) -> Ordering {

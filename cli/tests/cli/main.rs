@@ -4,6 +4,7 @@ mod authors;
 mod diff;
 mod plugins;
 mod query;
+mod query_scope;
 mod scan;
 
 use std::ffi::OsStr;

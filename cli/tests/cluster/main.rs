@@ -2,6 +2,7 @@
 
 mod admission;
 mod behaviour;
+mod extensions;
 mod failures;
 mod harness;
 mod queries;

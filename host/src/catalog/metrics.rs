@@ -14,6 +14,9 @@ static BY_ID: Mutex<BTreeMap<u64, Weak<Counters>>> = Mutex::new(BTreeMap::new())
 /// Totals by query id, and then by catalog and metric.
 static BY_QUERY: Mutex<BTreeMap<String, QueryTotals>> = Mutex::new(BTreeMap::new());
 
+/// A few names that are not declared are kept, so that a misspelled one is seen.
+const MAX_UNDECLARED: usize = 16;
+
 type QueryTotals = BTreeMap<(String, String), u64>;
 
 /// One thing that a connector has counted in one catalog.
@@ -22,17 +25,18 @@ type QueryTotals = BTreeMap<(String, String), u64>;
 pub struct ConnectorMetric {
     /// The name that the connector declares.
     pub name: String,
-    /// What it counts.
+    /// What it counts. It is empty if the connector counts this without declaring it.
     pub description: String,
     /// The total in this process, since the host started or reloaded.
     pub total: u64,
 }
 
-/// The declared metrics of one catalog.
+/// The metrics of one catalog.
 pub(crate) struct Counters {
     pub(super) id: u64,
     catalog: String,
-    metrics: BTreeMap<String, (String, AtomicU64)>,
+    declared: BTreeMap<String, String>,
+    totals: Mutex<BTreeMap<String, u64>>,
 }
 
 impl Counters {
@@ -43,9 +47,9 @@ impl Counters {
             return None;
         }
         deliver_metrics(add);
-        let metrics = declared.into_iter().map(|(name, about)| (name, (about, AtomicU64::new(0))));
+        let totals = Mutex::new(declared.keys().map(|name| (name.clone(), 0)).collect());
         let (id, catalog) = (NEXT_ID.fetch_add(1, Relaxed), catalog.to_owned());
-        let counters = Arc::new(Self { id, catalog, metrics: metrics.collect() });
+        let counters = Arc::new(Self { id, catalog, declared, totals });
         let mut by_id = lock(&BY_ID);
         by_id.retain(|_, counters| counters.strong_count() > 0);
         by_id.insert(id, Arc::downgrade(&counters));
@@ -53,26 +57,28 @@ impl Counters {
     }
 
     pub(super) fn totals(&self) -> Vec<ConnectorMetric> {
-        let read =
-            |(name, (description, total)): (&String, &(String, AtomicU64))| ConnectorMetric {
-                name: name.clone(),
-                description: description.clone(),
-                total: total.load(Relaxed),
-            };
-        self.metrics.iter().map(read).collect()
+        let read = |(name, total): (&String, &u64)| ConnectorMetric {
+            name: name.clone(),
+            description: self.declared.get(name).cloned().unwrap_or_default(),
+            total: *total,
+        };
+        lock(&self.totals).iter().map(read).collect()
     }
 }
 
 fn add(id: u64, query_id: &str, text: &str) {
     let Some(counters) = lock(&BY_ID).get(&id).and_then(Weak::upgrade) else { return };
-    let count = text.rsplit_once('=').and_then(|(name, amount)| {
-        Some((name, &counters.metrics.get(name)?.1, amount.parse::<u64>().ok()?))
-    });
-    let Some((name, total, amount)) = count else {
-        let catalog = &counters.catalog;
-        return mortise_spi::tracing::debug!(catalog, "{text:?} is no count of a declared metric");
+    let Some((name, Ok(amount))) = text.rsplit_once('=').map(|(name, n)| (name, n.parse::<u64>()))
+    else {
+        return;
     };
-    total.fetch_add(amount, Relaxed);
+    let mut totals = lock(&counters.totals);
+    if !totals.contains_key(name) && totals.len() >= counters.declared.len() + MAX_UNDECLARED {
+        return;
+    }
+    let total = totals.entry(name.to_owned()).or_default();
+    *total = total.saturating_add(amount);
+    drop(totals);
     if let Some(totals) = lock(&BY_QUERY).get_mut(query_id) {
         let total = totals.entry((counters.catalog.clone(), name.to_owned())).or_default();
         *total = total.saturating_add(amount);

@@ -1,5 +1,6 @@
 //! The HTTP protocols, on loopback, with plugins loaded from their libraries.
 
+mod connectors;
 mod direct;
 mod faults;
 mod fixture;

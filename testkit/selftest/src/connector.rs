@@ -3,12 +3,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use arrow_select::filter::filter_record_batch;
-use mortise_spi::arrow_array::cast::AsArray;
-use mortise_spi::arrow_array::types::Int64Type;
 use mortise_spi::arrow_array::{ArrayRef, BooleanArray, Int64Array, RecordBatch};
+use mortise_spi::arrow_schema::{DataType, Field, Schema};
 use mortise_spi::*;
 
-use crate::{Defect, switch};
+use crate::{Defect, pushdown, switch};
 
 const BATCHES_PER_SPLIT: usize = 4;
 
@@ -25,23 +24,12 @@ struct State {
     schemas: BTreeSet<String>,
     tables: BTreeMap<TableName, Vec<RecordBatch>>,
     writes: Vec<(WriteRequest, Vec<RecordBatch>)>,
+    views: BTreeMap<TableName, Table>,
+    queries: BTreeSet<String>,
 }
 
 fn numbers(values: Int64Array, nullable: bool) -> Result<RecordBatch> {
     Ok(RecordBatch::try_from_iter_with_nullable([("n", Arc::new(values) as ArrayRef, nullable)])?)
-}
-
-/// The comparisons of the first column that it pushes down.
-fn comparison(filter: &Predicate) -> Option<(Comparison, i64)> {
-    match filter {
-        Predicate::Compare { column, op, value: Value::Integer(value) }
-            if column == "n" || column == "id" =>
-        {
-            Some((*op, *value as i64))
-                .filter(|_| matches!(op, Comparison::Less | Comparison::Greater))
-        }
-        _ => None,
-    }
 }
 
 struct AbortsWhenDropped;
@@ -68,20 +56,13 @@ impl Tables {
         }
     }
 
-    fn filtered(&self, batch: RecordBatch, filter: &Predicate) -> Result<RecordBatch> {
-        let Some((op, bound)) = comparison(filter) else { return Ok(batch) };
-        let keep =
-            BooleanArray::from_unary(batch.column(0).as_primitive::<Int64Type>(), |n| match op {
-                Comparison::Less => n < bound + i64::from(self.defect.is("keeps-the-bound")),
-                _ => n > bound + i64::from(self.defect.is("skips-too-much")),
-            });
-        Ok(filter_record_batch(&batch, &keep)?)
-    }
-
     fn publish(&self, write: &str) -> Result<()> {
         let mut state = self.state();
         let (request, batches) = &mut state.writes[write.parse::<usize>().unwrap()];
         let (request, batches) = (request.clone(), std::mem::take(batches));
+        if request.replace && !self.defect.is("replace-appends") {
+            state.tables.remove(&request.table);
+        }
         if request.create.is_some()
             && state.tables.contains_key(&request.table)
             && batches.is_empty()
@@ -94,18 +75,44 @@ impl Tables {
 }
 
 impl Connector for Tables {
-    /// The first batch, and the process that listed it.
-    type Split = (usize, u32);
+    /// The first batch, the process that listed it, and a credential that does not belong here.
+    type Split = (usize, u32, Option<String>);
 
     fn describe() -> Descriptor {
-        let optional = [Capability::WRITES, Capability::SCHEMA_DDL, Capability::SINGLE_PROCESS];
+        let optional = [
+            Capability::WRITES,
+            Capability::SCHEMA_DDL,
+            Capability::SINGLE_PROCESS,
+            Capability::DELETES,
+            Capability::RENAMES,
+            Capability::REPLACEMENT,
+            Capability::VIEWS,
+        ];
         let optional = optional.map(|name| Capability::new(name).enabled_by(&["writable"]));
-        let always = [Capability::FILTER_PUSHDOWN, Capability::LIMIT_PUSHDOWN].map(Capability::new);
+        let always = [
+            Capability::FILTER_PUSHDOWN,
+            Capability::LIMIT_PUSHDOWN,
+            Capability::PATTERN_PUSHDOWN,
+            Capability::TOP_PUSHDOWN,
+            Capability::AGGREGATE_PUSHDOWN,
+            Capability::QUERY_SCOPE,
+        ]
+        .map(Capability::new);
         optional
             .into_iter()
             .chain(always)
             .fold(Defect::descriptor(), Descriptor::with_capability)
             .with_property(switch("writable"))
+            .with_property(
+                PropertySpec::new("token", PropertyType::String, "It is not checked.")
+                    .with_scope(PropertyScope::Credential),
+            )
+            .with_table_function(ProcedureSpec::new(
+                "default",
+                "numbers",
+                "The table of this name.",
+            ))
+            .with_metric("reads", "Splits that were read.")
     }
 
     fn open(_: &Context, config: &Config) -> Result<Self> {
@@ -119,7 +126,7 @@ impl Connector for Tables {
             state: Mutex::new(State {
                 schemas: ["default".to_owned()].into(),
                 tables,
-                writes: Vec::new(),
+                ..State::default()
             }),
         })
     }
@@ -130,42 +137,67 @@ impl Connector for Tables {
 
     fn list_tables(&self, _: &Context, schema: &str) -> Result<Vec<String>> {
         let state = self.state();
-        let tables =
-            state.tables.keys().filter(|name| name.schema == schema).map(|name| name.table.clone());
+        let tables = state
+            .tables
+            .keys()
+            .chain(state.views.keys())
+            .filter(|name| name.schema == schema)
+            .map(|name| name.table.clone());
         Ok(tables.chain(self.defect.is("lists-a-ghost").then(|| "ghost".to_owned())).collect())
     }
 
     fn table(&self, _: &Context, name: &TableName) -> Result<Option<Table>> {
         let numbers = TableName::new("default", "numbers");
         let name = if self.defect.is("invents-tables") { &numbers } else { name };
-        Ok(self.batches(name).first().map(|batch| Table::new(batch.schema())))
+        let view = self.state().views.get(name).cloned();
+        Ok(self.batches(name).first().map(|batch| Table::new(batch.schema())).or(view))
     }
 
     fn pushdown(&self, _: &Context, _: &TableName, filter: &Predicate) -> Result<Pushdown> {
-        Ok(match comparison(filter) {
-            Some((Comparison::Less, _)) => Pushdown::Exact,
-            Some(_) => Pushdown::Inexact,
-            None => Pushdown::Ignored,
+        Ok(pushdown::claim(filter))
+    }
+
+    fn uses_top(&self, _: &Context, scan: &ScanRequest) -> Result<bool> {
+        Ok(scan.top.as_ref().is_some_and(|top| pushdown::is_sorted(&top.order[0].column)))
+    }
+
+    fn grouping(&self, _: &Context, scan: &ScanRequest) -> Result<Grouping> {
+        let wanted = scan.aggregation.as_ref().filter(|it| it.group_by.is_empty());
+        Ok(match wanted.is_some_and(|it| it.aggregates == [Aggregate::CountRows]) {
+            true if self.defect.is("calls-partial-complete") => Grouping::Complete,
+            true => Grouping::Partial,
+            false => Grouping::Ignored,
         })
     }
 
-    fn splits(&self, _: &Context, scan: &ScanRequest) -> Result<SplitSource<Self::Split>> {
+    fn splits(&self, ctx: &Context, scan: &ScanRequest) -> Result<SplitSource<Self::Split>> {
         let starts = (0..self.batches(&scan.table).len()).step_by(BATCHES_PER_SPLIT);
         let repeated = self.defect.is("repeats-a-split").then_some(0);
         let starts = starts.skip(self.defect.is("forgets-a-split").into()).chain(repeated);
         let is_limited = scan.limit.is_some()
             && (scan.filters.is_empty() || self.defect.is("limits-before-filtering"));
         let starts = starts.take(if is_limited { 1 } else { usize::MAX });
-        Ok(SplitSource::new(starts.map(|start| (start, std::process::id()))))
+        let token = ctx
+            .session()
+            .credentials
+            .get("token")
+            .filter(|_| self.defect.is("sends-credentials"))
+            .map(str::to_owned);
+        Ok(SplitSource::new(starts.map(move |start| (start, std::process::id(), token.clone()))))
     }
 
     fn read(
         &self,
         ctx: &Context,
         scan: &ScanRequest,
-        (start, process): Self::Split,
+        (start, process, _): Self::Split,
     ) -> Result<BatchStream> {
         self.defect.enter()?;
+        let query = &ctx.session().query_id;
+        if !query.is_empty() && !self.state().queries.contains(query) {
+            return Err(Error::internal("the query is not open"));
+        }
+        ctx.count(if self.defect.is("misspells-a-metric") { "raeds" } else { "reads" }, 1);
         let (all, reads) = (self.batches(&scan.table), self.reads.fetch_add(1, Ordering::Relaxed));
         let length = match self.defect.name.as_str() {
             "overlapping-splits" => BATCHES_PER_SPLIT + 1,
@@ -182,11 +214,8 @@ impl Connector for Tables {
             },
             _ => BATCHES_PER_SPLIT,
         };
-        let filter = |batch: &RecordBatch| {
-            scan.filters
-                .iter()
-                .try_fold(batch.clone(), |batch, filter| self.filtered(batch, filter))
-        };
+        let filter = |batch: &RecordBatch| pushdown::apply(&self.defect, scan, batch.clone());
+        let columns = scan.aggregation.as_ref().map_or(all[0].schema(), |it| it.columns.clone());
         let batches: Vec<_> = all.iter().skip(start).take(length).map(filter).collect();
         let (ctx, ends_quietly) = (ctx.clone(), self.defect.is("ends-quietly"));
         let (panics, bomb) = (
@@ -198,7 +227,7 @@ impl Connector for Tables {
             assert!(!panics, "as planned");
             (!(ends_quietly && ctx.is_cancelled())).then(|| ctx.check().and(batch))
         });
-        Ok(BatchStream::new(all[0].schema(), batches))
+        Ok(BatchStream::new(columns, batches))
     }
 
     fn create_schema(&self, _: &Context, schema: &str, _: &Properties) -> Result<()> {
@@ -250,5 +279,73 @@ impl Connector for Tables {
 
     fn abort_write(&self, _: &Context, write: &str) -> Result<()> {
         if self.defect.is("abort-commits") { self.publish(write) } else { Ok(()) }
+    }
+
+    fn begin_query(&self, ctx: &Context) -> Result<()> {
+        self.state().queries.insert(ctx.session().query_id.clone());
+        Ok(())
+    }
+
+    fn end_query(&self, ctx: &Context) -> Result<()> {
+        let ends_all = self.defect.is("ends-every-query");
+        self.state().queries.retain(|query| !ends_all && *query != ctx.session().query_id);
+        Ok(())
+    }
+
+    fn delete_rows(&self, _: &Context, name: &TableName, filters: &[Predicate]) -> Result<u64> {
+        let is_exact = filters.iter().all(|filter| pushdown::claim(filter) != Pushdown::Ignored);
+        if !is_exact && !self.defect.is("deletes-too-much") {
+            return Err(Error::unsupported("this filter"));
+        }
+        let (mut state, mut deleted) = (self.changing()?, 0);
+        for batch in state.tables.get_mut(name).ok_or_else(|| Error::table_not_found(name))? {
+            let passes = pushdown::passing(&self.defect, batch, filters);
+            deleted += passes.true_count() as u64;
+            *batch = filter_record_batch(batch, &BooleanArray::new(!passes.values(), None))?;
+        }
+        Ok(deleted)
+    }
+
+    fn rename_table(&self, _: &Context, name: &TableName, new_name: &TableName) -> Result<()> {
+        let mut state = self.changing()?;
+        if state.tables.contains_key(new_name) && !self.defect.is("rename-overwrites") {
+            return Err(Error::table_exists(new_name));
+        }
+        let batches = state.tables.remove(name).ok_or_else(|| Error::table_not_found(name))?;
+        state.tables.insert(new_name.clone(), batches);
+        Ok(())
+    }
+
+    fn list_views(&self, _: &Context, schema: &str) -> Result<Vec<String>> {
+        let state = self.state();
+        Ok(state.views.keys().filter(|it| it.schema == schema).map(|it| it.table.clone()).collect())
+    }
+
+    fn create_view(
+        &self,
+        _: &Context,
+        name: &TableName,
+        view: &Table,
+        replace: bool,
+    ) -> Result<()> {
+        let (mut state, mut stored) = (self.changing()?, view.clone());
+        if state.tables.contains_key(name) || (state.views.contains_key(name) && !replace) {
+            return Err(Error::table_exists(name));
+        }
+        if self.defect.is("forgets-the-dialect") {
+            stored.view = stored.view.map(|view| View::new(view.sql, ""));
+        }
+        state.views.insert(name.clone(), stored);
+        Ok(())
+    }
+
+    fn drop_view(&self, _: &Context, name: &TableName) -> Result<()> {
+        self.changing()?.views.remove(name).map(drop).ok_or_else(|| Error::table_not_found(name))
+    }
+
+    fn table_function(&self, _: &Context, _: &ProcedureCall) -> Result<Table> {
+        let found =
+            if self.defect.is("misdescribes-calls") { DataType::Utf8 } else { DataType::Int64 };
+        Ok(Table::new(Arc::new(Schema::new(vec![Field::new("n", found, false)]))))
     }
 }

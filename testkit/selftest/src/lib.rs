@@ -5,6 +5,7 @@ mod connector;
 mod encoder;
 mod engine;
 mod functions;
+mod pushdown;
 mod spooling;
 
 use std::sync::Mutex;

@@ -1,9 +1,11 @@
+use std::ops::Range;
 use std::sync::Arc;
 
-use mortise_spi::arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use mortise_spi::arrow_array::{ArrayRef, BinaryArray, RecordBatch, RecordBatchOptions};
 use mortise_spi::arrow_schema::{DataType, Field, Schema};
 use mortise_spi::{
-    Context, ErrorKind, FunctionNamespace, FunctionSpec, Result, Signature, SignatureType,
+    Context, ErrorKind, FunctionKind, FunctionNamespace, FunctionSpec, Result, Signature,
+    SignatureType,
 };
 
 use super::{Check, check};
@@ -27,6 +29,11 @@ pub(super) const CHECKS: &[Check] = &[
         "functions.concurrency",
         concurrency,
         "Calls that run at once give the same values as one alone.",
+    ),
+    check(
+        "functions.aggregates",
+        aggregates,
+        "An aggregate gives the same value however its rows are divided and merged.",
     ),
 ];
 
@@ -62,18 +69,23 @@ fn arguments_of(signature: &Signature) -> Option<RecordBatch> {
     RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options).ok()
 }
 
-impl Call<'_> {
-    /// Returns `None` if the function rejects the values, which is allowed because they are made
-    /// up.
-    fn invoke(&self, arguments: &RecordBatch) -> Result<Option<ArrayRef>> {
-        match self.namespace.invoke(self.ctx, &self.function.name, arguments) {
-            Err(error)
-                if matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::InvalidInput) =>
-            {
-                Ok(None)
-            }
-            other => other.map(Some),
+/// Returns `None` if the function rejects its arguments, which is allowed because they are made up.
+fn unless_rejected<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::InvalidInput) => {
+            Ok(None)
         }
+        other => other.map(Some),
+    }
+}
+
+fn is_scalar(function: &FunctionSpec) -> bool {
+    function.kind == FunctionKind::Scalar
+}
+
+impl Call<'_> {
+    fn invoke(&self, arguments: &RecordBatch) -> Result<Option<ArrayRef>> {
+        unless_rejected(self.namespace.invoke(self.ctx, &self.function.name, arguments))
     }
 
     fn values(&self, arguments: &RecordBatch) -> Verdict<Option<Rows>> {
@@ -120,29 +132,24 @@ fn each_call(
 }
 
 fn signatures(harness: &Harness<'_>) -> Verdict {
-    each_call(
-        harness,
-        |_| true,
-        |call| {
-            let single_rows = (0..ROWS).map(|row| call.arguments.slice(row, 1));
-            let mut results = Vec::new();
-            for arguments in single_rows.chain([call.arguments.clone(), call.arguments.slice(0, 0)])
-            {
-                results.extend(call.invoke(&arguments)?);
-            }
-            ensure!(!results.is_empty(), "it refuses every call, even one with no row");
-            for found in results.iter().map(|values| values.data_type()) {
-                ensure!(found == call.returns, "it returned {found}, not {}", call.returns);
-            }
-            Ok(())
-        },
-    )
+    each_call(harness, is_scalar, |call| {
+        let single_rows = (0..ROWS).map(|row| call.arguments.slice(row, 1));
+        let mut results = Vec::new();
+        for arguments in single_rows.chain([call.arguments.clone(), call.arguments.slice(0, 0)]) {
+            results.extend(call.invoke(&arguments)?);
+        }
+        ensure!(!results.is_empty(), "it refuses every call, even one with no row");
+        for found in results.iter().map(|values| values.data_type()) {
+            ensure!(found == call.returns, "it returned {found}, not {}", call.returns);
+        }
+        Ok(())
+    })
 }
 
 fn deterministic(harness: &Harness<'_>) -> Verdict {
     each_call(
         harness,
-        |function| function.deterministic,
+        |function| is_scalar(function) && function.deterministic,
         |call| {
             let (rows, alone): (Vec<_>, Vec<_>) = call.accepted()?.into_iter().unzip();
             let batch = arrow_select::concat::concat_batches(call.arguments.schema_ref(), &rows)?;
@@ -153,21 +160,65 @@ fn deterministic(harness: &Harness<'_>) -> Verdict {
 }
 
 fn concurrency(harness: &Harness<'_>) -> Verdict {
+    each_call(harness, is_scalar, |call| {
+        let accepted = call.accepted()?;
+        let repeat = |thread: usize| {
+            for (row, alone) in accepted.iter().cycle().skip(thread).take(2 * ROWS) {
+                let again = call.values(row)?.unwrap_or_default();
+                if call.function.deterministic {
+                    again.equal_in_order(alone)?;
+                }
+            }
+            Ok(())
+        };
+        at_once(THREADS, repeat).map(drop)
+    })
+}
+
+fn aggregates(harness: &Harness<'_>) -> Verdict {
     each_call(
         harness,
-        |_| true,
+        |function| function.kind == FunctionKind::Aggregate,
         |call| {
-            let accepted = call.accepted()?;
-            let repeat = |thread: usize| {
-                for (row, alone) in accepted.iter().cycle().skip(thread).take(2 * ROWS) {
-                    let again = call.values(row)?.unwrap_or_default();
-                    if call.function.deterministic {
-                        again.equal_in_order(alone)?;
-                    }
-                }
-                Ok(())
-            };
-            at_once(THREADS, repeat).map(drop)
+            // The sample's last rows have extreme values, which a function may reject.
+            let mut was_accepted = false;
+            for rows in 0..=ROWS {
+                was_accepted |= merges(call, &call.arguments.slice(0, rows))
+                    .during(format_args!("over {rows} rows"))?;
+            }
+            ensure!(was_accepted, "it refuses every call, even one with no row");
+            Ok(())
         },
     )
+}
+
+/// Computes an aggregate in one piece, and from a state for each row and one for no row. Returns
+/// whether it took the arguments.
+fn merges(call: &Call<'_>, arguments: &RecordBatch) -> Verdict<bool> {
+    let (ctx, namespace, name) = (call.ctx, &call.namespace, &call.function.name);
+    let all = |count: usize| [Range { start: 0, end: count }];
+    let whole = namespace.accumulate(ctx, name, arguments, &all(arguments.num_rows()));
+    let Some(whole) = unless_rejected(whole.and_then(|state| namespace.finish(ctx, name, &state)))?
+    else {
+        return Ok(false);
+    };
+    ensure!(
+        whole.data_type() == call.returns,
+        "it returned {}, not {}",
+        whole.data_type(),
+        call.returns
+    );
+
+    let groups: Vec<_> =
+        std::iter::once(0..0).chain((0..arguments.num_rows()).map(|row| row..row + 1)).collect();
+    let states = namespace.accumulate(ctx, name, arguments, &groups)?;
+    let reversed = BinaryArray::from_iter(states.iter().rev());
+    let merged = namespace.merge(ctx, name, &reversed, &all(groups.len()))?;
+    let rows = |values| Rows::of([&RecordBatch::try_from_iter([("", values)])?]);
+    if call.function.deterministic {
+        rows(namespace.finish(ctx, name, &merged)?)?
+            .equal_in_order(&rows(whole)?)
+            .during("after a merge")?;
+    }
+    Ok(true)
 }

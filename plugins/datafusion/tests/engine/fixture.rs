@@ -144,3 +144,30 @@ pub fn eventually(what: &str, holds: impl Fn() -> bool) {
         std::thread::sleep(Duration::from_millis(5));
     }
 }
+
+/// A session in a new schema of `memory`.
+pub struct Scratch(mortise_host::SqlSession);
+
+impl Scratch {
+    pub fn new(schema: &str) -> Self {
+        let mut scratch = Self(SHARED.host.session());
+        scratch.rows(&format!("CREATE SCHEMA memory.{schema}"));
+        scratch.rows(&format!("USE memory.{schema}"));
+        scratch
+    }
+
+    fn run(&mut self, sql: &str) -> Result<Vec<String>> {
+        Ok(lines(&self.0.execute(sql)?.collect::<Result<Vec<_>>>()?))
+    }
+
+    #[track_caller]
+    pub fn rows(&mut self, sql: &str) -> Vec<String> {
+        self.run(sql).expect(sql)
+    }
+
+    #[track_caller]
+    pub fn refuses(&mut self, sql: &str, cause: &str) {
+        let error = self.run(sql).expect_err(sql);
+        assert!(error.message().contains(cause), "{sql}: {error}");
+    }
+}

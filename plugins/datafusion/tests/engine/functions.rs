@@ -141,3 +141,32 @@ fn overloads_of_the_default_namespace_are_chosen_and_their_results_checked() {
     let error = run("SELECT liar(1)").unwrap_err();
     assert!(error.message().starts_with("echo.liar returned 1 values of Int32"), "{error}");
 }
+
+#[test]
+fn a_plugins_aggregate_equals_the_same_value_in_sql() {
+    let addresses = "WITH t AS (SELECT l_orderkey % 3000 AS k, nullif(l_partkey % 256, 7) AS byte FROM tpch.tiny.lineitem), \
+                     a AS (SELECT *, example.ipv4('10.0.0.' || CAST(byte AS varchar)) AS address FROM t)";
+    // Addresses share the bits above the highest one in which the least and the greatest differ.
+    let by_hand = "31 - CAST(floor(log2((min(byte) ^ max(byte)) + 0.5e0)) AS bigint)";
+    for rest in [
+        "GROUP BY k",
+        "GROUP BY ROLLUP (k % 5)",
+        "WHERE byte < 9",
+        "WHERE k < 0",
+        "WHERE byte IS NULL",
+    ] {
+        let sql = |value: &str| format!("{addresses} SELECT {value} FROM a {rest} ORDER BY 1");
+        assert_eq!(
+            rows(&sql("example.ipv4_prefix_length(address)")),
+            rows(&sql(by_hand)),
+            "{rest}"
+        );
+    }
+    let two = "(VALUES (1, '10.0.0.1'), (2, '10.0.0.3'), (3, '11.0.0.0')) v(n, text)";
+    let call = "example.ipv4_prefix_length(example.ipv4(text))";
+    assert_eq!(rows(&format!("SELECT {call} FILTER (WHERE n < 3) FROM {two}")), ["30"]);
+    assert_eq!(
+        rows(&format!("SELECT {call} OVER (ORDER BY n) FROM {two} ORDER BY n")),
+        ["32", "30", "7"]
+    );
+}

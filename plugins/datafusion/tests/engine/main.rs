@@ -1,6 +1,8 @@
 //! The engine, through the real host and with its plugins loaded as libraries.
 
 mod answers;
+mod changes;
+mod connector_work;
 mod dialect;
 mod errors;
 mod execution;
@@ -10,4 +12,5 @@ mod limits;
 mod plans;
 mod probe;
 mod pushdown;
+mod views;
 mod writes;

@@ -8,7 +8,7 @@ use proptest::sample::select;
 use crate::fixture::*;
 use crate::probe::{Record, SAMPLE_ROWS};
 
-const OFF: &str = "SET SESSION pushdown_enabled = false";
+pub const OFF: &str = "SET SESSION pushdown_enabled = false";
 
 fn comparison(column: &'static str, values: &'static [&'static str]) -> BoxedStrategy<String> {
     let (op, value) = (select(&["=", "<>", "<", "<=", ">", ">="][..]), select(values));
@@ -25,11 +25,16 @@ fn comparison(column: &'static str, values: &'static [&'static str]) -> BoxedStr
     .boxed()
 }
 
-fn condition() -> impl Strategy<Value = String> {
+pub fn condition() -> impl Strategy<Value = String> {
     let leaf = prop_oneof![
         comparison("n", &["-1", "0", "1", "2147483647", "2147483648", "0.5", "NULL"]),
         comparison("x", &["nan()", "-nan()", "0e0", "-0e0", "1.5", "1", "-infinity()", "NULL"]),
         comparison("s", &["''", "'a'", "'B'", "'é'", "'aa'", "NULL"]),
+        (
+            select(&["LIKE", "NOT LIKE", "ILIKE"][..]),
+            select(&["a%", "b%", "_", "%b", "a_%", "", "%", r"a\%", "_%_"][..])
+        )
+            .prop_map(|(like, pattern)| format!("s {like} '{pattern}'")),
         select(&["b", "b = false", "b IS NOT TRUE", "s LIKE 'a%'", "n < id"][..])
             .prop_map(str::to_owned),
     ];

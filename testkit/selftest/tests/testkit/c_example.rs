@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use mortise_host::{Host, HostBuilder, ScanOptions};
 use mortise_spi::{Context, ErrorKind, QualifiedName, Result, Value};
 
-use crate::{CHILD, PUSHDOWN, WRITES, Workshop, edited, isolated, passes_but_skips, source};
+use crate::{
+    CHILD, PUSHDOWN, SINCE_1_1, WRITES, Workshop, edited, isolated, passes_but_skips, source,
+};
 
 const EXAMPLE: &str = "examples/c-connector/connector.c";
 
@@ -19,7 +21,10 @@ fn builder(library: &Path) -> HostBuilder {
 
 #[test]
 fn it_passes_the_checks() {
-    passes_but_skips(&isolated(build(&Workshop::new())), &[&PUSHDOWN[..], &WRITES].concat());
+    passes_but_skips(
+        &isolated(build(&Workshop::new())),
+        &[&PUSHDOWN[..], &WRITES, &SINCE_1_1].concat(),
+    );
 }
 
 #[test]

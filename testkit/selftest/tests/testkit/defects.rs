@@ -32,6 +32,17 @@ const CASES: &[(&str, &str, &str)] = &[
     ("connector.abort", "abort-commits", "a table is left"),
     ("connector.create-and-drop", "drop-keeps", "still there"),
     ("connector.schemas", "creates-twice", "creating a schema twice succeeded"),
+    ("connector.pushdown-patterns", "ignores-case", "do not belong"),
+    ("connector.pushdown-top", "top-ascends", "row 1 of the order is missing"),
+    ("connector.pushdown-aggregates", "calls-partial-complete", "12 rows for 1 groups"),
+    ("connector.query-scope", "ends-every-query", "after other queries have ended"),
+    ("connector.credentials", "sends-credentials", "holds a credential"),
+    ("connector.metrics", "misspells-a-metric", "it counts 'raeds'"),
+    ("connector.table-functions", "misdescribes-calls", "(n Int64), not (n Utf8)"),
+    ("connector.delete", "deletes-too-much", "it says 120 rows"),
+    ("connector.rename", "rename-overwrites", "a name that is taken succeeded"),
+    ("connector.replace", "replace-appends", "after a replacement"),
+    ("connector.views", "forgets-the-dialect", "a view came back as"),
     ("encoder.round-trip", "reorders", "row 1 is (0), not (1)"),
     ("encoder.empty", "needs-a-batch", "with no batch"),
     ("encoder.independent", "one-header", "segment 3"),
@@ -58,6 +69,7 @@ const CASES: &[(&str, &str, &str)] = &[
     ("functions.signatures", "wrong-type", "Int32, not Int64"),
     ("functions.deterministic", "reads-the-first-row", "in a batch"),
     ("functions.concurrency", "single-threaded", "busy"),
+    ("functions.aggregates", "merges-two-states", "after a merge"),
 ];
 
 /// Those that are about a connector which does not write.

@@ -13,7 +13,7 @@ use {
     mortise_plugin_parquet as _, mortise_plugin_tpch as _,
 };
 
-use crate::{PUSHDOWN, WRITES, isolated, passes_but_skips};
+use crate::{PUSHDOWN, SINCE_1_1, WRITES, isolated, passes_but_skips};
 
 /// A module of three tests. `$check` gets the suite, to configure and run.
 macro_rules! in_every_way {
@@ -65,20 +65,20 @@ fn files_to_read() -> TempDir {
 in_every_way!(tpch in "mortise-plugin-tpch", |suite| {
     let tables = [("tiny", "nation", Some(25)), ("tiny", "supplier", None), ("sf100000", "lineitem", None)];
     let suite = tables.into_iter().fold(suite, |suite, (schema, table, rows)| suite.table(TableName::new(schema, table), rows));
-    passes_but_skips(&suite.property("tpch.rows-per-split", "30").max_rows(200), &[&PUSHDOWN[..], &WRITES].concat());
+    passes_but_skips(&suite.property("tpch.rows-per-split", "30").max_rows(200), &[&PUSHDOWN[..], &WRITES, &SINCE_1_1].concat());
 });
 
-in_every_way!(memory in "mortise-plugin-memory", |suite| passes_but_skips(&suite.allow_writes("scratch"), &PUSHDOWN));
+in_every_way!(memory in "mortise-plugin-memory", |suite| passes_but_skips(&suite.allow_writes("scratch"), &["pushdown-limit", "credentials", "table-functions"]));
 
 in_every_way!(files in "mortise-plugin-files", |suite| {
     let folder = files_to_read();
-    passes_but_skips(&suite.property("files.location", text(&folder)).allow_writes("scratch"), &[]);
+    passes_but_skips(&suite.property("files.location", text(&folder)).allow_writes("scratch"), &SINCE_1_1[..7]);
     assert!(!folder.path().join("scratch").exists());
 });
 
 in_every_way!(ledger_metadata in "ledger-metadata" with "ledger-data", |suite| {
     let suite = suite.table(TableName::new("books", "entries"), Some(730));
-    passes_but_skips(&suite, &[&PUSHDOWN[..], &WRITES].concat());
+    passes_but_skips(&suite, &[&PUSHDOWN[..], &WRITES, &SINCE_1_1].concat());
 });
 
 in_every_way!(json in "mortise-plugin-json", |suite| passes_but_skips(&suite, &["disclaimed"]));

@@ -10,7 +10,9 @@ use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use mortise_spi::{Context, ErrorKind, Location, Result};
 use mortise_testkit::{Outcome, Suite};
 
-use crate::{CHILD, PUSHDOWN, WRITES, Workshop, edited, isolated, passes_but_skips, source};
+use crate::{
+    CHILD, PUSHDOWN, SINCE_1_1, WRITES, Workshop, edited, isolated, passes_but_skips, source,
+};
 
 /// The frozen header comes first. The other folder is for `mortise_helpers.h`.
 const INCLUDES: [&str; 2] = ["tests/abi-1.0", "spi/include"];
@@ -24,12 +26,12 @@ pub fn all_pass(start: fn(PathBuf) -> Suite) {
     let workshop = Workshop::new();
     let suite = |plugin| start(build(&workshop, plugin));
     let connector = suite("metadata").with_library(build(&workshop, "data"));
-    passes_but_skips(&connector, &[&PUSHDOWN[1..], &WRITES].concat());
+    passes_but_skips(&connector, &[&PUSHDOWN[1..], &WRITES, &SINCE_1_1].concat());
     passes_but_skips(&suite("encoder"), &[]);
     let spooling = suite("spooling").property("frozen.folder", workshop.path().to_str().unwrap());
     passes_but_skips(&spooling.allow_writes("frozen"), &[]);
     passes_but_skips(&suite("engine"), &["plan-round-trip"]);
-    passes_but_skips(&suite("functions"), &[]);
+    passes_but_skips(&suite("functions"), &["aggregates"]);
 }
 
 #[test]

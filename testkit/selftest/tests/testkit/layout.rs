@@ -1,5 +1,6 @@
-//! Nothing that 1.0 declared may change. Anything may be added.
+//! Nothing that a release declared may change. Anything may be added.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::process::Command;
 
@@ -7,7 +8,7 @@ use mortise_spi::internal::{Interface, Method, MortiseContext, MortiseMessage};
 
 use crate::{Workshop, edited, source};
 
-const SNAPSHOT: &str = "tests/abi-1.0/layout.txt";
+const RELEASES: [&str; 2] = ["tests/abi-1.0", "tests/abi-1.1"];
 const TODAY: &str = "spi/include/mortise.h";
 
 fn without_comments(header: &str) -> String {
@@ -86,12 +87,17 @@ fn interfaces() -> impl Iterator<Item = String> {
     })
 }
 
-/// The lines of the snapshot that no longer hold.
+/// The lines of every release's snapshot.
+fn promises() -> BTreeSet<String> {
+    let snapshots = RELEASES.map(|release| source(&format!("{release}/layout.txt")));
+    let lines = snapshots.iter().flat_map(|snapshot| snapshot.lines());
+    lines.filter(|line| !line.starts_with('#')).map(str::to_owned).collect()
+}
+
+/// The promises that no longer hold.
 fn broken_by(header: &str) -> Vec<String> {
     let facts: Vec<String> = facts(header).into_iter().chain(interfaces()).collect();
-    let snapshot = source(SNAPSHOT);
-    let promised = snapshot.lines().filter(|line| !line.starts_with('#'));
-    promised.filter(|line| !facts.iter().any(|fact| fact == line)).map(str::to_owned).collect()
+    promises().into_iter().filter(|line| !facts.contains(line)).collect()
 }
 
 #[test]
@@ -100,23 +106,34 @@ fn todays_header_keeps_every_line_of_the_snapshot() {
 }
 
 #[test]
-fn the_snapshot_is_all_of_the_frozen_header() {
-    let snapshot = source(SNAPSHOT);
-    let recorded: Vec<&str> = snapshot
-        .lines()
-        .filter(|line| !line.starts_with('#') && !line.starts_with("interface"))
-        .collect();
-    assert_eq!(facts(&source("tests/abi-1.0/mortise.h")), recorded);
+fn each_snapshot_is_all_of_its_frozen_header() {
+    for release in RELEASES {
+        let snapshot = source(&format!("{release}/layout.txt"));
+        let is_fact = |line: &&str| !line.starts_with('#') && !line.starts_with("interface");
+        let recorded: Vec<&str> = snapshot.lines().filter(is_fact).collect();
+        assert_eq!(facts(&source(&format!("{release}/mortise.h"))), recorded);
+    }
 }
 
 #[test]
 fn the_hosts_own_structs_have_the_recorded_sizes() {
-    let snapshot = source(SNAPSHOT);
+    for (name, size) in [
+        ("MortiseMessage", size_of::<MortiseMessage>()),
+        ("MortiseContext", size_of::<MortiseContext>()),
+    ] {
+        let start = format!("struct {name}: {size} bytes");
+        assert!(promises().iter().any(|line| line.starts_with(&start)), "{start}");
+    }
+}
+
+#[test]
+fn todays_header_is_frozen_whole() {
+    let (facts, promises) = (facts(&source(TODAY)).into_iter().chain(interfaces()), promises());
+    let missing: Vec<String> = facts.filter(|fact| !promises.contains(fact)).collect();
     assert!(
-        snapshot.contains(&format!("struct MortiseMessage: {} bytes", size_of::<MortiseMessage>()))
-    );
-    assert!(
-        snapshot.contains(&format!("struct MortiseContext: {} bytes", size_of::<MortiseContext>()))
+        missing.is_empty(),
+        "add these to the coming release's layout.txt:\n{}",
+        missing.join("\n")
     );
 }
 

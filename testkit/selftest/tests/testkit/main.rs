@@ -6,6 +6,7 @@ mod debugging;
 mod defects;
 mod first_party;
 mod frozen;
+mod frozen_1_1;
 mod layout;
 
 use std::path::{Path, PathBuf};
@@ -80,3 +81,17 @@ fn passes_but_skips(suite: &Suite, skipped: &[&str]) {
 
 const WRITES: [&str; 4] = ["commit", "abort", "create-and-drop", "schemas"];
 const PUSHDOWN: [&str; 2] = ["pushdown-exact", "pushdown-limit"];
+/// The checks of what ABI 1.0 did not have.
+const SINCE_1_1: [&str; 11] = [
+    "pushdown-patterns",
+    "pushdown-top",
+    "pushdown-aggregates",
+    "query-scope",
+    "credentials",
+    "metrics",
+    "table-functions",
+    "delete",
+    "rename",
+    "replace",
+    "views",
+];

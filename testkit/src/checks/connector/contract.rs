@@ -64,7 +64,7 @@ pub(super) fn disclaimed(harness: &Harness<'_>) -> Verdict {
     let (ctx, metadata, table) = (halves.ctx, &halves.metadata, absent_table(&halves)?);
     let call = ProcedureCall::new("system", unique_name(), Properties::new());
     type Attempt<'a> = &'a dyn Fn() -> mortise_spi::Result<()>;
-    let attempts: [(&str, &str, Attempt<'_>); 5] = [
+    let attempts: [(&str, &str, Attempt<'_>); 8] = [
         (Capability::WRITES, "inserting into a table", &|| {
             let handle = metadata.begin_write(ctx, &WriteRequest::insert(table.clone()))?;
             // The write was accepted, whatever becomes of its clean-up.
@@ -77,6 +77,11 @@ pub(super) fn disclaimed(harness: &Harness<'_>) -> Verdict {
         (Capability::SYSTEM_TABLES, "reading a system table", &|| {
             metadata.read_system_table(ctx, &table).map(drop)
         }),
+        (Capability::DELETES, "deleting rows", &|| {
+            metadata.delete_rows(ctx, &table, &[]).map(drop)
+        }),
+        (Capability::RENAMES, "renaming a table", &|| metadata.rename_table(ctx, &table, &table)),
+        (Capability::VIEWS, "dropping a view", &|| metadata.drop_view(ctx, &table)),
         (Capability::PROCEDURES, "calling a procedure", &|| {
             metadata.call_procedure(ctx, &call).map(drop)
         }),

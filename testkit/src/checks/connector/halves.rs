@@ -7,8 +7,8 @@ use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::semver::Version;
 use mortise_spi::{
-    BatchStream, Context, DataConnector, Envelope, MetadataConnector, PayloadRole, ReadRequest,
-    Result, ScanPlan, ScanRequest, SplitRequest, TableKind, TableName,
+    BatchStream, Capability, Context, DataConnector, Envelope, MetadataConnector, PayloadRole,
+    ReadRequest, Result, ScanPlan, ScanRequest, SplitRequest, TableKind, TableName,
 };
 
 use super::temporary_table::TemporaryTable;
@@ -30,6 +30,8 @@ pub(super) struct Halves<'a> {
     pub(super) data: Arc<dyn DataConnector>,
     pub(super) handle_version: Version,
     pub(super) split_version: Version,
+    /// Whether temporary tables get the texts and floats that other systems compare differently.
+    pub(super) has_awkward_values: bool,
 }
 
 /// A table that the checks read.
@@ -72,6 +74,10 @@ impl<'a> Halves<'a> {
         Self::in_host(harness, harness.host)
     }
 
+    pub(super) fn with_awkward_values(harness: &'a Harness<'a>) -> Verdict<Self> {
+        Ok(Self { has_awkward_values: true, ..Self::of(harness)? })
+    }
+
     pub(super) fn in_host(harness: &'a Harness<'a>, host: &Host) -> Verdict<Self> {
         let catalog = host.catalog(CATALOG)?;
         Ok(Self {
@@ -81,6 +87,7 @@ impl<'a> Halves<'a> {
             data: catalog.unchecked_data()?,
             handle_version: agreed(&catalog, PayloadRole::TableHandle)?,
             split_version: agreed(&catalog, PayloadRole::Split)?,
+            has_awkward_values: false,
             catalog,
         })
     }
@@ -103,7 +110,11 @@ impl<'a> Halves<'a> {
         let mut names = self.harness.setup.suite.tables.clone();
         if names.is_empty() {
             for schema in self.metadata.list_schemas(self.ctx)?.iter().take(MAX_SCHEMAS) {
-                let tables = self.metadata.list_tables(self.ctx, schema).during(schema)?;
+                let mut tables = self.metadata.list_tables(self.ctx, schema).during(schema)?;
+                if self.harness.can(Capability::VIEWS) {
+                    let views = self.metadata.list_views(self.ctx, schema).during(schema)?;
+                    tables.retain(|table| !views.contains(table));
+                }
                 names.extend(tables.into_iter().map(|table| (TableName::new(schema, table), None)));
                 if names.len() >= MAX_TABLES {
                     break;

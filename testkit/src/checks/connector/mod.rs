@@ -1,9 +1,15 @@
+mod aggregates;
+mod changes;
 mod contract;
 mod halves;
 mod pushdown;
+mod queries;
 mod reads;
 mod splits;
+mod table_functions;
 mod temporary_table;
+mod top;
+mod unfiltered;
 mod writes;
 
 use super::{Check, check};
@@ -86,5 +92,56 @@ pub(super) const CHECKS: &[Check] = &[
         "connector.schemas",
         writes::schemas,
         "A schema cannot be created twice, and a dropped one is gone.",
+    ),
+    check(
+        "connector.pushdown-patterns",
+        pushdown::patterns,
+        "A prefix or a pattern is matched as the engine matches it, in which case matters.",
+    ),
+    check(
+        "connector.pushdown-top",
+        top::first_rows,
+        "A top leaves the rows that come first, wherever NULL and NaN belong.",
+    ),
+    check(
+        "connector.pushdown-aggregates",
+        aggregates::groups,
+        "Groups that a scan computes merge into those of its rows.",
+    ),
+    check(
+        "connector.query-scope",
+        queries::scope,
+        "A query that ends, even by cancellation, leaves the others working.",
+    ),
+    check(
+        "connector.credentials",
+        queries::credentials,
+        "Credentials are in no handle or split, and do not outlast their call.",
+    ),
+    check("connector.metrics", queries::metrics, "Everything that it counts is declared."),
+    check(
+        "connector.table-functions",
+        table_functions::columns,
+        "A table function gives the columns that it describes.",
+    ),
+    check(
+        "connector.delete",
+        changes::delete,
+        "A delete removes exactly the rows that pass, or is refused and removes none.",
+    ),
+    check(
+        "connector.rename",
+        changes::rename,
+        "A renamed table keeps its rows, and takes no other's name.",
+    ),
+    check(
+        "connector.replace",
+        changes::replace,
+        "A table is replaced at the commit, and not before.",
+    ),
+    check(
+        "connector.views",
+        changes::views,
+        "A view comes back as it was stored, and takes no table's place.",
     ),
 ];

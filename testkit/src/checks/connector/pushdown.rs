@@ -1,104 +1,13 @@
 //! Compares what a scan does with filters and limits with the testkit's own evaluation.
 
-use mortise_spi::arrow_array::RecordBatch;
-use mortise_spi::{Capability, Predicate, Pushdown, ScanRequest};
+use mortise_spi::{Capability, Pushdown};
 
-use super::halves::{ALL_TOO_LARGE, Halves, Sample};
-use crate::filters::{Cells, shown};
+use super::halves::{ALL_TOO_LARGE, Halves};
+use super::unfiltered::{MAX_FILTERS, each_known};
+use crate::filters::{Cells, shown, spread};
 use crate::harness::Harness;
 use crate::outcome::{ErrorContext, Verdict, ensure, skip};
-use crate::rows::{Rows, conform};
-
-/// The most filters of one kind that are tried on a table of few rows.
-const MAX_FILTERS: usize = 200;
-/// Roughly the most rows that filtered scans read from one table.
-const ROW_BUDGET: usize = 50_000;
-
-/// A whole table, as it is without a filter.
-struct UnfilteredTable<'a> {
-    halves: &'a Halves<'a>,
-    sample: &'a Sample,
-    batches: Vec<RecordBatch>,
-    rows: Rows,
-    cells: Cells,
-}
-
-impl<'a> UnfilteredTable<'a> {
-    fn read(halves: &'a Halves<'a>, sample: &'a Sample) -> Verdict<Option<Self>> {
-        let Some(scan) = halves.whole(sample)? else {
-            return Ok(None);
-        };
-        scan.splits.iter().try_for_each(|(_, read)| conform(&read.schema, &[], &sample.columns))?;
-        let batches: Vec<RecordBatch> = scan.batches().cloned().collect();
-        let (rows, cells) = (scan.rows()?, Cells::of(&sample.columns, &batches));
-        Ok(Some(Self { halves, sample, batches, rows, cells }))
-    }
-
-    fn request(&self, filter: &Predicate) -> ScanRequest {
-        let mut request = self.halves.request(self.sample);
-        request.filters = vec![filter.clone()];
-        request
-    }
-
-    /// The sample filters for which the connector answers `wanted`.
-    fn claimed_as(&self, wanted: Pushdown) -> Verdict<Vec<Predicate>> {
-        let mut claimed = Vec::new();
-        for filter in spread(self.cells.filters(), 5 * MAX_FILTERS) {
-            let plan = self.halves.metadata.plan_scan(self.halves.ctx, &self.request(&filter));
-            if plan.during(shown(&filter))?.filters.first().copied().unwrap_or_default() == wanted {
-                claimed.push(filter);
-            }
-        }
-        Ok(spread(claimed, (ROW_BUDGET / self.rows.len().max(1)).clamp(5, MAX_FILTERS)))
-    }
-
-    fn passing(&self, filter: &Predicate) -> Rows {
-        self.rows.filtered(&self.cells.passing(filter))
-    }
-
-    fn is_exact(&self, filter: &Predicate) -> Verdict {
-        let mut request = self.request(filter);
-        self.halves.scan(&request)?.rows()?.equal(&self.passing(filter))?;
-
-        // A filter may name a column that the scan does not return.
-        let named = filter.columns().unwrap_or_default();
-        let others = (0..request.columns.len())
-            .filter(|index| !named.contains(request.columns[*index].as_str()));
-        let other: Vec<usize> = others.take(1).collect();
-        request.columns = other.iter().map(|index| request.columns[*index].clone()).collect();
-        let scan = self.halves.scan(&request)?;
-        if scan.plan.filters.first() != Some(&Pushdown::Exact) {
-            return Ok(());
-        }
-        let narrow = self
-            .batches
-            .iter()
-            .map(|batch| batch.project(&other))
-            .collect::<Result<Vec<_>, _>>()?;
-        let expected = Rows::of(&narrow)?.filtered(&self.cells.passing(filter));
-        scan.rows()?.equal(&expected).during("not asking for its columns")
-    }
-
-    fn loses_nothing(&self, found: &Rows, filter: &Predicate) -> Verdict {
-        found.include(&self.passing(filter)).and_then(|()| found.lie_within(&self.rows))
-    }
-}
-
-/// At most `most` of the items, evenly spaced.
-fn spread<T: Clone>(items: Vec<T>, most: usize) -> Vec<T> {
-    let count = items.len().min(most);
-    (0..count).map(|index| items[index * items.len() / count].clone()).collect()
-}
-
-fn each_known(
-    halves: &Halves<'_>,
-    lacking: &str,
-    examine: impl Fn(&UnfilteredTable<'_>) -> Verdict<bool>,
-) -> Verdict {
-    halves.each_table(lacking, |sample| {
-        UnfilteredTable::read(halves, sample)?.map_or(Ok(false), |known| examine(&known))
-    })
-}
+use crate::rows::conform;
 
 /// The host treats an undeclared claim as inexact, so its author would never see it take effect.
 fn claims_nothing_exact(halves: &Halves<'_>) -> Verdict {
@@ -187,5 +96,23 @@ pub(super) fn limit(harness: &Harness<'_>) -> Verdict {
             );
         }
         Ok(true)
+    })
+}
+
+pub(super) fn patterns(harness: &Harness<'_>) -> Verdict {
+    harness.require(Capability::PATTERN_PUSHDOWN)?;
+    let halves = Halves::with_awkward_values(harness)?;
+    each_known(&halves, "no table that is small enough has text", |known| {
+        let patterns = known.cells.patterns();
+        for filter in known.claimed_among(patterns.clone(), Pushdown::Exact)? {
+            known.is_exact(&filter).during(shown(&filter))?;
+        }
+        let mut others = known.claimed_among(patterns.clone(), Pushdown::Inexact)?;
+        others.extend(spread(known.claimed_among(patterns.clone(), Pushdown::Ignored)?, 3));
+        for filter in &others {
+            let found = halves.scan(&known.request(filter)).and_then(|scan| scan.rows());
+            found.and_then(|found| known.loses_nothing(&found, filter)).during(shown(filter))?;
+        }
+        Ok(!patterns.is_empty())
     })
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use mortise_spi::arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
+use mortise_spi::arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 use mortise_spi::arrow_schema::{DataType, Field, Schema, SchemaRef};
 use mortise_spi::{
     BatchStream, Capability, Envelope, Fragment, PayloadRole, Properties, Result, TableDefinition,
@@ -18,6 +18,10 @@ use crate::rows::Rows;
 const WRITERS: i64 = 3;
 const BATCHES_PER_WRITER: i64 = 4;
 const BATCH_ROWS: i64 = 10;
+const AWKWARD_TEXTS: [&str; 16] = [
+    "", "a", "A", "a ", "ab", "Ab", "a%", "a_", "a\\b", "a\nb", "a*", "[a]", "it's", "é", "Z",
+    "😀b",
+];
 
 /// Dropping this drops the table, and also the schema if it was created for the table.
 pub(super) struct TemporaryTable<'a> {
@@ -52,8 +56,11 @@ impl<'a> TemporaryTable<'a> {
         let (schema, exists) = writable_schema(halves)?;
         let wanted =
             [("id", DataType::Int64), ("bucket", DataType::Int32), ("label", DataType::Utf8)];
-        let storable =
-            wanted.into_iter().filter(|(_, data_type)| harness.carries(types::name_of(data_type)));
+        let ratio = halves.has_awkward_values.then_some(("ratio", DataType::Float64));
+        let storable = wanted
+            .into_iter()
+            .chain(ratio)
+            .filter(|(_, data_type)| harness.carries(types::name_of(data_type)));
         let columns: Vec<Field> =
             storable.map(|(name, data_type)| Field::new(name, data_type, true)).collect();
         if columns.is_empty() {
@@ -104,7 +111,9 @@ impl<'a> TemporaryTable<'a> {
             let first = (round * WRITERS + writer as i64) * BATCHES_PER_WRITER;
             let ids = (first..first + BATCHES_PER_WRITER)
                 .map(|index| index * BATCH_ROWS..(index + 1) * BATCH_ROWS);
-            let batches = ids.map(|ids| batch(&columns, ids)).collect::<Result<Vec<_>>>()?;
+            let batches = ids
+                .map(|ids| batch(&columns, ids, self.halves.has_awkward_values))
+                .collect::<Result<Vec<_>>>()?;
             let stream = BatchStream::from_batches(columns.clone(), batches.clone());
             Ok((data.write(ctx, &handle, stream).during("writing")?, batches))
         });
@@ -123,8 +132,17 @@ impl<'a> TemporaryTable<'a> {
 
     /// Creates the table, with rows.
     pub(super) fn filled(&self) -> Verdict<Sample> {
-        let staged = self.stage(&self.creation()?, 0)?;
-        self.commit(&staged)?;
+        let create = |round| {
+            let staged = self.stage(&self.creation()?, round)?;
+            self.commit(&staged).map(|()| staged)
+        };
+        let staged = match create(0) {
+            Err(Stop(Outcome::Failed, _)) if self.halves.has_awkward_values => {
+                self.halves.harness.note("it does not store NaN, infinity or -0");
+                create(1)?
+            }
+            first => first?,
+        };
         Ok(Sample { written: Some(Rows::of(&staged.batches)?), ..self.halves.sample(&self.name)? })
     }
 
@@ -148,19 +166,26 @@ impl Drop for TemporaryTable<'_> {
         // The check's own context is cancelled if it ran out of time.
         let ctx = mortise_spi::Context::new(self.halves.ctx.session().clone());
         let _ = self.halves.metadata.drop_table(&ctx, &self.name);
+        if self.halves.harness.can(Capability::VIEWS) {
+            let _ = self.halves.metadata.drop_view(&ctx, &self.name);
+        }
         if self.made_schema {
             let _ = self.halves.metadata.drop_schema(&ctx, &self.name.schema);
         }
     }
 }
 
-fn batch(columns: &SchemaRef, ids: Range<i64>) -> Result<RecordBatch> {
+fn batch(columns: &SchemaRef, ids: Range<i64>, is_awkward: bool) -> Result<RecordBatch> {
     let column = |field: &Arc<Field>| {
         let ids = ids.clone();
         let values: ArrayRef = match field.name().as_str() {
             "bucket" => {
                 Arc::new(Int64Array::from_iter(ids.map(|id| (id % 7 != 0).then_some(id % 5))))
             }
+            "ratio" => Arc::new(Float64Array::from_iter(ids.map(awkward_float))),
+            "label" if is_awkward => Arc::new(StringArray::from_iter(
+                ids.map(|id| AWKWARD_TEXTS.get(id as usize % (AWKWARD_TEXTS.len() + 1))),
+            )),
             "label" => Arc::new(StringArray::from_iter(
                 ids.map(|id| (id % 11 != 0).then(|| format!("№ {id}"))),
             )),
@@ -170,4 +195,16 @@ fn batch(columns: &SchemaRef, ids: Range<i64>) -> Result<RecordBatch> {
     };
     let arrays = columns.fields().iter().map(column).collect::<Result<_, _>>()?;
     Ok(RecordBatch::try_new(columns.clone(), arrays)?)
+}
+
+/// Only the first round has values that a connector may refuse to store.
+fn awkward_float(id: i64) -> Option<f64> {
+    let is_first_round = id < WRITERS * BATCHES_PER_WRITER * BATCH_ROWS;
+    match id % 23 {
+        0 => None,
+        1 if is_first_round => Some(f64::NAN),
+        2 if is_first_round => Some(f64::INFINITY),
+        3 if is_first_round => Some(-0.0),
+        other => Some((other - 11) as f64 / 4.0),
+    }
 }
