@@ -1,0 +1,205 @@
+//! The catalog's properties.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use mortise_spi::PropertyType::{self, DataSize, Integer, String as Text};
+use mortise_spi::{Capability, Descriptor, Error, Properties, PropertySpec, Result};
+use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use crate::secrets::Secrets;
+
+pub(crate) const DRIVER: &str = "adbc.driver";
+pub(crate) const DRIVER_SHA256: &str = "adbc.driver-sha256";
+pub(crate) const URI: &str = "adbc.uri";
+const USER: &str = "adbc.user";
+const PASSWORD: &str = "adbc.password";
+pub(crate) const OPTIONS: &str = "adbc.options";
+pub(crate) const MAX_CONNECTIONS: &str = "adbc.max-connections";
+pub(crate) const CONNECTION_TIMEOUT: &str = "adbc.connection-timeout";
+pub(crate) const DECIMAL_SCALE: &str = "adbc.default-decimal-scale";
+const SPLIT_SIZE: &str = "adbc.split-size";
+
+pub(crate) fn describe() -> Descriptor {
+    let spec = PropertySpec::new;
+    let properties = [
+        spec(DRIVER, Text, "The path of the driver's library, or the name of its manifest.")
+            .required(),
+        spec(DRIVER_SHA256, Text, "The SHA-256 that the driver's library must have."),
+        spec(URI, Text, "The database, in the form that the driver takes.").required().secret(),
+        spec(USER, Text, "The user to log in as."),
+        spec(PASSWORD, Text, "That user's password.").secret(),
+        spec(OPTIONS, Text, "Further options of the driver, as in name=value&name=value.").secret(),
+        spec(MAX_CONNECTIONS, Integer, "The most connections that one process opens.")
+            .with_default(16)
+            .with_range(1, 1024),
+        spec(CONNECTION_TIMEOUT, PropertyType::Duration, "How long to wait for a connection.")
+            .with_default("30s")
+            .with_range("1ms", "1d"),
+        spec(DECIMAL_SCALE, Integer, "The scale of a decimal column that declares none.")
+            .with_default(10)
+            .with_range(0, 38),
+        spec(SPLIT_SIZE, DataSize, "The least of a PostgreSQL table that one split reads.")
+            .with_default("64MB")
+            .with_range("8kB", "1024GB"),
+    ];
+    let capabilities =
+        [Capability::FILTER_PUSHDOWN, Capability::LIMIT_PUSHDOWN, Capability::WRITES];
+    let descriptor = Descriptor::new().with_description("A database with an ADBC driver");
+    let descriptor = capabilities.into_iter().fold(descriptor, Descriptor::with_capability);
+    properties.into_iter().fold(descriptor, Descriptor::with_property)
+}
+
+/// Says which driver to load.
+#[derive(Clone, PartialEq)]
+pub(crate) struct DriverSettings {
+    pub(crate) name: String,
+    /// In lower-case hexadecimal.
+    pub(crate) sha256: Option<String>,
+    pub(crate) entrypoint: Option<String>,
+}
+
+/// It has no `Debug`, because it holds secrets.
+#[derive(PartialEq)]
+pub(crate) struct Settings {
+    pub(crate) driver: DriverSettings,
+    pub(crate) uri: String,
+    /// The driver's options, besides the URI.
+    pub(crate) options: BTreeMap<String, String>,
+    pub(crate) secrets: Secrets,
+    pub(crate) max_connections: usize,
+    pub(crate) connection_timeout: Duration,
+    pub(crate) decimal_scale: i8,
+    pub(crate) split_size: u64,
+}
+
+impl Settings {
+    pub(crate) fn read(config: &Properties) -> Result<Self> {
+        let connection_timeout = config.duration(CONNECTION_TIMEOUT)?;
+        let mut options = parse_options(config.get(OPTIONS).unwrap_or_default())?;
+        let driver = DriverSettings {
+            name: config.text(DRIVER)?.to_owned(),
+            sha256: config.get(DRIVER_SHA256).map(parse_digest).transpose()?,
+            entrypoint: options.remove("entrypoint"),
+        };
+        let mut uri = config.text(URI)?.to_owned();
+        let (user, password) = (config.get(USER), config.get(PASSWORD));
+        let secrets = Secrets::new(&uri, password, &options);
+        if uri.starts_with("postgresql://") || uri.starts_with("postgres://") {
+            uri = postgresql_uri(uri, user, password, connection_timeout);
+        } else {
+            for (name, value) in [("username", user), ("password", password)] {
+                options.extend(value.map(|value| (name.to_owned(), value.to_owned())));
+            }
+        }
+        Ok(Self {
+            driver,
+            uri,
+            options,
+            secrets,
+            max_connections: config.integer(MAX_CONNECTIONS)? as usize,
+            connection_timeout,
+            decimal_scale: config.integer(DECIMAL_SCALE)? as i8,
+            split_size: config.data_size(SPLIT_SIZE)?,
+        })
+    }
+}
+
+/// PostgreSQL's driver takes a login only as part of the URI.
+fn postgresql_uri(
+    mut uri: String,
+    user: Option<&str>,
+    password: Option<&str>,
+    timeout: Duration,
+) -> String {
+    let seconds = timeout.as_secs().max(2).to_string();
+    let timeout = (!uri.contains("connect_timeout=")).then_some(seconds.as_str());
+    for (name, value) in [("user", user), ("password", password), ("connect_timeout", timeout)] {
+        if let Some(value) = value {
+            let separator = if uri.contains('?') { '&' } else { '?' };
+            uri += &format!("{separator}{name}={}", utf8_percent_encode(value, NON_ALPHANUMERIC));
+        }
+    }
+    uri
+}
+
+/// An error gives the position of an option and not its text, which may be a secret.
+fn parse_options(text: &str) -> Result<BTreeMap<String, String>> {
+    let mut options = BTreeMap::new();
+    for (index, pair) in text.split('&').filter(|pair| !pair.trim().is_empty()).enumerate() {
+        let refuse = |cause: &str| {
+            Error::configuration(format!("option number {} of {OPTIONS} {cause}", index + 1))
+        };
+        let (name, value) = pair
+            .split_once('=')
+            .filter(|(name, _)| !name.trim().is_empty())
+            .ok_or_else(|| refuse("is not name=value; write an & in a value as %26"))?;
+        let value = percent_decode_str(value).decode_utf8();
+        let value = value.map_err(|_| refuse("is not UTF-8; write a % in a value as %25"))?;
+        if name.trim() == "uri" {
+            return Err(refuse(&format!("sets the URI, which belongs in {URI}")));
+        }
+        if options.insert(name.trim().to_owned(), value.into_owned()).is_some() {
+            return Err(refuse("repeats an earlier one"));
+        }
+    }
+    Ok(options)
+}
+
+fn parse_digest(text: &str) -> Result<String> {
+    let digest = text.trim().to_ascii_lowercase();
+    if digest.len() != 64 || !digest.bytes().all(|digit| digit.is_ascii_hexdigit()) {
+        let message = format!("{DRIVER_SHA256} must be 64 hexadecimal digits, as sha256sum prints");
+        return Err(Error::configuration(message));
+    }
+    Ok(digest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(given: &[(&str, &str)]) -> Result<Settings> {
+        let mut config = Properties::from_iter([(DRIVER, "driver"), (URI, "db://host")]);
+        for spec in describe().properties {
+            spec.default.into_iter().for_each(|value| config.set(&spec.name, value));
+        }
+        given.iter().for_each(|(name, value)| config.set(*name, *value));
+        Settings::read(&config)
+    }
+
+    #[test]
+    fn a_postgresql_login_is_escaped_into_the_uri() {
+        let uri = (URI, "postgresql://host/db?sslmode=require");
+        let settings = read(&[uri, (USER, "ann"), (PASSWORD, "a&host=b c")]).unwrap();
+        let login = "user=ann&password=a%26host%3Db%20c&connect_timeout=30";
+        assert_eq!(settings.uri, format!("{}&{login}", uri.1));
+        assert!(settings.options.is_empty());
+
+        let own_timeout = "postgres://host?connect_timeout=5";
+        assert_eq!(read(&[(URI, own_timeout)]).unwrap().uri, own_timeout);
+    }
+
+    #[test]
+    fn other_drivers_get_the_login_as_options() {
+        let options = (OPTIONS, "entrypoint=Init& a.b=x%26y=z+1&");
+        let settings = read(&[(USER, "ann"), (PASSWORD, "pw"), options]).unwrap();
+        let options: Vec<_> = settings.options.iter().map(|(k, v)| format!("{k}: {v}")).collect();
+        assert_eq!(options, ["a.b: x&y=z+1", "password: pw", "username: ann"]);
+        assert_eq!(settings.driver.entrypoint.as_deref(), Some("Init"));
+    }
+
+    #[test]
+    fn a_bad_value_is_refused_without_being_shown() {
+        for (name, value, cause) in [
+            (OPTIONS, "token=abc&hunter2", "number 2 of adbc.options is not name=value"),
+            (OPTIONS, "a=1&a=hunter2", "repeats"),
+            (OPTIONS, "a=hunter2%ff", "not UTF-8"),
+            (OPTIONS, "uri=hunter2", "belongs in adbc.uri"),
+            (DRIVER_SHA256, "hunter2", "64 hexadecimal digits"),
+        ] {
+            let message = read(&[(name, value)]).err().unwrap().to_string();
+            assert!(message.contains(cause) && !message.contains("hunter2"), "{message}");
+        }
+    }
+}
