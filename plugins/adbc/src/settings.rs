@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use mortise_spi::PropertyType::{self, DataSize, Integer, String as Text};
+use mortise_spi::PropertyType::{self, Boolean, DataSize, Integer, String as Text};
 use mortise_spi::{Capability, Descriptor, Error, Properties, PropertySpec, Result};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
@@ -19,6 +19,7 @@ pub(crate) const MAX_CONNECTIONS: &str = "adbc.max-connections";
 pub(crate) const CONNECTION_TIMEOUT: &str = "adbc.connection-timeout";
 pub(crate) const DECIMAL_SCALE: &str = "adbc.default-decimal-scale";
 const SPLIT_SIZE: &str = "adbc.split-size";
+const SINGLE_PROCESS: &str = "adbc.single-process";
 
 pub(crate) fn describe() -> Descriptor {
     let spec = PropertySpec::new;
@@ -42,10 +43,14 @@ pub(crate) fn describe() -> Descriptor {
         spec(SPLIT_SIZE, DataSize, "The least of a PostgreSQL table that one split reads.")
             .with_default("64MB")
             .with_range("8kB", "1024GB"),
+        spec(SINGLE_PROCESS, Boolean, "Whether only one process can open the database.")
+            .with_default(false),
     ];
     let capabilities =
         [Capability::FILTER_PUSHDOWN, Capability::LIMIT_PUSHDOWN, Capability::WRITES];
-    let descriptor = Descriptor::new().with_description("A database with an ADBC driver");
+    let descriptor = Descriptor::new()
+        .with_description("A database with an ADBC driver")
+        .with_capability(Capability::new(Capability::SINGLE_PROCESS).enabled_by(&[SINGLE_PROCESS]));
     let descriptor = capabilities.into_iter().fold(descriptor, Descriptor::with_capability);
     properties.into_iter().fold(descriptor, Descriptor::with_property)
 }

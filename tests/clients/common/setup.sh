@@ -43,6 +43,17 @@ install_npm() {
     echo "$folder/node_modules"
 }
 
+# install_conda PACKAGE=VERSION: prints the folder that has it, from conda-forge.
+install_conda() {
+    local folder=$MORTISE_CACHE/${1//=/-}
+    if [[ ! -f $folder/installed ]]; then
+        rm -rf "$folder"
+        micromamba create --yes --quiet --prefix "$folder" --channel conda-forge "$1" >&2 || return
+        touch "$folder/installed"
+    fi
+    echo "$folder"
+}
+
 require_dist() {
     if [[ ! -x $MORTISE_DIST/bin/mortise ]]; then
         echo "$MORTISE_DIST has no bin/mortise: run 'cargo xtask dist --debug'" >&2

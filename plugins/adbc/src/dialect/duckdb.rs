@@ -189,6 +189,8 @@ impl WriteDialect for DuckDb {
             DataType::UInt16 => "usmallint".to_owned(),
             DataType::UInt32 => "uinteger".to_owned(),
             DataType::UInt64 => "ubigint".to_owned(),
+            DataType::Timestamp(TimeUnit::Second, None) => "timestamp_s".to_owned(),
+            DataType::Timestamp(TimeUnit::Millisecond, None) => "timestamp_ms".to_owned(),
             DataType::Timestamp(TimeUnit::Nanosecond, None) => "timestamp_ns".to_owned(),
             DataType::Decimal256(39.., _) => return None,
             _ => spelling::standard_type(field)?,

@@ -1,0 +1,40 @@
+"""Runs the workers of a cluster on loopback."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+
+from mortise_server import DIST, Server, eventually
+
+MORTISE = DIST / "bin" / "mortise"
+SECRET = {"ballista.secret": "a secret for tests only"}
+COORDINATOR = SECRET | {"node.role": "coordinator", "ballista.listen": "127.0.0.1:0"}
+
+
+def has_cluster():
+    done = subprocess.run([MORTISE, "worker", "--help"], capture_output=True, check=False)
+    return done.returncode == 0
+
+
+@contextmanager
+def worker(folder, catalogs, coordinator):
+    """A worker process. It takes its configuration as a server does."""
+    etc = Server(folder, SECRET | {"ballista.coordinator": coordinator}, catalogs=catalogs).etc
+    command = [MORTISE, "--no-builtins", "--etc", etc, "--plugin-dir", DIST / "plugins", "worker"]
+    environment = os.environ | {"TMPDIR": str(folder)}
+    with (folder / "worker.log").open("w") as log:
+        process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+    try:
+        yield
+    finally:
+        process.kill()
+        process.wait()
+
+
+def join_workers(stack, folder, catalogs, rows):
+    """Starts two workers, which end with `stack`. `rows` runs a statement on the coordinator."""
+    [(address,)] = rows("SELECT address FROM system.runtime.nodes WHERE coordinator")
+    for number in range(2):
+        stack.enter_context(worker(folder / f"worker{number}", catalogs, address))
+    active = "SELECT 1 FROM system.runtime.nodes WHERE NOT coordinator AND state = 'active'"
+    eventually(lambda: len(rows(active)) == 2, "both workers have joined")
