@@ -9,6 +9,7 @@ const SECRET_WORDS: [&str; 9] =
     ["pass", "pwd", "secret", "token", "key", "auth", "credential", "header", "cookie"];
 /// A driver may cut a password that is not escaped at these, and quote one piece of it.
 const DELIMITERS: [char; 8] = ['@', '/', ':', '?', '#', '&', '=', ','];
+const SHORT_BYTES: usize = 3;
 
 /// The texts to remove, longest first.
 #[derive(Clone, PartialEq)]
@@ -20,9 +21,9 @@ impl Secrets {
         password: Option<&str>,
         options: &BTreeMap<String, String>,
     ) -> Self {
-        let options = options.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-        let named = options.chain(parameters(uri)).filter(|(name, _)| is_secret(name));
-        let mut found: Vec<&str> = named.map(|(_, value)| value).chain(password).collect();
+        let options = options.iter().filter(|(name, _)| is_secret(name));
+        let options = options.map(|(_, value)| value.as_str());
+        let mut found: Vec<&str> = options.chain(secret_parameters(uri)).chain(password).collect();
         if let Some(embedded) = embedded_password(uri) {
             found.extend(embedded.split(DELIMITERS).chain([embedded]));
         }
@@ -40,7 +41,7 @@ impl Secrets {
     }
 
     pub(crate) fn remove_from(&self, message: &str) -> String {
-        self.0.iter().fold(message.to_owned(), |message, secret| message.replace(secret, "***"))
+        self.0.iter().fold(message.to_owned(), |message, secret| remove(&message, secret))
     }
 }
 
@@ -55,9 +56,30 @@ fn embedded_password(uri: &str) -> Option<&str> {
     Some(rest.rsplit_once('@')?.0.split_once(':')?.1)
 }
 
-/// The pairs of `?a=1&b=2`, of `a=1;b=2` and of `a=1 b=2`.
-fn parameters(uri: &str) -> impl Iterator<Item = (&str, &str)> {
-    uri.split(['?', '&', ';', ' ']).filter_map(|pair| pair.split_once('='))
+/// The secret values in `?a=1&b=2`, `a=1;b=2` or `a=1 b=2`. A part without a name is the rest of
+/// the value before it.
+fn secret_parameters(uri: &str) -> impl Iterator<Item = &str> {
+    let mut is_in_secret = false;
+    uri.split(['?', '&', ';', ' ']).filter_map(move |part| {
+        let pair = part.split_once('=');
+        is_in_secret = pair.map_or(is_in_secret, |(name, _)| is_secret(name));
+        is_in_secret.then(|| pair.map_or(part, |(_, value)| value))
+    })
+}
+
+/// A short secret is left where it is only a part of a word, since the word would give it away.
+fn remove(message: &str, secret: &str) -> String {
+    let (mut cleaned, mut copied) = (String::new(), 0);
+    for (start, _) in message.match_indices(secret) {
+        let end = start + secret.len();
+        let is_in_word = message[..start].ends_with(char::is_alphabetic)
+            || message[end..].starts_with(char::is_alphabetic);
+        if secret.len() > SHORT_BYTES || !is_in_word {
+            cleaned.extend([&message[copied..start], "***"]);
+            copied = end;
+        }
+    }
+    cleaned + &message[copied..]
 }
 
 #[cfg(test)]
@@ -68,10 +90,11 @@ mod tests {
     fn every_spelling_of_a_secret_is_removed() {
         let options = [("x.authorization_header", "Bearer abc"), ("x.timeout", "seven")];
         let options = options.map(|(name, value)| (name.to_owned(), value.to_owned())).into();
-        let uri = "db://ann:left@right%21@host/name?mode=ro&Token=t0k";
+        let uri = "db://ann:left@right%21@host/name?mode=ro&Token=t0k&e";
         let secrets = Secrets::new(uri, Some("p w"), &options);
         for (message, cleaned) in [
-            (uri, "db://ann:***@host/name?mode=ro&Token=***"),
+            (uri, "db://ann:***@host/name?mode=ro&Token=***&***"),
+            ("no separator in e", "no separator in ***"),
             ("no host right!@host", "no host ***@host"),
             ("password=p%20w or p w", "password=*** or ***"),
             ("Bearer abc after seven", "*** after seven"),

@@ -33,7 +33,7 @@ pub(crate) fn describe() -> Descriptor {
         spec(OPTIONS, Text, "Further options of the driver, as in name=value&name=value.").secret(),
         spec(MAX_CONNECTIONS, Integer, "The most connections that one process opens.")
             .with_default(16)
-            .with_range(1, 1024),
+            .with_range(2, 1024),
         spec(CONNECTION_TIMEOUT, PropertyType::Duration, "How long to wait for a connection.")
             .with_default("30s")
             .with_range("1ms", "1d"),

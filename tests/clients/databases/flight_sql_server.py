@@ -38,10 +38,9 @@ class RequireToken(flight.ServerMiddlewareFactory):
 class FlightSqlServer(flight.FlightServerBase):
     """Use it in a `with`. `statements` has every query that it was sent."""
 
-    schema = "main"
-
-    def __init__(self):
+    def __init__(self, listed_schema):
         super().__init__(f"grpc://{HOST}:0", middleware={"token": RequireToken()})
+        self._listed_schema, self.schema = listed_schema, listed_schema or "(default)"
         self.duck, self.statements = duckdb.connect(config=OFFLINE), []
         self.catalog = catalog(driver("flightsql"), f"grpc://{HOST}:{self.port}")
         self.catalog["adbc.options"] = f"adbc.flight.sql.authorization_header={TOKEN}"
@@ -55,7 +54,7 @@ class FlightSqlServer(flight.FlightServerBase):
 
     def _answer(self, command):
         packed, cursor = fields(command), self.duck.cursor()
-        tables = "SELECT 'memory', schema_name, table_name, 'TABLE' FROM duckdb_tables()"
+        tables = "SELECT 'memory', $1, table_name, 'TABLE' FROM duckdb_tables()"
         names = {"catalog_name": True, "db_schema_name": True}
         match packed[1].decode().rpartition(".")[2]:
             case "CommandStatementQuery":
@@ -64,8 +63,9 @@ class FlightSqlServer(flight.FlightServerBase):
             case "CommandGetCatalogs":
                 return listing([("memory",)], catalog_name=False)
             case "CommandGetDbSchemas":
-                return listing([("memory", "main")], catalog_name=True, db_schema_name=False)
+                rows = [("memory", self._listed_schema)]
+                return listing(rows, catalog_name=True, db_schema_name=False)
             case "CommandGetTables":
-                rows = cursor.execute(tables).fetchall()
+                rows = cursor.execute(tables, [self._listed_schema]).fetchall()
                 return listing(rows, **names, table_name=False, table_type=False)
         raise NotImplementedError

@@ -26,7 +26,9 @@ def query(folder, properties, sql="SHOW SCHEMAS FROM db"):
 
 @pytest.mark.parametrize("mode", [["--in-process"], []], ids=["loaded", "isolated"])
 def test_the_behaviour_checks_pass(database, mode):
-    rows = ", ".join(f"({n}, 'Word {n % 7}', {n % 5 - 2}.5, '200{n % 9}-08-22')" for n in range(900))
+    rows = ", ".join(
+        f"({n}, 'Word {n % 7}', {n % 5 - 2}.5, '200{n % 9}-08-22')" for n in range(900)
+    )
     database.run(
         "CREATE TABLE sample (n bigint, s text, f double precision, d date)",
         f"INSERT INTO sample VALUES {rows}, (NULL, NULL, 0, NULL)",
@@ -34,7 +36,9 @@ def test_the_behaviour_checks_pass(database, mode):
     properties = database.catalog | {"adbc.split-size": "16kB"}
     if database.kind == "duckdb":
         properties["adbc.single-process"] = "true"
-    options = [f"-D{name}={value}" for name, value in properties.items() if name != "connector.name"]
+    options = [
+        f"-D{name}={value}" for name, value in properties.items() if name != "connector.name"
+    ]
     options += ["--allow-writes", "main" if database.kind == "sqlite" else "scratch"]
     options += ["--table", f"{database.schema}.sample=901", "--timeout", "300"]
     library = DIST / "plugins" / "libmortise_plugin_adbc.so"
@@ -88,7 +92,9 @@ def test_no_plan_table_or_log_shows_a_secret(pg, monkeypatch):
     monkeypatch.setenv("MORTISE_LOG", "debug")
     pg.run("CREATE TABLE t AS SELECT 1 AS n")
     with serve(pg) as mortise:
-        shown = [mortise.plan(f"{how} SELECT * FROM t WHERE n = 1") for how in ("VERBOSE", "ANALYZE")]
+        shown = [
+            mortise.plan(f"{how} SELECT * FROM t WHERE n = 1") for how in ("VERBOSE", "ANALYZE")
+        ]
         tables = "SELECT table_schema, table_name FROM system.information_schema.tables"
         for schema, table in mortise.rows(tables):
             shown.append(str(mortise.rows(f'SELECT * FROM system."{schema}"."{table}"')))

@@ -16,11 +16,13 @@ PAUSED = (
     "FROM generate_series(1, 500000) n"
 )
 SUM_OF_PAUSED = "SELECT sum(n), count(s) FROM paused"
+ONE_SCAN = {"adbc.max-connections": 2}
+SHORT_WAIT = {"adbc.connection-timeout": "3s"}
 
 
 def test_rows_are_streamed_and_an_unwanted_scan_frees_its_connection(database):
     database.run(f"CREATE VIEW endless AS {ENDLESS[database.kind]}")
-    with serve(database, {"adbc.max-connections": 1}) as mortise:
+    with serve(database, ONE_SCAN) as mortise:
         for _ in range(2):
             assert len(mortise.rows("SELECT n FROM endless LIMIT 5", pushdown=False)) == 5
 
@@ -29,7 +31,7 @@ def test_an_error_in_mid_stream_fails_the_query(database):
     failing = {
         "postgresql": "SELECT 1 / (400000 - n) AS n FROM generate_series(1, 500000) n",
         "sqlite": f"SELECT abs(-9223372036854775807 - n / 50000) n FROM ({ENDLESS['sqlite']})",
-        "duckdb": "SELECT if(range = 900000, error('boom'), 1) AS n FROM range(1000000)",
+        "duckdb": "SELECT CASE range WHEN 900000 THEN error('boom') ELSE 1 END n FROM range(1000000)",
     }
     database.run(f"CREATE VIEW failing AS {failing[database.kind]}")
     cause = {"postgresql": "division by zero", "sqlite": "overflow", "duckdb": "boom"}
@@ -49,13 +51,16 @@ def test_cancelling_stops_the_statement_in_postgresql(pg, background, config):
 
 
 def test_cancelling_stops_the_statement_in_duckdb(duck, background):
+    duck.run("CREATE TABLE quick AS SELECT 1 AS n")
     duck.run(f"CREATE VIEW slow AS SELECT max(hash(n)) AS n FROM ({ENDLESS['duckdb']})")
-    with serve(duck, {"adbc.max-connections": 1, "adbc.connection-timeout": "3s"}) as mortise:
+    with serve(duck, ONE_SCAN | SHORT_WAIT) as mortise:
         failure = background(mortise.error, "SELECT n FROM slow")
-        eventually(lambda: not mortise.succeeds("SHOW TABLES"), "the scan has the connection")
+        eventually(
+            lambda: not mortise.succeeds("SELECT * FROM quick"), "the scan has the connection"
+        )
         mortise.cancel("SELECT n")
         assert "cancel" in failure.result().lower()
-        eventually(lambda: mortise.succeeds("SHOW TABLES"), "the connection is free")
+        eventually(lambda: mortise.succeeds("SELECT * FROM quick"), "the connection is free")
 
 
 def test_a_server_that_is_killed_in_a_read_gives_an_error_and_then_works_again(pg, background):
@@ -92,12 +97,13 @@ def test_connections_are_reused(pg):
 
 def test_a_query_beyond_the_limit_fails_after_the_stated_wait(pg, background):
     pg.run(PAUSED)
-    with serve(pg, {"adbc.max-connections": 1, "adbc.connection-timeout": "3s"}) as mortise:
+    with serve(pg, ONE_SCAN | SHORT_WAIT) as mortise:
         failure = background(mortise.error, SUM_OF_PAUSED)
         eventually(lambda: pg.backends("wait_event = 'PgSleep'"), "the scan is under way")
-        message = mortise.error("SHOW TABLES")
+        message = mortise.error("SELECT n FROM paused LIMIT 1")
         assert "for 3s" in message and "adbc.max-connections" in message
-        assert len(pg.backends()) == 1
+        assert mortise.rows("SHOW TABLES") == [("paused",)]
+        assert len(pg.backends()) == 2
         mortise.cancel("SELECT sum")
         failure.result()
 

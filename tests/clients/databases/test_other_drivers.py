@@ -7,10 +7,10 @@ from flight_sql_server import FlightSqlServer
 
 @pytest.fixture
 def service():
-    with FlightSqlServer() as server:
+    with FlightSqlServer("main") as server:
         server.duck.execute(
             'CREATE TABLE "a ""b" (n int, s text COLLATE NOCASE, d decimal(5,2), l int[], t date);'
-            'INSERT INTO "a ""b" VALUES (1, \'a\', 1.5, [1], \'2001-08-22\'), '
+            "INSERT INTO \"a \"\"b\" VALUES (1, 'a', 1.5, [1], '2001-08-22'), "
             "(2, 'A', NULL, NULL, 'infinity')"
         )
         yield server
@@ -27,6 +27,13 @@ def test_rows_are_filtered_and_limited_by_the_engine(service):
         assert service.statements[-1] == 'SELECT t."n", t."s" FROM "main"."a ""b" t'
         assert "column 't' holds a date that is infinite" in mortise.error('SELECT t FROM "a ""b"')
         assert "does not exist" in mortise.error("SELECT * FROM absent")
+
+
+def test_a_database_may_have_no_schemas():
+    with FlightSqlServer("") as service, serve(service) as mortise:
+        service.duck.execute("CREATE TABLE x AS SELECT 1 AS n")
+        assert mortise.rows("SELECT n FROM x") == [(1,)]
+        assert service.statements[-1] == 'SELECT t."n" FROM "x" t'
 
 
 def test_writes_are_refused(service):

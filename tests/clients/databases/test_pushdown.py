@@ -17,9 +17,15 @@ SPECIAL = ["NaN", "-NaN", "Infinity", "-Infinity"]
 DAYS = ["0001-01-01", "1969-12-31", "2001-08-22", "9999-12-31"]
 MOMENTS = ["1969-12-31 23:59:59.999999", "2001-08-22 03:04:05", "2001-08-22 03:04:05.5"]
 TEXT_TYPES = {
-    "postgresql": ["text", 'varchar(9) COLLATE "und-x-icu"', "text COLLATE blind", "char(5)"],
+    "postgresql": [
+        "text",
+        'varchar(9) COLLATE "und-x-icu"',
+        "text COLLATE blind",
+        "char(5)",
+        "word",
+    ],
     "sqlite": ["TEXT", "TEXT COLLATE NOCASE", "TEXT COLLATE RTRIM", "STRING"],
-    "duckdb": ["VARCHAR", "VARCHAR COLLATE NOCASE", "VARCHAR COLLATE NOACCENT"],
+    "duckdb": ["VARCHAR", "VARCHAR COLLATE NOCASE", "VARCHAR COLLATE NOACCENT", "word"],
 }
 BLIND = "CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level1', deterministic = false)"
 
@@ -68,6 +74,8 @@ def fill(database, columns):
         for row in range(200)
     ]
     setup = [BLIND] if database.kind == "postgresql" else []
+    if database.kind != "sqlite":
+        setup += [f"CREATE TYPE word AS ENUM ({', '.join(TEXTS)})"]
     setup += [f"CREATE TABLE {TABLE} (id integer, {declared})"]
     setup += [f"INSERT INTO {TABLE} VALUES {row}" for row in rows]
     setup += [f"CREATE INDEX i{at} ON {TABLE} ({name(at)})" for at in (0, 1, 2)]
@@ -136,3 +144,21 @@ def test_a_long_filter_stays_within_the_limits_of_the_database(database):
     with serve(database) as mortise:
         evens = ", ".join(str(number * 2) for number in range(3000))
         assert mortise.rows(f"SELECT n FROM t WHERE n IN ({evens})") == [(2,)]
+        ranges = " OR ".join(f"n BETWEEN {start} AND {start + 1}" for start in range(3, 900, 3))
+        assert mortise.rows(f"SELECT n FROM t WHERE {ranges}") == [(3,)]
+
+
+def test_sqlite_does_not_test_the_types_that_it_enforces(lite, monkeypatch):
+    monkeypatch.setenv("MORTISE_LOG", "debug")
+    lite.run("CREATE TABLE t (id INTEGER PRIMARY KEY, s TEXT) STRICT")
+    with serve(lite) as mortise:
+        mortise.rows("INSERT INTO t (s) VALUES ('a'), ('b')")
+        assert mortise.rows("SELECT s FROM t WHERE id = 2") == [("b",)]
+        assert 'FROM "main"."t" t WHERE t."id" = 2)' in mortise.server.log.read_text()
+
+
+def test_the_engine_gets_the_estimate_of_rows(database):
+    values = ", ".join(f"({number})" for number in range(321))
+    database.run("CREATE TABLE t (n bigint)", f"INSERT INTO t VALUES {values}", "ANALYZE")
+    with serve(database) as mortise:
+        assert "Rows=Inexact(321)" in mortise.plan("VERBOSE SELECT n FROM t")

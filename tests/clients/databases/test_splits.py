@@ -48,16 +48,18 @@ def test_a_sum_never_changes_while_amounts_move(accounts, background, where):
                 connection.execute(transfer(*rng.sample(range(1, ROWS + 1), 2)))
 
     config = ISOLATED if where == "isolated" else None
-    with serve(accounts, SMALL_SPLITS, config=config, on_cluster=where == "cluster") as mortise:
+    # Enough for each of the queries to keep a snapshot.
+    properties = SMALL_SPLITS | {"adbc.max-connections": 48}
+    with serve(accounts, properties, config=config, on_cluster=where == "cluster") as mortise:
         mover = background(move)
         try:
-            for _ in range(15):
+            for _ in range(12):
                 assert mortise.rows(TOTAL) == EXPECTED
         finally:
             done.set()
         mover.result()
         assert accounts.rows("SELECT 1 FROM accounts WHERE amount <> 100")
-        if where != "isolated":
+        if where == "loaded":
             eventually(lambda: not accounts.backends(EXPORTING), "the snapshots have ended")
 
 

@@ -28,7 +28,9 @@ def test_create_insert_and_drop(database):
 
 
 def test_a_write_that_fails_stores_nothing(database):
-    database.run("CREATE TABLE t (k bigint PRIMARY KEY, s text)", "INSERT INTO t VALUES (60000, '')")
+    database.run(
+        "CREATE TABLE t (k bigint PRIMARY KEY, s text)", "INSERT INTO t VALUES (60000, '')"
+    )
     with serve(database) as mortise:
         assert "constraint" in mortise.error(f"INSERT INTO t {ORDERS}").lower()
         failing = f"SELECT 1 / (k - 60000) AS n FROM ({ORDERS})"
@@ -38,8 +40,8 @@ def test_a_write_that_fails_stores_nothing(database):
     assert database.rows("SELECT k FROM t ORDER BY k") == [(1,), (60000,)]
 
 
-def test_a_write_needs_only_one_connection(database):
-    with serve(database, {"adbc.max-connections": 1}) as mortise:
+def test_a_write_can_read_its_own_table_with_the_fewest_connections(database):
+    with serve(database, {"adbc.max-connections": 2}) as mortise:
         mortise.rows(f"CREATE TABLE t AS {ORDERS}")
         mortise.rows("INSERT INTO t SELECT * FROM t")
     assert database.rows("SELECT count(*) FROM t") == [(30000,)]

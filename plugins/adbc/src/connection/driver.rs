@@ -14,6 +14,7 @@ use mortise_sync::lock;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
+use crate::dialect::spelling::hex;
 use crate::settings::{DRIVER, DRIVER_SHA256, DriverSettings};
 
 /// DuckDB's entry point does not follow the naming rule of ADBC.
@@ -89,7 +90,7 @@ impl CheckedCopy {
             Error::configuration(format!("{} cannot be copied: {error}", library.display()))
         };
         let bytes = std::fs::read(library).map_err(failed)?;
-        let found: String = Sha256::digest(&bytes).iter().map(|b| format!("{b:02x}")).collect();
+        let found = hex(&Sha256::digest(&bytes));
         if found != expected {
             return Err(Error::configuration(format!(
                 "{} was not loaded: its SHA-256 is {found}, and {DRIVER_SHA256} is {expected}",

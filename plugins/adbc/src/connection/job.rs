@@ -11,6 +11,7 @@ use std::time::Duration;
 use mortise_spi::{Context, Error, Result};
 use mortise_sync::{CANCELLATION_POLL, CancelOnDrop, receive};
 
+use super::pool::Purpose;
 use super::session::Interrupt;
 use super::{Database, Session};
 
@@ -34,6 +35,15 @@ impl<T: Send + 'static> Job<T> {
         ctx: &Context,
         work: impl FnOnce(&Context, &mut Session, Emit<'_, T>) -> Result<()> + Send + 'static,
     ) -> Result<Self> {
+        Self::spawn(database, ctx, Purpose::Scan, work)
+    }
+
+    fn spawn(
+        database: &Arc<Database>,
+        ctx: &Context,
+        purpose: Purpose,
+        work: impl FnOnce(&Context, &mut Session, Emit<'_, T>) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
         let (database, ctx, (sender, items)) = (database.clone(), ctx.child(), sync_channel(1));
         let wanted = CancelOnDrop(ctx.clone());
         let emit = {
@@ -44,7 +54,7 @@ impl<T: Send + 'static> Job<T> {
             }
         };
         thread::Builder::new().name("adbc".into()).spawn(move || {
-            let outcome = run(&database, &ctx, &emit, work);
+            let outcome = run(&database, &ctx, purpose, &emit, work);
             drop(database);
             let outcome = outcome.map_err(|error| ctx.check().err().unwrap_or(error));
             let _ = sender.send(outcome.map(|()| None));
@@ -70,7 +80,7 @@ impl Database {
         ctx: &Context,
         work: impl FnOnce(&mut Session) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let job = Job::start(self, ctx, |_, session, emit| emit(work(session)?))?;
+        let job = Job::spawn(self, ctx, Purpose::Call, |_, session, emit| emit(work(session)?))?;
         let answer = job.next()?;
         // The connection is back in the pool only at the end.
         job.next()?;
@@ -84,17 +94,18 @@ impl Database {
         ctx: &Context,
         work: impl FnOnce(&Context, &mut Session) -> Result<()>,
     ) -> Result<()> {
-        run(self, ctx, &|()| Ok(()), |ctx, session, _| work(ctx, session))
+        run(self, ctx, Purpose::Call, &|()| Ok(()), |ctx, session, _| work(ctx, session))
     }
 }
 
 fn run<T>(
     database: &Database,
     ctx: &Context,
+    purpose: Purpose,
     emit: Emit<'_, T>,
     work: impl FnOnce(&Context, &mut Session, Emit<'_, T>) -> Result<()>,
 ) -> Result<()> {
-    let permit = database.pool.permit(ctx)?;
+    let permit = database.pool.permit(ctx, purpose)?;
     let idle = permit.reuse(|session| session.rows("SELECT 1").is_ok());
     let mut session = idle.map_or_else(|| database.connect(), Ok)?;
     let (interrupt, (running, ended)) = (session.interrupt.clone(), channel::<()>());

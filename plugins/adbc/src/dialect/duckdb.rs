@@ -9,9 +9,9 @@ use super::{Dialect, Fault, WriteDialect};
 use crate::column::{Column, Description, Storage, json, plain, timestamp, uuid};
 use crate::connection::Session;
 
-const RELATIONS: &str = "(SELECT database_name, schema_name, table_name, comment, estimated_size \
-    FROM duckdb_tables() UNION ALL \
-    SELECT database_name, schema_name, view_name, comment, NULL FROM duckdb_views() \
+const RELATIONS: &str = "(SELECT database_name, schema_name, table_name, comment, estimated_size, \
+    sql FROM duckdb_tables() UNION ALL \
+    SELECT database_name, schema_name, view_name, comment, NULL, NULL FROM duckdb_views() \
     WHERE NOT internal)";
 const IN_DATABASE: &str = "database_name = current_database()";
 
@@ -39,8 +39,8 @@ impl Dialect for DuckDb {
     fn describe(&self, session: &mut Session, name: &TableName) -> Result<Option<Description>> {
         let names = [is_named("schema_name", &name.schema), is_named("table_name", &name.table)];
         let filter = format!("WHERE {IN_DATABASE} AND {}", names.join(" AND "));
-        let found =
-            session.rows(&format!("SELECT comment, estimated_size FROM {RELATIONS} {filter}"))?;
+        let found = session
+            .rows(&format!("SELECT comment, estimated_size, sql FROM {RELATIONS} {filter}"))?;
         let Some(table) = found.first() else { return Ok(None) };
         let rows = session.rows(&format!(
             "SELECT column_name, data_type, NOT is_nullable, \
@@ -48,8 +48,10 @@ impl Dialect for DuckDb {
              FROM duckdb_columns() {filter} ORDER BY column_index"
         ))?;
         let columns = rows.iter().map(|row| {
-            let column = self.column(row.text(0), row.text(1), 0);
-            column.with_constraints(row.flag(2), row.flag(3)).with_comment(row.optional(4))
+            let (name, declared) = (row.text(0), row.text(1));
+            let is_required = row.flag(2) || is_generated(table.text(2), name, declared);
+            let column = self.column(name, declared, 0).with_comment(row.optional(4));
+            column.with_constraints(is_required, row.flag(3))
         });
         let comment = table.optional(0).map(str::to_owned);
         Ok(Some(Description { columns: columns.collect(), comment, rows: table.count(1) }))
@@ -84,6 +86,13 @@ impl Dialect for DuckDb {
     fn writes(&self) -> Option<&dyn WriteDialect> {
         Some(self)
     }
+}
+
+/// Only a table's definition tells a generated column from one with a default.
+fn is_generated(definition: &str, name: &str, declared: &str) -> bool {
+    let spellings = [format!("({name}"), format!(", {name}"), identifier(name)];
+    let clause = |name| format!("{name} {declared} GENERATED ALWAYS AS(");
+    spellings.iter().any(|name| definition.contains(&clause(name)))
 }
 
 /// The type of `declared`, if the driver reads it and all types inside it rightly.

@@ -1,5 +1,7 @@
-//! PostgreSQL 12 and later.
+//! PostgreSQL. Its queries of the catalog need version 12.
 
+use mortise_spi::arrow_array::ArrayRef;
+use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_schema::{DataType, Field, IntervalUnit, TimeUnit};
 use mortise_spi::{Error, Result, TableName, Value};
 
@@ -215,6 +217,17 @@ impl WriteDialect for PostgreSql {
             )));
         }
         Ok(())
+    }
+
+    fn check_values(&self, column: &Column, values: &ArrayRef) -> Result<(), String> {
+        // Unlike varchar(n), these two cut text short with no error.
+        let most = match column.declared.as_str() {
+            "name" => MAX_NAME_BYTES,
+            "\"char\"" => 1,
+            _ => return Ok(()),
+        };
+        let fits = values.as_string::<i32>().iter().flatten().all(|text| text.len() <= most);
+        fits.then_some(()).ok_or_else(|| format!("text of more than {most} bytes"))
     }
 
     /// A described column's `declared` has no length, because a cast to `varchar(3)` would cut

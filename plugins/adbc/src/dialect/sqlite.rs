@@ -1,4 +1,4 @@
-//! SQLite 3.38 and later.
+//! SQLite.
 //!
 //! SQLite stores any value in any column, and its driver guesses types from the first rows. So a
 //! column gets the type that it is declared with, and each query tests every value against it.
