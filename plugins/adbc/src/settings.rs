@@ -88,6 +88,10 @@ impl Settings {
             entrypoint: options.remove("entrypoint"),
         };
         let mut uri = config.text(URI)?.to_owned();
+        if uri.trim().is_empty() {
+            // A driver would take it for a database in memory, and lose what is written to it.
+            return Err(Error::configuration(format!("{URI} must not be empty")));
+        }
         let (user, password) = (config.get(USER), config.get(PASSWORD));
         let secrets = Secrets::new(&uri, password, &options);
         if uri.starts_with("postgresql://") || uri.starts_with("postgres://") {
@@ -201,6 +205,7 @@ mod tests {
             (OPTIONS, "a=1&a=hunter2", "repeats"),
             (OPTIONS, "a=hunter2%ff", "not UTF-8"),
             (OPTIONS, "uri=hunter2", "belongs in adbc.uri"),
+            (URI, "", "must not be empty"),
             (DRIVER_SHA256, "hunter2", "64 hexadecimal digits"),
         ] {
             let message = read(&[(name, value)]).err().unwrap().to_string();

@@ -17,6 +17,7 @@ use crate::dialect::{ALIAS, postgresql};
 use crate::select::Select;
 
 const BEGIN: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+const VISIBLE: &str = "pg_current_snapshot()::text";
 /// An open transaction holds back `VACUUM`, so these end one whose query's end is not seen.
 const MAX_AGE: Duration = Duration::from_secs(3600);
 const AFTER_LAST_IMPORT: Duration = Duration::from_secs(60);
@@ -25,6 +26,8 @@ const AFTER_LAST_IMPORT: Duration = Duration::from_secs(60);
 #[derive(Serialize, Deserialize)]
 pub(crate) struct PageRange {
     snapshot: String,
+    /// The transactions that it sees. A server that has restarted may reuse the id above.
+    visible: String,
     /// The number of the table's file in that snapshot.
     file: u64,
     first: u64,
@@ -147,11 +150,12 @@ fn uses_an_index(session: &mut Session, select: &Select) -> Result<bool> {
 
 fn export(session: &mut Session, table: &TableName, starts: &[u64]) -> Result<Vec<PageRange>> {
     let from = postgresql::from_relation(table).unwrap_or_default();
-    let found =
-        session.rows(&format!("SELECT pg_export_snapshot(), c.relfilenode::bigint {from}"))?;
+    let found = session
+        .rows(&format!("SELECT pg_export_snapshot(), c.relfilenode::bigint, {VISIBLE} {from}"))?;
     let row = found.first().ok_or_else(|| Error::table_not_found(table))?;
     let range = |(at, first): (usize, &u64)| PageRange {
         snapshot: row.text(0).to_owned(),
+        visible: row.text(2).to_owned(),
         file: row.count(1).unwrap_or_default(),
         first: *first,
         end: starts.get(at + 1).copied(),
@@ -166,21 +170,22 @@ impl PageRange {
     /// for it. So the table may have been rewritten since, which snapshots do not hide.
     pub(crate) fn import(&self, session: &mut Session, table: &TableName) -> Result<()> {
         let (id, name) = (postgresql::text(&self.snapshot), session.dialect().table(table));
+        let ended = |cause: &str| {
+            let message = "the snapshot that its splits share has ended; run the query again";
+            Error::new(ErrorKind::Unavailable, format!("{message} ({cause})"))
+        };
         session.execute(BEGIN)?;
-        session.execute(&format!("SET TRANSACTION SNAPSHOT {}", id.unwrap_or_default())).map_err(
-            |error| {
-                let message = format!(
-                    "the snapshot that its splits share has ended; run the query again ({})",
-                    error.message()
-                );
-                Error::new(ErrorKind::Unavailable, message)
-            },
-        )?;
+        let set = format!("SET TRANSACTION SNAPSHOT {}", id.unwrap_or_default());
+        session.execute(&set).map_err(|error| ended(error.message()))?;
+        // This takes the lock that keeps the file as it is.
         session.execute(&format!("SELECT FROM {name} LIMIT 0"))?;
         let name = postgresql::text(&name).unwrap_or_default();
-        let file =
-            session.row(&format!("SELECT pg_relation_filenode({name}::regclass)::bigint"))?;
-        if file.count(0) != Some(self.file) {
+        let file = format!("pg_relation_filenode({name}::regclass)::bigint");
+        let found = session.row(&format!("SELECT {VISIBLE}, {file}"))?;
+        if found.text(0) != self.visible {
+            return Err(ended("another has its id"));
+        }
+        if found.count(1) != Some(self.file) {
             let message = "it was truncated, rewritten or replaced meanwhile; run the query again";
             return Err(Error::new(ErrorKind::Unavailable, message));
         }

@@ -10,6 +10,8 @@ import trino
 from mortise_cluster import COORDINATOR, join_workers
 from mortise_server import CATALOGS, HOST, Server
 
+# To copy every library would take most of a short test's time.
+CONFIG = {"datafusion.threads": 2, "plugin.load-in-place": "true"}
 ISOLATED = {"plugin.isolated": "adbc"}
 
 
@@ -63,7 +65,7 @@ class Mortise:
 def serve(database, properties=None, *, config=None, catalogs=None, on_cluster=False):
     """Serves `database` as the default catalog, `db`, with further `properties`."""
     catalogs = CATALOGS | {"db": database.catalog | (properties or {})} | (catalogs or {})
-    config = {"datafusion.threads": 2} | (COORDINATOR if on_cluster else {}) | (config or {})
+    config = CONFIG | (COORDINATOR if on_cluster else {}) | (config or {})
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         server = stack.enter_context(Server(folder, config, catalogs=catalogs))

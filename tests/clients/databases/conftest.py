@@ -6,6 +6,8 @@ import databases
 import pytest
 from postgres_server import PostgresServer
 
+FIXTURE_OF = {"postgresql": "pg", "sqlite": "lite", "duckdb": "duck"}
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _libraries_for_duckdb():
@@ -21,14 +23,16 @@ def postgres():
         yield server
 
 
-@pytest.fixture(params=databases.KINDS)
-def database(request, postgres, tmp_path):
-    return databases.create(request.param, postgres, tmp_path)
+@pytest.fixture(params=FIXTURE_OF)
+def database(request):
+    return request.getfixturevalue(FIXTURE_OF[request.param])
 
 
 @pytest.fixture
 def pg(postgres):
-    return databases.Postgres(postgres)
+    database = databases.Postgres(postgres)
+    yield database
+    database.drop()
 
 
 @pytest.fixture

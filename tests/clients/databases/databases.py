@@ -11,7 +11,6 @@ import duckdb
 from mortise_server import HOST
 from postgres_server import PASSWORD, USER
 
-KINDS = ["postgresql", "sqlite", "duckdb"]
 DUCKDB_LIBRARY = Path(os.environ["DUCKDB_LIBRARY"])
 OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
@@ -46,12 +45,17 @@ class Postgres(Database):
         self.server, self.name = server, f"test{next(self._numbers)}"
         with server.connect("postgres") as connection:
             connection.execute(f"CREATE DATABASE {self.name} {options}")
-        uri = f"postgresql://{HOST}:{server.port}/{self.name}?application_name=mortise"
+        uri = f"postgresql://{HOST}:{server.port}/{self.name}"
+        uri += "?application_name=mortise&connect_timeout=300"
         login = {"adbc.user": USER, "adbc.password": PASSWORD}
         self.catalog = catalog(driver(self.kind), uri) | login
 
     def connect(self):
         return self.server.connect(self.name)
+
+    def drop(self):
+        with self.server.connect("postgres", "admin") as connection:
+            connection.execute(f"DROP DATABASE {self.name} WITH (FORCE)")
 
     def backends(self, condition="true"):
         """The processes that serve Mortise's connections."""
@@ -84,10 +88,3 @@ class DuckDb(Database):
         # The driver is an older release than the client.
         config = OFFLINE | {"storage_compatibility_version": "v1.4.0"}
         return duckdb.connect(self.path, config=config)
-
-
-def create(kind, postgres, folder):
-    """An empty database."""
-    if kind == "postgresql":
-        return Postgres(postgres)
-    return {"sqlite": Sqlite, "duckdb": DuckDb}[kind](folder)

@@ -20,7 +20,7 @@ def query(folder, properties, sql="SHOW SCHEMAS FROM db"):
     """Runs the command with one catalog, and returns whether it succeeded and all its output."""
     write_properties(folder / "etc" / "catalog" / "db.properties", properties)
     places = ["--no-builtins", "--etc", folder / "etc", "--plugin-dir", DIST / "plugins"]
-    done = run(*places, "query", sql)
+    done = run(*places, "-D", "plugin.load-in-place=true", "query", sql)
     return done.returncode == 0, done.stdout + done.stderr
 
 
@@ -46,8 +46,7 @@ def test_the_behaviour_checks_pass(database, mode):
     assert done.returncode == 0, done.stdout + done.stderr
     results = json.loads(done.stdout)["results"]
     skipped = {result["check"] for result in results if result["outcome"] != "passed"}
-    expected = {"sqlite": {"connector.schemas"}, "duckdb": {"connector.splits-portable"}}
-    assert skipped == expected.get(database.kind, set()), done.stdout
+    assert skipped == ({"connector.schemas"} if database.kind == "sqlite" else set())
 
 
 def test_a_driver_is_found_by_its_manifest(lite, tmp_path, monkeypatch):

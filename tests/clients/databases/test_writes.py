@@ -1,5 +1,6 @@
 """A write stores all of its rows unchanged, or nothing."""
 
+from datetime import date, datetime, time
 from decimal import Decimal
 
 import pytest
@@ -62,11 +63,39 @@ def test_a_default_is_applied_or_the_write_is_refused(database):
 
 def test_postgresql_stores_values_in_the_types_of_its_columns(pg):
     pg.run("CREATE TABLE t (id serial, f float8, i int4, j jsonb, d numeric, s varchar(3))")
+    pg.run("CREATE TABLE names (n name)")
     with serve(pg) as mortise:
         mortise.rows("""INSERT INTO t (f, i, j, d) VALUES (1, 2, '{"a": 1}', 0.5)""")
         assert "too long" in mortise.error("INSERT INTO t (s) VALUES ('four')")
+        assert "63 bytes" in mortise.error(f"INSERT INTO names VALUES ('{'n' * 64}')")
         assert "json" in mortise.error("INSERT INTO t (j) VALUES ('{')")
     assert pg.rows("SELECT * FROM t") == [(1, 1.0, 2, {"a": 1}, Decimal("0.5"), None)]
+
+
+def test_every_layout_of_a_type_is_stored(database):
+    moment = "2001-08-22T03:04:05.5"
+    layouts = [
+        ("'a'", "Utf8View", "a"),
+        ("'b'", "Dictionary(Int8, Utf8)", "b"),
+        ("X'00'", "LargeBinary", b"\0"),
+        ("255", "UInt8", 255),
+        ("4294967295", "UInt32", 2**32 - 1),
+        ("1.5", "Float16", 1.5),
+        ("-1.5", "Decimal32(5, 2)", Decimal("-1.5")),
+        ("DATE '2001-08-22'", "Date64", date(2001, 8, 22)),
+        (f"'{moment}'", "Timestamp(ns)", datetime.fromisoformat(moment)),
+    ]
+    if database.kind != "sqlite":
+        layouts += [
+            (f"'{moment}Z'", 'Timestamp(ns, "Europe/Oslo")', datetime.fromisoformat(f"{moment}Z")),
+            ("'03:04:05'", "Time32(s)", time(3, 4, 5)),
+            ("'1 year'", "Interval(YearMonth)", "P12M0DT0.000000000S"),
+            ("make_array('c', NULL)", "LargeList(Utf8View)", ["c", None]),
+        ]
+    values = [f"arrow_cast({it[0]}, '{it[1]}') AS c{at}" for at, it in enumerate(layouts)]
+    with serve(database) as mortise:
+        mortise.rows(f"CREATE TABLE t AS SELECT {', '.join(values)}")
+        assert mortise.rows("SELECT * FROM t") == [tuple(it[2] for it in layouts)]
 
 
 NANOSECOND = "arrow_cast('2001-08-22T03:04:05.000000001', 'Timestamp(ns)')"
