@@ -7,6 +7,8 @@
 mod build;
 mod gather;
 mod ipc;
+#[doc(hidden)]
+pub mod pruning;
 mod read;
 mod scan;
 mod segment;
