@@ -46,6 +46,11 @@ pub(super) fn from_kernel(error: KernelError) -> Error {
         KernelError::DeletionVector(cause) => {
             Error::invalid_data(format!("its deletion vector is damaged: {cause}"))
         }
+        KernelError::MissingMetadata
+        | KernelError::MissingProtocol
+        | KernelError::MissingMetadataAndProtocol => damaged_log(
+            "it lacks the table's schema or protocol; its first commit or a checkpoint may be lost",
+        ),
         KernelError::Generic(cause) => damaged_log(cause),
         other => damaged_log(other),
     }

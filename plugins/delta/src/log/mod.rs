@@ -58,6 +58,7 @@ impl TableVersion {
             builder = builder.at_version(version);
         }
         let snapshot = kernel::call(|| builder.build(&engine))?;
+        check_complete(&snapshot)?;
         check_readable(&snapshot)?;
         Ok(Self {
             folder: folder.to_owned(),
@@ -109,6 +110,20 @@ impl TableVersion {
     pub(crate) fn bytes(&self) -> usize {
         let files = self.files.get().map_or(0, |files| files.len());
         self.snapshot.estimated_owned_heap_size_bytes() + files * (400 + 150 * self.columns.len())
+    }
+}
+
+/// The kernel finds gaps between commits, but accepts a log that has lost its beginning.
+fn check_complete(snapshot: &Snapshot) -> Result<()> {
+    let segment = snapshot.log_segment();
+    match segment.listed.ascending_commit_files.first() {
+        Some(first) if first.version > 0 && segment.checkpoint_version.is_none() => {
+            Err(kernel::damaged_log(format_args!(
+                "it starts at version {}, and has no complete checkpoint for the versions before",
+                first.version
+            )))
+        }
+        _ => Ok(()),
     }
 }
 

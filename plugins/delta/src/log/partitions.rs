@@ -9,12 +9,15 @@ use crate::kernel::damaged_log;
 
 const DAY_MICROS: i128 = 86_400_000_000;
 
-/// `text` is `None` for a NULL. The protocol makes the empty text a NULL too, of any type.
+/// `text` is `None` for a NULL.
+///
+/// The protocol makes the empty text a NULL of any type. But delta-rs writes an empty string that
+/// way, and it, Spark and the kernel all read it back as one.
 pub(super) fn value(column: &Column, text: Option<&str>) -> Result<Option<Value>> {
-    let Some(text) = text.filter(|text| !text.is_empty() && column.unsupported_type.is_none())
-    else {
-        return Ok(None);
-    };
+    let may_be_empty =
+        matches!(column.primitive, Some(PrimitiveType::String | PrimitiveType::Binary));
+    let text = text.filter(|text| may_be_empty || !text.is_empty());
+    let (Some(text), None) = (text, column.unsupported_type) else { return Ok(None) };
     let value = column.primitive.as_ref().and_then(|primitive| parse(primitive, text));
     value.map(Some).ok_or_else(|| {
         let (name, data_type) = (column.field.name(), column.field.data_type());
@@ -25,21 +28,41 @@ pub(super) fn value(column: &Column, text: Option<&str>) -> Result<Option<Value>
 /// A value may have been written before its column's type was widened.
 fn parse(primitive: &PrimitiveType, text: &str) -> Option<Value> {
     match primitive {
-        PrimitiveType::Decimal(decimal) => (0..=decimal.scale()).rev().find_map(|scale| {
-            let added = decimal.scale() - scale;
-            let narrower =
-                DecimalType::try_new((decimal.precision() - added).max(1), scale).ok()?;
-            scaled(parse_exactly(&narrower.into(), text)?, 10_i128.pow(added.into()))
-        }),
-        PrimitiveType::TimestampNtz => parse_exactly(primitive, text)
-            .or_else(|| scaled(parse_exactly(&PrimitiveType::Date, text)?, DAY_MICROS)),
+        PrimitiveType::Decimal(decimal) => {
+            let unscaled = (0..=decimal.scale()).rev().find_map(|scale| {
+                let written = DecimalType::try_new(decimal.precision(), scale).ok()?;
+                let factor = 10_i128.pow((decimal.scale() - scale).into());
+                integer(&written.into(), text)?.checked_mul(factor)
+            })?;
+            let fits = unscaled.unsigned_abs() < 10_u128.pow(decimal.precision().into());
+            fits.then_some(Value::Integer(unscaled))
+        }
+        PrimitiveType::TimestampNtz => {
+            let midnight = || Some(integer(&PrimitiveType::Date, text)? * DAY_MICROS);
+            integer(primitive, text).or_else(midnight).map(Value::Integer)
+        }
+        PrimitiveType::String => Some(Value::Text(text.into())),
+        PrimitiveType::Binary => {
+            Some(Value::Binary(unescaped(text).unwrap_or_else(|| text.into()).into()))
+        }
         _ => parse_exactly(primitive, text),
     }
 }
 
-fn scaled(value: Value, factor: i128) -> Option<Value> {
-    let Value::Integer(number) = value else { return None };
-    number.checked_mul(factor).map(Value::Integer)
+/// delta-rs writes each byte as the six characters `\u00FF`. Spark writes the bytes as text.
+fn unescaped(text: &str) -> Option<Vec<u8>> {
+    let byte = |escape: &[u8]| {
+        let [high, low] = escape.strip_prefix(br"\u00")? else { return None };
+        Some((char::from(*high).to_digit(16)? * 16 + char::from(*low).to_digit(16)?) as u8)
+    };
+    text.as_bytes().chunks(6).map(byte).collect()
+}
+
+fn integer(primitive: &PrimitiveType, text: &str) -> Option<i128> {
+    match parse_exactly(primitive, text)? {
+        Value::Integer(number) => Some(number),
+        _ => None,
+    }
 }
 
 pub(super) fn parse_exactly(primitive: &PrimitiveType, text: &str) -> Option<Value> {
@@ -54,8 +77,6 @@ pub(super) fn parse_exactly(primitive: &PrimitiveType, text: &str) -> Option<Val
         Scalar::Decimal(value) => Value::Integer(value.bits()),
         Scalar::Float(value) => Value::Float(value.into()),
         Scalar::Double(value) => Value::Float(value),
-        Scalar::String(value) => Value::Text(value),
-        Scalar::Binary(value) => Value::Binary(value.into()),
         _ => return None,
     })
 }
