@@ -1,35 +1,11 @@
 """A server for each target, with the tables of all tests."""
 
-import os
-import subprocess
 from contextlib import ExitStack, contextmanager
 
 import pytest
 from engines import Mortise
-from mortise_server import DIST, Server, eventually
-
-MORTISE = DIST / "bin" / "mortise"
-SECRET = {"ballista.secret": "a secret for tests only"}
-
-
-def has_cluster():
-    done = subprocess.run([MORTISE, "worker", "--help"], capture_output=True, check=False)
-    return done.returncode == 0
-
-
-@contextmanager
-def worker(folder, catalogs, coordinator):
-    """A worker process. It takes its configuration as a server does."""
-    etc = Server(folder, SECRET | {"ballista.coordinator": coordinator}, catalogs=catalogs).etc
-    command = [MORTISE, "--no-builtins", "--etc", etc, "--plugin-dir", DIST / "plugins", "worker"]
-    environment = os.environ | {"TMPDIR": str(folder)}
-    with (folder / "worker.log").open("w") as log:
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
-    try:
-        yield
-    finally:
-        process.kill()
-        process.wait()
+from mortise_cluster import COORDINATOR, has_cluster, two_workers
+from mortise_server import Server
 
 
 @contextmanager
@@ -49,16 +25,12 @@ def target(name, folder):
         # A cluster cannot write files.
         with Server(folder / "writer", catalogs=catalogs) as writer:
             Mortise(writer.url, catalog).create_tables()
-        config |= SECRET | {"node.role": "coordinator", "ballista.listen": "127.0.0.1:0"}
+        config |= COORDINATOR
     with ExitStack() as stack:
         server = stack.enter_context(Server(folder, config, catalogs=catalogs))
         client = Mortise(server.url, catalog)
         if name == "cluster":
-            [(address,)] = client.rows("SELECT address FROM system.runtime.nodes WHERE coordinator")
-            for number in range(2):
-                stack.enter_context(worker(folder / f"worker{number}", catalogs, address))
-            active = "SELECT 1 FROM system.runtime.nodes WHERE NOT coordinator AND state = 'active'"
-            eventually(lambda: len(client.rows(active)) == 2, "both workers have joined")
+            stack.enter_context(two_workers(folder, catalogs, client.rows))
         else:
             client.create_tables()
         yield client

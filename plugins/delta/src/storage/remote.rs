@@ -101,7 +101,8 @@ impl Storage for Objects {
             object.location.prefix_match(&key).is_some_and(|rest| rest.count() == 1)
         };
         let mut entries: Vec<_> = objects.into_iter().filter(is_direct).map(entry).collect();
-        // Not every store lists in order.
+        // Not every store lists in order, or honours the offset.
+        entries.retain(|entry| entry.name.as_str() > after);
         entries.sort();
         Ok(entries)
     }
