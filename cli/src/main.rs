@@ -78,11 +78,12 @@ enum Command {
 fn main() -> ExitCode {
     mortise_host::run_child_if_requested();
     let cli = Cli::parse();
-    tracing_subscriber::fmt()
+    let log = tracing_subscriber::fmt()
         .with_max_level(cli.log)
         .with_writer(std::io::stderr)
-        .with_ansi(false)
-        .init();
+        .with_ansi(false);
+    // `init` would also print the records of the `log` crate, if any dependency has that feature on.
+    tracing::subscriber::set_global_default(log.finish()).expect("no subscriber is set before");
     failure::exit_code(run(cli.command, &cli.host))
 }
 

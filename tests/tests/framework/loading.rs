@@ -166,6 +166,7 @@ fn a_plugins_logs_reach_the_hosts_tracing() {
     tracing_subscriber::fmt()
         .with_max_level(tracing::Level::INFO)
         .with_writer(move || writer.clone())
+        .with_ansi(false)
         .init();
     for setup in
         [trouble(), with_catalogs(with_children(&[TROUBLE]), &["trouble"]).isolate("trouble")]
