@@ -23,8 +23,8 @@ impl Catalog {
         Self { storage, latest: Cache::new(CACHE_BYTES) }
     }
 
-    pub(crate) fn is_local(&self) -> bool {
-        self.storage.is_local()
+    pub(crate) fn storage(&self) -> &Arc<dyn Storage> {
+        &self.storage
     }
 
     pub(crate) fn schemas(&self, ctx: &Context) -> Result<Vec<String>> {

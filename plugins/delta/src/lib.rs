@@ -14,6 +14,7 @@ mod payloads;
 mod planning;
 mod read;
 mod settings;
+mod splits;
 mod storage;
 
 use mortise_spi::{Export, export_plugin};

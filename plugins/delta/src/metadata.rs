@@ -7,7 +7,7 @@ use mortise_spi::{
 
 use crate::catalog::Catalog;
 use crate::payloads::TableHandle;
-use crate::{planning, settings, storage};
+use crate::{planning, settings, splits, storage};
 
 /// The metadata half of the `delta` connector.
 pub struct DeltaMetadata {
@@ -41,13 +41,16 @@ impl MetadataConnector for DeltaMetadata {
         let table = self.catalog.latest(ctx, &request.table)?;
         let table = table.ok_or_else(|| self.catalog.not_found(ctx, &request.table))?;
         let plan = planning::plan(ctx, &table, &self.catalog.files(ctx, &table)?, request)?;
-        Ok(plan.with_local(self.catalog.is_local()))
+        Ok(plan.with_local(self.catalog.storage().is_local()))
     }
 
     fn splits(&self, ctx: &Context, request: &SplitRequest) -> Result<SplitSource> {
         let handle: TableHandle = request.handle.open()?;
         let table =
             self.catalog.at_version(ctx, &handle.folder, &handle.table_id, handle.version)?;
-        planning::splits(ctx, &table, self.catalog.files(ctx, &table)?, handle)
+        let files = self.catalog.files(ctx, &table)?;
+        let chosen = planning::files_to_read(ctx, &table, &files, &handle)?;
+        let divide = handle.returns_stored_column();
+        Ok(splits::list(ctx, self.catalog.storage(), files, &chosen, divide))
     }
 }

@@ -9,11 +9,14 @@ use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Error, Result};
 use parquet::DecodeResult;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, RowSelection};
 use parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
 use parquet::errors::ParquetError;
-use parquet::file::metadata::{FooterTail, ParquetMetaDataReader};
+use parquet::file::metadata::{
+    FooterTail, PageIndexPolicy, ParquetMetaData, ParquetMetaDataPushDecoder, ParquetMetaDataReader,
+};
 
+use crate::payloads::DataFile;
 use crate::storage::Storage;
 
 pub(crate) const BATCH_ROWS: usize = 8192;
@@ -29,6 +32,15 @@ pub(crate) struct ParquetFile {
 }
 
 impl ParquetFile {
+    pub(crate) fn of(ctx: &Context, storage: &Arc<dyn Storage>, file: &DataFile) -> Self {
+        Self {
+            ctx: ctx.clone(),
+            storage: storage.clone(),
+            path: file.path.clone(),
+            size: file.size,
+        }
+    }
+
     /// The columns get Parquet's own types: the Arrow types that a writer recorded are ignored.
     pub(crate) fn footer(&self) -> Result<ArrowReaderMetadata> {
         let mut tail = self.last_bytes(self.size.min(TAIL_BYTES))?;
@@ -45,19 +57,42 @@ impl ParquetFile {
         })
     }
 
-    /// The rows of one row group. It fails if they are not as many as the footer says.
+    /// The same metadata with the page index, if the file has one.
+    pub(crate) fn with_page_index(&self, metadata: &ParquetMetaData) -> Result<ParquetMetaData> {
+        let decoder = decoding(|| {
+            ParquetMetaDataPushDecoder::try_new_with_metadata(self.size, metadata.clone())
+        })?;
+        let mut decoder = decoder.with_page_index_policy(PageIndexPolicy::Optional);
+        loop {
+            match decoding(|| decoder.try_decode())? {
+                DecodeResult::NeedsData(ranges) => {
+                    let bytes = self.fetch(&ranges)?;
+                    decoding(|| decoder.push_ranges(ranges, bytes))?;
+                }
+                DecodeResult::Data(metadata) => return Ok(metadata),
+                DecodeResult::Finished => return Err(damaged("its page index cannot be read")),
+            }
+        }
+    }
+
+    /// The selected rows of one row group, or all. It fails if the pages have another number.
     pub(crate) fn batches(
         &self,
         footer: &ArrowReaderMetadata,
         columns: ProjectionMask,
         group: usize,
+        selection: Option<RowSelection>,
     ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        let builder = ParquetPushDecoderBuilder::new_with_metadata(footer.clone())
+        let mut builder = ParquetPushDecoderBuilder::new_with_metadata(footer.clone())
             .with_batch_size(BATCH_ROWS)
             .with_projection(columns)
             .with_row_groups(vec![group]);
-        let (file, mut decoder) = (self.clone(), decoding(|| builder.build())?);
         let mut rows_left = footer.metadata().row_group(group).num_rows();
+        if let Some(selection) = selection {
+            rows_left = selection.row_count() as i64;
+            builder = builder.with_row_selection(selection);
+        }
+        let (file, mut decoder) = (self.clone(), decoding(|| builder.build())?);
         let mut next = move || loop {
             file.ctx.check()?;
             match decoding(|| decoder.try_decode())? {

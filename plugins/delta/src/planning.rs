@@ -1,20 +1,14 @@
-//! Turns a scan request into a table handle, statistics and splits.
-
-use std::sync::Arc;
+//! Turns a scan request into a table handle, statistics and the files to read.
 
 use mortise_arrays::pruning::{self, Bounds};
 use mortise_spi::{
     ColumnStatistics, Context, Envelope, Error, ErrorKind, Predicate, Pushdown, Result, ScanPlan,
-    ScanRequest, SplitSource, Statistics, Value, sqlstate,
+    ScanRequest, Statistics, Value, sqlstate,
 };
 
 use crate::log::{Column, LAST_CHAR, LoggedFile, TableVersion};
-use crate::payloads::{DataFile, FileSplit, Source, TableHandle};
+use crate::payloads::{Source, TableHandle};
 
-/// A file gets a split for each so many bytes or rows, whichever gives more.
-const SPLIT_BYTES: u64 = 32 << 20;
-const SPLIT_ROWS: u64 = 512 << 10;
-const MAX_SPLITS_OF_FILE: u64 = 1024;
 /// A guess at the size in memory of a text or a nested value.
 const VALUE_BYTES: usize = 40;
 
@@ -54,35 +48,22 @@ pub(crate) fn plan(
     Ok(ScanPlan::new(Envelope::seal(&handle)?).with_filters(pushdowns).with_statistics(statistics))
 }
 
-pub(crate) fn splits(
+/// The positions in `files` of those that a planned scan must read.
+pub(crate) fn files_to_read(
     ctx: &Context,
     table: &TableVersion,
-    files: Arc<[LoggedFile]>,
-    handle: TableHandle,
-) -> Result<SplitSource> {
+    files: &[LoggedFile],
+    handle: &TableHandle,
+) -> Result<Vec<usize>> {
     let names = handle.table.columns.fields().iter().map(|field| field.name().as_str());
-    let mut chosen = choose(ctx, &files, &handle, &positions(table, names)?)?;
+    let mut chosen = choose(ctx, files, handle, &positions(table, names)?)?;
     let mut wanted = handle.limit.unwrap_or(u64::MAX);
     chosen.retain(|at| {
         let is_needed = wanted > 0;
         wanted = wanted.saturating_sub(files[*at].file.live_rows().unwrap_or(0));
         is_needed
     });
-    let splits = chosen.into_iter().flat_map(move |at| {
-        let file = files[at].file.clone();
-        let parts = parts(&file, &handle);
-        (0..parts).map(move |part| FileSplit { file: file.clone(), part, parts })
-    });
-    Ok(SplitSource::new(splits).try_map(|split| Ok(Envelope::seal(&split)?.into())))
-}
-
-/// The log does not say how many row groups a file has, so some of its parts may have none.
-fn parts(file: &DataFile, handle: &TableHandle) -> u32 {
-    if !handle.returns_stored_column() {
-        return 1;
-    }
-    let parts = file.size.div_ceil(SPLIT_BYTES).max(file.rows.unwrap_or(0).div_ceil(SPLIT_ROWS));
-    parts.clamp(1, MAX_SPLITS_OF_FILE) as u32
+    Ok(chosen)
 }
 
 fn positions<'a>(table: &TableVersion, names: impl Iterator<Item = &'a str>) -> Result<Vec<usize>> {

@@ -90,7 +90,7 @@ def test_query_on_a_cluster(cluster, duck, number):
 
 
 def test_deletion_vectors_on_a_cluster(cluster, schema):
-    """The file is large enough for two splits."""
-    left = write_with_deletion_vectors(schema / "cluster_vectors", 600_000)
+    """The file is large enough for several splits."""
+    left = write_with_deletion_vectors(schema / "cluster_vectors", 300_000)
     sql = "SELECT count(id), sum(id), sum(id * id) FROM cluster_vectors"
     assert cluster.rows(sql) == [[len(left), sum(left), sum(id * id for id in left)]]

@@ -15,7 +15,9 @@ pub(super) fn to_kernel(error: Error) -> KernelError {
 
 /// Makes a call to the kernel. A panic on a damaged table fails only the query that reads it.
 pub(crate) fn call<T>(work: impl FnOnce() -> KernelResult<T>) -> Result<T> {
-    let outcome = catch_unwind(AssertUnwindSafe(work));
+    // The kernel would log each error, several times, that the caller is about to report.
+    let quietly = || tracing::dispatcher::with_default(&tracing::Dispatch::none(), work);
+    let outcome = catch_unwind(AssertUnwindSafe(quietly));
     outcome.map_err(|_| damaged_log("the kernel failed on it"))?.map_err(from_kernel)
 }
 

@@ -37,7 +37,8 @@ impl KernelEngine {
         let (order, columns) = parquet_read_plan(&schema, &footer).map_err(from_kernel)?;
         let (path, columns) = (file.path.clone(), columns.unwrap_or_else(ProjectionMask::all));
         let groups = 0..footer.metadata().num_row_groups();
-        let batches = flatten(groups.map(move |at| file.batches(&footer, columns.clone(), at)));
+        let batches =
+            flatten(groups.map(move |at| file.batches(&footer, columns.clone(), at, None)));
         Ok(batches.map(move |batch| {
             let batch = batch.map_err(|error| in_file(&path, error))?;
             let data = fixup_parquet_read(batch, &order, None, Some(&url), Some(&schema));

@@ -1,7 +1,7 @@
 //! Lists the data files of one version of a table.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use delta_kernel::engine_data::{FilteredRowVisitor, GetData, RowIndexIterator, TypedGetData};
 use delta_kernel::expressions::ColumnName;
@@ -21,6 +21,8 @@ pub(crate) struct LoggedFile {
     pub(crate) file: DataFile,
     /// One for each column of the table.
     pub(crate) bounds: Vec<Bounds>,
+    /// Set once its footer has been read, which happens only for a large file.
+    pub(crate) row_groups: OnceLock<u32>,
 }
 
 /// The kernel is given no filter. It would skip files by statistics that lose rows, such as a
@@ -94,7 +96,7 @@ impl AddAction {
         if rows.is_some() && file.live_rows().is_none() {
             return Err(damaged_log(format_args!("it deletes more rows than {:?} has", file.path)));
         }
-        Ok(LoggedFile { file, bounds })
+        Ok(LoggedFile { file, bounds, row_groups: OnceLock::new() })
     }
 
     /// Delta Lake ignores the case of column names.

@@ -1,9 +1,9 @@
 //! Deletion vectors: the positions of the rows of a file that no longer count.
 
+use std::ops::Range;
+
 use delta_kernel::Engine;
 use delta_kernel::actions::deletion_vector::DeletionVectorDescriptor;
-use mortise_spi::arrow_array::{BooleanArray, RecordBatch};
-use mortise_spi::arrow_buffer::BooleanBufferBuilder;
 use mortise_spi::{Error, Result};
 use roaring::RoaringTreemap;
 
@@ -40,23 +40,24 @@ pub(super) fn load(
     Err(Error::invalid_data(format!("its deletion vector is damaged: {problem}")))
 }
 
-/// Removes the deleted rows from a batch whose first row is at position `first` in the file.
-pub(super) fn apply(
+/// Takes the deleted rows out of `ranges`, which count from the position `first` in the file.
+pub(super) fn subtract(
     deleted: &RoaringTreemap,
-    batch: RecordBatch,
+    ranges: Vec<Range<usize>>,
     first: u64,
-) -> Result<RecordBatch> {
-    let end = first + batch.num_rows() as u64;
-    let mut positions = deleted.iter();
-    positions.advance_to(first);
-    let mut positions = positions.take_while(|position| *position < end).peekable();
-    if positions.peek().is_none() {
-        return Ok(batch);
+) -> Vec<Range<usize>> {
+    let mut live = Vec::new();
+    for Range { mut start, end } in ranges {
+        let mut positions = deleted.iter();
+        positions.advance_to(first + start as u64);
+        let gaps =
+            positions.map(|position| (position - first) as usize).take_while(|row| *row < end);
+        for gap in gaps.chain([end]) {
+            if start < gap {
+                live.push(start..gap);
+            }
+            start = gap + 1;
+        }
     }
-    let mut live = BooleanBufferBuilder::new(batch.num_rows());
-    live.append_n(batch.num_rows(), true);
-    for position in positions {
-        live.set_bit((position - first) as usize, false);
-    }
-    Ok(arrow_select::filter::filter_record_batch(&batch, &BooleanArray::new(live.finish(), None))?)
+    live
 }

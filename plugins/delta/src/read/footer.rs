@@ -20,7 +20,11 @@ pub(super) struct Footer {
 
 impl Footer {
     /// `logged_rows` is the number of rows that the log gives for the file.
-    pub(super) fn load(file: &ParquetFile, logged_rows: Option<u64>) -> Result<Self> {
+    pub(super) fn load(
+        file: &ParquetFile,
+        logged_rows: Option<u64>,
+        with_pages: bool,
+    ) -> Result<Self> {
         let natural = file.footer()?;
         let metadata = natural.metadata();
         let (mut starts, mut rows) = (vec![0], 0_u64);
@@ -41,7 +45,10 @@ impl Footer {
         };
         let fields: Fields = natural.schema().fields().iter().map(decoded_column).collect();
         let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
-        let arrow = decoding(|| ArrowReaderMetadata::try_new(metadata.clone(), options))?;
+        // Without its page index, a file can still be read.
+        let indexed = with_pages.then(|| file.with_page_index(metadata).ok()).flatten();
+        let indexed = indexed.map_or_else(|| metadata.clone(), Arc::new);
+        let arrow = decoding(|| ArrowReaderMetadata::try_new(indexed, options))?;
         Ok(Self { arrow, calendar: Calendar::of(metadata.file_metadata()), starts })
     }
 
@@ -61,12 +68,10 @@ impl Footer {
         self.starts[self.starts.len() - 1]
     }
 
-    /// Divides the row groups evenly. If there are fewer than parts, the first parts get one each.
+    /// Divides the row groups evenly, and leaves out those without rows.
     pub(super) fn groups_of_part(&self, part: u32, parts: u32) -> impl Iterator<Item = usize> {
-        let groups = self.starts.len() - 1;
-        let parts = groups.min(parts as usize).max(1);
-        let start = |part: usize| (part * groups / parts).min(groups);
-        (start(part as usize)..start(part as usize + 1)).filter(|group| self.rows(*group) > 0)
+        let start = |part: u32| part as usize * (self.starts.len() - 1) / parts as usize;
+        (start(part)..start(part + 1)).filter(|group| self.rows(*group) > 0)
     }
 }
 

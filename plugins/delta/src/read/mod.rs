@@ -4,16 +4,18 @@ mod calendar;
 mod convert;
 mod deletions;
 mod footer;
-mod row_groups;
+mod skipping;
+mod statistics;
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
-use mortise_arrays::pruning::{self, Bounds};
-use mortise_spi::arrow_array::{ArrayRef, RecordBatch, new_null_array};
+use mortise_spi::arrow_array::{ArrayRef, new_null_array};
 use mortise_spi::arrow_schema::FieldRef;
 use mortise_spi::{Context, Result};
 use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::RowSelection;
 use roaring::RoaringTreemap;
 
 use crate::cache::Cache;
@@ -46,6 +48,8 @@ struct FileKey {
     size: u64,
     modified_millis: i64,
     deletion_vector: Option<DeletionVector>,
+    /// Only a scan with a filter needs the page index.
+    with_pages: bool,
 }
 
 pub(crate) struct FileReader {
@@ -72,7 +76,7 @@ impl FileReader {
         handle: &TableHandle,
         split: &FileSplit,
     ) -> Result<Chunks> {
-        if !may_match(handle, split, 1, |_, _| None) {
+        if !skipping::partition_may_match(handle, &split.file) {
             return Ok(Box::new(std::iter::empty()));
         }
         if let Some(rows) = split.file.live_rows()
@@ -81,15 +85,12 @@ impl FileReader {
         {
             return Ok(Box::new(batch_sizes(rows).map(|rows| Ok(Chunk { columns: vec![], rows }))));
         }
-        let (storage, path) = (self.storage.clone(), split.file.path.clone());
-        let file = ParquetFile { ctx: ctx.clone(), storage, path, size: split.file.size };
+        let file = ParquetFile::of(ctx, &self.storage, &split.file);
         let open = self.open(&file, handle, split)?;
-        let groups = open.footer.groups_of_part(split.part, split.parts).filter(|group| {
-            may_match(handle, split, open.footer.rows(*group), |field, stored| {
-                row_groups::bounds(&open.footer, *group, field, stored)
-            })
-        });
-        let groups: Vec<usize> = groups.collect();
+        let wanted =
+            |group| (group, skipping::wanted_rows(handle, &split.file, &open.footer, group));
+        let groups: Vec<_> =
+            open.footer.groups_of_part(split.part, split.parts).map(wanted).collect();
 
         let mut columns = Vec::new();
         for (field, source) in
@@ -102,8 +103,9 @@ impl FileReader {
         }
         let roots = columns.iter().filter_map(|column| column.root).collect();
         let scan = Arc::new(FileScan { file, open, columns, roots });
-        let chunks = flatten(groups.into_iter().map(move |group| scan.clone().row_group(group)));
-        Ok(Box::new(chunks.filter(|chunk| !chunk.as_ref().is_ok_and(|chunk| chunk.rows == 0))))
+        Ok(Box::new(flatten(
+            groups.into_iter().map(move |(group, rows)| scan.clone().row_group(group, rows)),
+        )))
     }
 
     fn open(
@@ -118,11 +120,12 @@ impl FileReader {
             size: file.size,
             modified_millis: split.file.modified_millis,
             deletion_vector: split.file.deletion_vector.clone(),
+            with_pages: skipping::filters_stored_column(handle),
         };
         if let Some(open) = self.open_files.get(&key) {
             return Ok(open);
         }
-        let footer = Footer::load(file, split.file.rows)?;
+        let footer = Footer::load(file, split.file.rows, key.with_pages)?;
         let deleted = match &key.deletion_vector {
             Some(vector) => deletions::load(file, &handle.folder, vector, footer.total_rows())?,
             None => RoaringTreemap::new(),
@@ -132,24 +135,6 @@ impl FileReader {
         self.open_files.insert(key, open.clone(), bytes);
         Ok(open)
     }
-}
-
-/// Whether a filter may match some `rows`, given what `of_stored` knows of the file's columns.
-fn may_match(
-    handle: &TableHandle,
-    split: &FileSplit,
-    rows: u64,
-    of_stored: impl Fn(&FieldRef, &StoredField) -> Option<Bounds>,
-) -> bool {
-    pruning::may_match(&handle.filters, &|name| {
-        let (column, field) = handle.table.columns.fields().find(name)?;
-        match &handle.sources[column] {
-            Source::Stored(stored) => of_stored(field, stored),
-            Source::Partition(at) => {
-                Some(Bounds::constant(&split.file.partition_values[*at], rows))
-            }
-        }
-    })
 }
 
 fn batch_sizes(rows: u64) -> impl Iterator<Item = usize> {
@@ -166,36 +151,32 @@ struct FileScan {
 }
 
 impl FileScan {
-    fn row_group(self: Arc<Self>, group: usize) -> Result<Chunks> {
-        let footer = &self.open.footer;
-        let batches: Box<dyn Iterator<Item = Result<RecordBatch>> + Send> = if self.roots.is_empty()
-        {
-            let no_columns = Arc::new(mortise_spi::arrow_schema::Schema::empty());
-            let sizes = batch_sizes(footer.rows(group));
-            Box::new(sizes.map(move |rows| mortise_arrays::batch_of(&no_columns, rows, vec![])))
-        } else {
-            let mask = ProjectionMask::roots(footer.arrow.parquet_schema(), self.roots.clone());
-            Box::new(self.file.batches(&footer.arrow, mask, group)?)
-        };
-        let mut position = footer.first_row(group);
+    fn row_group(self: Arc<Self>, group: usize, wanted: Vec<Range<usize>>) -> Result<Chunks> {
+        let OpenFile { footer, deleted } = &*self.open;
+        let live = deletions::subtract(deleted, wanted, footer.first_row(group));
+        let (rows, all) = (live.iter().map(Range::len).sum::<usize>(), footer.rows(group) as usize);
+        if rows == 0 || self.roots.is_empty() {
+            return Ok(Box::new(batch_sizes(rows as u64).map(move |rows| self.chunk(&[], rows))));
+        }
+        let selection =
+            (rows < all).then(|| RowSelection::from_consecutive_ranges(live.into_iter(), all));
+        let mask = ProjectionMask::roots(footer.arrow.parquet_schema(), self.roots.clone());
+        let batches = self.file.batches(&footer.arrow, mask, group, selection)?;
         Ok(Box::new(batches.map(move |batch| {
-            let batch = batch?;
-            let first = position;
-            position += batch.num_rows() as u64;
-            self.chunk(&deletions::apply(&self.open.deleted, batch, first)?)
+            batch.and_then(|batch| self.chunk(batch.columns(), batch.num_rows()))
         })))
     }
 
-    fn chunk(&self, batch: &RecordBatch) -> Result<Chunk> {
+    fn chunk(&self, decoded: &[ArrayRef], rows: usize) -> Result<Chunk> {
         let column = |WantedColumn { field, stored, root }: &WantedColumn| {
             let Some(root) = root else {
-                return Ok(new_null_array(field.data_type(), batch.num_rows()));
+                return Ok(new_null_array(field.data_type(), rows));
             };
-            let values = batch.column(self.roots.range(..root).count());
+            let values = &decoded[self.roots.range(..root).count()];
             convert::convert(values, field.data_type(), stored, self.open.footer.calendar)
                 .map_err(|error| error.context(format_args!("column {:?}", field.name())))
         };
         let columns = self.columns.iter().map(column).collect::<Result<_>>()?;
-        Ok(Chunk { columns, rows: batch.num_rows() })
+        Ok(Chunk { columns, rows })
     }
 }

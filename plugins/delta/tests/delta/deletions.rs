@@ -73,21 +73,21 @@ fn each_commit_replaces_the_vector_of_a_file() {
 }
 
 #[test]
-fn positions_hold_across_splits_batches_and_skipped_row_groups() {
-    const ROWS: i64 = 1_100_000;
+fn positions_hold_across_splits_batches_and_skipped_pages() {
+    const ROWS: i64 = 200_000;
     let is_deleted =
-        |id: &i64| id % 8192 == 0 || id % 50_000 == 49_999 || (600_000..620_000).contains(id);
+        |id: &i64| id % 8192 == 0 || id % 10_000 == 9_999 || (110_000..170_000).contains(id);
     let lake = Lake::new();
-    let content = parquet(&ids(0..ROWS), groups_of(250_000));
+    let content = parquet(&ids(0..ROWS), pages_of(1000, 40_000));
     let deleted: Vec<u64> = (0..ROWS).filter(is_deleted).map(i64::cast_unsigned).collect();
     let [vector] = stored(&lake, [&deleted]);
     let add = with(lake.add_bytes("a.parquet", &content, ROWS as usize), "deletionVector", vector);
     lake.create(&["deletionVectors"], &[add]);
-    for first in [0, 500_000] {
+    for first in [0, 53_000] {
         let request =
             lake.filtered(compare("id", Comparison::GreaterOrEqual, Value::Integer(first.into())));
         let reads = lake.reads(&lake.plan(&request)).unwrap();
-        assert_eq!(reads.len(), 3);
+        assert_eq!(reads.len(), 4);
         let batches = lake.read(&reads).unwrap();
         assert!(batches.iter().all(|batch| batch.num_rows() <= 8192));
         let found =

@@ -99,16 +99,19 @@ struct File {
     cut_mark: &'static str,
 }
 
-const FILE_ROWS: usize = 3;
+const FILE_ROWS: usize = 5;
 
 fn files() -> impl Strategy<Value = Vec<File>> {
     let values = columns().into_iter().enumerate().map(|(at, column)| {
-        let value = proptest::option::weighted(0.7, select(column.values));
-        proptest::collection::vec(value, if at < PARTITIONS { 1 } else { FILE_ROWS })
+        let rows = if at < PARTITIONS { 1 } else { FILE_ROWS };
+        let value = proptest::option::weighted(0.8, select(column.values));
+        // With few different values in a file, most filters are decided at one of its bounds.
+        proptest::collection::vec(value, 1..3)
+            .prop_flat_map(move |few| proptest::collection::vec(select(few), rows))
     });
     let file = (
         values.collect::<Vec<_>>(),
-        proptest::sample::subsequence(vec![0, 1, 2], 0..=1),
+        proptest::sample::subsequence(vec![0, 1, 2, 3, 4], 0..=2),
         proptest::bool::weighted(0.9),
         select(vec!["", "\u{7f}", "\u{fffd}"]),
     );
@@ -142,7 +145,8 @@ fn add(lake: &Lake, path: &str, file: &File) -> Json {
             statistics["maxValues"][column.name] = logged(column, max, file.cut_mark);
         }
     }
-    let content = parquet(&RecordBatch::try_from_iter_with_nullable(stored).unwrap(), groups_of(2));
+    let content =
+        parquet(&RecordBatch::try_from_iter_with_nullable(stored).unwrap(), pages_of(2, 4));
     let add = with(lake.add_bytes(path, &content, FILE_ROWS), "partitionValues", partition_values);
     let add = with(add, "stats", file.has_statistics.then(|| statistics.to_string()));
     with(add, "deletionVector", (!file.deleted.is_empty()).then(|| inline(&file.deleted)))
@@ -207,7 +211,7 @@ fn passing(batches: &[RecordBatch], filter: &Predicate) -> Vec<String> {
 #[test]
 fn pushdown_on_and_off_give_the_same_rows() {
     let config = Config {
-        cases: 16,
+        cases: 20,
         rng_seed: RngSeed::Fixed(1),
         max_shrink_iters: 50,
         failure_persistence: None,
@@ -249,5 +253,9 @@ fn pushdown_on_and_off_give_the_same_rows() {
         Ok(())
     });
     outcome.unwrap();
-    assert!(exact.into_inner() > 100 && skipping.into_inner() > 100);
+    let (exact, skipping) = (exact.into_inner(), skipping.into_inner());
+    assert!(
+        exact > 30 && skipping > 30,
+        "{exact} were exact, and {skipping} others skipped a file"
+    );
 }

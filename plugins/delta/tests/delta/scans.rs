@@ -1,5 +1,8 @@
 //! Versions, splits, statistics, limits and cancellation.
 
+use std::sync::Arc;
+
+use mortise_spi::arrow_array::StringArray;
 use mortise_spi::*;
 use serde_json::json;
 
@@ -84,6 +87,38 @@ fn statistics_and_hints_skip_files_and_row_groups() {
     let mut reads = lake.reads(&lake.plan(&lake.request().unwrap())).unwrap();
     reads.iter_mut().for_each(|read| read.hints.push(filter.clone()));
     assert_eq!(rows(&lake.read(&reads).unwrap()), ["1|14", "1|15"]);
+}
+
+#[test]
+fn pages_are_skipped_where_those_of_two_columns_end_at_different_rows() {
+    let lake = Lake::new();
+    let texts = StringArray::from_iter_values((0..1000).map(|id| format!("{id:0100}")));
+    let columns = batch([("id", ids(0..1000).column(0).clone()), ("text", Arc::new(texts))]);
+    let small_pages =
+        pages_of(100, 1000).into_builder().set_write_batch_size(10).set_dictionary_enabled(false);
+    let small_pages =
+        small_pages.set_data_page_size_limit(3000).set_column_index_truncate_length(None);
+    let add = lake.add_bytes("a.parquet", &parquet(&columns, small_pages.build()), 1000);
+    lake.commit(
+        0,
+        &[protocol(&[]), metadata(&[field("id", "long"), field("text", "string")], &[]), add],
+    );
+
+    let mut request = ScanRequest::new(name(), vec!["id".into()]);
+    request.filters.push(compare("id", Comparison::GreaterOrEqual, Value::Integer(450)));
+    request.filters.push(compare("text", Comparison::Less, Value::Text(format!("{:0100}", 555))));
+    let found: Vec<i64> =
+        rows(&lake.scan(&request).unwrap()).iter().map(|id| id.parse().unwrap()).collect();
+    let last = found[found.len() - 1];
+    assert!((554..590).contains(&last), "{last}");
+    assert_eq!(found, Vec::from_iter(400..=last));
+}
+
+#[test]
+fn a_large_file_has_no_more_splits_than_row_groups() {
+    let lake = Lake::new();
+    lake.create(&[], &[lake.add("a.parquet", &ids(0..200_000))]);
+    assert_eq!(lake.reads(&lake.plan(&lake.request().unwrap())).unwrap().len(), 1);
 }
 
 #[test]

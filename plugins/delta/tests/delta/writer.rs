@@ -71,6 +71,11 @@ pub fn groups_of(rows: usize) -> WriterProperties {
     WriterProperties::builder().set_max_row_group_row_count(Some(rows)).build()
 }
 
+pub fn pages_of(page_rows: usize, group_rows: usize) -> WriterProperties {
+    let builder = groups_of(group_rows).into_builder();
+    builder.set_write_batch_size(page_rows).set_data_page_row_count_limit(page_rows).build()
+}
+
 pub fn parquet(batch: &RecordBatch, properties: WriterProperties) -> Vec<u8> {
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
     writer.write(batch).unwrap();
