@@ -98,8 +98,9 @@ def write_with_deletion_vectors(folder, rows):
     settings = {"delta.enableDeletionVectors": "true"}
     groups = WriterProperties(max_row_group_size=rows // 5)
     ids = pa.table({"id": pa.array(range(rows), pa.int64())})
+    ids = ids.append_column("tags", pa.array([[id] * (id % 3) for id in range(rows)]))
     write_deltalake(folder, ids, configuration=settings, writer_properties=groups)
-    write_deltalake(folder, pa.table({"id": [-1, -2, -3]}), mode="append")
+    write_deltalake(folder, pa.table({"id": [-1, -2, -3], "tags": [[1], [2], None]}), mode="append")
 
     many = sorted({*range(0, rows, 97), rows // 5 - 1, rows // 5, rows - 1})
     stored, name = bitmap(many), uuid.UUID(int=7)

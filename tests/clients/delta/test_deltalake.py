@@ -165,7 +165,7 @@ def test_deletion_vectors(mortise, schema):
     assert sorted(theirs["id"].to_pylist()) == left
     mortise.assert_reads("vectors", theirs)
     DeltaTable(schema / "vectors").create_checkpoint()
-    late = mortise.rows("SELECT id FROM vectors WHERE id > 60000")
+    late = mortise.rows("SELECT * FROM vectors WHERE id > 60000")
     assert bag(late) == bag(rows_of(theirs.filter(pc.field("id") > 60_000)))
 
 
