@@ -130,8 +130,9 @@ fn check_complete(snapshot: &Snapshot) -> Result<()> {
 fn check_readable(snapshot: &Snapshot) -> Result<()> {
     let configuration = snapshot.table_configuration();
     for feature in configuration.protocol().reader_features().unwrap_or_default() {
-        if !READER_FEATURES.contains(&feature.to_string().as_str()) {
-            return Err(kernel::unsupported_feature(&feature.to_string()));
+        let name = feature.to_string();
+        if !READER_FEATURES.contains(&name.as_str()) {
+            return Err(kernel::unsupported_feature(&name));
         }
     }
     let format = configuration.metadata().format_provider();
