@@ -1,14 +1,14 @@
-"""Runs the workers of a cluster on loopback."""
+"""Runs a coordinator and its workers on loopback, each in a process of its own."""
 
 import os
 import subprocess
 from contextlib import contextmanager
 
-from mortise_server import DIST, Server, eventually
+from mortise_server import DIST, HOST, Server, eventually
 
 MORTISE = DIST / "bin" / "mortise"
 SECRET = {"ballista.secret": "a secret for tests only"}
-COORDINATOR = SECRET | {"node.role": "coordinator", "ballista.listen": "127.0.0.1:0"}
+COORDINATOR = SECRET | {"node.role": "coordinator", "ballista.listen": f"{HOST}:0"}
 
 
 def has_cluster():
@@ -31,10 +31,14 @@ def worker(folder, catalogs, coordinator):
         process.wait()
 
 
-def join_workers(stack, folder, catalogs, rows):
-    """Starts two workers, which end with `stack`. `rows` runs a statement on the coordinator."""
+@contextmanager
+def two_workers(folder, catalogs, rows):
+    """Waits until they have joined the coordinator, on which `rows` runs a statement."""
     [(address,)] = rows("SELECT address FROM system.runtime.nodes WHERE coordinator")
-    for number in range(2):
-        stack.enter_context(worker(folder / f"worker{number}", catalogs, address))
-    active = "SELECT 1 FROM system.runtime.nodes WHERE NOT coordinator AND state = 'active'"
-    eventually(lambda: len(rows(active)) == 2, "both workers have joined")
+    with (
+        worker(folder / "worker0", catalogs, address),
+        worker(folder / "worker1", catalogs, address),
+    ):
+        active = "SELECT 1 FROM system.runtime.nodes WHERE NOT coordinator AND state = 'active'"
+        eventually(lambda: len(rows(active)) == 2, "both workers have joined")
+        yield

@@ -7,7 +7,7 @@ from urllib.request import Request, urlopen
 
 import pytest
 import trino
-from mortise_cluster import COORDINATOR, join_workers
+from mortise_cluster import COORDINATOR, two_workers
 from mortise_server import CATALOGS, HOST, Server
 
 # To copy every library would take most of a short test's time.
@@ -71,5 +71,5 @@ def serve(database, properties=None, *, config=None, catalogs=None, on_cluster=F
         server = stack.enter_context(Server(folder, config, catalogs=catalogs))
         mortise = Mortise(server, database.schema)
         if on_cluster:
-            join_workers(stack, folder, catalogs, mortise.rows)
+            stack.enter_context(two_workers(folder, catalogs, mortise.rows))
         yield mortise

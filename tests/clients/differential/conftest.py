@@ -4,7 +4,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 from engines import Mortise
-from mortise_cluster import COORDINATOR, has_cluster, join_workers
+from mortise_cluster import COORDINATOR, has_cluster, two_workers
 from mortise_server import Server
 
 
@@ -30,7 +30,7 @@ def target(name, folder):
         server = stack.enter_context(Server(folder, config, catalogs=catalogs))
         client = Mortise(server.url, catalog)
         if name == "cluster":
-            join_workers(stack, folder, catalogs, client.rows)
+            stack.enter_context(two_workers(folder, catalogs, client.rows))
         else:
             client.create_tables()
         yield client
