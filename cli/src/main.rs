@@ -19,10 +19,10 @@ use mortise_plugin_ballista as _;
 use mortise_plugin_datafusion as _;
 #[cfg(feature = "core-plugins")]
 use {
-    mortise_plugin_adbc as _, mortise_plugin_arrow as _, mortise_plugin_files as _,
-    mortise_plugin_filesystem as _, mortise_plugin_flight as _, mortise_plugin_json as _,
-    mortise_plugin_memory as _, mortise_plugin_parquet as _, mortise_plugin_thrift as _,
-    mortise_plugin_tpch as _,
+    mortise_plugin_adbc as _, mortise_plugin_arrow as _, mortise_plugin_delta as _,
+    mortise_plugin_files as _, mortise_plugin_filesystem as _, mortise_plugin_flight as _,
+    mortise_plugin_json as _, mortise_plugin_memory as _, mortise_plugin_parquet as _,
+    mortise_plugin_thrift as _, mortise_plugin_tpch as _,
 };
 
 /// Lists, validates and runs plugins for SQL query engines.

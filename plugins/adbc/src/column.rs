@@ -38,6 +38,9 @@ pub(crate) enum Storage {
     Printed,
     /// The database does not hold the values to the declared type, so each must be checked.
     Unenforced,
+    /// It is a sum that the database has no type for, in the text that
+    /// [`receive_sum`](crate::values::receive_sum) reads.
+    SumAsText,
 }
 
 /// What the database stores when an insert leaves the column out.
@@ -92,6 +95,15 @@ impl Column {
 
     pub(crate) fn data_type(&self) -> &DataType {
         self.field.data_type()
+    }
+
+    /// Whether the database can be made to sort and group the values as the engine does.
+    pub(crate) fn is_ordered(&self) -> bool {
+        use DataType::{Binary, Boolean, Date32, Time64, Timestamp, Utf8};
+        let of = self.data_type();
+        self.is_comparable
+            && (of.is_numeric()
+                || matches!(of, Boolean | Utf8 | Binary | Date32 | Time64(_) | Timestamp(..)))
     }
 
     pub(crate) fn is_text(&self) -> bool {

@@ -12,11 +12,11 @@ use mortise_spi::{
     LogLevel, ReadRequest, Result,
 };
 
-use crate::column::schema_of;
+use crate::column::{Storage, schema_of};
 use crate::connection::{Database, Job};
 use crate::payloads::{ScanHandle, ScanSplit, WriteHandle};
 use crate::select::Query;
-use crate::{settings, values};
+use crate::{native, settings, values};
 
 pub(crate) struct AdbcRows(Arc<Database>);
 
@@ -38,18 +38,28 @@ impl DataConnector for AdbcRows {
             ScanSplit::Pages(range) => Some(range),
         };
         let (dialect, columns) = (planned.dialect(), select.columns.clone());
-        for hint in &request.hints {
+        let takes_hints = select.is_plain();
+        for hint in request.hints.iter().filter(|_| takes_hints) {
             select.push_filter(dialect, hint, &columns);
         }
         let query = select.spell(dialect, range.as_ref().map(|range| range.condition()))?;
         ctx.log(LogLevel::Debug, &query.sql);
 
-        let (schema, doing) = (schema_of(&columns), format!("reading '{}'", select.table));
+        let (schema, doing) = (
+            schema_of(&query.columns),
+            match select.native_query {
+                Some(_) => "running a native query".to_owned(),
+                None => format!("reading '{}'", select.table),
+            },
+        );
         let (database, output) = (self.0.clone(), schema.clone());
-        let job = Job::start(&self.0, ctx, move |_, session, emit| {
+        let job = Job::start(&self.0, ctx, move |ctx, session, emit| {
             if session.dialect_name != planned {
                 let message = "this node has another kind of driver than the coordinator";
                 return Err(Error::configuration(message));
+            }
+            if let Some(query) = &select.native_query {
+                native::create_view(session, query)?;
             }
             if let Some(range) = &range {
                 range.import(session, &select.table)?;
@@ -59,6 +69,7 @@ impl DataConnector for AdbcRows {
             session.query(&query.sql, |batch| {
                 let skipped = to_skip.min(batch.num_rows());
                 to_skip -= skipped;
+                ctx.count(settings::ROWS_FETCHED, (batch.num_rows() - skipped) as u64);
                 emit(convert(&batch.slice(skipped, batch.num_rows() - skipped), &query, &output)?)
             })?;
             range.map_or(Ok(()), |_| session.execute("ROLLBACK"))
@@ -92,8 +103,13 @@ fn convert(batch: &RecordBatch, query: &Query, schema: &SchemaRef) -> Result<Rec
             None => Error::invalid_data("the driver gave other columns than were asked for"),
         });
     }
-    let columns = schema.fields().iter().zip(batch.columns()).map(|(field, array)| {
-        values::receive(array, field.data_type()).map_err(|it| refuse(field.name(), &it.0))
+    let columns = query.columns.iter().zip(batch.columns()).map(|(column, array)| {
+        let receive = if column.storage == Storage::SumAsText {
+            values::receive_sum
+        } else {
+            values::receive
+        };
+        receive(array, column.data_type()).map_err(|it| refuse(column.name(), &it.0))
     });
     batch_of(schema, batch.num_rows(), columns.collect::<Result<_>>()?)
 }

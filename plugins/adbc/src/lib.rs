@@ -3,8 +3,10 @@
 mod column;
 mod connection;
 mod data;
+mod described;
 mod dialect;
 mod metadata;
+mod native;
 mod payloads;
 mod secrets;
 mod select;

@@ -1,4 +1,5 @@
-//! What passes from the metadata half to the data half. None of it is SQL, a location or a secret.
+//! What passes from the metadata half to the data half. None of it is a location or a secret, and
+//! its only SQL is a user's own.
 
 use mortise_spi::{Payload, PayloadSchema};
 use serde::{Deserialize, Serialize};

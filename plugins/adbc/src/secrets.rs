@@ -27,15 +27,18 @@ impl Secrets {
         if let Some(embedded) = embedded_password(uri) {
             found.extend(embedded.split(DELIMITERS).chain([embedded]));
         }
-        let spellings = |secret: &str| {
-            [
-                secret.to_owned(),
-                percent_decode_str(secret).decode_utf8_lossy().into_owned(),
-                utf8_percent_encode(secret, NON_ALPHANUMERIC).to_string(),
-            ]
-        };
-        let mut all: Vec<String> =
-            found.into_iter().filter(|secret| !secret.is_empty()).flat_map(spellings).collect();
+        found.into_iter().fold(Self(Vec::new()), |secrets, secret| secrets.with(secret))
+    }
+
+    /// These and one more, in each of its spellings.
+    pub(crate) fn with(&self, secret: &str) -> Self {
+        let spellings = [
+            secret.to_owned(),
+            percent_decode_str(secret).decode_utf8_lossy().into_owned(),
+            utf8_percent_encode(secret, NON_ALPHANUMERIC).to_string(),
+        ];
+        let mut all = self.0.clone();
+        all.extend(spellings.into_iter().filter(|secret| !secret.is_empty()));
         all.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         Self(all)
     }

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use mortise_spi::PropertyType::{self, Boolean, DataSize, Integer, String as Text};
-use mortise_spi::{Capability, Descriptor, Error, Properties, PropertySpec, Result};
+use mortise_spi::{
+    Capability, Context, Descriptor, Error, ErrorKind, Properties, PropertyScope, PropertySpec,
+    Result,
+};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::secrets::Secrets;
@@ -20,6 +23,11 @@ pub(crate) const CONNECTION_TIMEOUT: &str = "adbc.connection-timeout";
 pub(crate) const DECIMAL_SCALE: &str = "adbc.default-decimal-scale";
 const SPLIT_SIZE: &str = "adbc.split-size";
 const SINGLE_PROCESS: &str = "adbc.single-process";
+pub(crate) const ALLOW_NATIVE_QUERIES: &str = "adbc.allow-native-queries";
+pub(crate) const ROWS_FETCHED: &str = "rows_fetched";
+/// The names of a user's credentials.
+const OWN_USER: &str = "user";
+const OWN_PASSWORD: &str = "password";
 
 pub(crate) fn describe() -> Descriptor {
     let spec = PropertySpec::new;
@@ -45,12 +53,29 @@ pub(crate) fn describe() -> Descriptor {
             .with_range("8kB", "1024GB"),
         spec(SINGLE_PROCESS, Boolean, "Whether only one process can open the database.")
             .with_default(false),
+        spec(ALLOW_NATIVE_QUERIES, Boolean, "Whether users may call system.query.")
+            .with_default(false),
+        spec(OWN_USER, Text, "The user's own name in the database.")
+            .with_scope(PropertyScope::Credential),
+        spec(OWN_PASSWORD, Text, "The password for that name.")
+            .with_scope(PropertyScope::Credential),
     ];
-    let capabilities =
-        [Capability::FILTER_PUSHDOWN, Capability::LIMIT_PUSHDOWN, Capability::WRITES];
+    let capabilities = [
+        Capability::FILTER_PUSHDOWN,
+        Capability::LIMIT_PUSHDOWN,
+        Capability::PATTERN_PUSHDOWN,
+        Capability::TOP_PUSHDOWN,
+        Capability::AGGREGATE_PUSHDOWN,
+        Capability::WRITES,
+    ];
     let descriptor = Descriptor::new()
         .with_description("A database with an ADBC driver")
-        .with_capability(Capability::new(Capability::SINGLE_PROCESS).enabled_by(&[SINGLE_PROCESS]));
+        .with_capability(Capability::new(Capability::SINGLE_PROCESS).enabled_by(&[SINGLE_PROCESS]))
+        .with_capability(
+            Capability::new(Capability::TABLE_FUNCTIONS).enabled_by(&[ALLOW_NATIVE_QUERIES]),
+        )
+        .with_table_function(crate::native::function())
+        .with_metric(ROWS_FETCHED, "Rows that the database has sent.");
     let descriptor = capabilities.into_iter().fold(descriptor, Descriptor::with_capability);
     properties.into_iter().fold(descriptor, Descriptor::with_property)
 }
@@ -64,8 +89,31 @@ pub(crate) struct DriverSettings {
     pub(crate) entrypoint: Option<String>,
 }
 
+/// A user's own login.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Login {
+    user: String,
+    password: String,
+}
+
+impl Login {
+    /// Half of a login is refused, because the catalog's own would supply the other half.
+    pub(crate) fn of(ctx: &Context) -> Result<Option<Self>> {
+        let given = &ctx.session().credentials;
+        let part = |name| given.get(name).filter(|it| !it.is_empty()).map(str::to_owned);
+        match (part(OWN_USER), part(OWN_PASSWORD)) {
+            (Some(user), Some(password)) => Ok(Some(Self { user, password })),
+            _ if given.is_empty() => Ok(None),
+            _ => Err(Error::new(
+                ErrorKind::PermissionDenied,
+                "to log in as yourself, send credentials for both a user and a password",
+            )),
+        }
+    }
+}
+
 /// It has no `Debug`, because it holds secrets.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct Settings {
     pub(crate) driver: DriverSettings,
     pub(crate) uri: String,
@@ -76,6 +124,7 @@ pub(crate) struct Settings {
     pub(crate) connection_timeout: Duration,
     pub(crate) decimal_scale: i8,
     pub(crate) split_size: u64,
+    pub(crate) allows_native_queries: bool,
 }
 
 impl Settings {
@@ -87,21 +136,14 @@ impl Settings {
             sha256: config.get(DRIVER_SHA256).map(parse_digest).transpose()?,
             entrypoint: options.remove("entrypoint"),
         };
-        let mut uri = config.text(URI)?.to_owned();
+        let uri = config.text(URI)?.to_owned();
         if uri.trim().is_empty() {
             // A driver would take it for a database in memory, and lose what is written to it.
             return Err(Error::configuration(format!("{URI} must not be empty")));
         }
         let (user, password) = (config.get(USER), config.get(PASSWORD));
         let secrets = Secrets::new(&uri, password, &options);
-        if uri.starts_with("postgresql://") || uri.starts_with("postgres://") {
-            uri = postgresql_uri(uri, user, password, connection_timeout);
-        } else {
-            for (name, value) in [("username", user), ("password", password)] {
-                options.extend(value.map(|value| (name.to_owned(), value.to_owned())));
-            }
-        }
-        Ok(Self {
+        let settings = Self {
             driver,
             uri,
             options,
@@ -110,11 +152,30 @@ impl Settings {
             connection_timeout,
             decimal_scale: config.integer(DECIMAL_SCALE)? as i8,
             split_size: config.data_size(SPLIT_SIZE)?,
-        })
+            allows_native_queries: config.boolean(ALLOW_NATIVE_QUERIES)?,
+        };
+        Ok(settings.with_login(user, password))
+    }
+
+    /// The same, with `login` in place of the catalog's.
+    pub(crate) fn for_user(&self, login: &Login) -> Self {
+        let secrets = self.secrets.with(&login.password);
+        Self { secrets, ..self.clone() }.with_login(Some(&login.user), Some(&login.password))
+    }
+
+    fn with_login(mut self, user: Option<&str>, password: Option<&str>) -> Self {
+        if self.uri.starts_with("postgresql://") || self.uri.starts_with("postgres://") {
+            self.uri = postgresql_uri(self.uri, user, password, self.connection_timeout);
+        } else {
+            for (name, value) in [("username", user), ("password", password)] {
+                self.options.extend(value.map(|value| (name.to_owned(), value.to_owned())));
+            }
+        }
+        self
     }
 }
 
-/// PostgreSQL's driver takes a login only as part of the URI.
+/// PostgreSQL's driver takes a login only as part of the URI, where a later parameter overrides an earlier one.
 fn postgresql_uri(
     mut uri: String,
     user: Option<&str>,

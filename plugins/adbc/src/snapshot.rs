@@ -42,6 +42,7 @@ pub(crate) struct Snapshots(Mutex<HashMap<String, Lease>>);
 /// The reason to keep a snapshot. Its transaction ends once this is removed or has expired, or the
 /// query's context is cancelled.
 struct Lease {
+    query_id: String,
     expires: Instant,
     /// The first pages of the ranges that this process has not started to read.
     unread: BTreeSet<u64>,
@@ -49,12 +50,16 @@ struct Lease {
 
 impl Snapshots {
     /// Returns `false` if there are `limit` leases already.
-    fn add(&self, ranges: &[PageRange], limit: usize) -> bool {
+    fn add(&self, ctx: &Context, ranges: &[PageRange], limit: usize) -> bool {
         let mut leases = lock(&self.0);
         let has_room = leases.len() < limit;
         if has_room {
             let unread = ranges.iter().map(|range| range.first).collect();
-            let lease = Lease { expires: Instant::now() + MAX_AGE, unread };
+            let lease = Lease {
+                query_id: ctx.session().query_id.clone(),
+                expires: Instant::now() + MAX_AGE,
+                unread,
+            };
             leases.insert(ranges[0].snapshot.clone(), lease);
         }
         has_room
@@ -76,6 +81,10 @@ impl Snapshots {
         }
     }
 
+    pub(crate) fn release_all_of(&self, ctx: &Context) {
+        lock(&self.0).retain(|_, lease| lease.query_id != ctx.session().query_id);
+    }
+
     fn release(&self, id: &str) {
         lock(&self.0).remove(id);
     }
@@ -90,7 +99,7 @@ pub(crate) fn divide(
     // Both shares leave connections for the other scans of the query.
     let connections = database.settings.max_connections;
     let (max_leases, max_ranges) = (connections / 4, connections as u64 / 2);
-    if max_leases == 0 || select.limit.is_some() {
+    if max_leases == 0 || !select.is_plain() || select.native_query.is_some() {
         return Ok(Vec::new());
     }
     let owner = database.clone();
@@ -98,7 +107,7 @@ pub(crate) fn divide(
         let Some(starts) = first_pages(session, &select, max_ranges)? else { return Ok(()) };
         session.execute(BEGIN)?;
         let ranges = export(session, &select.table, &starts)?;
-        if owner.snapshots.add(&ranges, max_leases) {
+        if owner.snapshots.add(ctx, &ranges, max_leases) {
             let id = ranges[0].snapshot.clone();
             if emit(ranges).is_ok() {
                 owner.snapshots.wait_for_end(ctx, &id);

@@ -75,6 +75,29 @@ impl Catalog {
         load().map_err(in_table(&folder))
     }
 
+    /// A version of a table by its number, or `None` if there is no such table.
+    pub(crate) fn earlier(
+        &self,
+        ctx: &Context,
+        name: &TableName,
+        version: u64,
+    ) -> Result<Option<Arc<TableVersion>>> {
+        let Some(latest) = self.latest(ctx, name)? else { return Ok(None) };
+        if version > latest.version() {
+            return Err(Error::invalid_input(format!(
+                "table '{name}' has no version {version}: its latest is {}",
+                latest.version()
+            )));
+        }
+        let found = self.at_version(ctx, &latest.folder, latest.table_id(), version);
+        found.map(Some).map_err(|error| match error.kind() {
+            ErrorKind::InvalidData => {
+                error.context(format_args!("version {version} may have been cleaned up"))
+            }
+            _ => error,
+        })
+    }
+
     /// A given version of the table that has `table_id`, whatever has been committed since.
     pub(crate) fn at_version(
         &self,

@@ -16,6 +16,7 @@ mod read;
 mod settings;
 mod splits;
 mod storage;
+mod versions;
 
 use mortise_spi::{Export, export_plugin};
 

@@ -8,6 +8,7 @@ pub(crate) const LOCATION: &str = "delta.location";
 pub(crate) fn descriptor() -> Descriptor {
     let about = "The folder or object-store URL that holds the tables, as schema/table.";
     let descriptor = Descriptor::new()
+        .with_table_function(crate::versions::function())
         .with_description("Delta Lake tables, read-only")
         .with_capability(Capability::FILTER_PUSHDOWN)
         .with_capability(Capability::LIMIT_PUSHDOWN)

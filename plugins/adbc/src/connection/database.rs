@@ -10,7 +10,7 @@ use mortise_sync::lock;
 
 use super::pool::Pool;
 use super::{Session, driver, errors};
-use crate::settings::{DRIVER, OPTIONS, Settings, URI};
+use crate::settings::{DRIVER, Login, OPTIONS, Settings, URI};
 use crate::snapshot::Snapshots;
 use crate::write::PendingWrites;
 
@@ -71,10 +71,24 @@ impl Database {
         Ok(self.handle.clone())
     }
 
-    pub(super) fn connect(&self) -> Result<Session> {
-        let connection = self.handle().and_then(|handle| handle.new_connection());
+    pub(super) fn connect(&self, login: Option<Login>) -> Result<Session> {
+        let (settings, handle) = match &login {
+            None => (self.settings.clone(), self.shared_handle()),
+            Some(_) if self.file.is_some() => {
+                let message = format!(
+                    "catalog '{}' is a file, which has no logins: remove its credential properties",
+                    self.catalog
+                );
+                return Err(Error::configuration(message));
+            }
+            Some(login) => {
+                let own = Arc::new(self.settings.for_user(login));
+                (own.clone(), self.new_handle(&own))
+            }
+        };
+        let connection = handle.and_then(|handle| handle.new_connection());
         let connection = connection.map_err(|error| {
-            let error = errors::from_call(&error, &self.settings.secrets);
+            let error = errors::from_call(&error, &settings.secrets);
             let kind = match error.kind() {
                 ErrorKind::Io => ErrorKind::Unavailable,
                 ErrorKind::Unsupported => ErrorKind::Configuration,
@@ -83,19 +97,25 @@ impl Database {
             let message = format!("catalog '{}' cannot connect: {}", self.catalog, error.message());
             Error::new(kind, message)
         })?;
-        Session::new(connection, self.settings.clone())
+        Session::new(connection, settings, login)
     }
 
-    fn handle(&self) -> adbc_core::error::Result<ManagedDatabase> {
+    fn shared_handle(&self) -> adbc_core::error::Result<ManagedDatabase> {
         let mut handle = lock(&self.handle);
         if let Some(open) = &*handle {
             return Ok(open.clone());
         }
-        let Settings { uri, options, .. } = &*self.settings;
+        Ok(handle.insert(self.new_handle(&self.settings)?).clone())
+    }
+
+    fn new_handle(
+        &self,
+        Settings { uri, options, .. }: &Settings,
+    ) -> adbc_core::error::Result<ManagedDatabase> {
         let options = options.iter().map(|(name, value)| (name.as_str(), value.as_str()));
         let options = [("uri", uri.as_str())].into_iter().chain(options);
         let options = options.map(|(name, value)| (name.into(), value.into()));
-        Ok(handle.insert(self.driver.clone().new_database_with_opts(options)?).clone())
+        self.driver.clone().new_database_with_opts(options)
     }
 }
 

@@ -14,6 +14,7 @@ use mortise_sync::{CANCELLATION_POLL, CancelOnDrop, receive};
 use super::pool::Purpose;
 use super::session::Interrupt;
 use super::{Database, Session};
+use crate::settings::Login;
 
 /// A server ignores a cancellation that arrives before its statement, so it is sent again.
 const INTERRUPT_INTERVAL: Duration = Duration::from_millis(200);
@@ -105,9 +106,10 @@ fn run<T>(
     emit: Emit<'_, T>,
     work: impl FnOnce(&Context, &mut Session, Emit<'_, T>) -> Result<()>,
 ) -> Result<()> {
-    let permit = database.pool.permit(ctx, purpose)?;
-    let idle = permit.reuse(|session| session.rows("SELECT 1").is_ok());
-    let mut session = idle.map_or_else(|| database.connect(), Ok)?;
+    let (login, permit) = (Login::of(ctx)?, database.pool.permit(ctx, purpose)?);
+    let idle =
+        permit.reuse(|session| session.login == login, |session| session.rows("SELECT 1").is_ok());
+    let mut session = idle.map_or_else(|| database.connect(login), Ok)?;
     let (interrupt, (running, ended)) = (session.interrupt.clone(), channel::<()>());
     let (outcome, was_interrupted) = thread::scope(|threads| {
         let watcher = thread::Builder::new().name("adbc-cancel".into());

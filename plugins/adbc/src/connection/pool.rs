@@ -73,10 +73,23 @@ impl<C> Pool<C> {
 }
 
 impl<C> Permit<'_, C> {
-    /// Takes an idle connection that passes `is_alive`, and closes those that fail it.
-    pub(super) fn reuse(&self, is_alive: impl Fn(&mut C) -> bool) -> Option<C> {
+    /// Takes an idle connection that `fits` and passes `is_alive`, and closes those that fail it. If
+    /// there is none, it makes room for a new one.
+    pub(super) fn reuse(
+        &self,
+        fits: impl Fn(&C) -> bool,
+        is_alive: impl Fn(&mut C) -> bool,
+    ) -> Option<C> {
         loop {
-            let mut connection = lock(&self.pool.state).idle.pop()?;
+            let mut state = lock(&self.pool.state);
+            let Some(position) = state.idle.iter().rposition(&fits) else {
+                let is_full = state.idle.len() + state.permits_given > self.pool.limit;
+                let oldest = is_full.then(|| state.idle.remove(0));
+                drop((state, oldest));
+                return None;
+            };
+            let mut connection = state.idle.remove(position);
+            drop(state);
             if is_alive(&mut connection) {
                 return Some(connection);
             }
@@ -120,7 +133,8 @@ mod tests {
         let (pool, opened) = (Pool::new(3, FOREVER), AtomicUsize::new(0));
         let use_one = || {
             let permit = pool.permit(&Context::default(), Call).unwrap();
-            let connection = permit.reuse(|_| true).unwrap_or_else(|| opened.fetch_add(1, SeqCst));
+            let connection =
+                permit.reuse(|_| true, |_| true).unwrap_or_else(|| opened.fetch_add(1, SeqCst));
             std::thread::yield_now();
             permit.keep(connection);
         };
@@ -171,7 +185,23 @@ mod tests {
         first.keep("alive");
         second.keep("dead");
         let permit = pool.permit(&ctx, Call).unwrap();
-        assert_eq!(permit.reuse(|state| *state == "alive"), Some("alive"));
-        assert_eq!(permit.reuse(|_| true), None);
+        assert_eq!(permit.reuse(|_| true, |state| *state == "alive"), Some("alive"));
+        assert_eq!(permit.reuse(|_| true, |_| true), None);
+    }
+
+    #[test]
+    fn another_logins_connection_is_never_lent_and_makes_room() {
+        let (pool, ctx) = (Pool::new(2, FOREVER), Context::default());
+        for (login, is_reused, idle) in [
+            ("ann", false, &["ann"][..]),
+            ("bo", false, &["ann", "bo"]),
+            ("ann", true, &["bo", "ann"]),
+            ("cy", false, &["ann", "cy"]),
+        ] {
+            let permit = pool.permit(&ctx, Call).unwrap();
+            assert_eq!(permit.reuse(|own| *own == login, |_| true), is_reused.then_some(login));
+            permit.keep(login);
+            assert_eq!(lock(&pool.state).idle, idle);
+        }
     }
 }

@@ -14,7 +14,7 @@ use mortise_sync::lock;
 
 use super::errors;
 use crate::dialect::{Dialect, DialectName};
-use crate::settings::Settings;
+use crate::settings::{Login, Settings};
 
 type Reader = Box<dyn RecordBatchReader + Send>;
 
@@ -22,6 +22,8 @@ pub(crate) struct Session {
     connection: ManagedConnection,
     pub(crate) settings: Arc<Settings>,
     pub(crate) dialect_name: DialectName,
+    /// `None` for the catalog's own.
+    pub(super) login: Option<Login>,
     pub(super) interrupt: Interrupt,
     pub(super) is_reusable: bool,
 }
@@ -59,9 +61,14 @@ impl Row {
 }
 
 impl Session {
-    pub(super) fn new(connection: ManagedConnection, settings: Arc<Settings>) -> Result<Self> {
+    pub(super) fn new(
+        connection: ManagedConnection,
+        settings: Arc<Settings>,
+        login: Option<Login>,
+    ) -> Result<Self> {
         let (dialect_name, interrupt) = (DialectName::Generic, Interrupt::default());
-        let mut session = Self { connection, settings, dialect_name, interrupt, is_reusable: true };
+        let mut session =
+            Self { connection, settings, dialect_name, login, interrupt, is_reusable: true };
         session.dialect_name = DialectName::of_driver(&session.driver_name()?);
         session.dialect().prepare(&mut session)?;
         Ok(session)

@@ -8,6 +8,7 @@ use super::type_name::TypeName;
 use super::{Dialect, Fault, WriteDialect};
 use crate::column::{Column, Description, Storage, json, plain, timestamp, uuid};
 use crate::connection::Session;
+use crate::native;
 
 const RELATIONS: &str = "(SELECT database_name, schema_name, table_name, comment, estimated_size, \
     sql FROM duckdb_tables() UNION ALL \
@@ -37,8 +38,11 @@ impl Dialect for DuckDb {
     }
 
     fn describe(&self, session: &mut Session, name: &TableName) -> Result<Option<Description>> {
-        let names = [is_named("schema_name", &name.schema), is_named("table_name", &name.table)];
-        let filter = format!("WHERE {IN_DATABASE} AND {}", names.join(" AND "));
+        let in_schema = match native::is_view(self, name) {
+            true => "database_name = 'temp'".to_owned(),
+            false => format!("{IN_DATABASE} AND {}", is_named("schema_name", &name.schema)),
+        };
+        let filter = format!("WHERE {in_schema} AND {}", is_named("table_name", &name.table));
         let found = session
             .rows(&format!("SELECT comment, estimated_size, sql FROM {RELATIONS} {filter}"))?;
         let Some(table) = found.first() else { return Ok(None) };
@@ -77,6 +81,23 @@ impl Dialect for DuckDb {
             }
             (_, data_type) => spelling::typed_literal(data_type, value),
         }
+    }
+
+    fn like(&self, column: &Column, pattern: &str) -> Option<String> {
+        Some(format!(r"{} LIKE {} ESCAPE '\'", self.operand(column, false), text(pattern)?))
+    }
+
+    fn sum(&self, column: &Column, operand: &str) -> Option<(String, Storage)> {
+        let sql = match column.data_type() {
+            DataType::Float32 | DataType::Float64 => format!("sum(CAST({operand} AS DOUBLE))"),
+            // With ten digits to spare, the 128 bits in which it adds cannot wrap around.
+            DataType::Decimal128(..=28, scale) => {
+                format!("CAST(sum({operand}) AS DECIMAL(38,{scale}))")
+            }
+            other if other.is_integer() => format!("CAST(sum({operand}) AS DECIMAL(38,0))"),
+            _ => return None,
+        };
+        Some((sql, Storage::Native))
     }
 
     fn fault(&self, column: &Column) -> Option<Fault> {

@@ -14,7 +14,7 @@ use mortise_spi::arrow_schema::{DataType, Field};
 use mortise_spi::{Result, TableName, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::column::{Column, Description};
+use crate::column::{Column, Description, Storage};
 use crate::connection::Session;
 use spelling::{identifier, reference};
 
@@ -80,7 +80,7 @@ pub(crate) trait Dialect: Sync {
     /// Describes the table with exactly this name.
     fn describe(&self, session: &mut Session, name: &TableName) -> Result<Option<Description>>;
 
-    /// Whether filters and limits may be sent at all.
+    /// Whether anything but the names of columns may be sent.
     fn takes_pushdown(&self) -> bool {
         true
     }
@@ -102,6 +102,26 @@ pub(crate) trait Dialect: Sync {
     /// Spells a value to compare a column with, or declines.
     fn literal(&self, _column: &Column, _value: &Value) -> Option<String> {
         None
+    }
+
+    /// Spells the SPI's `LIKE` on a text column, or declines.
+    fn like(&self, _column: &Column, _pattern: &str) -> Option<String> {
+        None
+    }
+
+    fn starts_with(&self, column: &Column, prefix: &str) -> Option<String> {
+        let plain = prefix.replace('\\', r"\\").replace('%', r"\%").replace('_', r"\_");
+        self.like(column, &format!("{plain}%"))
+    }
+
+    /// Spells the sum of a column's `operand` as the SPI defines it, or declines.
+    fn sum(&self, _column: &Column, _operand: &str) -> Option<(String, Storage)> {
+        None
+    }
+
+    /// The aggregate function for a column's greatest or least value, if there is one.
+    fn extreme(&self, _column: &Column, is_greatest: bool) -> Option<&'static str> {
+        Some(if is_greatest { "max" } else { "min" })
     }
 
     fn fault(&self, _column: &Column) -> Option<Fault> {
@@ -170,6 +190,11 @@ pub(crate) trait WriteDialect: Sync {
 
     fn begin(&self) -> &'static str {
         "BEGIN"
+    }
+
+    /// The statement after which a connection can change nothing.
+    fn forbid_changes(&self) -> &'static str {
+        "BEGIN TRANSACTION READ ONLY"
     }
 
     fn has_schemas(&self) -> bool {

@@ -10,6 +10,7 @@ use super::type_name::TypeName;
 use super::{Dialect, Fault, WriteDialect};
 use crate::column::{Column, Description, Storage, json, plain, timestamp, uuid};
 use crate::connection::Session;
+use crate::native;
 
 /// The server cuts a longer name short, with only a notice.
 const MAX_NAME_BYTES: usize = 63;
@@ -28,10 +29,11 @@ pub(crate) fn text(text: &str) -> Option<String> {
 pub(crate) fn from_relation(name: &TableName) -> Option<String> {
     // As the type `name`, a long string would be cut short and match another table.
     let (schema, table) = (text(&name.schema)?, text(&name.table)?);
-    Some(format!(
-        "FROM {RELATIONS} WHERE {READABLE} AND n.nspname = {schema}::text \
-         AND c.relname = {table}::text"
-    ))
+    let in_schema = match native::is_view(&PostgreSql, name) {
+        true => "n.oid = pg_my_temp_schema()".to_owned(),
+        false => format!("n.nspname = {schema}::text"),
+    };
+    Some(format!("FROM {RELATIONS} WHERE {READABLE} AND {in_schema} AND c.relname = {table}::text"))
 }
 
 impl Dialect for PostgreSql {
@@ -121,6 +123,27 @@ impl Dialect for PostgreSql {
             }
             (_, data_type) => spelling::typed_literal(data_type, value),
         }
+    }
+
+    fn like(&self, column: &Column, pattern: &str) -> Option<String> {
+        Some(format!("{} LIKE {}", self.operand(column, false), text(pattern)?))
+    }
+
+    fn sum(&self, column: &Column, operand: &str) -> Option<(String, Storage)> {
+        let sql = match column.data_type().is_floating() {
+            true => format!("sum(CAST({operand} AS FLOAT8))"),
+            false => format!("CAST(sum({operand}) AS NUMERIC)"),
+        };
+        Some((sql, Storage::Native))
+    }
+
+    fn extreme(&self, column: &Column, is_greatest: bool) -> Option<&'static str> {
+        let functions = match column.data_type() {
+            DataType::Binary => return None,
+            DataType::Boolean => ["bool_and", "bool_or"],
+            _ => ["min", "max"],
+        };
+        Some(functions[usize::from(is_greatest)])
     }
 
     fn fault(&self, column: &Column) -> Option<Fault> {

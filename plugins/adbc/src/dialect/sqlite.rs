@@ -15,11 +15,12 @@ use super::type_name::TypeName;
 use super::{Dialect, Fault, WriteDialect};
 use crate::column::{Column, Description, JSON, Storage, json, plain, timestamp, uuid};
 use crate::connection::Session;
+use crate::native;
 use crate::settings::URI;
 
 const SCHEMA: &str = "main";
-const RELATIONS: &str = "FROM pragma_table_list WHERE schema = 'main' \
-    AND type IN ('table', 'view', 'virtual') AND name NOT LIKE 'sqlite!_%' ESCAPE '!'";
+const RELATIONS: &str = "FROM pragma_table_list \
+    WHERE type IN ('table', 'view', 'virtual') AND name NOT LIKE 'sqlite!_%' ESCAPE '!'";
 /// A decimal is stored as a double, which keeps this many digits.
 const EXACT_DIGITS: usize = 15;
 
@@ -44,20 +45,24 @@ impl Dialect for Sqlite {
 
     fn list_tables(&self, session: &mut Session, schema: &str) -> Result<Vec<String>> {
         match schema {
-            SCHEMA => session.names(&format!("SELECT name {RELATIONS} ORDER BY 1")),
+            SCHEMA => {
+                session.names(&format!("SELECT name {RELATIONS} AND schema = 'main' ORDER BY 1"))
+            }
             _ => Ok(Vec::new()),
         }
     }
 
     fn describe(&self, session: &mut Session, name: &TableName) -> Result<Option<Description>> {
-        let Some(name) = text(&name.table).filter(|_| name.schema == SCHEMA) else {
+        let (schema, is_known) =
+            (&name.schema, name.schema == SCHEMA || native::is_view(self, name));
+        let Some(name) = text(&name.table).filter(|_| is_known) else {
             return Ok(None);
         };
         let found = session.rows(&format!(
             "SELECT type = 'table', strict, (SELECT encoding = 'UTF-8' FROM pragma_encoding), \
              NOT EXISTS (SELECT 1 FROM pragma_index_list({name}) WHERE origin = 'pk'), \
              EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'sqlite_stat1') \
-             {RELATIONS} AND name = {name}"
+             {RELATIONS} AND schema = '{schema}' AND name = {name}"
         ))?;
         let Some(table) = found.first() else { return Ok(None) };
         let [is_table, is_strict, is_utf8, key_is_rowid, is_analyzed] =
@@ -121,6 +126,22 @@ impl Dialect for Sqlite {
         }
     }
 
+    /// `LIKE` and `GLOB` stop at a NUL in a value, so there is only this, as a range of bytes.
+    fn starts_with(&self, column: &Column, prefix: &str) -> Option<String> {
+        let (operand, bytes) = (self.operand(column, false), spelling::hex(prefix.as_bytes()));
+        Some(format!("({operand} >= {} AND {operand} < CAST(x'{bytes}ff' AS TEXT))", text(prefix)?))
+    }
+
+    /// SQLite's own sum fails beyond 64 bits, and gives NULL for NaN.
+    fn sum(&self, column: &Column, operand: &str) -> Option<(String, Storage)> {
+        let sql = match column.data_type() {
+            Int64 => format!("sum({operand} >> 32) || ' ' || sum({operand} & 4294967295)"),
+            Float64 => format!("CASE WHEN count({operand}) > 0 THEN quote(sum({operand})) END"),
+            _ => return None,
+        };
+        Some((sql, Storage::SumAsText))
+    }
+
     fn fault(&self, column: &Column) -> Option<Fault> {
         let name = reference(column);
         let is = |kind: &str| format!("typeof({name}) = '{kind}'");
@@ -159,7 +180,11 @@ impl Dialect for Sqlite {
 
     /// Puts a row of examples first, from which the driver takes the types.
     fn finish_query(&self, sql: String, columns: &[Column], width: usize) -> String {
-        let example = |at| match columns.get(at).map(Column::data_type) {
+        let sent = |column: &Column| match column.storage {
+            Storage::SumAsText => Utf8,
+            _ => column.data_type().clone(),
+        };
+        let example = |at| match columns.get(at).map(sent) {
             None | Some(Boolean | Int64) => "0",
             Some(Float64) => "0.5",
             Some(Binary) => "x'00'",
@@ -283,6 +308,10 @@ impl WriteDialect for Sqlite {
     /// Takes the lock at once, because SQLite does not wait to turn a reader into a writer.
     fn begin(&self) -> &'static str {
         "BEGIN IMMEDIATE"
+    }
+
+    fn forbid_changes(&self) -> &'static str {
+        "PRAGMA query_only = true"
     }
 
     fn has_schemas(&self) -> bool {

@@ -11,7 +11,7 @@ use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::{Array, ArrayRef, ListArray, MapArray, StructArray};
 use mortise_spi::arrow_schema::{ArrowError, DataType};
 
-pub(crate) use received::receive;
+pub(crate) use received::{receive, receive_sum};
 pub(crate) use sent::{send, sent_type};
 
 /// Describes a value that cannot be carried.

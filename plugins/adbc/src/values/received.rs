@@ -23,6 +23,25 @@ pub(crate) fn receive(array: &ArrayRef, target: &DataType) -> Converted {
     rebuild(array, target, leaf)
 }
 
+/// A sum of floats is a number, or `NULL` for NaN. A sum of integers is the sum of their upper 32
+/// bits, a space, and the sum of their lower 32 bits.
+pub(crate) fn receive_sum(array: &ArrayRef, target: &DataType) -> Converted {
+    let array = &receive(array, &Utf8)?;
+    if *target == Float64 {
+        let float = |text: &str| if text == "NULL" { Some(f64::NAN) } else { text.parse().ok() };
+        return Ok(Arc::new(parsed::<Float64Type>(array, float, "a sum")?));
+    }
+    let integer = |text: &str| {
+        let (upper, lower) = text.split_once(' ')?;
+        Some(
+            (i128::from(upper.parse::<i64>().ok()?) << 32) + i128::from(lower.parse::<i64>().ok()?),
+        )
+    };
+    Ok(Arc::new(
+        parsed::<Decimal128Type>(array, integer, "a sum")?.with_precision_and_scale(38, 0)?,
+    ))
+}
+
 /// Any other pair of types is refused: it means that the table has changed, and a cast could round.
 fn leaf(array: &ArrayRef, target: &DataType) -> Converted {
     Ok(match (array.data_type(), target) {

@@ -10,6 +10,8 @@ use mortise_spi::{Context, Error, ErrorKind, Result};
 use crate::settings::LOCATION;
 use crate::storage::{FileRef, Listing, Storage, Tree, name_of, parent_of};
 
+const DELTA_LAKE: &str = "a Delta Lake";
+
 /// A file or folder that only a table format makes.
 pub(super) struct Marker {
     /// With its article.
@@ -19,11 +21,16 @@ pub(super) struct Marker {
 
 impl fmt::Display for Marker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let remedy = match self.format {
+            DELTA_LAKE => "read it through a catalog with connector.name=delta",
+            _ => {
+                "export the current rows to plain Parquet in another folder, with a program that reads the format"
+            }
+        };
         write!(
             f,
             "{:?} marks {} table, which the files connector cannot read, because its files \
-             include deleted and outdated rows; export the current rows to plain Parquet in \
-             another folder, with a program that reads the format",
+             include deleted and outdated rows; {remedy}",
             self.path, self.format
         )
     }
@@ -36,7 +43,7 @@ impl Marker {
 
     fn of_folder(path: &str) -> Option<Self> {
         let format = match name_of(path) {
-            "_delta_log" => "a Delta Lake",
+            "_delta_log" => DELTA_LAKE,
             ".hoodie" => "a Hudi",
             name if is_hive_transaction(name) => "a transactional Hive",
             _ => return None,
