@@ -35,7 +35,9 @@ def test_an_error_in_mid_stream_fails_the_query(database):
     }
     database.run(f"CREATE VIEW failing AS {failing[database.kind]}")
     cause = {"postgresql": "division by zero", "sqlite": "overflow", "duckdb": "boom"}
-    with serve(database) as mortise:
+    # If another of DuckDB's threads meets the error, its driver may only say "Interrupted".
+    properties = {"adbc.options": "threads=1"} if database.kind == "duckdb" else None
+    with serve(database, properties) as mortise:
         assert cause[database.kind] in mortise.error("SELECT count(n) FROM failing")
 
 

@@ -8,8 +8,6 @@ use crate::secrets::Secrets;
 
 /// What follows one of these in a message only repeats the statement.
 const STATEMENT_MARKERS: [&str; 3] = ["Query was:", "query was:", "\nLINE "];
-/// Arrow puts this between its own words and the message of a stream.
-const STREAM_MARKER: &str = "Producer error: ";
 
 pub(super) fn from_call(error: &DriverError, secrets: &Secrets) -> Error {
     let state: String = error.sqlstate.iter().map(|code| char::from(*code as u8)).collect();
@@ -34,9 +32,11 @@ pub(super) fn from_call(error: &DriverError, secrets: &Secrets) -> Error {
 }
 
 pub(super) fn from_stream(error: &ArrowError, secrets: &Secrets) -> Error {
-    let text = error.to_string();
-    let message = text.split_once(STREAM_MARKER).map_or(text.as_str(), |(_, rest)| rest);
-    Error::new(ErrorKind::Io, clean(message, secrets))
+    let message = match error {
+        ArrowError::CDataInterface(message) => message.clone(),
+        other => other.to_string(),
+    };
+    Error::new(ErrorKind::Io, clean(&message, secrets))
 }
 
 fn clean(message: &str, secrets: &Secrets) -> String {
