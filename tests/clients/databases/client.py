@@ -1,5 +1,6 @@
 """A Mortise server with databases as its catalogs, and Trino's client for it."""
 
+import re
 import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,8 +17,12 @@ ISOLATED = {"plugin.isolated": "adbc"}
 
 
 class Mortise:
-    def __init__(self, server, schema):
-        self.server, self._schema = server, schema
+    def __init__(self, server, schema, credentials=None):
+        self.server, self._schema, self._credentials = server, schema, credentials
+
+    def sending(self, **credentials):
+        """A client that sends these extra credentials."""
+        return Mortise(self.server, self._schema, list(credentials.items()))
 
     def cursor(self, pushdown=True):
         return trino.dbapi.connect(
@@ -28,6 +33,7 @@ class Mortise:
             schema=self._schema,
             timezone="UTC",
             request_timeout=300,
+            extra_credential=self._credentials,
             session_properties={"pushdown_enabled": str(pushdown).lower()},
         ).cursor()
 
@@ -59,6 +65,10 @@ class Mortise:
 
     def plan(self, sql):
         return "\n".join(str(cell) for row in self.rows(f"EXPLAIN {sql}") for cell in row)
+
+    def rows_fetched(self, sql):
+        """How many rows the database sends for a query."""
+        return int(re.search(r"db: rows_fetched=(\d+)", self.plan(f"ANALYZE {sql}"))[1])
 
 
 @contextmanager

@@ -33,7 +33,7 @@ def test_the_behaviour_checks_pass(database, mode):
         "CREATE TABLE sample (n bigint, s text, f double precision, d date)",
         f"INSERT INTO sample VALUES {rows}, (NULL, NULL, 0, NULL)",
     )
-    properties = database.catalog | {"adbc.split-size": "16kB"}
+    properties = database.catalog | {"adbc.split-size": "16kB", "adbc.allow-native-queries": "true"}
     if database.kind == "duckdb":
         properties["adbc.single-process"] = "true"
     options = [
@@ -46,7 +46,9 @@ def test_the_behaviour_checks_pass(database, mode):
     assert done.returncode == 0, done.stdout + done.stderr
     results = json.loads(done.stdout)["results"]
     skipped = {result["check"] for result in results if result["outcome"] != "passed"}
-    assert skipped == ({"connector.schemas"} if database.kind == "sqlite" else set())
+    lacking = {"delete", "rename", "replace", "views"}
+    lacking |= set() if database.kind != "sqlite" else {"schemas"}
+    assert skipped == {f"connector.{check}" for check in lacking}
 
 
 def test_a_driver_is_found_by_its_manifest(lite, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""Seeded filters give the same rows with pushdown on and off."""
+"""Seeded filters, tops and aggregates give the same rows with pushdown on and off."""
 
 import os
 import random
@@ -92,6 +92,111 @@ def condition(rng, columns, depth):
     tests += [f"IN ({', '.join(others)})", f"NOT IN ({', '.join(others)})"]
     tests += [f"BETWEEN {first} AND {others[0]}", rng.choice(["IS NULL", "IS NOT NULL"])]
     return f"{name(at)} {rng.choice(tests)}"
+
+
+def pattern(rng):
+    parts = rng.choices(["%", "%", "_", "a", "A", "é", "''", " ", r"\%", r"\_", "\\\\", "1"], k=3)
+    return "".join(parts[: rng.randint(0, 2)]) + rng.choice(["%", "%", ""])
+
+
+def some_filter(rng, columns):
+    return rng.choice(["true", "true", "id < 0", condition(rng, columns, 1)])
+
+
+def comparable(rows):
+    """Either zero may stand for both, and a sum of floats depends a little on its order."""
+
+    def plain(value):
+        return f"{value + 0.0:.6g}" if isinstance(value, float) else value
+
+    return [tuple(map(plain, row)) for row in rows]
+
+
+def test_patterns_change_no_row(database):
+    columns = columns_of(database.kind)
+    fill(database, columns)
+    pushed = selective = 0
+    with serve(database) as mortise:
+        for seed in SEEDS:
+            rng = random.Random(seed)
+            column, operator = name(rng.randrange(4)), rng.choice(["LIKE", "NOT LIKE"])
+            sql = f"SELECT id FROM {TABLE} WHERE {column} {operator} '{pattern(rng)}' ORDER BY id"
+            expected = mortise.rows(sql, pushdown=False)
+            assert mortise.rows(sql) == expected, f"seed {seed}: {sql}"
+            selective += 0 < len(expected) < 180
+            pushed += seed % 4 == 0 and "FilterExec" not in mortise.plan(sql)
+    assert selective > len(SEEDS) / 4
+    assert pushed > len(SEEDS) / 16
+
+
+def test_tops_change_no_row(database):
+    columns = columns_of(database.kind)
+    fill(database, columns)
+    pushed = 0
+    with serve(database) as mortise:
+        for seed in SEEDS:
+            rng = random.Random(seed)
+            orders = ["", "DESC", "NULLS FIRST", "DESC NULLS LAST"]
+            keys = rng.sample(range(len(columns)), rng.randint(1, 2))
+            keys = ", ".join(f"{name(at)} {rng.choice(orders)}" for at in keys)
+            sql = f"SELECT id FROM {TABLE} WHERE {some_filter(rng, columns)} ORDER BY {keys}, id"
+            sql += f" LIMIT {rng.choice([1, 30, 150])}"
+            assert mortise.rows(sql) == mortise.rows(sql, pushdown=False), f"seed {seed}: {sql}"
+            pushed += seed % 4 == 0 and "top=" in mortise.plan(sql)
+    assert pushed > len(SEEDS) / 16
+
+
+def test_aggregates_change_no_row(database):
+    columns = columns_of(database.kind)
+    fill(database, columns)
+    numbers = ("bigint", "decimal(9,2)", "real", "double precision")
+    calls = [
+        f"{call}({name(at)})" for at in range(len(columns)) for call in ("count", "min", "max")
+    ]
+    for at, (declared, *_) in enumerate(columns):
+        # Most sums of these integers overflow, and their averages do not.
+        wanted = ("avg",) if declared == "bigint" else ("sum", "avg")
+        calls += [f"{call}({name(at)})" for call in wanted * 3 if declared in numbers]
+    pushed = 0
+    with serve(database) as mortise:
+        for seed in SEEDS:
+            rng = random.Random(seed)
+            keys = [name(at) for at in rng.sample(range(len(columns)), rng.choice([0, 1, 1, 2]))]
+            values = ", ".join([*keys, "count(*)", "sum(id)", rng.choice(calls)])
+            sql = f"SELECT {values} FROM {TABLE} WHERE {some_filter(rng, columns)}"
+            if keys:
+                sql += f" GROUP BY {', '.join(keys)} ORDER BY {', '.join(keys)}"
+            expected = comparable(mortise.rows(sql, pushdown=False))
+            assert comparable(mortise.rows(sql)) == expected, f"seed {seed}: {sql}"
+            pushed += seed % 4 == 0 and "aggregation=complete" in mortise.plan(sql)
+    assert pushed > len(SEEDS) / 16
+
+
+def test_the_database_sends_only_the_rows_of_the_result(database):
+    rows = ", ".join(f"({n}, '{'AaB'[n % 3]}{n % 2}', {2**62})" for n in range(600))
+    database.run("CREATE TABLE t (n bigint, s text, big bigint)", f"INSERT INTO t VALUES {rows}")
+    with serve(database) as mortise:
+        for sql, count in [
+            ("SELECT s, sum(n), avg(big) FROM t GROUP BY s", 6),
+            ("SELECT n FROM t WHERE s LIKE 'A%'", 200),
+            ("SELECT n FROM t ORDER BY s DESC, n LIMIT 4", 4),
+        ]:
+            assert len(mortise.rows(sql)) == mortise.rows_fetched(sql) == count, sql
+        assert mortise.rows("SELECT avg(big) FROM t") == [(2.0**62,)]
+        assert mortise.error("SELECT sum(big) FROM t")
+
+
+def test_a_value_of_another_type_in_sqlite_fails_a_top_and_an_aggregate(lite):
+    lite.run("CREATE TABLE t (n integer, m integer)", "INSERT INTO t VALUES (1, 1), ('x', 2)")
+    with serve(lite) as mortise:
+        for sql in [
+            "SELECT n FROM t ORDER BY n LIMIT 1",
+            "SELECT m FROM t WHERE n = 1 ORDER BY m LIMIT 1",
+            "SELECT min(n) FROM t",
+            "SELECT sum(m) FROM t WHERE n = 1",
+            "SELECT n, count(*) FROM t GROUP BY n",
+        ]:
+            assert "column 'n' holds a value that is not an integer" in mortise.error(sql), sql
 
 
 def test_pushdown_changes_no_row(database):

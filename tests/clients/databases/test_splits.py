@@ -12,7 +12,8 @@ from mortise_server import eventually
 
 ROWS = 20000
 SMALL_SPLITS = {"adbc.split-size": "64kB"}
-TOTAL = "SELECT count(*), sum(amount) FROM accounts"
+# The expression keeps the sum in the engine.
+TOTAL = "SELECT count(*), sum(abs(amount + 9000) - 9000) FROM accounts"
 EXPECTED = [(ROWS, ROWS * 100)]
 EXPORTING = "state = 'idle in transaction' AND query LIKE '%pg_export_snapshot%'"
 
@@ -48,9 +49,7 @@ def test_a_sum_never_changes_while_amounts_move(accounts, background, where):
                 connection.execute(transfer(*rng.sample(range(1, ROWS + 1), 2)))
 
     config = ISOLATED if where == "isolated" else None
-    # Enough for each of the queries to keep a snapshot.
-    properties = SMALL_SPLITS | {"adbc.max-connections": 48}
-    with serve(accounts, properties, config=config, on_cluster=where == "cluster") as mortise:
+    with serve(accounts, SMALL_SPLITS, config=config, on_cluster=where == "cluster") as mortise:
         mover = background(move)
         try:
             for _ in range(12):
@@ -59,8 +58,7 @@ def test_a_sum_never_changes_while_amounts_move(accounts, background, where):
             done.set()
         mover.result()
         assert accounts.rows("SELECT 1 FROM accounts WHERE amount <> 100")
-        if where == "loaded":
-            eventually(lambda: not accounts.backends(EXPORTING), "the snapshots have ended")
+        eventually(lambda: not accounts.backends(EXPORTING), "the snapshots have ended")
 
 
 def test_only_a_scan_of_the_whole_of_a_large_table_is_divided(accounts):
@@ -68,6 +66,7 @@ def test_only_a_scan_of_the_whole_of_a_large_table_is_divided(accounts):
         assert splits(mortise, TOTAL) == 8
         assert splits(mortise, f"{TOTAL} WHERE amount > 0") == 8
         assert splits(mortise, f"{TOTAL} WHERE id = 5") == 1
+        assert splits(mortise, "SELECT sum(amount) FROM accounts") == 1
     with serve(accounts) as mortise:
         assert splits(mortise, TOTAL) == 1
 

@@ -214,3 +214,37 @@ def test_the_behaviour_checks_pass(tmp_path, way):
         "cancellation",
     ]
     assert passed >= {f"connector.{check}" for check in wanted}
+
+
+def at_version(table, version):
+    return f"TABLE(delta.system.table_at_version('s', '{table}', version => {version}))"
+
+
+def test_earlier_versions(mortise, schema):
+    location, kept = schema / "versions", {}
+    for step in history(location):
+        kept[DeltaTable(location).version()] = (step, read_with_deltalake(location))
+    cleaned_up = [version for version, (step, _) in kept.items() if step == "checkpoint"][0]
+    for version, (step, expected) in kept.items():
+        sql = f"SELECT * FROM {at_version('versions', version)}"
+        if version < cleaned_up:
+            with pytest.raises(TrinoQueryError, match="may have been cleaned up"):
+                mortise.rows(sql)
+        else:
+            assert bag(mortise.rows(sql)) == bag(rows_of(expected)), step
+    for table, version, cause in [
+        ("versions", max(kept) + 1, f"its latest is {max(kept)}"),
+        ("versions", -1, "version"),
+        ("nothing", 0, "does not exist"),
+    ]:
+        with pytest.raises(TrinoQueryError, match=cause):
+            mortise.rows(f"SELECT * FROM {at_version(table, version)}")
+
+
+def test_two_versions_in_one_query_and_their_metrics(mortise, schema):
+    write_deltalake(schema / "grown", orders(range(3)))
+    write_deltalake(schema / "grown", orders(range(3, 5)), mode="append")
+    added = f"SELECT id FROM grown EXCEPT SELECT id FROM {at_version('grown', 0)} ORDER BY id"
+    assert mortise.rows(added) == [[3], [4]]
+    counted = mortise.rows("EXPLAIN ANALYZE SELECT * FROM grown WHERE id = 4")[-1][-1]
+    assert counted == "delta: files_read=1\ndelta: files_skipped=1"

@@ -25,11 +25,11 @@ fn passes_the_behaviour_checks() {
         Suite::linked("delta").property("delta.location", lake.location().to_str().unwrap());
     let results = suite.table(name(), Some(30)).assert_passes();
     let skipped = results.iter().filter(|result| result.outcome == Outcome::Skipped);
-    let skipped: Vec<_> = skipped.map(|result| result.check).collect();
-    assert_eq!(
-        skipped,
-        ["connector.commit", "connector.abort", "connector.create-and-drop", "connector.schemas"]
-    );
+    let skipped: Vec<_> =
+        skipped.map(|result| result.check.trim_start_matches("connector.")).collect();
+    let writes = "commit abort create-and-drop schemas";
+    let others = "pushdown-patterns pushdown-top pushdown-aggregates credentials";
+    assert_eq!(skipped.join(" "), format!("{writes} {others} delete rename replace views"));
 }
 
 #[test]

@@ -34,6 +34,21 @@ fn a_planned_scan_keeps_its_version() {
 }
 
 #[test]
+fn a_query_reads_one_version_until_it_ends() {
+    let mut lake = Lake::new();
+    let mut session = Session::default();
+    session.query_id = "q".to_owned();
+    lake.ctx = Context::new(session);
+    lake.create(&[], &[lake.add("a.parquet", &ids([1]))]);
+    lake.metadata.begin_query(&lake.ctx).unwrap();
+    assert_eq!(lake.rows(), ["1"]);
+    lake.commit(1, &[lake.add("b.parquet", &ids([2]))]);
+    assert_eq!(lake.rows(), ["1"]);
+    lake.metadata.end_query(&lake.ctx).unwrap();
+    assert_eq!(lake.rows(), ["1", "2"]);
+}
+
+#[test]
 fn a_table_that_is_made_again_is_another_table() {
     let lake = Lake::new();
     lake.create(&[], &[lake.add("a.parquet", &ids([1]))]);

@@ -22,7 +22,9 @@ pub(super) struct Marker {
 impl fmt::Display for Marker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let remedy = match self.format {
-            DELTA_LAKE => "read it through a catalog with connector.name=delta",
+            DELTA_LAKE => {
+                "use a catalog with connector.name=delta, and delta.location two folders above the table"
+            }
             _ => {
                 "export the current rows to plain Parquet in another folder, with a program that reads the format"
             }
