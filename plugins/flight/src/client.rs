@@ -13,7 +13,7 @@ use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::credentials::Credentials;
+use crate::credentials::{Credentials, users_header};
 use crate::location::Location;
 use crate::settings::{MAX_MESSAGE_SIZE, Settings, TRUSTED};
 use crate::tls::Tls;
@@ -32,6 +32,8 @@ pub(crate) struct Client {
     credentials: Credentials,
     tls: Tls,
     connections: Mutex<HashMap<Location, Connection>>,
+    /// Channels without a login, which users who bring their own token share.
+    plain_stubs: Mutex<HashMap<Location, Stub>>,
     runtime: Runtime,
 }
 
@@ -59,6 +61,7 @@ impl Client {
             credentials: Credentials::read(&config.properties, &settings)?,
             tls: Tls::read(&config.properties)?,
             connections: Mutex::default(),
+            plain_stubs: Mutex::default(),
             runtime: Runtime::for_network("flight", 4)?,
             settings,
         }))
@@ -147,12 +150,18 @@ impl Client {
     }
 
     pub(crate) fn connection(&self, ctx: &Context, location: &Location) -> Result<Connection> {
+        let is_trusted = self.settings.trusted.contains(location);
+        if is_trusted && let Some(own) = users_header(ctx, &self.settings)? {
+            let mut stubs = lock(&self.plain_stubs);
+            if !stubs.contains_key(location) {
+                stubs.insert(location.clone(), self.stub(location, true)?);
+            }
+            return Ok(Connection { stub: stubs[location].clone(), authorization: Some(own) });
+        }
         if let Some(known) = self.connections().get(location) {
             return Ok(known.clone());
         }
-        let is_trusted = self.settings.trusted.contains(location);
-        let stub = Stub::new(self.channel(location, is_trusted)?)
-            .max_decoding_message_size(self.settings.max_message_size);
+        let stub = self.stub(location, is_trusted)?;
         let authorization = self.credentials.header.clone().filter(|_| is_trusted);
         let mut connection = Connection { stub, authorization };
         if is_trusted && self.credentials.logs_in {
@@ -165,7 +174,7 @@ impl Client {
         Ok(known.entry(location.clone()).or_insert(connection).clone())
     }
 
-    fn channel(&self, location: &Location, is_trusted: bool) -> Result<Channel> {
+    fn stub(&self, location: &Location, is_trusted: bool) -> Result<Stub> {
         let unusable = |error: tonic::transport::Error| {
             let cause = std::error::Error::source(&error).unwrap_or(&error);
             Error::configuration(format!("cannot connect: {cause}"))
@@ -179,7 +188,8 @@ impl Client {
             endpoint = endpoint.tls_config(self.tls.config(is_trusted)).map_err(unusable)?;
         }
         let _entered = self.runtime.enter();
-        Ok(endpoint.connect_lazy())
+        Ok(Stub::new(endpoint.connect_lazy())
+            .max_decoding_message_size(self.settings.max_message_size))
     }
 
     /// Exchanges the password for a token. If the service gives none, each call sends the password.
@@ -212,6 +222,7 @@ impl Client {
 
     fn forget(&self, location: &Location) {
         self.connections().remove(location);
+        lock(&self.plain_stubs).remove(location);
     }
 
     fn connections(&self) -> MutexGuard<'_, HashMap<Location, Connection>> {

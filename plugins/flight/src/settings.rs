@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use mortise_runtime::Limit;
 use mortise_spi::PropertyType::{Boolean, DataSize, Duration, Integer, String as Text};
-use mortise_spi::{Capability, Descriptor, Error, Properties, PropertySpec, Result};
+use mortise_spi::{Capability, Descriptor, Error, Properties, PropertyScope, PropertySpec, Result};
 
 use crate::location::Location;
 
@@ -13,6 +13,8 @@ const PATH_PREFIX: &str = "flight.path-prefix";
 pub(crate) const TOKEN: &str = "flight.token";
 pub(crate) const USER: &str = "flight.user";
 pub(crate) const PASSWORD: &str = "flight.password";
+/// The name of a user's credential.
+pub(crate) const OWN_TOKEN: &str = "token";
 pub(crate) const TRUSTED: &str = "flight.trusted-locations";
 pub(crate) const PLAINTEXT_CREDENTIALS: &str = "flight.allow-plaintext-credentials";
 pub(crate) const CA_FILE: &str = "flight.tls.ca-file";
@@ -37,6 +39,7 @@ pub(crate) fn describe() -> Descriptor {
         spec(TOKEN, Text, "A bearer token.").secret(),
         spec(USER, Text, "The user to log in as."),
         spec(PASSWORD, Text, "That user's password.").secret(),
+        spec(OWN_TOKEN, Text, "The user's own bearer token.").with_scope(PropertyScope::Credential),
         spec(TRUSTED, Text, "Other locations that get the credentials, separated by commas."),
         spec(PLAINTEXT_CREDENTIALS, Boolean, "Whether secrets may cross a network without TLS.")
             .with_default(false),
@@ -67,6 +70,7 @@ pub(crate) struct Settings {
     pub(crate) service: Location,
     /// The locations that get the credentials, including the service itself.
     pub(crate) trusted: Vec<Location>,
+    pub(crate) allows_plaintext_credentials: bool,
     pub(crate) prefix: Vec<String>,
     pub(crate) connect_timeout: std::time::Duration,
     pub(crate) silence: Limit,
@@ -98,6 +102,7 @@ impl Settings {
         Ok(Self {
             trusted: trusted.collect::<Result<_>>()?,
             service,
+            allows_plaintext_credentials: config.boolean(PLAINTEXT_CREDENTIALS)?,
             prefix: items(PATH_PREFIX).map(str::to_owned).collect(),
             connect_timeout: config.duration(CONNECT_TIMEOUT)?,
             silence: limit(REQUEST_TIMEOUT)?,

@@ -224,7 +224,7 @@ def test_earlier_versions(mortise, schema):
     location, kept = schema / "versions", {}
     for step in history(location):
         kept[DeltaTable(location).version()] = (step, read_with_deltalake(location))
-    cleaned_up = [version for version, (step, _) in kept.items() if step == "checkpoint"][0]
+    cleaned_up = next(version for version, (step, _) in kept.items() if step == "checkpoint")
     for version, (step, expected) in kept.items():
         sql = f"SELECT * FROM {at_version('versions', version)}"
         if version < cleaned_up:

@@ -104,7 +104,7 @@ impl Dialect for PostgreSql {
             Storage::LooseText => format!("{name}::text"),
             // A cast to text is not always what is printed, and IS NULL looks inside a row value.
             Storage::Printed => format!("CASE WHEN num_nulls({name}) = 0 THEN concat({name}) END"),
-            Storage::Native | Storage::Unenforced => name,
+            Storage::Native | Storage::Unenforced | Storage::SumAsText => name,
         }
     }
 

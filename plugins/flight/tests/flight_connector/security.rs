@@ -1,7 +1,9 @@
+use mortise_host::{Host, ScanOptions};
+use mortise_spi::{Context, Session};
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 
 use crate::service::Service;
-use crate::{assert_fails, host, numbers, scan, try_host};
+use crate::{assert_fails, host, numbers, scan, scan_with, try_host};
 
 fn guarded(authorization: &str) -> Service {
     let service = Service::of(&[numbers(0..1)]);
@@ -20,6 +22,31 @@ fn the_token_goes_only_to_trusted_locations() {
 
     service.state().locations = vec!["arrow-flight-reuse-connection://?".into()];
     assert_eq!(scan(&host(&service.uri, &[("token", "sesame")])).unwrap(), [0]);
+}
+
+#[test]
+fn a_users_own_token_takes_the_place_of_the_catalogs_for_that_scan_alone() {
+    let (service, other) = (guarded("Bearer anns"), guarded("Bearer anns"));
+    let properties = [
+        ("connector.name", "flight"),
+        ("flight.uri", &service.uri),
+        ("flight.token", "shared"),
+        ("credential.token", "mine"),
+    ];
+    let host = Host::builder().catalog("remote", properties).start().unwrap();
+    let scan_as = |token: &str| {
+        let mut session = Session::default();
+        session.credentials.set("mine", token);
+        scan_with(&host, &Context::new(session), &ScanOptions::default())
+    };
+    assert_eq!(scan_as("anns").unwrap(), [numbers(0..1)]);
+    assert_fails(scan(&host), "who?");
+    assert_fails(scan_as("guess"), "\"Bearer ***\"");
+    assert_fails(scan_as(""), "one line");
+
+    service.state().locations = vec![other.uri.clone()];
+    assert_fails(scan_as("anns"), "flight.trusted-locations");
+    assert_eq!(other.state().calls, [("DoGet", None)]);
 }
 
 #[test]

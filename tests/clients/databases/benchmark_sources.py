@@ -1,0 +1,49 @@
+"""Prepares the tables of the benchmark `databases`, and serves PostgreSQL until its input ends.
+
+Each Arrow file in the given folder becomes a table of PostgreSQL, a Delta table under `lake`, and
+the same Parquet files without their log under `plain`. It then prints PostgreSQL's URI, the path of
+its driver, and that of psql.
+"""
+
+import sys
+from pathlib import Path
+from urllib.parse import quote
+
+import adbc_driver_postgresql.dbapi
+import pyarrow as pa
+from deltalake import write_deltalake
+from mortise_server import HOST
+from postgres_server import PASSWORD, PostgresServer, programs
+
+
+def rows_in(file: Path) -> pa.RecordBatchReader:
+    rows = pa.ipc.open_stream(file)
+    plain = [
+        field.with_type(pa.string()) if field.type == pa.string_view() else field
+        for field in rows.schema
+    ]
+    return rows.cast(pa.schema(plain))
+
+
+def main(folder: Path) -> None:
+    with PostgresServer() as server:
+        uri = f"postgresql://admin:{quote(PASSWORD, safe='')}@{HOST}:{server.port}/postgres"
+        with adbc_driver_postgresql.dbapi.connect(uri, autocommit=True) as connection:
+            for file in folder.glob("*.arrow"):
+                with connection.cursor() as cursor:
+                    cursor.adbc_ingest(file.stem, rows_in(file))
+                delta, plain = (folder / top / "public" / file.stem for top in ("lake", "plain"))
+                write_deltalake(delta, rows_in(file))
+                plain.mkdir(parents=True)
+                for part in delta.glob("*.parquet"):
+                    (plain / part.name).hardlink_to(part)
+        with server.connect("postgres", "admin") as admin:
+            admin.execute("VACUUM ANALYZE")
+            admin.execute("CHECKPOINT")
+        driver = Path(adbc_driver_postgresql.__file__).with_name("libadbc_driver_postgresql.so")
+        print(uri, driver, programs() / "psql", sep="\n", flush=True)
+        sys.stdin.read()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
