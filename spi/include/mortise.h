@@ -875,6 +875,150 @@ typedef struct MortiseExporterV1 {
 } MortiseExporterV1;
 
 /**
+ * `mortise.query-scope`, version 1. A half with the capability `query-scope`. An object that is both
+ * halves is told once.
+ */
+typedef struct MortiseQueryScopeV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Says that the query in the context's session is about to make its first call.
+   *
+   * Request: nothing.
+   * Reply: nothing.
+   */
+  MortiseMethod begin;
+  /**
+   * Says that the query has ended, and that its streams and objects are released. It is called once
+   * for each `begin` that succeeded, and must not mind a query that it does not know.
+   *
+   * Request: nothing.
+   * Reply: nothing.
+   */
+  MortiseMethod end;
+} MortiseQueryScopeV1;
+
+/**
+ * `mortise.deletes`, version 1. A metadata half with the capability `deletes`.
+ */
+typedef struct MortiseDeletesV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Deletes the rows that pass every filter, all of them or none. If it cannot apply a filter
+   * exactly, it fails with `MORTISE_UNSUPPORTED`.
+   *
+   * Request: json {schema, table, filters}.
+   * Reply: json: the number of rows deleted.
+   */
+  MortiseMethod delete_rows;
+} MortiseDeletesV1;
+
+/**
+ * `mortise.renames`, version 1. A metadata half with the capability `renames`.
+ */
+typedef struct MortiseRenamesV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Renames a table or a view. It fails if the new name is taken.
+   *
+   * Request: json {schema, table, to: {schema, table}}.
+   * Reply: nothing.
+   */
+  MortiseMethod rename_table;
+} MortiseRenamesV1;
+
+/**
+ * `mortise.views`, version 1. A metadata half with the capability `views`. `mortise.metadata` lists
+ * and describes its views together with its tables.
+ */
+typedef struct MortiseViewsV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Lists the views of a schema.
+   *
+   * Request: json {schema}.
+   * Reply: json: array of names.
+   */
+  MortiseMethod list_views;
+  /**
+   * Stores a view. With `replace`, it takes the place of a view of that name, but never of a table.
+   *
+   * Request: json {schema, table, description: Table, replace}.
+   * Reply: nothing.
+   */
+  MortiseMethod create_view;
+  /**
+   * Drops a view.
+   *
+   * Request: json {schema, table}.
+   * Reply: nothing.
+   */
+  MortiseMethod drop_view;
+} MortiseViewsV1;
+
+/**
+ * `mortise.table-functions`, version 1. A metadata half with the capability `table-functions`, and
+ * the one that `mortise.environment` gives. The rows are read by a scan that has `arguments`.
+ */
+typedef struct MortiseTableFunctionsV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Describes the result of a call. It must change nothing.
+   *
+   * Request: json {schema, name, arguments}.
+   * Reply: json: Table.
+   */
+  MortiseMethod describe;
+} MortiseTableFunctionsV1;
+
+/**
+ * `mortise.aggregates`, version 1. A function namespace with the capability `aggregate-functions`,
+ * and the one that `mortise.environment` gives. A state is a binary value that is never NULL.
+ * `sizes` divides a batch into groups of consecutive rows, and a group may be empty.
+ */
+typedef struct MortiseAggregatesV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Computes the state of each group from its rows.
+   *
+   * Request: bytes: the function's name; json {sizes}; stream: one batch of arguments.
+   * Reply: stream: one batch of one column, with a state for each group.
+   */
+  MortiseMethod accumulate;
+  /**
+   * Merges the states of each group.
+   *
+   * Request: bytes: the function's name; json {sizes}; stream: one batch of one column of states.
+   * Reply: stream: one batch of one column, with a state for each group.
+   */
+  MortiseMethod merge;
+  /**
+   * Computes the result of each state.
+   *
+   * Request: bytes: the function's name; stream: one batch of one column of states.
+   * Reply: stream: one batch of one column.
+   */
+  MortiseMethod finish;
+} MortiseAggregatesV1;
+
+/**
  * The one function that a library exports, under the name in its label. It puts an object that
  * offers `mortise.plugin` in `reply->object`, and fails like a `MortiseMethod`.
  *
