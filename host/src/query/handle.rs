@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use mortise_spi::{Context, Error, ErrorKind, Execution, Progress, Result, Session};
@@ -14,7 +14,6 @@ use super::warnings::Warnings;
 use crate::base::counters::ScanCounters;
 use crate::base::credentials::HeldCredentials;
 use crate::base::threads::spawn;
-use crate::catalog::QueryScope;
 
 /// Watches and cancels a query from any thread.
 #[derive(Clone)]
@@ -25,7 +24,7 @@ struct Record {
     ctx: Context,
     created: (SystemTime, Instant),
     counters: Arc<ScanCounters>,
-    connectors: Mutex<Weak<QueryScope>>,
+    at_end: Mutex<Option<Box<dyn FnOnce() + Send>>>,
     status: Mutex<Status>,
     ended: Condvar,
     warnings: Warnings,
@@ -61,7 +60,7 @@ impl QueryHandle {
             ctx: Context::new(settings),
             created: (now, Instant::now()),
             counters: Arc::default(),
-            connectors: Mutex::default(),
+            at_end: Mutex::default(),
             status: Mutex::new(status),
             ended: Condvar::new(),
         }))
@@ -187,11 +186,9 @@ impl QueryHandle {
         self.0.counters.clone()
     }
 
-    /// Creates the scope in which connectors serve the query, and which ends with it.
-    pub(crate) fn open_scope(&self) -> Arc<QueryScope> {
-        let scope = QueryScope::of_one_query();
-        *lock(&self.0.connectors) = Arc::downgrade(&scope);
-        scope
+    /// Has `action` run once whoever runs the query has let go of it.
+    pub(crate) fn at_end(&self, action: impl FnOnce() + Send + 'static) {
+        *lock(&self.0.at_end) = Some(Box::new(action));
     }
 
     pub(crate) fn attach(&self, execution: Arc<dyn Execution>) {
@@ -252,8 +249,7 @@ impl Drop for QueryGuard {
             status.execution.take()
         };
         drop(execution);
-        // An engine may keep its plan a little longer, and connectors need not wait for that.
-        let scope = std::mem::take(&mut *lock(&self.0.0.connectors)).upgrade();
-        scope.inspect(|scope| scope.release(|_| true));
+        let action = lock(&self.0.0.at_end).take();
+        action.into_iter().for_each(|action| action());
     }
 }

@@ -29,7 +29,7 @@ pub(super) fn plan(session: SqlSession, query: QueryHandle, statement: Statement
         _ => None,
     };
     let scope =
-        &mut Scope { session, ctx: query.context().clone(), connectors: query.open_scope(), query };
+        &mut Scope { session, ctx: query.context().clone(), connectors: open_scope(&query), query };
     // RESET SESSION skips the check, so that a client can get rid of an invalid property.
     if !matches!(parsed, Some(Parsed::ResetSession(_))) {
         let mut settings = scope.ctx.session().clone();
@@ -241,4 +241,13 @@ fn check_parameter_count(expected: usize, given: Option<&RecordBatch>) -> Result
         ))
         .with_sqlstate(sqlstate::WRONG_PARAMETERS)),
     }
+}
+
+/// Creates the scope in which connectors serve the query, and which ends with it.
+fn open_scope(query: &QueryHandle) -> Arc<QueryScope> {
+    let scope = QueryScope::of_one_query();
+    let weak = Arc::downgrade(&scope);
+    // An engine may keep its plan a little longer, and connectors need not wait for that.
+    query.at_end(move || weak.upgrade().iter().for_each(|scope| scope.release(|_| true)));
+    scope
 }

@@ -135,6 +135,9 @@ fn from_arrow(error: &ArrowError) -> Error {
         ArrowError::DivideByZero => {
             Error::invalid_data("division by zero").with_sqlstate(sqlstate::DIVISION_BY_ZERO)
         }
+        ArrowError::CastError(text) if text.contains(" is out of range ") => {
+            invalid(sqlstate::OUT_OF_RANGE)
+        }
         ArrowError::CastError(_) | ArrowError::ParseError(_) => invalid(sqlstate::INVALID_CAST),
         ArrowError::ArithmeticOverflow(_) => invalid(sqlstate::OUT_OF_RANGE),
         ArrowError::InvalidArgumentError(text) if text.contains("to store in a Decimal") => {

@@ -59,7 +59,7 @@ fn serve() -> Result<()> {
     let end = End::Child { outbox: Outbox::accept(&channel)? };
     let peer = Peer::new(channel, end)?;
     let bootstrap = Bootstrap { library: Mutex::new(Some(library)), peer: Arc::downgrade(&peer) };
-    peer.hold(BOOTSTRAP, Handle::Object(Arc::new(bootstrap)));
+    peer.hold(BOOTSTRAP, Handle::Object(Arc::new(bootstrap)), None);
     peer.listen(serving::answer);
 
     // Destructors get a moment, but one that hangs must not make the child outlive its host.

@@ -12,6 +12,7 @@ pub(crate) mod fuzzing;
 mod parent;
 mod peer;
 mod proxy;
+mod query_results;
 mod serving;
 mod views;
 mod workers;

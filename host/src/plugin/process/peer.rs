@@ -14,6 +14,7 @@ use mortise_sync::lock;
 
 use super::bootstrap::BOOTSTRAP;
 use super::frame::{Frame, Kind, garbled};
+use super::query_results::{InUse, QueryResults};
 use super::workers::Workers;
 use crate::base::threads::spawn;
 use crate::platform::process::{Socket, request_send_buffer};
@@ -55,7 +56,7 @@ pub(super) enum End {
 #[derive(Default)]
 struct PeerState {
     waiting: HashMap<u64, Waiter>,
-    handles: HashMap<u64, Handle>,
+    handles: HashMap<u64, (Handle, InUse)>,
     /// Contexts of our calls, whose cancellation the other side must hear of.
     lent: HashMap<u64, Context>,
     /// Contexts of the other side's calls.
@@ -68,6 +69,7 @@ pub(super) struct Peer {
     next_id: AtomicU64,
     state: Mutex<PeerState>,
     workers: Workers,
+    pub(super) results: QueryResults,
     /// Why the channel closed.
     closed: OnceLock<Error>,
     end: End,
@@ -83,6 +85,7 @@ impl Peer {
             next_id: AtomicU64::new(BOOTSTRAP + 1),
             state: Mutex::default(),
             workers: Workers::default(),
+            results: QueryResults::default(),
             closed: OnceLock::new(),
             end,
         });
@@ -123,8 +126,8 @@ impl Peer {
         self.next_id.fetch_add(1, Ordering::Relaxed)
     }
 
-    pub(super) fn hold(&self, id: u64, handle: Handle) {
-        lock(&self.state).handles.insert(id, handle);
+    pub(super) fn hold(&self, id: u64, handle: Handle, in_use: InUse) {
+        lock(&self.state).handles.insert(id, (handle, in_use));
     }
 
     pub(super) fn lend(&self, id: u64, ctx: &Context) {
@@ -225,7 +228,7 @@ impl Peer {
                 let _ = waiter.reply.send(frame);
             }
             Kind::Call { handle, .. } | Kind::NextBatch { handle, .. } => {
-                let handle = state.handles.get(&handle).cloned().ok_or_else(garbled)?;
+                let held = state.handles.get(&handle).cloned().ok_or_else(garbled)?;
                 let ctx = Context::default();
                 if matches!(frame.kind, Kind::Call { .. }) {
                     state.borrowed.insert(frame.id, ctx.clone());
@@ -234,7 +237,10 @@ impl Peer {
                 // lock.
                 drop(state);
                 let peer = self.clone();
-                self.workers.run(move || answer(&peer, &handle, &ctx, frame))?;
+                self.workers.run(move || {
+                    answer(&peer, &held.0, &ctx, frame);
+                    drop(held);
+                })?;
             }
             Kind::Release { handle } => {
                 let handle = state.handles.remove(&handle);

@@ -11,6 +11,7 @@ use super::batches;
 use super::bootstrap::BOOTSTRAP;
 use super::frame::{Frame, Kind, garbled};
 use super::peer::{Handle, Peer};
+use super::query_results::InUse;
 
 /// One bit for each of `Interface::ALL` that an object offers, or the error from asking it.
 type Offered = Result<u64>;
@@ -25,10 +26,10 @@ fn offered_by(object: &Object) -> Offered {
         .try_fold(0, |bits, one| Ok(if object.offers(*one)? { bits | bit(*one) } else { bits }))
 }
 
-pub(super) fn pack(peer: &Peer, frame: Frame, message: Message) -> Result<Frame> {
+pub(super) fn pack(peer: &Peer, frame: Frame, message: Message, in_use: InUse) -> Result<Frame> {
     let hold = |handle: Handle, description: Vec<u8>| {
         let id = peer.new_id();
-        peer.hold(id, handle);
+        peer.hold(id, handle, in_use.clone());
         Bytes::from([&id.to_le_bytes(), description.as_slice()].concat())
     };
     let schema =
@@ -141,7 +142,7 @@ impl Endpoint for ObjectProxy {
         let peer = &self.held.peer;
         let session = serde_json::to_vec(ctx.session()).ok().map(Bytes::from);
         let kind = Kind::Call { handle: self.held.id, method: method as u64 };
-        let frame = pack(peer, Frame { session, ..self.held.frame(kind) }, request)?;
+        let frame = pack(peer, Frame { session, ..self.held.frame(kind) }, request, None)?;
         let id = frame.id;
         let answer = peer.request(frame, ctx, id);
         // Lent only now, so that no cancellation can arrive before its call.

@@ -37,7 +37,12 @@ fn call(
     let ctx = ctx.with_session(session.map_err(|_| garbled())?);
     let reply = Frame::new(Kind::REPLY, request.id);
     let request = proxy::unpack(peer, request, &ctx, None)?;
-    proxy::pack(peer, reply, object.call(method, &ctx, request)?)
+    if method == Method::EndQuery {
+        peer.results.wait_for_release(object, &ctx);
+    }
+    let result = object.call(method, &ctx, request)?;
+    let lasts = result.stream.is_some() || result.object.is_some();
+    proxy::pack(peer, reply, result, lasts.then(|| peer.results.add(object, &ctx)).flatten())
 }
 
 /// At the end of the stream, the reply has no bytes.

@@ -39,7 +39,7 @@ fn a_delete_is_whole_or_refused() {
     {
         db.refuses(&format!("DELETE FROM t WHERE {condition}"), "DELETE takes only");
     }
-    db.refuses("DELETE FROM t WHERE n = 1 LIMIT 1", "LIMIT");
+    db.refuses("DELETE FROM t WHERE n = 1 LIMIT 1", "the end of the statement");
     db.refuses("DELETE FROM tpch.tiny.nation", "deleting rows");
     db.rows("EXPLAIN DELETE FROM t");
     assert_eq!(db.rows("DELETE FROM t WHERE n = NULL"), ["0"]);

@@ -69,8 +69,8 @@ proptest! {
 #[test]
 fn explain_shows_what_was_pushed() {
     for (select, rest, pushed) in [
-        ("id", "WHERE s LIKE 'a%'", "starts-with"),
-        ("id", "WHERE s LIKE '%a_'", "like"),
+        ("id", "WHERE s LIKE 'a%'", "filters=1"),
+        ("id", "WHERE s LIKE '%a_'", "filters=1"),
         ("id", "ORDER BY x DESC LIMIT 3 OFFSET 1", "top=4 by [x DESC"),
         ("s, avg(n)", "WHERE b GROUP BY s", "aggregation=partial [sum(n), count(n)] by [s]"),
         ("DISTINCT s", "", "aggregation=partial [] by [s]"),

@@ -143,13 +143,11 @@ fn sql_cannot_reach_files() {
 #[test]
 fn statements_without_lasting_effect_are_refused_by_name() {
     for (sql, name) in [
-        ("CREATE VIEW v AS SELECT 1", "CREATE VIEW"),
-        ("CREATE OR REPLACE TABLE t AS SELECT 1", "CREATE OR REPLACE TABLE"),
+        ("CREATE MATERIALIZED VIEW v AS SELECT 1", "CREATE MATERIALIZED VIEW"),
         ("CREATE TEMPORARY TABLE t (a int)", "CREATE TEMPORARY TABLE"),
         ("CREATE FUNCTION f(int) RETURNS int RETURN 1", "CREATE FUNCTION"),
         ("SELECT 1 AS a INTO t", "SELECT INTO"),
         ("UPDATE t SET a = 1", "UPDATE"),
-        ("DELETE FROM t", "DELETE"),
         ("WITH w AS (SELECT 1) DELETE FROM t", "a change in a query"),
         ("INSERT OVERWRITE t VALUES (1)", "INSERT OVERWRITE"),
         ("DROP SCHEMA memory.s CASCADE", "CASCADE"),

@@ -48,7 +48,8 @@ fn a_table_format_is_refused_by_name_from_every_location() {
             let (remote, bucket) = on_s3(&format!("s3://bucket/{location}"));
             bucket.lock().unwrap().objects.extend(objects.clone());
             for metadata in [FilesMetadata::open(&files.ctx, &local).unwrap(), remote.metadata] {
-                let error = fails(metadata.table(&files.ctx, &table), &[format, "export"]);
+                let remedy = if format == "Delta Lake" { "connector.name=delta" } else { "export" };
+                let error = fails(metadata.table(&files.ctx, &table), &[format, remedy]);
                 assert_eq!(error.kind(), ErrorKind::Unsupported, "{location}");
             }
         }

@@ -40,7 +40,7 @@ fn a_users_own_token_takes_the_place_of_the_catalogs_for_that_scan_alone() {
         scan_with(&host, &Context::new(session), &ScanOptions::default())
     };
     assert_eq!(scan_as("anns").unwrap(), [numbers(0..1)]);
-    assert_fails(scan(&host), "who?");
+    assert_fails(scan(&host), "is wrong");
     assert_fails(scan_as("guess"), "\"Bearer ***\"");
     assert_fails(scan_as(""), "one line");
 

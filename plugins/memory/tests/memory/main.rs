@@ -80,7 +80,11 @@ impl Fixture {
     }
 
     fn read(&self, splits: Vec<<Memory as Connector>::Split>) -> Result<Vec<RecordBatch>> {
-        let streams = splits.into_iter().map(|split| self.memory.read(&self.ctx, &scan(), split));
+        let mut all = scan();
+        if let Some(table) = self.memory.table(&self.ctx, &name())? {
+            all.columns = table.columns.fields().iter().map(|field| field.name().clone()).collect();
+        }
+        let streams = splits.into_iter().map(|split| self.memory.read(&self.ctx, &all, split));
         streams.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()
     }
 

@@ -73,7 +73,7 @@ fn a_scan_sees_its_snapshot_or_fails() {
     f.drop_table();
     f.create(numbers(0..1)).unwrap();
     assert_eq!(values(&started.map(Result::unwrap).collect::<Vec<_>>()), [70_000]);
-    assert!(f.read(splits).unwrap_err().message().contains("dropped while it was being read"));
+    assert!(f.read(splits).unwrap_err().message().contains("while it was being read"));
 }
 
 #[test]

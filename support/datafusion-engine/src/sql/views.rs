@@ -32,9 +32,14 @@ pub(super) fn create(planner: &Planner, names: &Names, new: NewView) -> Result<D
     let (scope, mut sql) = (planner.scope, names.tokens().text_from(new.start));
     let listed: Vec<_> = new.columns.iter().map(|column| names.stored(column)).collect();
     if !listed.is_empty() {
-        let quoted: Vec<_> =
-            listed.iter().map(|it| Ident::with_quote('"', it).to_string()).collect();
-        sql = format!("SELECT * FROM (\n{sql}\n) AS v ({})", quoted.join(", "));
+        // Only an alias in the select list keeps its case.
+        let inner: Vec<_> = (1..=listed.len()).map(|number| format!("c{number}")).collect();
+        let named = inner
+            .iter()
+            .zip(&listed)
+            .map(|(own, name)| format!("{own} AS {}", Ident::with_quote('"', name)));
+        let (named, inner) = (Vec::from_iter(named).join(", "), inner.join(", "));
+        sql = format!("SELECT {named} FROM (\n{sql}\n) AS v ({inner})");
     }
     let rows = planner.rows(Statement::Query(new.rows), &mut PlannerContext::new())?;
     let columns = new_columns(names.of_result(&rows), listed)?;

@@ -72,7 +72,7 @@ in_every_way!(memory in "mortise-plugin-memory", |suite| passes_but_skips(&suite
 
 in_every_way!(files in "mortise-plugin-files", |suite| {
     let folder = files_to_read();
-    passes_but_skips(&suite.property("files.location", text(&folder)).allow_writes("scratch"), &SINCE_1_1[..7]);
+    passes_but_skips(&suite.property("files.location", text(&folder)).allow_writes("scratch"), &[&SINCE_1_1[..3], &SINCE_1_1[4..7]].concat());
     assert!(!folder.path().join("scratch").exists());
 });
 
