@@ -1,9 +1,9 @@
-//! The metadata half: lists tables, plans scans and commits writes.
+//! The metadata half: lists tables, plans scans, and commits writes and other changes.
 
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Envelope, Fragment, MetadataConnector,
-    Payload, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table,
-    TableName, WriteRequest,
+    Payload, Predicate, Properties, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource,
+    Table, TableName, WriteRequest,
 };
 
 use crate::catalog::{Catalog, Snapshot};
@@ -27,6 +27,12 @@ impl FilesMetadata {
     fn writable(&self) -> Result<&Catalog> {
         self.access.check_writable().map(|()| &self.catalog)
     }
+
+    /// The catalog, for a call that changes what the caller's query has seen.
+    fn for_change(&self, ctx: &Context) -> Result<&Catalog> {
+        self.catalog.queries.clear(ctx);
+        self.writable()
+    }
 }
 
 /// Gives the first few warnings, so that a table of many files does not flood the client.
@@ -42,7 +48,13 @@ fn warn(ctx: &Context, warnings: &[String]) {
 
 impl Component for FilesMetadata {
     fn describe() -> Descriptor {
-        let descriptor = settings::descriptor().with_capability(Capability::SCHEMA_DDL);
+        let descriptor = settings::descriptor()
+            .with_capability(Capability::SCHEMA_DDL)
+            .with_capability(Capability::QUERY_SCOPE)
+            .with_capability(Capability::DELETES)
+            .with_capability(Capability::RENAMES)
+            .with_capability(Capability::REPLACEMENT)
+            .with_capability(Capability::VIEWS);
         write::table_properties().into_iter().fold(descriptor, Descriptor::with_property)
     }
 
@@ -93,7 +105,7 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
-        write::drop_table(ctx, self.writable()?, name)
+        write::drop_table(ctx, self.for_change(ctx)?, name)
     }
 
     fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
@@ -102,10 +114,46 @@ impl MetadataConnector for FilesMetadata {
 
     fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
         ctx.check()?;
-        write::commit(self.writable()?, &handle.open()?, fragments)
+        write::commit(ctx, self.for_change(ctx)?, &handle.open()?, fragments)
     }
 
     fn abort_write(&self, _: &Context, handle: &Envelope) -> Result<()> {
         write::abort(self.writable()?.storage(), &handle.open()?)
+    }
+
+    fn begin_query(&self, ctx: &Context) -> Result<()> {
+        self.catalog.queries.begin(ctx);
+        Ok(())
+    }
+
+    fn end_query(&self, ctx: &Context) -> Result<()> {
+        self.catalog.queries.end(ctx);
+        Ok(())
+    }
+
+    fn delete_rows(&self, ctx: &Context, name: &TableName, filters: &[Predicate]) -> Result<u64> {
+        write::delete_rows(ctx, self.for_change(ctx)?, name, filters)
+    }
+
+    fn rename_table(&self, ctx: &Context, name: &TableName, new_name: &TableName) -> Result<()> {
+        write::rename_table(ctx, self.for_change(ctx)?, name, new_name)
+    }
+
+    fn list_views(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+        self.catalog.views(ctx, schema)
+    }
+
+    fn create_view(
+        &self,
+        ctx: &Context,
+        name: &TableName,
+        view: &Table,
+        replace: bool,
+    ) -> Result<()> {
+        write::create_view(ctx, self.writable()?, name, view, replace)
+    }
+
+    fn drop_view(&self, ctx: &Context, name: &TableName) -> Result<()> {
+        write::drop_view(ctx, self.writable()?, name)
     }
 }

@@ -88,6 +88,9 @@ pub(crate) struct WriteHandle {
     pub(crate) creator: WriteId,
     pub(crate) folder: String,
     pub(crate) definition: TableDefinition,
+    /// Whether the new table may take the place of an old one. The data half does not read it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) replace: bool,
 }
 
 impl Payload for WriteHandle {

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use mortise_spi::arrow_schema::{Field, Schema};
 use mortise_spi::{
     ColumnStatistics, Envelope, Error, ErrorKind, Predicate, Pushdown, Result, ScanPlan,
-    ScanRequest, Split, SplitSource, Statistics, Table, Value, sqlstate,
+    ScanRequest, Split, SplitSource, Statistics, Table, TableName, Value, sqlstate,
 };
 
 use crate::catalog::{Content, Snapshot, TableFile};
@@ -28,12 +28,7 @@ pub(crate) fn plan(snapshot: &Snapshot, request: &ScanRequest) -> Result<ScanPla
             names.push(name);
         }
     }
-    let field = |name: &&str| {
-        snapshot.table.columns.field_with_name(name).cloned().map_err(|_| {
-            let message = format!("table '{}' has no column {name:?}", request.table);
-            Error::new(ErrorKind::NotFound, message).with_sqlstate(sqlstate::COLUMN_NOT_FOUND)
-        })
-    };
+    let field = |name: &&str| column(snapshot, &request.table, name).cloned();
     let columns = Schema::new(names.iter().map(field).collect::<Result<Vec<_>>>()?);
     let handle = TableHandle {
         name: request.table.clone(),
@@ -49,16 +44,32 @@ pub(crate) fn plan(snapshot: &Snapshot, request: &ScanRequest) -> Result<ScanPla
     Ok(ScanPlan::new(Envelope::seal(&handle)?).with_filters(pushdowns).with_statistics(statistics))
 }
 
+pub(crate) fn column<'a>(
+    snapshot: &'a Snapshot,
+    table: &TableName,
+    name: &str,
+) -> Result<&'a Field> {
+    snapshot.table.columns.field_with_name(name).map_err(|_| {
+        let message = format!("table '{table}' has no column {name:?}");
+        Error::new(ErrorKind::NotFound, message).with_sqlstate(sqlstate::COLUMN_NOT_FOUND)
+    })
+}
+
+/// Whether a file's folders decide the filter for all of its rows.
+pub(crate) fn reads_only_partitions(snapshot: &Snapshot, filter: &Predicate) -> bool {
+    pruning::reads_only(filter, &|name, values| {
+        let fits = |field: &Field| values.iter().all(|v| v.to_array(field.data_type()).is_ok());
+        snapshot.partition_columns.iter().any(|own| own == name)
+            && snapshot.table.columns.field_with_name(name).is_ok_and(fits)
+    })
+}
+
 /// Rows within a file are left for the engine to filter. It does that as fast, and it needs to
 /// see the filter to estimate the sizes of joins.
 fn pushdown(snapshot: &Snapshot, filter: &Predicate) -> Pushdown {
     let is_partition = |name: &str| snapshot.partition_columns.iter().any(|own| own == name);
-    let is_decided = |name: &str, values: &[Value]| {
-        let fits = |field: &Field| values.iter().all(|v| v.to_array(field.data_type()).is_ok());
-        is_partition(name) && snapshot.table.columns.field_with_name(name).is_ok_and(fits)
-    };
     let has_bounds = snapshot.files.iter().any(|file| matches!(*file.content, Content::Parquet(_)));
-    if pruning::reads_only(filter, &is_decided) {
+    if reads_only_partitions(snapshot, filter) {
         Pushdown::Exact
     } else if filter
         .columns()

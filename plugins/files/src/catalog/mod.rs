@@ -3,6 +3,7 @@
 mod columns;
 mod headers;
 pub(crate) mod partitions;
+mod query_files;
 mod skipped;
 mod snapshot;
 mod table_files;
@@ -18,6 +19,7 @@ use crate::names::{self, Format, fold, is_hidden};
 use crate::settings::TextSettings;
 use crate::storage::{FileRef, Listing, Storage, name_of};
 use crate::write;
+use query_files::QueryFiles;
 pub(crate) use snapshot::{Content, Snapshot, TableFile};
 pub(crate) use table_files::TableFiles;
 use table_formats::Marker;
@@ -32,6 +34,7 @@ pub(crate) struct Catalog {
     overruled: FileCache<Content>,
     /// Whether a file without an extension is Parquet.
     is_parquet: FileCache<bool>,
+    pub(crate) queries: QueryFiles,
 }
 
 /// The folder of a schema. For `default` it need not exist, and the listing also has the files
@@ -57,6 +60,7 @@ impl Catalog {
             contents: FileCache::new(),
             overruled: FileCache::new(),
             is_parquet: FileCache::new(),
+            queries: QueryFiles::default(),
         }
     }
 
@@ -106,6 +110,23 @@ impl Catalog {
             }
         }
         Ok((tables, warnings))
+    }
+
+    pub(crate) fn views(&self, ctx: &Context, schema: &str) -> Result<Vec<String>> {
+        let mut views = Vec::new();
+        for (name, candidates) in candidates(&self.existing_schema(ctx, schema)?.listing) {
+            for candidate in candidates {
+                let Candidate::Folder(folder) = candidate else { continue };
+                match write::is_view(ctx, self.storage(), &folder) {
+                    Ok(true) => views.push(name.clone()),
+                    Err(error) if error.kind() == ErrorKind::Unavailable => return Err(error),
+                    // A folder that cannot be read is listed as a table.
+                    _ => ctx.check()?,
+                }
+            }
+        }
+        views.dedup();
+        Ok(views)
     }
 
     /// A folder that cannot be read counts as a table, so that a query on it reports the error.

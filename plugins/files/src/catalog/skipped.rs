@@ -69,7 +69,7 @@ pub(super) fn may_hold_rows(file: &FileRef, format: Option<Format>) -> bool {
     let name = fold(file.name());
     let extension = name.rsplit_once('.').map(|(_, extension)| extension);
     if is_hidden(&name) {
-        let is_marker = crate::write::is_ours(&name)
+        let is_marker = crate::write::is_tables_own(&name)
             || extension.is_none() && MARKERS.iter().any(|marker| name.starts_with(marker));
         if is_marker || !name.starts_with('_') {
             return false;
@@ -229,8 +229,12 @@ impl Catalog {
             return Ok(None);
         }
         let files = self.storage().walk(ctx, folder)?;
+        // Such as the record of a dropped view.
+        if !files.is_empty() && files.iter().all(|file| crate::write::is_tables_own(file.name())) {
+            return Ok(None);
+        }
         let empty = format!("the folder {folder:?} has no Parquet, CSV or JSON file");
-        let skipped = files.iter().filter(|file| !crate::write::is_ours(file.name()));
+        let skipped = files.iter().filter(|file| !crate::write::is_tables_own(file.name()));
         Ok(Some(match skipped.min_by_key(|file| (!may_hold_rows(file, None), &file.path)) {
             Some(file) => format!("{empty}, and {}", explain(file)),
             None => empty,

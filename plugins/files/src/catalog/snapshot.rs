@@ -13,6 +13,7 @@ use crate::names::Format;
 use crate::payloads::Source;
 use crate::storage::FileRef;
 use crate::text::Survey;
+use crate::write::Contents;
 
 const INSPECTING_THREADS: usize = 8;
 
@@ -83,18 +84,37 @@ impl MemorySize for Content {
 
 impl Catalog {
     pub(crate) fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-        Ok(match self.table_files(ctx, name)? {
+        Ok(match self.files_for_query(ctx, name)? {
             None => None,
             Some(TableFiles { manifest: Some(manifest), .. }) => Some(manifest.table()),
+            Some(TableFiles { view: Some(view), .. }) => Some(view),
             Some(found) => Some(self.inspect_table(ctx, found)?.table),
         })
     }
 
     pub(crate) fn snapshot(&self, ctx: &Context, name: &TableName) -> Result<Option<Snapshot>> {
-        self.table_files(ctx, name)?.map(|found| self.inspect_table(ctx, found)).transpose()
+        self.files_for_query(ctx, name)?.map(|found| self.inspect_table(ctx, found)).transpose()
+    }
+
+    fn files_for_query(&self, ctx: &Context, name: &TableName) -> Result<Option<TableFiles>> {
+        self.queries.get_or_list(ctx, name, || self.table_files(ctx, name))
+    }
+
+    /// The table in a folder that has been listed already.
+    pub(crate) fn snapshot_of(
+        &self,
+        ctx: &Context,
+        folder: &str,
+        contents: &Contents,
+    ) -> Result<Snapshot> {
+        self.inspect_table(ctx, self.files_among(ctx, folder.to_owned(), contents)?)
     }
 
     fn inspect_table(&self, ctx: &Context, found: TableFiles) -> Result<Snapshot> {
+        if found.view.is_some() {
+            let message = format!("{:?} is a view, which has no rows to scan", found.path);
+            return Err(Error::invalid_input(message));
+        }
         let family = match (&found.manifest, found.files.first()) {
             (None, Some((_, format))) => format.family(),
             _ => Format::Parquet.family(),

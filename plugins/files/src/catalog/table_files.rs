@@ -1,23 +1,26 @@
 //! Chooses the files of a folder that make up its table.
 
-use mortise_spi::{Context, Result};
+use mortise_spi::{Context, Error, Result, Table};
 
 use super::{Catalog, skipped, table_formats};
 use crate::cache::MemorySize;
 use crate::names::{Format, format_in_table, is_hidden};
 use crate::storage::FileRef;
-use crate::write::{self, Manifest};
+use crate::write::{Contents, Manifest};
 
 /// After this many files without an extension that are not Parquet, no more are opened.
 const MAX_FAILED_PROBES: usize = 16;
 
 /// The files of a table, as of one moment.
+#[derive(Clone)]
 pub(crate) struct TableFiles {
     /// The table's one file, or its folder.
     pub(crate) path: String,
     pub(crate) files: Vec<(FileRef, Format)>,
     /// Present if this connector created the table.
     pub(crate) manifest: Option<Manifest>,
+    /// Present if the folder is a view, which has no files.
+    pub(crate) view: Option<Table>,
     /// About the files that are skipped although they may hold rows.
     pub(super) warnings: Vec<String>,
 }
@@ -25,11 +28,11 @@ pub(crate) struct TableFiles {
 impl TableFiles {
     pub(super) fn single(file: FileRef, format: Format) -> Self {
         let path = file.path.clone();
-        Self { path, files: vec![(file, format)], manifest: None, warnings: Vec::new() }
+        Self { path, files: vec![(file, format)], manifest: None, view: None, warnings: Vec::new() }
     }
 
     pub(super) fn is_table(&self) -> bool {
-        self.manifest.is_some() || !self.files.is_empty()
+        self.manifest.is_some() || self.view.is_some() || !self.files.is_empty()
     }
 }
 
@@ -47,7 +50,17 @@ impl MemorySize for bool {
 
 impl Catalog {
     pub(super) fn folder_files(&self, ctx: &Context, path: String) -> Result<TableFiles> {
-        let (mut tree, manifest) = write::committed_files(ctx, self.storage(), &path)?;
+        let contents = Contents::read(ctx, self.storage(), &path)?;
+        self.files_among(ctx, path, &contents)
+    }
+
+    pub(super) fn files_among(
+        &self,
+        ctx: &Context,
+        path: String,
+        contents: &Contents,
+    ) -> Result<TableFiles> {
+        let (mut tree, manifest) = (contents.visible(), contents.manifest().cloned());
         tree.files.sort();
         if let Some(marker) = table_formats::within(&tree) {
             return Err(marker.refusal(&path));
@@ -66,6 +79,12 @@ impl Catalog {
             }
         }
 
+        let view = contents.view().cloned();
+        if let (Some(_), Some((file, _))) = (&view, files.first()) {
+            let message = format!("{:?} is in the folder of a view; move it away", file.path);
+            return Err(Error::invalid_data(message));
+        }
+
         let format = files.first().map(|(_, format)| *format);
         others.retain(|file| skipped::may_hold_rows(file, format));
         let mut warnings: Vec<_> = others.iter().map(skipped::explain).collect();
@@ -77,7 +96,7 @@ impl Catalog {
                 format,
             )?);
         }
-        Ok(TableFiles { path, files, manifest, warnings })
+        Ok(TableFiles { path, files, manifest, view, warnings })
     }
 
     /// Sets the format of the files without an extension that start as Parquet does.

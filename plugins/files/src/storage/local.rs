@@ -9,7 +9,10 @@ use std::time::UNIX_EPOCH;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Error, ErrorKind, Result};
 
-use super::{FileRef, Listing, Reader, Storage, Tree, Upload, changed, join, outside, parent_of};
+use super::{
+    DRAFT_FILE, FileRef, FolderLock, LOCK_FILE, Listing, Reader, Storage, Tree, Upload, changed,
+    join, outside, parent_of,
+};
 use crate::names::is_hidden;
 use crate::settings::LOCATION;
 
@@ -67,7 +70,8 @@ impl Folder {
     }
 
     fn open_file(&self, file: &FileRef) -> Result<File> {
-        let opened = File::open(self.for_reading(&file.path)?.ok_or_else(changed)?)?;
+        let opened = File::open(self.for_reading(&file.path)?.ok_or_else(changed)?)
+            .map_err(|error| if is_absent(&error) { changed() } else { error.into() })?;
         if file_ref(file.path.clone(), &opened.metadata()?) != *file {
             return Err(changed());
         }
@@ -154,7 +158,10 @@ impl Storage for Folder {
     }
 
     fn find(&self, _: &Context, path: &str) -> Result<Option<FileRef>> {
-        let found = self.for_reading(path)?.and_then(|real| real.metadata().ok());
+        let found = match self.for_reading(path)?.map(|real| real.metadata()).transpose() {
+            Err(error) if is_absent(&error) => None,
+            found => found.map_err(failed("open", path))?,
+        };
         Ok(found.filter(Metadata::is_file).map(|found| file_ref(path.to_owned(), &found)))
     }
 
@@ -189,6 +196,27 @@ impl Storage for Folder {
         file.finish()?;
         sync_parent(&self.root.join(path));
         Ok(())
+    }
+
+    fn put_if(
+        &self,
+        ctx: &Context,
+        path: &str,
+        expected: Option<&FileRef>,
+        content: Vec<u8>,
+    ) -> Result<()> {
+        if self.find(ctx, path)?.as_ref() != expected {
+            return Err(changed());
+        }
+        let draft = join(parent_of(path), DRAFT_FILE);
+        self.remove(ctx, &draft)?;
+        self.create_new(ctx, &draft, content)?;
+        self.rename(ctx, &draft, path)
+    }
+
+    fn lock(&self, ctx: &Context, folder: &str) -> Result<Option<FolderLock>> {
+        let lock = FolderLock::acquire(ctx, self.with_parents(&join(folder, LOCK_FILE))?);
+        lock.map(Some).map_err(|error| error.context(format_args!("cannot lock {folder:?}")))
     }
 
     fn rename(&self, _: &Context, from: &str, to: &str) -> Result<()> {

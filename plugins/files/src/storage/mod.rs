@@ -3,6 +3,7 @@
 //! Paths are relative to the location and use `/`. The location itself is the empty path.
 
 mod local;
+mod lock;
 mod remote;
 
 use std::collections::BTreeSet;
@@ -16,6 +17,11 @@ use mortise_stores::Location;
 use serde::{Deserialize, Serialize};
 
 use crate::settings::LOCATION;
+pub(crate) use lock::{FolderLock, LOCK_FILE};
+
+/// What [`Storage::put_if`] may leave beside a local file if it is killed.
+pub(crate) const DRAFT_FILE: &str = ".mortise-draft";
+const CHANGED: &str = "it has changed since the query began; run the query again";
 
 pub(crate) type Reader = Box<dyn Read + Send>;
 
@@ -99,6 +105,21 @@ pub(crate) trait Storage: Send + Sync {
     /// Writes a small file, or fails with [`ErrorKind::AlreadyExists`].
     fn create_new(&self, ctx: &Context, path: &str, content: Vec<u8>) -> Result<()>;
 
+    /// Writes a small file in one step, in the place of `expected` or of nothing. Fails with
+    /// [`changed`] if something else is there.
+    ///
+    /// In a local folder, the check holds only against those who take the same [lock](Self::lock).
+    fn put_if(
+        &self,
+        ctx: &Context,
+        path: &str,
+        expected: Option<&FileRef>,
+        content: Vec<u8>,
+    ) -> Result<()>;
+
+    /// Waits for a local folder's lock, and makes the folder. An object store has no locks.
+    fn lock(&self, ctx: &Context, folder: &str) -> Result<Option<FolderLock>>;
+
     /// Moves a file or folder, which appears whole. It never replaces a folder that has files.
     fn rename(&self, ctx: &Context, from: &str, to: &str) -> Result<()>;
 
@@ -158,6 +179,11 @@ fn outside(path: &str) -> Error {
     Error::new(ErrorKind::PermissionDenied, message)
 }
 
-fn changed() -> Error {
-    Error::new(ErrorKind::Unavailable, "it has changed since the query began; run the query again")
+pub(crate) fn changed() -> Error {
+    Error::new(ErrorKind::Unavailable, CHANGED)
+}
+
+/// Whether an error is [`changed`], perhaps with context.
+pub(crate) fn is_changed(error: &Error) -> bool {
+    error.kind() == ErrorKind::Unavailable && error.message().ends_with(CHANGED)
 }

@@ -14,10 +14,12 @@ use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{
     GetOptions, MultipartUpload, OBJECT_STORE_COALESCE_DEFAULT, ObjectMeta, ObjectStore,
-    ObjectStoreExt, PutMode, coalesce_ranges,
+    ObjectStoreExt, PutMode, UpdateVersion, coalesce_ranges,
 };
 
-use super::{FileRef, Listing, Reader, Storage, Tree, Upload, changed, folders_between, join};
+use super::{
+    FileRef, FolderLock, Listing, Reader, Storage, Tree, Upload, changed, folders_between, join,
+};
 use crate::names::is_hidden;
 use crate::settings::LOCATION;
 
@@ -68,6 +70,7 @@ fn object_path(path: &str) -> Result<Path> {
 fn failed(verb: &str, path: &str, error: object_store::Error) -> Error {
     use object_store::Error::{AlreadyExists, NotFound, Precondition};
     match error {
+        AlreadyExists { .. } | Precondition { .. } if verb == "update" => changed(),
         AlreadyExists { .. } => Error::new(ErrorKind::AlreadyExists, format!("{path:?} exists")),
         NotFound { .. } | Precondition { .. } if verb == "fetch" => changed(),
         other if path.is_empty() => explain(&format!("{verb} {LOCATION}"), other),
@@ -186,6 +189,35 @@ impl Storage for Objects {
         self.request(ctx, "create", path, |store, path| async move {
             store.put_opts(&path, content.into(), PutMode::Create.into()).await.map(drop)
         })
+    }
+
+    fn put_if(
+        &self,
+        ctx: &Context,
+        path: &str,
+        expected: Option<&FileRef>,
+        content: Vec<u8>,
+    ) -> Result<()> {
+        let expected = expected.map(|file| file.version.clone());
+        self.request(ctx, "update", path, |store, path| async move {
+            let mode = match expected {
+                None => PutMode::Create,
+                Some(e_tag) => {
+                    // Google's store compares generations, which a `FileRef` does not have.
+                    let now = if_found(store.head(&path).await)?.filter(|it| it.e_tag == e_tag);
+                    let Some(ObjectMeta { version, .. }) = now else {
+                        let (path, source) = (path.into(), "it has another entity tag".into());
+                        return Err(object_store::Error::Precondition { path, source });
+                    };
+                    PutMode::Update(UpdateVersion { e_tag, version })
+                }
+            };
+            store.put_opts(&path, content.into(), mode.into()).await.map(drop)
+        })
+    }
+
+    fn lock(&self, _: &Context, _: &str) -> Result<Option<FolderLock>> {
+        Ok(None)
     }
 
     fn rename(&self, ctx: &Context, from: &str, to: &str) -> Result<()> {

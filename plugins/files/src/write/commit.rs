@@ -1,77 +1,52 @@
 //! Begins, commits and aborts a write.
 //!
-//! A commit or an abort that has started runs to its end, so neither takes the caller's context.
+//! A commit or an abort that has got the lock runs to its end, even if its caller gives up.
 
-use mortise_spi::{Context, Error, ErrorKind, Fragment, Result, TableName, WriteRequest};
+use mortise_spi::{Context, Error, Fragment, Result, TableName, WriteRequest};
 
-use super::ddl::{is_tables_own, own_table, remove_table};
+use super::create::{create, target_folder};
 use super::layout::{Layout, TimeStorage};
+use super::leftovers::{finish_change, remove_files_of, remove_leftovers, remove_staging};
 use super::manifest::Manifest;
-use super::naming::{DataFile, MANIFEST, OPEN, WriteId};
+use super::naming::{DROPPED, DataFile, OPEN, WriteId};
+use super::ownership::{lock_if_possible, lock_schema, own_table};
+use super::record::retrying;
 use super::stage::stage_empty;
 use super::visible::Contents;
 use crate::catalog::Catalog;
-use crate::names::new_folder;
 use crate::payloads::{StagedFile, WriteHandle};
-use crate::storage::{Storage, join, name_of, parent_of};
+use crate::storage::{Storage, join, parent_of};
 
 pub(crate) fn begin(
     ctx: &Context,
     catalog: &Catalog,
     request: &WriteRequest,
 ) -> Result<WriteHandle> {
-    let (name, id) = (request.table.clone(), WriteId::new()?);
-    let (folder, Manifest { creator, definition, times, .. }) = match &request.create {
-        Some(definition) => {
-            (free_folder(ctx, catalog, &name)?, Manifest::new(id, definition.clone()))
-        }
-        None => own_table(ctx, catalog, &name, "insert into")?,
+    let (name, storage) = (&request.table, catalog.storage());
+    let Some(definition) = &request.create else {
+        let (folder, manifest) = own_table(ctx, catalog, name, "insert into")?;
+        return open(ctx, storage, name, folder, &manifest, WriteId::for_table(manifest.creator)?);
     };
-    Layout::new(&definition, times)?;
-    let storage = catalog.storage();
+    let folder = target_folder(ctx, catalog, name, request.replace)?;
+    let manifest = Manifest::new(WriteId::new()?, definition.clone());
+    let handle = open(ctx, storage, name, folder, &manifest, manifest.creator)?;
+    Ok(WriteHandle { replace: request.replace, ..handle })
+}
+
+fn open(
+    ctx: &Context,
+    storage: &dyn Storage,
+    name: &TableName,
+    folder: String,
+    manifest: &Manifest,
+    id: WriteId,
+) -> Result<WriteHandle> {
+    manifest.layout()?;
+    let _lock = lock_if_possible(ctx, storage, parent_of(&folder))?;
     remove_leftovers(ctx, storage, &folder)?;
     storage.create_new(ctx, &join(&id.staging_folder(&folder), OPEN), Vec::new())?;
-    Ok(WriteHandle { name, id, creator, folder, definition })
-}
-
-fn free_folder(ctx: &Context, catalog: &Catalog, name: &TableName) -> Result<String> {
-    let folder = new_folder("table", &name.table)?;
-    let schema = catalog.existing_schema(ctx, &name.schema)?;
-    if catalog.table_files(ctx, name)?.is_some() {
-        return Err(Error::table_exists(name));
-    }
-    let folder = join(&schema.path, &folder);
-    match catalog.storage().walk(ctx, &folder)?.iter().find(|file| !is_tables_own(file.name())) {
-        Some(file) => Err(in_the_way(name, &file.path)),
-        None => Ok(folder),
-    }
-}
-
-fn in_the_way(name: &TableName, path: &str) -> Error {
-    let message = format!("cannot create '{name}': {path:?} is in the way; move or delete it");
-    Error::new(ErrorKind::AlreadyExists, message)
-}
-
-/// Deletes what killed writes and drops have left in and beside a table.
-fn remove_leftovers(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<()> {
-    for staging in storage.list(ctx, parent_of(folder))?.folders {
-        if WriteId::of_staging_folder(name_of(&staging)).is_some_and(WriteId::is_abandoned) {
-            remove_staging(storage, &staging)?;
-        }
-    }
-    let contents = Contents::list(ctx, storage, folder)?;
-    if contents.is_dropped {
-        return remove_table(storage, folder);
-    }
-    let partial = contents.partial_writes();
-    let pending = contents.files.iter().filter_map(|file| WriteId::of_pending_marker(file.name()));
-    for write in pending.filter(|write| write.is_abandoned()) {
-        if partial.contains(&write) {
-            roll_back(storage, folder, write)?;
-        }
-        storage.remove(ctx, &write.pending_marker(folder))?;
-    }
-    Ok(())
+    let (creator, definition) = (manifest.creator, manifest.definition.clone());
+    Ok(WriteHandle { name: name.clone(), id, creator, folder, definition, replace: false })
 }
 
 pub(super) fn check_open(ctx: &Context, storage: &dyn Storage, handle: &WriteHandle) -> Result<()> {
@@ -81,27 +56,31 @@ pub(super) fn check_open(ctx: &Context, storage: &dyn Storage, handle: &WriteHan
 }
 
 pub(crate) fn commit(
+    ctx: &Context,
     catalog: &Catalog,
     handle: &WriteHandle,
     fragments: &[Fragment],
 ) -> Result<()> {
-    let (ctx, storage) = (&Context::default(), catalog.storage());
-    let staging = handle.id.staging_folder(&handle.folder);
+    let storage = catalog.storage();
     check_open(ctx, storage, handle)?;
     let mut staged = fragments.iter().map(staged_file).collect::<Result<Vec<_>>>()?;
-    if handle.creator == handle.id {
-        let layout = Layout::new(&handle.definition, TimeStorage::Annotated)?;
-        if staged.is_empty() && layout.partition_columns.is_empty() {
-            staged = stage_empty(ctx, storage, handle, &layout)?;
-        }
-        free_folder(ctx, catalog, &handle.name)?;
-        create(ctx, catalog, handle, &staged)?;
-    } else if !staged.is_empty() {
-        insert(ctx, storage, handle, &staged)?;
+    if handle.creator != handle.id {
+        return insert(ctx, storage, handle, &staged);
     }
-    // The write is visible. What stays behind if this fails is harmless, and is deleted later.
-    _ = remove_staging(storage, &staging)
-        .and_then(|()| storage.remove(ctx, &handle.id.pending_marker(&handle.folder)));
+    let layout = Layout::new(&handle.definition, TimeStorage::Annotated)?;
+    if staged.is_empty() && layout.partition_columns.is_empty() {
+        staged = stage_empty(ctx, storage, handle, &layout)?;
+    }
+    let _lock = if handle.replace {
+        lock_schema(ctx, storage, &handle.folder)?
+    } else {
+        lock_if_possible(ctx, storage, parent_of(&handle.folder))?
+    };
+    create(catalog, handle, &staged)?;
+    close(storage, handle);
+    if handle.replace {
+        finish_change(ctx, storage, &handle.folder);
+    }
     Ok(())
 }
 
@@ -110,57 +89,62 @@ fn staged_file(fragment: &Fragment) -> Result<StagedFile> {
         .map_err(|error| Error::invalid_data(format!("malformed fragment of a write: {error}")))
 }
 
-fn create(
-    ctx: &Context,
-    catalog: &Catalog,
-    handle: &WriteHandle,
-    staged: &[StagedFile],
-) -> Result<()> {
-    let storage = catalog.storage();
-    let manifest = Manifest::new(handle.id, handle.definition.clone());
-    let assemble = |folder: &str| {
-        move_in(ctx, storage, handle, staged, folder)?;
-        manifest.write(ctx, storage, folder)
-    };
-    let created = if storage.has_folders() {
-        let draft = join(&handle.id.staging_folder(&handle.folder), "table");
-        storage.prune(&handle.folder);
-        assemble(&draft).and_then(|()| storage.rename(ctx, &draft, &handle.folder))
-    } else {
-        assemble(&handle.folder)
-    };
-    created.map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => free_folder(ctx, catalog, &handle.name)
-            .err()
-            .unwrap_or_else(|| in_the_way(&handle.name, &handle.folder)),
-        _ => error,
-    })
-}
-
 fn insert(
     ctx: &Context,
     storage: &dyn Storage,
     handle: &WriteHandle,
     staged: &[StagedFile],
 ) -> Result<()> {
-    let check_same_table = || match Manifest::of_table(ctx, storage, &handle.folder)? {
-        Some(manifest) if manifest.creator == handle.creator => Ok(()),
-        _ => Err(Error::table_not_found(&handle.name).context("it was dropped during the insert")),
-    };
-    check_same_table()?;
-    move_in(ctx, storage, handle, staged, &handle.folder)?;
-    check_same_table()
+    let _lock = lock_if_possible(ctx, storage, parent_of(&handle.folder))?;
+    if !staged.is_empty() {
+        check_same_table(storage, handle)?;
+        move_in(storage, handle, staged, &handle.folder)?;
+        check_same_table(storage, handle)?;
+    }
+    close(storage, handle);
+    Ok(())
 }
 
-fn move_in(
+fn check_same_table(storage: &dyn Storage, handle: &WriteHandle) -> Result<()> {
+    let (ctx, folder) = (&Context::default(), &handle.folder);
+    let is_dropped = storage.find(ctx, &join(folder, DROPPED))?.is_some();
+    match Manifest::of_table(ctx, storage, folder)? {
+        Some(manifest) if manifest.creator == handle.creator && !is_dropped => Ok(()),
+        _ => Err(Error::table_not_found(&handle.name)
+            .context("it was dropped, renamed or replaced during the insert")),
+    }
+}
+
+/// Adds a file without rows, from which other programs learn the columns of an empty table.
+pub(super) fn insert_empty_file(
     ctx: &Context,
+    storage: &dyn Storage,
+    name: &TableName,
+    folder: String,
+    manifest: &Manifest,
+) -> Result<()> {
+    let handle = open(ctx, storage, name, folder, manifest, WriteId::for_table(manifest.creator)?)?;
+    let staged = stage_empty(ctx, storage, &handle, &manifest.layout()?);
+    staged
+        .and_then(|staged| insert(ctx, storage, &handle, &staged))
+        .inspect_err(|_| _ = abort(storage, &handle))
+}
+
+/// Ends a write that is visible. What stays behind if this fails is harmless, and is deleted later.
+fn close(storage: &dyn Storage, handle: &WriteHandle) {
+    _ = remove_staging(storage, &handle.id.staging_folder(&handle.folder)).and_then(|()| {
+        storage.remove(&Context::default(), &handle.id.pending_marker(&handle.folder))
+    });
+}
+
+pub(super) fn move_in(
     storage: &dyn Storage,
     handle: &WriteHandle,
     staged: &[StagedFile],
     folder: &str,
 ) -> Result<()> {
     let (write, creates, count) = (handle.id, handle.creator == handle.id, staged.len());
-    let staging = write.staging_folder(&handle.folder);
+    let (ctx, staging) = (&Context::default(), write.staging_folder(&handle.folder));
     storage.create_new(ctx, &write.pending_marker(folder), Vec::new())?;
     for (number, file) in (1..).zip(staged) {
         let name = DataFile { creates, write, number, count }.to_string();
@@ -177,30 +161,23 @@ pub(crate) fn abort(storage: &dyn Storage, handle: &WriteHandle) -> Result<()> {
         (handle.id.staging_folder(&handle.folder), handle.id.pending_marker(&handle.folder));
     if storage.find(ctx, &marker)?.is_some() && storage.find(ctx, &join(&staging, OPEN))?.is_some()
     {
-        roll_back(storage, &handle.folder, handle.id)?;
+        let _lock = lock_if_possible(ctx, storage, parent_of(&handle.folder))?;
+        retrying(ctx, || roll_back(storage, handle))?;
         storage.remove(ctx, &marker)?;
         storage.prune(&handle.folder);
     }
     remove_staging(storage, &staging)
 }
 
-/// Deletes a write's files. Its pending marker must exist: once one file is gone, the marker
-/// hides the others from readers.
-fn roll_back(storage: &dyn Storage, folder: &str, write: WriteId) -> Result<()> {
-    let ctx = &Context::default();
-    let contents = Contents::list(ctx, storage, folder)?;
-    if contents.manifest.is_some_and(|manifest| manifest.creator == write) {
-        storage.remove(ctx, &join(folder, MANIFEST))?;
+fn roll_back(storage: &dyn Storage, handle: &WriteHandle) -> Result<()> {
+    let contents = Contents::read(&Context::default(), storage, &handle.folder)?;
+    // Its manifest was written after all, and others may have changed the table since.
+    if contents.manifest().is_some_and(|manifest| manifest.creator == handle.id) {
+        return Ok(());
     }
-    let mut files = contents.files;
-    files.retain(|file| DataFile::parse(file.name()).is_some_and(|ours| ours.write == write));
-    files.iter().try_for_each(|file| storage.remove(ctx, &file.path))
-}
-
-pub(super) fn remove_staging(storage: &dyn Storage, staging: &str) -> Result<()> {
-    let ctx = &Context::default();
-    storage.remove(ctx, &join(staging, OPEN))?;
-    storage.walk(ctx, staging)?.iter().try_for_each(|file| storage.remove(ctx, &file.path))?;
-    storage.prune(staging);
-    Ok(())
+    // A manifest that was sent and never answered must not arrive after its files are gone.
+    if let Some(record) = contents.record.as_ref().filter(|_| handle.replace) {
+        record.renew(storage, &handle.folder)?;
+    }
+    remove_files_of(storage, &contents, handle.id)
 }

@@ -1,31 +1,53 @@
-//! The definition of a table that was created here.
+//! The definition of a table that was created here, and which of its files no longer count.
 
-use std::io::Read;
+use std::collections::BTreeSet;
 
-use mortise_spi::{Context, Error, ErrorKind, Result, Table, TableDefinition};
+use mortise_spi::{Context, Result, Table, TableDefinition};
 use serde::{Deserialize, Serialize};
 
 use super::layout::{Layout, TimeStorage};
-use super::naming::{MANIFEST, WriteId};
-use crate::storage::{FileRef, Storage, join};
+use super::naming::WriteId;
+use super::record::{FIRST_VERSION, Record, VERSION};
+use crate::storage::Storage;
 
-/// The version of the manifest and of the naming scheme of the table's files.
-const VERSION: u32 = 1;
-const MAX_BYTES: u64 = 16 << 20;
-
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Manifest {
+    /// The version of the manifest and of the naming scheme of the table's files.
     version: u32,
     /// The write that created the table. It differs for a later table of the same name.
     pub(super) creator: WriteId,
     pub(super) definition: TableDefinition,
     #[serde(default)]
     pub(super) times: TimeStorage,
+    /// Data files that are not part of the table and may still exist, by their path within it.
+    #[serde(default)]
+    removed: BTreeSet<String>,
+    #[serde(default)]
+    predecessor: Predecessor,
+}
+
+/// What has become of the table that this one replaced.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Predecessor {
+    #[default]
+    None,
+    /// Its files may still be in the folder.
+    Present,
+    /// Its files are gone, but an insert that began before the replacement may yet add some.
+    Deleted,
 }
 
 impl Manifest {
     pub(super) fn new(creator: WriteId, definition: TableDefinition) -> Self {
-        Self { version: VERSION, creator, definition, times: TimeStorage::Annotated }
+        Self {
+            version: FIRST_VERSION,
+            creator,
+            definition,
+            times: TimeStorage::Annotated,
+            removed: BTreeSet::new(),
+            predecessor: Predecessor::None,
+        }
     }
 
     pub(super) fn of_table(
@@ -33,35 +55,20 @@ impl Manifest {
         storage: &dyn Storage,
         folder: &str,
     ) -> Result<Option<Self>> {
-        let file = storage.find(ctx, &join(folder, MANIFEST))?;
-        file.map(|file| Self::read(ctx, storage, &file)).transpose()
+        Ok(Record::read(ctx, storage, folder)?.and_then(|record| record.manifest().cloned()))
     }
 
-    pub(super) fn read(ctx: &Context, storage: &dyn Storage, file: &FileRef) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: u32,
-        }
-        let malformed = |error| Error::invalid_data(format!("{error}; restore it from a backup"));
-        let read = || {
-            let mut json = Vec::new();
-            storage.stream(ctx, file, 0..file.size.min(MAX_BYTES))?.read_to_end(&mut json)?;
-            let Versioned { version } = serde_json::from_slice(&json).map_err(malformed)?;
-            if version != VERSION {
-                let message = format!(
-                    "it has version {version}, and this plugin reads {VERSION}; upgrade the plugin"
-                );
-                return Err(Error::new(ErrorKind::Unsupported, message));
-            }
-            serde_json::from_slice(&json).map_err(malformed)
-        };
-        read().map_err(|error| file.name_in(error))
+    pub(super) fn removed(&self) -> &BTreeSet<String> {
+        &self.removed
     }
 
-    /// Fails with [`ErrorKind::AlreadyExists`] if the folder has one.
-    pub(super) fn write(&self, ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<()> {
-        let json = serde_json::to_vec_pretty(self).map_err(|e| Error::internal(e.to_string()))?;
-        storage.create_new(ctx, &join(folder, MANIFEST), json)
+    pub(super) fn predecessor(&self) -> Predecessor {
+        self.predecessor
+    }
+
+    /// The only way to hide files, so that release 1.0 never reads a manifest that does.
+    pub(super) fn hiding(&self, removed: BTreeSet<String>, predecessor: Predecessor) -> Self {
+        Self { version: VERSION, removed, predecessor, ..self.clone() }
     }
 
     pub(crate) fn table(&self) -> Table {

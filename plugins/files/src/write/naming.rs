@@ -1,4 +1,4 @@
-//! The names of the files that writes make. They are a stored format: see `manifest`.
+//! The names of the files that writes make. They are a stored format: see `record`.
 
 use std::fmt;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use mortise_spi::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::storage::{join, parent_of};
+use crate::storage::{DRAFT_FILE, join, parent_of};
 
 pub(super) const MANIFEST: &str = "_mortise-table";
 /// In a table whose files are being deleted.
@@ -21,6 +21,9 @@ const PENDING: &str = "_mortise-pending-";
 /// A write that is older than this is assumed to have been killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 3600);
 
+/// The bits of an insert's id that are those of the write that created its table.
+const TABLE_BITS: u128 = u32::MAX as u128;
+
 /// 16 hex digits of microseconds since 1970, so that files sort by age, and 16 random ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
@@ -31,6 +34,17 @@ impl WriteId {
         let random =
             getrandom::u64().map_err(|e| Error::internal(format!("no randomness: {e}")))?;
         Ok(Self(now().as_micros() << 64 | u128::from(random)))
+    }
+
+    /// An id for an insert, whose files can be told from those of an earlier table in the folder.
+    /// A longer file name would do that too, but release 1.0 would take it for a user's file.
+    pub(super) fn for_table(creator: Self) -> Result<Self> {
+        Ok(Self(Self::new()?.0 & !TABLE_BITS | creator.0 & TABLE_BITS))
+    }
+
+    /// Whether this is `creator`, or was made [for its table](Self::for_table).
+    pub(super) fn is_for(self, creator: Self) -> bool {
+        self.0 & TABLE_BITS == creator.0 & TABLE_BITS
     }
 
     fn parse(text: &str) -> Option<Self> {
@@ -112,4 +126,11 @@ impl fmt::Display for DataFile {
 /// Whether a commit put this data file there.
 pub(crate) fn is_ours(name: &str) -> bool {
     DataFile::parse(name).is_some()
+}
+
+/// Whether this connector put the file in a table's folder, be it data or not.
+pub(crate) fn is_tables_own(name: &str) -> bool {
+    is_ours(name)
+        || [MANIFEST, DROPPED, DRAFT_FILE].contains(&name)
+        || WriteId::of_pending_marker(name).is_some()
 }

@@ -59,7 +59,7 @@ pub(crate) fn stage(
     let staged = files.finish()?;
     // If the write was aborted meanwhile, delete the files that the abort did not see.
     super::commit::check_open(ctx, storage, handle).inspect_err(|_| {
-        _ = super::commit::remove_staging(storage, &handle.id.staging_folder(&handle.folder));
+        _ = super::leftovers::remove_staging(storage, &handle.id.staging_folder(&handle.folder));
     })?;
     let fragment = |file| serde_json::to_vec(file).map_err(|e| Error::internal(e.to_string()));
     staged.iter().map(|file| fragment(file).map(Fragment::new)).collect()

@@ -2,67 +2,158 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use mortise_spi::{Context, Result};
+use mortise_spi::{Context, Result, Table};
 
-use super::manifest::Manifest;
+use super::manifest::{Manifest, Predecessor};
 use super::naming::{DROPPED, DataFile, MANIFEST, WriteId};
-use crate::storage::{FileRef, Storage, Tree, parent_of};
+use super::record::{Entry, Record, check_current, retrying};
+use crate::storage::{FileRef, Storage, Tree, changed, join, name_of};
 
-/// A table's folder as one listing found it, which may be in the middle of a change.
-pub(super) struct Contents {
-    pub(super) files: Vec<FileRef>,
-    hidden_folders: BTreeSet<String>,
-    pub(super) manifest: Option<Manifest>,
+/// A table's folder, listed while its record stayed the same. Writes may be under way in it.
+pub(crate) struct Contents {
+    folder: String,
+    pub(super) tree: Tree,
+    /// Absent if the table is dropped.
+    pub(super) record: Option<Record>,
     pub(super) is_dropped: bool,
+    /// The writes that have files here, and have neither taken effect nor ended.
+    pub(super) unfinished: HashSet<WriteId>,
 }
 
 impl Contents {
-    pub(super) fn list(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<Self> {
-        let Tree { files, hidden_folders } = storage.tree(ctx, folder)?;
-        let marker = |name| files.iter().find(|f| f.name() == name && parent_of(&f.path) == folder);
-        let is_dropped = marker(DROPPED).is_some();
-        let manifest = marker(MANIFEST).filter(|_| !is_dropped);
-        let manifest = manifest.map(|file| Manifest::read(ctx, storage, file)).transpose()?;
-        Ok(Self { files, hidden_folders, manifest, is_dropped })
+    pub(crate) fn read(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<Self> {
+        retrying(ctx, || Self::read_once(ctx, storage, folder))
     }
 
-    /// The writes that lack one of their files, or their manifest.
-    pub(super) fn partial_writes(&self) -> HashSet<WriteId> {
-        let creator = self.manifest.as_ref().map(|manifest| manifest.creator);
+    fn read_once(ctx: &Context, storage: &dyn Storage, folder: &str) -> Result<Self> {
+        let mut contents = Self {
+            folder: folder.to_owned(),
+            record: Record::read(ctx, storage, folder)?,
+            tree: storage.tree(ctx, folder)?,
+            is_dropped: false,
+            unfinished: HashSet::new(),
+        };
+        // Without a marker, a write has ended. Either the listing overlapped its end, and a second
+        // one finds all of it or none, or some of its files were deleted, and the rest count.
+        let mut ended = contents.unproven_writes();
+        if !ended.is_empty() {
+            ended = &ended - &pending_writes(&storage.list(ctx, folder)?.files);
+        }
+        if !ended.is_empty() {
+            contents.tree = storage.tree(ctx, folder)?;
+        }
+        contents.unfinished = &contents.unproven_writes() - &ended;
+        contents.is_dropped = contents.has(DROPPED);
+        match &contents.record {
+            _ if contents.is_dropped => contents.record = None,
+            Some(record) => check_current(ctx, storage, folder, record)?,
+            None if contents.has(MANIFEST) => {
+                return Err(changed().context(format_args!("cannot read {folder:?}")));
+            }
+            None => {}
+        }
+        Ok(contents)
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        let path = join(&self.folder, name);
+        self.tree.files.iter().any(|file| file.path == path)
+    }
+
+    pub(crate) fn manifest(&self) -> Option<&Manifest> {
+        self.record.as_ref()?.manifest()
+    }
+
+    pub(crate) fn view(&self) -> Option<&Table> {
+        match &self.record.as_ref()?.entry {
+            Entry::View(view) => Some(view),
+            Entry::Table(_) | Entry::DroppedView => None,
+        }
+    }
+
+    /// The files of the writes that have taken effect, and those that users put there.
+    pub(crate) fn visible(&self) -> Tree {
+        let is_visible = |file: &&FileRef| {
+            DataFile::parse(file.name()).is_none_or(|ours| {
+                !self.is_dropped
+                    && !self.unfinished.contains(&ours.write)
+                    && !self.is_obsolete(file, &ours)
+            })
+        };
+        let files = self.tree.files.iter().filter(is_visible).cloned().collect();
+        Tree { files, hidden_folders: self.tree.hidden_folders.clone() }
+    }
+
+    pub(super) fn data_files(&self) -> impl Iterator<Item = (&FileRef, DataFile)> {
+        self.tree.files.iter().filter_map(|file| Some((file, DataFile::parse(file.name())?)))
+    }
+
+    /// A file's path within the table, which a rename does not change.
+    pub(super) fn relative<'a>(&self, file: &'a FileRef) -> &'a str {
+        file.path.strip_prefix(&self.folder).unwrap_or(&file.path).trim_start_matches('/')
+    }
+
+    /// Whether a change has taken the file out of the table for good.
+    pub(super) fn is_obsolete(&self, file: &FileRef, name: &DataFile) -> bool {
+        let Some(manifest) = self.manifest() else { return false };
+        let is_of_successor = name.creates && self.unfinished.contains(&name.write);
+        manifest.removed().contains(self.relative(file))
+            || manifest.predecessor() == Predecessor::Present
+                && !name.write.is_for(manifest.creator)
+                && !is_of_successor
+    }
+
+    /// The removed files that the manifest must name even after they are deleted, or their write
+    /// would look unfinished.
+    pub(super) fn removed_from_pending_writes(&self) -> BTreeSet<String> {
+        let pending = pending_writes(&self.tree.files);
+        let is_pending = |path: &&String| {
+            DataFile::parse(name_of(path)).is_some_and(|name| pending.contains(&name.write))
+        };
+        self.manifest()
+            .into_iter()
+            .flat_map(Manifest::removed)
+            .filter(is_pending)
+            .cloned()
+            .collect()
+    }
+
+    /// What a change must list as removed, besides the files that it removes itself.
+    ///
+    /// That includes the files of every replacement under way but `own`. One that was killed so
+    /// leaves no rows for other programs to read, and one that is running fails.
+    pub(super) fn removed_by_any_change(&self, own: Option<WriteId>) -> BTreeSet<String> {
+        let is_removed = |(file, name): &(&FileRef, DataFile)| {
+            self.manifest().is_some_and(|it| it.removed().contains(self.relative(file)))
+                || name.creates && self.unfinished.contains(&name.write) && Some(name.write) != own
+        };
+        let mut removed = self.removed_from_pending_writes();
+        removed.extend(self.data_files().filter(is_removed).map(|it| self.relative(it.0).into()));
+        removed
+    }
+
+    /// The writes whose files alone do not show that they are part of this table: some files are
+    /// missing, or the write is meant for another table of this name.
+    fn unproven_writes(&self) -> HashSet<WriteId> {
+        let Some(manifest) = self.manifest() else {
+            return self.data_files().map(|(_, name)| name.write).collect();
+        };
+        let kept = self.data_files().filter(|it| !manifest.removed().contains(self.relative(it.0)));
+        let removed = manifest.removed().iter().filter_map(|path| DataFile::parse(name_of(path)));
         let mut missing = HashMap::new();
-        for file in self.files.iter().filter_map(|file| DataFile::parse(file.name())) {
-            let lacks_manifest = file.creates && creator != Some(file.write);
-            let expected = file.count.saturating_add(lacks_manifest.into());
-            let missing = missing.entry(file.write).or_insert(expected);
+        for name in kept.map(|(_, name)| name).chain(removed) {
+            let is_for_another = name.creates
+                || manifest.predecessor() != Predecessor::None
+                    && !name.write.is_for(manifest.creator);
+            let expected = if is_for_another { usize::MAX } else { name.count };
+            let missing = missing.entry(name.write).or_insert(expected);
             *missing = missing.saturating_sub(1);
         }
-        missing.into_iter().filter(|(_, missing)| *missing > 0).map(|(write, _)| write).collect()
+        missing.retain(|write, missing| *missing > 0 && *write != manifest.creator);
+        missing.into_keys().collect()
     }
 }
 
-/// The files of whole writes and those that users put there, with the manifest if there is one.
-pub(crate) fn committed_files(
-    ctx: &Context,
-    storage: &dyn Storage,
-    folder: &str,
-) -> Result<(Tree, Option<Manifest>)> {
-    let mut contents = Contents::list(ctx, storage, folder)?;
-    let mut hidden = contents.partial_writes();
-    // Without a marker, a write has ended. Either the listing overlapped its end, and a second
-    // one finds all of it or none, or a user has deleted some files, and the rest count.
-    let mut ended = HashSet::new();
-    for write in &hidden {
-        if storage.find(ctx, &write.pending_marker(folder))?.is_none() {
-            ended.insert(*write);
-        }
-    }
-    if !ended.is_empty() {
-        contents = Contents::list(ctx, storage, folder)?;
-        hidden = &contents.partial_writes() - &ended;
-    }
-    let Contents { mut files, hidden_folders, manifest, is_dropped } = contents;
-    files.retain(|file| {
-        DataFile::parse(file.name()).is_none_or(|ours| !is_dropped && !hidden.contains(&ours.write))
-    });
-    Ok((Tree { files, hidden_folders }, manifest))
+pub(super) fn pending_writes(files: &[FileRef]) -> HashSet<WriteId> {
+    files.iter().filter_map(|file| WriteId::of_pending_marker(file.name())).collect()
 }

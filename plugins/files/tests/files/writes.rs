@@ -177,8 +177,8 @@ fn the_next_write_sweeps_up_what_an_old_one_left() {
 #[test]
 fn a_later_manifest_is_refused_by_its_version() {
     let files = with_table();
-    files.put("default/t/_mortise-table", r#"{"version": 2}"#);
-    fails(files.table("t"), &["version 2", "upgrade"]);
+    files.put("default/t/_mortise-table", r#"{"version": 3}"#);
+    fails(files.table("t"), &["version 3", "upgrade"]);
 }
 
 #[test]
@@ -189,6 +189,11 @@ fn a_read_only_catalog_refuses_every_change() {
     for outcome in [
         files.write(&create("t", &numbers([]), &[]), &[]),
         files.drop_table("s.t"),
+        files.write(&replace("s.t", &numbers([]), &[]), &[]),
+        files.delete("s.t", &[]).map(drop),
+        files.rename("s.t", "s.u"),
+        files.create_view("s.v", "SELECT 1", false),
+        files.drop_view("s.v"),
         metadata.create_schema(ctx, "x", &Properties::new()),
         metadata.drop_schema(ctx, "s"),
         files.data.write(ctx, &handle, numbers([1]).into()).map(drop),
