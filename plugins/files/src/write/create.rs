@@ -20,9 +20,14 @@ pub(super) fn target_folder(
     name: &TableName,
     replace: bool,
 ) -> Result<String> {
-    let old = match free_folder(ctx, catalog, name) {
-        Err(taken) if replace => catalog.table_files(ctx, name)?.ok_or(taken)?,
-        outcome => return outcome,
+    let find_old = || if replace { catalog.table_files(ctx, name) } else { Ok(None) };
+    let old = match find_old()? {
+        Some(old) => old,
+        None => match free_folder(ctx, catalog, name) {
+            // Another process may have created the table just now.
+            Err(taken) => find_old()?.ok_or(taken)?,
+            free => return free,
+        },
     };
     let (folder, _) = require_own(old, name, "replace")?;
     require_own_files(&catalog.storage().walk(ctx, &folder)?, name, "replace")?;

@@ -118,14 +118,21 @@ impl Contents {
             .collect()
     }
 
-    /// What a change must list as removed, besides the files that it removes itself.
+    /// What a change must list as removed, besides the files that it removes itself. `successor`
+    /// is the change's own write, if it replaces the table.
     ///
-    /// That includes the files of every replacement under way but `own`. One that was killed so
-    /// leaves no rows for other programs to read, and one that is running fails.
-    pub(super) fn removed_by_any_change(&self, own: Option<WriteId>) -> BTreeSet<String> {
+    /// That includes the files of every other replacement under way: a running one then fails, and
+    /// a killed one leaves no rows for other programs. A successor also names those of a creator
+    /// that still has its marker, which would otherwise look like a replacement under way.
+    pub(super) fn removed_by_any_change(&self, successor: Option<WriteId>) -> BTreeSet<String> {
+        let mut rivals = self.unfinished.clone();
+        if let Some(successor) = successor {
+            rivals.extend(pending_writes(&self.tree.files));
+            rivals.remove(&successor);
+        }
         let is_removed = |(file, name): &(&FileRef, DataFile)| {
             self.manifest().is_some_and(|it| it.removed().contains(self.relative(file)))
-                || name.creates && self.unfinished.contains(&name.write) && Some(name.write) != own
+                || name.creates && rivals.contains(&name.write)
         };
         let mut removed = self.removed_from_pending_writes();
         removed.extend(self.data_files().filter(is_removed).map(|it| self.relative(it.0).into()));
