@@ -147,6 +147,24 @@ impl Files {
     pub fn drop_table(&self, table: &str) -> Result<()> {
         self.metadata.drop_table(&self.ctx, &name(table))
     }
+
+    pub fn delete(&self, table: &str, filters: &[Predicate]) -> Result<u64> {
+        self.metadata.delete_rows(&self.ctx, &name(table), filters)
+    }
+
+    pub fn rename(&self, table: &str, new_name: &str) -> Result<()> {
+        self.metadata.rename_table(&self.ctx, &name(table), &name(new_name))
+    }
+
+    pub fn create_view(&self, view: &str, sql: &str, replace: bool) -> Result<()> {
+        let mut description = Table::new(numbers([]).schema());
+        description.view = Some(View::new(sql, "datafusion"));
+        self.metadata.create_view(&self.ctx, &name(view), &description, replace)
+    }
+
+    pub fn drop_view(&self, view: &str) -> Result<()> {
+        self.metadata.drop_view(&self.ctx, &name(view))
+    }
 }
 
 /// Each row as its values between `|`.
@@ -203,6 +221,12 @@ pub fn create(table: &str, like: &RecordBatch, properties: &[(&str, &str)]) -> W
     let mut definition = TableDefinition::new(like.schema());
     definition.properties = properties.iter().copied().collect();
     WriteRequest::create(name(table), definition)
+}
+
+pub fn replace(table: &str, like: &RecordBatch, properties: &[(&str, &str)]) -> WriteRequest {
+    let mut request = create(table, like, properties);
+    request.replace = true;
+    request
 }
 
 pub fn insert(table: &str) -> WriteRequest {

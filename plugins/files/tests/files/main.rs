@@ -1,6 +1,10 @@
 //! Tests of the `files` connector, through its two traits.
 
 mod catalog;
+mod change_faults;
+mod change_model;
+mod change_races;
+mod changes;
 mod csv_files;
 mod csv_headers;
 mod csv_types;
@@ -15,6 +19,7 @@ mod pushdown;
 mod s3_server;
 mod skipped;
 mod table_formats;
+mod views;
 mod warnings;
 mod writes;
 mod written_types;

@@ -13,8 +13,22 @@ pub struct Bucket {
     pub objects: BTreeMap<String, Vec<u8>>,
     /// After this many changes, it refuses all further ones, as if their sender had been killed.
     pub changes_left: Option<usize>,
+    /// What happens to a request, after this many others.
+    pub fault: Option<(usize, Fault)>,
+    /// Whether only requests that change something count towards the fault.
+    pub fault_skips_reads: bool,
     pub downloads: usize,
     parts: Vec<u8>,
+}
+
+pub enum Fault {
+    Refuse,
+    /// The request is carried out, and its sender is told that it failed.
+    LoseAnswer,
+    /// The request is carried out twice, as when a client sends it again.
+    Repeat,
+    /// The request waits until this has run.
+    Delay(Box<dyn FnOnce() + Send>),
 }
 
 /// The endpoint of a server with one bucket, `bucket`.
@@ -32,6 +46,7 @@ pub fn start() -> (String, Arc<Mutex<Bucket>>) {
     (endpoint, bucket)
 }
 
+#[derive(Clone)]
 struct Request {
     method: String,
     key: String,
@@ -62,13 +77,33 @@ fn serve(mut socket: &TcpStream, bucket: &Mutex<Bucket>) -> Option<()> {
         let mut body = vec![0; fields.get("content-length").map_or(0, |n| n.parse().unwrap())];
         reader.read_exact(&mut body).ok()?;
         let request = Request { method: method.into(), key: key_of(path), fields, body };
-        let (status, headers, body) = bucket.lock().unwrap().answer(request);
+        let (status, headers, body) = answer_with_fault(bucket, request);
         let head =
             format!("HTTP/1.1 {status} X\r\n{headers}content-length: {}\r\n\r\n", body.len());
         socket
             .write_all(&[head.as_bytes(), if method == "HEAD" { &[] } else { &body }].concat())
             .ok()?;
     }
+}
+
+fn answer_with_fault(bucket: &Mutex<Bucket>, request: Request) -> (u16, String, Vec<u8>) {
+    let answer = |request| bucket.lock().unwrap().answer(request);
+    let fault = bucket.lock().unwrap().take_fault(&request.method);
+    match fault {
+        None => {}
+        Some(Fault::Refuse) => return failure(403),
+        Some(Fault::LoseAnswer) => {
+            answer(request);
+            return failure(403);
+        }
+        Some(Fault::Repeat) => _ = answer(request.clone()),
+        Some(Fault::Delay(meanwhile)) => meanwhile(),
+    }
+    answer(request)
+}
+
+fn failure(status: u16) -> (u16, String, Vec<u8>) {
+    (status, String::new(), Vec::new())
 }
 
 fn tag(content: &[u8]) -> String {
@@ -78,9 +113,20 @@ fn tag(content: &[u8]) -> String {
 }
 
 impl Bucket {
+    fn take_fault(&mut self, method: &str) -> Option<Fault> {
+        if self.fault_skips_reads && matches!(method, "GET" | "HEAD") {
+            return None;
+        }
+        let (left, _) = self.fault.as_mut()?;
+        if *left > 0 {
+            *left -= 1;
+            return None;
+        }
+        self.fault.take().map(|(_, fault)| fault)
+    }
+
     fn answer(&mut self, Request { method, key, fields, body }: Request) -> (u16, String, Vec<u8>) {
         let field = |name: &str| fields.get(name).map(String::as_str);
-        let failure = |status| (status, String::new(), Vec::new());
         if matches!(&*method, "GET" | "HEAD") && field("list-type").is_none() {
             let Some(content) = self.objects.get(&key) else { return failure(404) };
             if field("if-match").is_some_and(|wanted| wanted != tag(content)) {
@@ -107,6 +153,7 @@ impl Bucket {
             Some(left) if method != "GET" => *left -= 1,
             _ => {}
         }
+        let current_tag = self.objects.get(&key).map(|content| tag(content));
         let xml = match &*method {
             "GET" => self.list(field("prefix").unwrap_or_default(), field("delimiter").is_some()),
             "POST" if field("delete").is_some() => {
@@ -123,9 +170,15 @@ impl Bucket {
             "PUT" if field("if-none-match").is_some() && self.objects.contains_key(&key) => {
                 return failure(412);
             }
+            "PUT" if field("if-match").is_some_and(|it| Some(it) != current_tag.as_deref()) => {
+                return failure(412);
+            }
             _ => {
                 let content = match field("x-amz-copy-source") {
-                    Some(source) => self.objects[&key_of(source)].clone(),
+                    Some(source) => match self.objects.get(&key_of(source)) {
+                        Some(content) => content.clone(),
+                        None => return failure(404),
+                    },
                     None if method == "POST" => std::mem::take(&mut self.parts),
                     None => body,
                 };

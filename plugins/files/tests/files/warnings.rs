@@ -40,6 +40,13 @@ fn assert_warns(host: &Host, table: &str, expected: &[&str]) {
 }
 
 #[test]
+fn the_connectors_own_files_get_no_warning() {
+    let files = Files::new();
+    files.write(&create("t", &numbers([]), &[]), &[numbers([1])]).unwrap();
+    assert_warns(&host(&files, &[]), "default.t", &[]);
+}
+
+#[test]
 fn every_skipped_file_that_may_hold_rows_is_named() {
     let files = Files::new();
     let skipped = [
