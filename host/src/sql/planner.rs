@@ -20,6 +20,7 @@ use crate::base::parallel;
 use crate::base::rows::{batch_of_rows, columns, row};
 use crate::base::sql_type::SqlType;
 use crate::base::text::hex;
+use crate::catalog::QueryScope;
 use crate::platform::random;
 use crate::query::{COUNT_COLUMN, Outcome, QueryHandle, SessionChange, Work};
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use mortise_arrays::pruning::{self, Bounds};
 use mortise_spi::arrow_array::{
     ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array,
 };
@@ -13,7 +14,6 @@ use mortise_spi::{
 
 use crate::columnar::ParquetReader;
 use crate::payloads::{FileSplit, Part, Source, TableHandle};
-use crate::pruning::{self, Bounds};
 use crate::settings::{self, Access};
 use crate::storage::{self, Storage};
 use crate::text::{self, Style};

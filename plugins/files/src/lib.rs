@@ -12,7 +12,6 @@ mod metadata;
 mod names;
 mod payloads;
 mod planning;
-mod pruning;
 mod settings;
 mod storage;
 mod text;

@@ -1,16 +1,14 @@
 //! Turns a scan request into a table handle, statistics and splits.
 
-use std::cmp::Ordering;
-
+use mortise_arrays::pruning::{self, Bounds};
 use mortise_spi::arrow_schema::{Field, Schema};
 use mortise_spi::{
     ColumnStatistics, Envelope, Error, ErrorKind, Predicate, Pushdown, Result, ScanPlan,
-    ScanRequest, Split, SplitSource, Statistics, Table, TableName, Value, sqlstate,
+    ScanRequest, Split, SplitSource, Statistics, Table, TableName, sqlstate,
 };
 
 use crate::catalog::{Content, Snapshot, TableFile};
 use crate::payloads::{FileSplit, FileSplitV1, Part, Source, TableHandle};
-use crate::pruning::{self, Bounds};
 
 /// The size of a string view, and a guess for the text of a CSV or JSON field.
 const VIEW_BYTES: u64 = 16;
@@ -153,7 +151,7 @@ fn statistics(snapshot: &Snapshot, handle: &TableHandle) -> Result<Statistics> {
                 bytes = bytes.saturating_add(scanned.bytes(at, section));
                 let bounds = scanned.bounds(at, section);
                 *all = Some(match all.take() {
-                    Some(all) => union(all, bounds),
+                    Some(all) => all.union(bounds),
                     None => bounds,
                 });
             }
@@ -168,23 +166,6 @@ fn statistics(snapshot: &Snapshot, handle: &TableHandle) -> Result<Statistics> {
         statistics.columns.insert(field.name().clone(), column);
     }
     Ok(statistics)
-}
-
-fn union(left: Bounds, right: Bounds) -> Bounds {
-    let outer = |a: Option<Value>, b: Option<Value>, side: Ordering| {
-        let (a, b) = (a?, b?);
-        Some(if pruning::order(&a, &b)? == side { a } else { b })
-    };
-    let nulls = left.nulls.zip(right.nulls).map(|(a, b)| a.saturating_add(b));
-    let rows = left.rows.saturating_add(right.rows);
-    let (min, max) = if left.is_all_null() {
-        (right.min, right.max)
-    } else if right.is_all_null() {
-        (left.min, left.max)
-    } else {
-        (outer(left.min, right.min, Ordering::Less), outer(left.max, right.max, Ordering::Greater))
-    };
-    Bounds { min, max, nulls, rows }
 }
 
 /// Returns one page of splits for each file, and stops when they have enough rows for the limit.

@@ -123,6 +123,12 @@ pub fn may_match(filters: &[Predicate], bounds: &dyn Fn(&str) -> Option<Bounds>)
     filters.iter().all(|filter| outcomes(filter, bounds).can_pass)
 }
 
+/// Whether a row of constants passes all of the filters, or `None` if that cannot be told.
+pub fn decide(filters: &[Predicate], constants: &dyn Fn(&str) -> Option<Bounds>) -> Option<bool> {
+    let all = Outcomes::all(filters.iter().map(|filter| outcomes(filter, constants)));
+    (!(all.can_pass && all.can_fail)).then_some(all.can_pass)
+}
+
 fn outcomes(predicate: &Predicate, bounds: &dyn Fn(&str) -> Option<Bounds>) -> Outcomes {
     let of_part = |part| outcomes(part, bounds);
     let known = match predicate {

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use mortise_arrays::pruning::Bounds;
 use mortise_spi::arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Result};
@@ -17,7 +18,6 @@ use super::types::{check_nesting, portable_type, shown_type};
 use super::{columns, damaged, decoding, encrypted, repair, structure};
 use crate::cache::MemorySize;
 use crate::names::check_column_count;
-use crate::pruning::Bounds;
 use crate::storage::{FileRef, Storage};
 
 /// Most footers fit, so that one request gets them.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use mortise_arrays::pruning::{Bounds, order};
 use mortise_spi::Value;
 use mortise_spi::arrow_array::{Array, ArrayRef, UInt64Array};
 use mortise_spi::arrow_schema::{DataType, Field};
@@ -11,7 +12,6 @@ use parquet::errors::Result;
 use parquet::file::metadata::ParquetMetaData;
 
 use super::decoding;
-use crate::pruning::{Bounds, order};
 
 /// A column that is not nested.
 pub(super) struct Leaf<'a> {

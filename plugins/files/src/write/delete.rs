@@ -1,5 +1,6 @@
 //! Deletes whole partitions, or all rows, by listing their files in the manifest as removed.
 
+use mortise_arrays::pruning::{self, Bounds};
 use mortise_spi::{Context, Error, ErrorKind, Predicate, Result, TableName};
 
 use super::commit::insert_empty_file;
@@ -12,7 +13,6 @@ use super::visible::Contents;
 use crate::catalog::{Catalog, Snapshot, TableFile};
 use crate::payloads::Source;
 use crate::planning::{column, reads_only_partitions};
-use crate::pruning::{self, Bounds};
 
 const VERB: &str = "delete from";
 

@@ -34,7 +34,8 @@ fn run(session: &mut SqlSession, sql: &str) -> Result<String> {
 fn they_pass_the_checks() {
     let workshop = Workshop::new();
     let changes = ["delete", "rename", "replace", "views"];
-    let skipped = [&["splits-complete", "pushdown-exact", "pushdown-limit"][..], &WRITES, &changes].concat();
+    let skipped =
+        [&["splits-complete", "pushdown-exact", "pushdown-limit"][..], &WRITES, &changes].concat();
     passes_but_skips(&isolated(build(&workshop, "connector")), &skipped);
     let scalars = ["signatures", "deterministic", "concurrency"];
     passes_but_skips(&isolated(build(&workshop, "aggregate")), &scalars);
