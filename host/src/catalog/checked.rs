@@ -228,8 +228,12 @@ forward_every_method!(
             self.require_capability(Capability::DELETES, &name.schema)?;
             let (half, name) = (self.metadata_half()?, self.changeable_table(ctx, name)?);
             if !filters.iter().all(|it| it.columns().is_some() && pushdown::understands(half, it)) {
-                let what = format!("deleting by this condition in catalog {}", self.name());
-                return Err(Error::unsupported(what));
+                let message = format!(
+                    "catalog {} cannot delete by this condition: keep the remaining rows with \
+                     CREATE OR REPLACE TABLE ... AS SELECT",
+                    self.name()
+                );
+                return Err(Error::new(ErrorKind::Unsupported, message));
             }
             self.with_metadata(ctx, |half, ctx| half.delete_rows(ctx, &name, filters))
         }

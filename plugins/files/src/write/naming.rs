@@ -47,6 +47,10 @@ impl WriteId {
         self.0 & TABLE_BITS == creator.0 & TABLE_BITS
     }
 
+    pub(super) fn began_before(self, other: Self) -> bool {
+        self.0 >> 64 < other.0 >> 64
+    }
+
     fn parse(text: &str) -> Option<Self> {
         u128::from_str_radix(text, 16).ok().map(Self).filter(|id| id.to_string() == text)
     }

@@ -149,9 +149,11 @@ impl Contents {
         let removed = manifest.removed().iter().filter_map(|path| DataFile::parse(name_of(path)));
         let mut missing = HashMap::new();
         for name in kept.map(|(_, name)| name).chain(removed) {
-            let is_for_another = name.creates
-                || manifest.predecessor() != Predecessor::None
-                    && !name.write.is_for(manifest.creator);
+            // An insert of release 1.0 does not name its table, but it cannot be older than that.
+            let may_be_foreign = manifest.predecessor() != Predecessor::None
+                || name.write.began_before(manifest.creator);
+            let is_for_another =
+                name.creates || may_be_foreign && !name.write.is_for(manifest.creator);
             let expected = if is_for_another { usize::MAX } else { name.count };
             let missing = missing.entry(name.write).or_insert(expected);
             *missing = missing.saturating_sub(1);

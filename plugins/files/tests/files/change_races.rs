@@ -100,6 +100,22 @@ fn a_table_and_a_view_never_get_the_same_name() {
     );
 }
 
+/// An object store has no lock, so an insert's last file can arrive after both, and its process die.
+#[test]
+fn an_insert_that_outlasts_a_drop_and_a_creation_is_not_in_the_new_table() {
+    let files = Files::new();
+    files.write(&create("t", &numbers([]), &[]), &[numbers([1])]).unwrap();
+    files.write(&insert("t"), &[numbers([2])]).unwrap();
+    let late = files.entries().into_iter().find(|path| path.contains("/insert-")).unwrap();
+    let (content, id) =
+        (std::fs::read(files.path(&late)).unwrap(), late.split('-').nth(1).unwrap());
+    files.drop_table("t").unwrap();
+    files.write(&create("t", &numbers([]), &[]), &[numbers([3])]).unwrap();
+    let folder = late.rsplit_once('/').unwrap().0;
+    files.put(&format!("{folder}/_mortise-pending-{id}"), "").put(&late, content);
+    assert_eq!(files.rows("t"), ["3"]);
+}
+
 /// Counts rows from the splits alone, so that a deleted file does not turn a mix into an error.
 fn count(files: &Files, table: &str) -> Result<usize> {
     let (_, reads) = files.plan(&ScanRequest::new(name(table), Vec::new()))?;
