@@ -117,7 +117,7 @@ impl MetadataConnector for AdbcMetadata {
         if dialect.takes_pushdown() && select.filter_count() == request.filters.len() {
             select.limit = request.limit;
             uses_top = request.limit.is_none()
-                && request.top.as_ref().is_some_and(|top| select.push_top(top));
+                && request.top.as_ref().is_some_and(|top| select.push_top(dialect, top));
             is_grouped = request
                 .aggregation
                 .as_ref()

@@ -87,6 +87,11 @@ impl Dialect for DuckDb {
         Some(format!(r"{} LIKE {} ESCAPE '\'", self.operand(column, false), text(pattern)?))
     }
 
+    /// DuckDB returns a sort key's -0.0 as 0.0.
+    fn can_sort_by(&self, column: &Column) -> bool {
+        column.is_ordered() && !column.data_type().is_floating()
+    }
+
     fn sum(&self, column: &Column, operand: &str) -> Option<(String, Storage)> {
         let sql = match column.data_type() {
             DataType::Float32 | DataType::Float64 => format!("sum(CAST({operand} AS DOUBLE))"),

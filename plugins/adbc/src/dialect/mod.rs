@@ -114,6 +114,11 @@ pub(crate) trait Dialect: Sync {
         self.like(column, &format!("{plain}%"))
     }
 
+    /// Whether sorting by a column gives the engine's order, and leaves its values as they are.
+    fn can_sort_by(&self, column: &Column) -> bool {
+        column.is_ordered()
+    }
+
     /// Spells the sum of a column's `operand` as the SPI defines it, or declines.
     fn sum(&self, _column: &Column, _operand: &str) -> Option<(String, Storage)> {
         None

@@ -78,9 +78,11 @@ impl Select {
     }
 
     /// Takes a top, if the database can sort as the engine would. Returns whether it can.
-    pub(crate) fn push_top(&mut self, top: &Top) -> bool {
-        let can_sort =
-            top.order.iter().all(|key| self.column(&key.column).is_some_and(Column::is_ordered));
+    pub(crate) fn push_top(&mut self, dialect: &dyn Dialect, top: &Top) -> bool {
+        let can_sort = top
+            .order
+            .iter()
+            .all(|key| self.column(&key.column).is_some_and(|it| dialect.can_sort_by(it)));
         if can_sort {
             (self.order, self.limit) = (top.order.clone(), Some(top.count));
         }
