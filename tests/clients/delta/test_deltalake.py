@@ -221,19 +221,26 @@ def at_version(table, version):
 
 
 def test_earlier_versions(mortise, schema):
-    location, kept = schema / "versions", {}
+    location, kept, compared = schema / "versions", {}, set()
     for step in history(location):
-        kept[DeltaTable(location).version()] = (step, read_with_deltalake(location))
-    cleaned_up = next(version for version, (step, _) in kept.items() if step == "checkpoint")
-    for version, (step, expected) in kept.items():
-        sql = f"SELECT * FROM {at_version('versions', version)}"
-        if version < cleaned_up:
-            with pytest.raises(TrinoQueryError, match="may have been cleaned up"):
-                mortise.rows(sql)
-        else:
-            assert bag(mortise.rows(sql)) == bag(rows_of(expected)), step
+        if step == "vacuum":
+            with pytest.raises(TrinoQueryError, match="needs a file that is gone"):
+                mortise.rows(f"SELECT * FROM {at_version('versions', max(kept) - 1)}")
+            break
+        # The history cleans its log up now and then, so every version is tried after every step.
+        first = min(int(file.name[:20]) for file in location.glob("_delta_log/0*"))
+        for version, expected in kept.items():
+            sql = f"SELECT * FROM {at_version('versions', version)}"
+            if version < first:
+                with pytest.raises(TrinoQueryError, match="may have been cleaned up"):
+                    mortise.rows(sql)
+            else:
+                assert bag(mortise.rows(sql)) == bag(rows_of(expected)), f"{version} after {step}"
+                compared.add(version)
+        kept[DeltaTable(location).version()] = read_with_deltalake(location)
+    assert first > 0 and len(compared) >= 8
     for table, version, cause in [
-        ("versions", max(kept) + 1, f"its latest is {max(kept)}"),
+        ("versions", 99, f"its latest is {DeltaTable(location).version()}"),
         ("versions", -1, "version"),
         ("nothing", 0, "does not exist"),
     ]:
