@@ -88,6 +88,13 @@ fn from_root(root: &DataFusionError) -> Error {
             }
             _ => Error::invalid_input(message).with_sqlstate(sqlstate::AMBIGUOUS_NAME),
         },
+        DataFusionError::NotImplemented(_) if message.contains("as a sliding accumulator") => {
+            Error::new(
+                ErrorKind::Unsupported,
+                "this aggregate needs a window frame that starts at UNBOUNDED PRECEDING; for \
+             bool_and and bool_or, use min and max",
+            )
+        }
         DataFusionError::NotImplemented(_) => Error::new(ErrorKind::Unsupported, message),
         DataFusionError::Plan(_) | DataFusionError::Internal(_) if is_about_types(&message) => {
             Error::invalid_input(message).with_sqlstate(sqlstate::TYPE_MISMATCH)

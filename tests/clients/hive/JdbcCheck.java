@@ -46,7 +46,7 @@ public final class JdbcCheck {
         check("default", connection.getSchema());
         check(true, connection.isValid(10));
         check(List.of("memory", "system", "tpch"), rows(meta.getCatalogs(), "TABLE_CAT"));
-        check(List.of("SYSTEM TABLE", "TABLE"), rows(meta.getTableTypes(), "TABLE_TYPE"));
+        check(List.of("SYSTEM TABLE", "TABLE", "VIEW"), rows(meta.getTableTypes(), "TABLE_TYPE"));
         check(true, rows(meta.getSchemas(), "TABLE_SCHEM").contains("default"));
         check(List.of("part", "partsupp"),
                 rows(meta.getTables("tpch", "tiny", "p%", new String[] {"TABLE"}), "TABLE_NAME"));

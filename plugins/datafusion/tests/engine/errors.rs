@@ -161,3 +161,14 @@ fn statements_without_lasting_effect_are_refused_by_name() {
         );
     }
 }
+
+#[test]
+fn an_aggregate_that_cannot_move_with_its_frame_names_another() {
+    let moving = |call| {
+        format!(
+            "SELECT {call}(n > 1) OVER (ORDER BY n ROWS 1 PRECEDING) FROM (VALUES (1), (2), (3)) v(n) ORDER BY n"
+        )
+    };
+    assert!(failure(&moving("bool_and")).message().ends_with("use min and max"));
+    assert_eq!(rows(&moving("min")), ["false", "false", "true"]);
+}
