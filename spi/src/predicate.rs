@@ -39,6 +39,7 @@ pub enum Comparison {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 #[non_exhaustive]
+#[repr(u8)]
 pub enum Predicate {
     /// `column op value`
     Compare {
@@ -82,7 +83,7 @@ pub enum Predicate {
         column: String,
         /// Plain text, in which no character is special.
         prefix: String,
-    },
+    } = 7,
     /// `column LIKE pattern`, where case matters. Needs
     /// [`PATTERN_PUSHDOWN`](crate::Capability::PATTERN_PUSHDOWN).
     Like {
@@ -93,8 +94,9 @@ pub enum Predicate {
         pattern: String,
     },
     /// A predicate from a later release. Assume that any row may match it, and also its negation.
+    // Serde needs it last, and its number is released.
     #[serde(other)]
-    Unknown,
+    Unknown = 6,
 }
 
 impl Predicate {

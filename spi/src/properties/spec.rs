@@ -82,10 +82,11 @@ pub enum PropertyScope {
     /// On one column of a new table.
     Column,
     /// By a client, as one of its [credentials](crate::Session::credentials).
-    Credential,
+    Credential = 6,
     /// A scope from a later release. Nothing can set such a property.
+    // Serde needs it last, and its number is released.
     #[serde(other)]
-    Unknown,
+    Unknown = 5,
 }
 
 impl fmt::Display for PropertyScope {
