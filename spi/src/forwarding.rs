@@ -51,6 +51,8 @@ pub(crate) use with_method_list;
 ///         fn write(&self, ctx: &Context, to: &Envelope, rows: BatchStream) -> Result<Vec<Fragment>> {
 ///             self.0.write(ctx, to, rows)
 ///         }
+///         fn begin_query(&self, ctx: &Context) -> Result<()> { self.0.begin_query(ctx) }
+///         fn end_query(&self, ctx: &Context) -> Result<()> { self.0.end_query(ctx) }
 ///     }
 /// );
 /// ```
@@ -66,6 +68,8 @@ pub(crate) use with_method_list;
 ///         fn read(&self, ctx: &Context, request: &ReadRequest) -> Result<BatchStream> {
 ///             self.0.read(ctx, request)
 ///         }
+///         fn begin_query(&self, ctx: &Context) -> Result<()> { self.0.begin_query(ctx) }
+///         fn end_query(&self, ctx: &Context) -> Result<()> { self.0.end_query(ctx) }
 ///     }
 /// );
 /// ```
