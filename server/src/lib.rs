@@ -31,6 +31,7 @@ mod listener;
 mod metrics;
 mod paging;
 mod presto_v2;
+mod properties;
 mod security;
 mod server;
 mod service;
@@ -40,6 +41,6 @@ mod spool;
 mod trino;
 mod worker;
 
+pub use properties::declare_properties;
 pub use server::{Server, ServerBuilder};
-pub use settings::declare_properties;
 pub use worker::Worker;

@@ -11,7 +11,7 @@ use tokio::sync::Mutex;
 
 use crate::discard::discard;
 use crate::service::{Generation, Service};
-use crate::{declare_properties, hive, http, listener, settings};
+use crate::{declare_properties, hive, http, listener};
 
 /// How long responses in progress and cancelled work get to finish after the listeners close.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -133,7 +133,7 @@ impl Server {
         let next = unblock(move || {
             let next = Generation::new(builder.reload(&running.host)?)?;
             if next.tls.is_some() != running.tls.is_some() {
-                let message = format!("changing {} takes a restart", settings::HTTPS);
+                let message = format!("changing {} takes a restart", crate::properties::HTTPS);
                 return Err(Error::configuration(message));
             }
             Ok(next)

@@ -127,14 +127,16 @@ pub(crate) mod field {
     }
 }
 
-pub(crate) mod schema {
+/// `#[serde(with)]` for a schema.
+#[allow(missing_docs)]
+pub mod schema {
     use super::*;
 
-    pub(crate) fn serialize<S: Serializer>(value: &SchemaRef, to: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<S: Serializer>(value: &SchemaRef, to: S) -> Result<S::Ok, S::Error> {
         write(FieldJson::of_schema(value), to)
     }
 
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SchemaRef, D::Error> {
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SchemaRef, D::Error> {
         read::<D, Schema>(from).map(Arc::new)
     }
 }

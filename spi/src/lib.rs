@@ -117,6 +117,10 @@ pub use value::Value;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::__forward_every_method as forward_every_method;
+    pub use crate::abi::arrow::{
+        error_of_stream, export_for_arrow, import_batch, import_from_arrow,
+    };
+    pub use crate::abi::arrow_types::ArrowArrayStream;
     pub use crate::abi::entry::{EntryError, LinkedPlugin, enter, serve_entry};
     pub use crate::abi::guard::guard;
     pub use crate::abi::interfaces::{Interface, Method};
@@ -125,6 +129,7 @@ pub mod internal {
     };
     pub use crate::bridge::{Endpoint, Message, Object, Remote, serve_connector};
     pub use crate::capability::{CapabilityRule, refusal};
+    pub use crate::field_json::schema as schema_json;
     pub use crate::forwarding::MethodList;
     pub use crate::json::parse_json;
     pub use crate::label::{LABEL_FORMAT, LABEL_SECTIONS, label_bytes, label_length};

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::cargo::{self, Profile, root};
-use crate::{Result, dist};
+use crate::{Result, bindings, dist};
 
 pub fn run(wanted: &[&str]) -> Result {
     let mut known = Vec::new();
@@ -17,6 +17,9 @@ pub fn run(wanted: &[&str]) -> Result {
         );
     }
     let built = dist::lay_out_with(Profile::Release, &["--features", "mortise-benches/peers"])?;
+    if wanted.is_empty() || wanted.contains(&"hosts") {
+        bindings::lay_out(Profile::Release)?;
+    }
     let mut missed = Vec::new();
     for name in known.iter().filter(|name| wanted.is_empty() || wanted.contains(&name.as_str())) {
         println!("\n# {name}");

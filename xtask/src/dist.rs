@@ -68,6 +68,14 @@ pub fn install<'a>(dir: &Path, files: impl IntoIterator<Item = &'a PathBuf>) -> 
     Ok(())
 }
 
+/// Writes a file in one step, as it may be in use.
+pub fn replace(file: &Path, contents: &[u8]) -> Result {
+    let unfinished = file.with_file_name(format!(".{}", std::process::id()));
+    fs::create_dir_all(file.parent().ok_or("a file has no folder")?)?;
+    fs::write(&unfinished, contents)?;
+    Ok(fs::rename(unfinished, file)?)
+}
+
 pub fn pack() -> Result {
     let archive =
         root().join(format!("target/mortise-{}-{ARCH}-{OS}.tar.gz", env!("CARGO_PKG_VERSION")));
@@ -77,7 +85,7 @@ pub fn pack() -> Result {
             .arg(&archive)
             .arg("-C")
             .arg(root().join("target/dist"))
-            .args(["bin", "plugins", "include", "LICENSE"]),
+            .args(["bin", "plugins", "lib", "include", "hosts", "LICENSE"]),
     )?;
     eprintln!("Packed {}", archive.display());
     Ok(())

@@ -1,6 +1,7 @@
 //! Build tasks: `cargo xtask TASK`.
 
 mod bench;
+mod bindings;
 mod cargo;
 mod demo;
 mod dist;
@@ -20,8 +21,10 @@ usage: cargo xtask TASK
   demo             build everything unoptimized, and show it at work
   dist [--debug]   lay out target/dist, and pack it as an archive unless --debug
                    (after --debug, --cluster adds the cluster's engine)
+  bindings [--debug]
+                   add only the C library, the DuckDB extension and the Trino plugin to it
   archive          pack target/dist as it is
-  header [--check] write spi/include/mortise.h, or fail if it is stale
+  header [--check] write mortise.h and mortise_host.h, or fail if one is stale
   bench [NAME...]  run benchmarks, optimized";
 
 fn main() -> ExitCode {
@@ -29,11 +32,13 @@ fn main() -> ExitCode {
     let outcome = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["tour"] => tour::run(),
         ["demo"] => demo::run(),
-        ["dist"] => dist::lay_out(Profile::Release).and_then(|_| dist::pack()),
-        ["dist", "--debug"] => dist::lay_out(Profile::Debug).map(drop),
+        ["dist"] => lay_out(Profile::Release, &[]).and_then(|()| dist::pack()),
+        ["dist", "--debug"] => lay_out(Profile::Debug, &[]),
         ["dist", "--debug", "--cluster"] => {
-            dist::lay_out_with(Profile::Debug, &["--features", "mortise-cli/cluster"]).map(drop)
+            lay_out(Profile::Debug, &["--features", "mortise-cli/cluster"])
         }
+        ["bindings"] => bindings::lay_out(Profile::Release),
+        ["bindings", "--debug"] => bindings::lay_out(Profile::Debug),
         ["archive"] => dist::pack(),
         ["header"] => header(&[]),
         ["header", "--check"] => header(&["--check"]),
@@ -50,6 +55,11 @@ fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+fn lay_out(profile: Profile, arguments: &[&str]) -> Result {
+    dist::lay_out_with(profile, arguments)?;
+    bindings::lay_out(profile)
 }
 
 fn header(arguments: &[&str]) -> Result {

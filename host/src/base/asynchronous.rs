@@ -7,9 +7,8 @@ use std::task::{self, Poll};
 
 use mortise_spi::internal::guard;
 use mortise_spi::{Context, Error, Result};
+use mortise_sync::spawn;
 use tokio::sync::{mpsc, oneshot};
-
-use crate::base::threads::spawn;
 
 /// Runs a blocking call of the host or a plugin on another thread, and awaits its result. A panic
 /// becomes an error.

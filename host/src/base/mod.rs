@@ -4,8 +4,6 @@ pub(crate) mod asynchronous;
 pub(crate) mod batch_size;
 pub(crate) mod counters;
 pub(crate) mod credentials;
-pub(crate) mod parallel;
 pub(crate) mod rows;
 pub(crate) mod sql_type;
 pub(crate) mod text;
-pub(crate) mod threads;

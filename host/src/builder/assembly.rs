@@ -12,7 +12,9 @@ use crate::finding::{Code, Finding, Subject};
 use crate::host::{Host, HostParts, ReloadState};
 use crate::plugin::{Instance, OpenComponent, Report, Runner};
 use crate::segments::Spooling;
-use crate::validation::{CatalogPlan, ComponentRef, Declarations, Half, HostPlan, SpoolingPlan};
+use crate::validation::{
+    CatalogPlan, ComponentRef, Declarations, Declared, Half, HostPlan, SpoolingPlan,
+};
 
 pub(super) struct Assembler {
     runners: Vec<Arc<Runner>>,
@@ -178,6 +180,10 @@ impl Assembler {
         let halves = metadata.iter().chain(&data);
         let metrics = halves.flat_map(|half| half.descriptor.metrics.clone()).collect();
         CatalogParts {
+            declared: [&plan.metadata, &plan.data].map(|half| {
+                let half = half.as_ref().filter(|half| !half.is_single_process());
+                half.map(|half| Declared::of(half.part))
+            }),
             credentials: Some(plan.credentials()),
             metrics: Counters::new(&plan.name, metrics),
             name: plan.name.clone(),

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use mortise_spi::{Context, Properties};
+use mortise_sync::parallel;
 
 use super::{HostBuilder, properties};
-use crate::base::parallel;
 use crate::config::{Section, Settings, keys, read_etc};
 use crate::finding::{Code, Culprit, Subject};
 use crate::plugin::library::Trust;
-use crate::plugin::process::Limits;
+use crate::plugin::process::{ChildProgram, Limits};
 use crate::plugin::{ChildSetup, PluginInfo, Report, Runner};
 use crate::validation::lenient;
 
@@ -112,7 +112,10 @@ impl HostBuilder {
 
     fn child_setup(&self, config: &Properties) -> Option<ChildSetup> {
         Some(ChildSetup {
-            program: self.child_program.clone()?,
+            program: ChildProgram {
+                path: self.child_program.clone()?,
+                arguments: self.child_arguments.clone(),
+            },
             start_timeout: config.duration(keys::START_TIMEOUT).ok()?,
             limits: Limits {
                 load_timeout: config.duration(keys::LOAD_TIMEOUT).ok()?,

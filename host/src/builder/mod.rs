@@ -1,6 +1,7 @@
 mod assembly;
 mod facts;
 
+use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -39,6 +40,7 @@ pub struct HostBuilder {
     settings: Settings,
     own_catalogs: Vec<Arc<CatalogParts>>,
     child_program: Option<PathBuf>,
+    child_arguments: Vec<OsString>,
     skip_refused: bool,
 }
 
@@ -68,6 +70,7 @@ impl HostBuilder {
             settings: Settings::default(),
             own_catalogs: Vec::new(),
             child_program: this_program(),
+            child_arguments: Vec::new(),
             skip_refused: false,
         }
     }
@@ -161,6 +164,13 @@ impl HostBuilder {
     /// with it.
     pub fn child_program(mut self, program: impl Into<PathBuf>) -> Self {
         self.child_program = Some(program.into());
+        self
+    }
+
+    /// Sets the arguments of the [`child_program`](Self::child_program), for one that needs them to
+    /// reach [`run_child_if_requested`](crate::run_child_if_requested), such as an interpreter.
+    pub fn child_arguments(mut self, arguments: impl IntoIterator<Item: Into<OsString>>) -> Self {
+        self.child_arguments = arguments.into_iter().map(Into::into).collect();
         self
     }
 

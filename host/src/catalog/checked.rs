@@ -260,9 +260,10 @@ forward_every_method!(
         fn create_view(&self, ctx: &Context, name: &TableName, view: &Table, replace: bool) -> Result<()> {
             self.require_capability(Capability::VIEWS, &name.schema)?;
             require_kind(name, view, true)?;
-            let name = match (replace, self.find_table(ctx, name)?) {
-                (false, Some((taken, _))) => return Err(Error::table_exists(&taken)),
-                _ => self.name_to_replace(ctx, name, true)?,
+            let name = match self.find_table(ctx, name)? {
+                Some((taken, _)) if !replace => return Err(Error::table_exists(&taken)),
+                Some((taken, old)) => require_kind(&taken, &old, true).map(|()| taken)?,
+                None => self.new_name(ctx, name)?,
             };
             self.with_metadata(ctx, |half, ctx| half.create_view(ctx, &name, view, replace))
         }
@@ -339,10 +340,7 @@ forward_every_method!(
             handle: &Envelope,
             batches: BatchStream,
         ) -> Result<Vec<Fragment>> {
-            let half = self.data_half()?;
-            self.parts.agreements.check_readable(PayloadRole::WriteHandle, handle)?;
-            let (ctx, _hold) = self.enter(half, ctx)?;
-            half.remote.write(&ctx, handle, batches).map_err(|error| without_credentials(error, &ctx))
+            self.write_all(ctx, handle, batches).map(|(_, fragments)| fragments)
         }
 
         fn begin_query(&self, ctx: &Context) -> Result<()> {

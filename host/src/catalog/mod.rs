@@ -1,5 +1,7 @@
 mod arguments;
 mod checked;
+mod declaration;
+mod definition;
 mod information_schema;
 mod like;
 mod lookup;
@@ -24,7 +26,8 @@ use crate::base::counters::ScanCounters;
 use crate::base::credentials::{CredentialNames, without_credentials};
 use crate::cluster::{Cluster, QueryVersions};
 use crate::plugin::{ComponentLabel, OpenComponent, SchemaLabel};
-use crate::validation::{Agreement, Agreements, DeclaredCatalog};
+use crate::validation::{Agreement, Agreements, Declared, DeclaredCatalog};
+pub(crate) use definition::lacking_types;
 pub use like::LikePattern;
 pub(crate) use lookup::pick;
 #[cfg(feature = "sql")]
@@ -37,7 +40,7 @@ pub(crate) use query_scope::QueryScope;
 pub use scan::ScanOptions;
 pub(crate) use system::{HostView, system_catalog};
 #[cfg(feature = "sql")]
-pub(crate) use {arguments::check_call, arguments::check_properties, metrics::QueryMetrics};
+pub(crate) use {arguments::check_call, definition::storable_columns, metrics::QueryMetrics};
 
 /// A configured connector, which implements both [`MetadataConnector`] and
 /// [`DataConnector`](mortise_spi::DataConnector).
@@ -72,6 +75,8 @@ pub(crate) struct CatalogParts {
     pub(crate) metadata: Option<OpenComponent>,
     pub(crate) data: Option<OpenComponent>,
     pub(crate) agreements: Agreements,
+    /// The two halves as the rules see them, if they can work in different processes.
+    pub(crate) declared: [Option<Declared>; 2],
     /// `None` for a connector of the host's own, which passes them all on to other catalogs.
     pub(crate) credentials: Option<CredentialNames>,
     pub(crate) metrics: Option<Arc<Counters>>,
@@ -117,6 +122,7 @@ impl CatalogParts {
             metadata: Some(both.clone()),
             data: Some(both),
             agreements: Agreements::with_itself(&label),
+            declared: [None, None],
             credentials: Some(CredentialNames(credentials.collect())),
             metrics: Counters::new(name, descriptor.metrics.clone()),
         }
@@ -147,6 +153,16 @@ impl Catalog {
     /// Makes it hold connectors open, and remember tables, together with other values.
     pub(crate) fn in_scope(self, scope: Arc<QueryScope>) -> Self {
         Self { scope, ..self }
+    }
+
+    /// Makes it take the credentials that a coordinator has selected, which come under the
+    /// catalog's name.
+    pub(crate) fn for_coordinator(self) -> Self {
+        let declared =
+            self.descriptors().flat_map(|it| it.properties_in(PropertyScope::Credential));
+        let names = declared.map(|it| (it.name.clone(), format!("{}.{}", self.name(), it.name)));
+        let credentials = Some(CredentialNames(names.collect()));
+        Self { parts: Arc::new(CatalogParts { credentials, ..(*self.parts).clone() }), ..self }
     }
 
     /// What this host declares about the catalog, if workers read it in its place.

@@ -6,9 +6,9 @@ use mortise_spi::{
     BatchStream, Context, DataConnector, Error, ErrorKind, MetadataConnector, QualifiedName,
     ReadRequest, Result, ScanRequest, Split, SplitRequest, sqlstate,
 };
+use mortise_sync::parallel;
 
 use super::{Catalog, QueryScope, pick};
-use crate::base::parallel;
 use crate::base::text::{hex, suggestion};
 use crate::platform::random;
 

@@ -5,13 +5,14 @@ use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{
     BatchStream, Context, DataConnector, Envelope, Error, ErrorKind, Fragment, LogLevel,
-    MetadataConnector, Result, WriteRequest, sqlstate,
+    MetadataConnector, PayloadRole, Result, WriteRequest, sqlstate,
 };
+use mortise_sync::parallel;
 
 use super::Catalog;
 use crate::base::batch_size::batch_size;
 use crate::base::counters::ScanCounters;
-use crate::base::parallel;
+use crate::base::credentials::without_credentials;
 
 impl Catalog {
     /// Creates a table or appends to one, atomically, and returns the number of rows written.
@@ -89,22 +90,33 @@ impl Catalog {
         first_error.get().cloned().map_or(Ok((rows, fragments)), Err)
     }
 
-    /// Writes one stream. The host records how the input ended, so that nothing is committed if the
-    /// connector swallows an input error or stops reading early.
     fn write_stream(
         &self,
         ctx: &Context,
         handle: &Envelope,
         columns: SchemaRef,
+        stream: BatchStream,
+    ) -> Result<(u64, Vec<Fragment>)> {
+        let (counters, declared) = (self.counters.clone(), columns.clone());
+        let input = stream.map(move |batch| conform(batch?, &declared, &counters));
+        self.write_all(ctx, handle, BatchStream::new(columns, input))
+    }
+
+    /// Gives `stream` to the data half. The host records how the input ended, so that nothing is
+    /// committed if the connector swallows an input error or stops reading early.
+    pub(super) fn write_all(
+        &self,
+        ctx: &Context,
+        handle: &Envelope,
         mut stream: BatchStream,
     ) -> Result<(u64, Vec<Fragment>)> {
-        let end = Arc::new(OnceLock::<Result<u64>>::new());
-        let (noted, counters, reader, declared, mut rows) =
-            (end.clone(), self.counters.clone(), ctx.clone(), columns.clone(), 0);
+        let half = self.data_half()?;
+        self.parts.agreements.check_readable(PayloadRole::WriteHandle, handle)?;
+        let (ctx, _hold) = self.enter(half, ctx)?;
+        let (end, columns) = (Arc::new(OnceLock::<Result<u64>>::new()), stream.schema().clone());
+        let (noted, reader, mut rows) = (end.clone(), ctx.clone(), 0);
         let input = std::iter::from_fn(move || {
-            let batch = stream
-                .next()
-                .map(|batch| conform(reader.check().and(batch)?, &declared, &counters));
+            let batch = stream.next().map(|batch| reader.check().and(batch));
             match &batch {
                 Some(Ok(batch)) => rows += batch.num_rows() as u64,
                 Some(Err(error)) => drop(noted.set(Err(error.clone()))),
@@ -112,7 +124,8 @@ impl Catalog {
             }
             batch
         });
-        match (self.write(ctx, handle, BatchStream::new(columns, input)), end.get().cloned()) {
+        let written = half.remote.write(&ctx, handle, BatchStream::new(columns, input));
+        match (written.map_err(|error| without_credentials(error, &ctx)), end.get().cloned()) {
             (_, Some(Err(error))) | (Err(error), _) => Err(error),
             (Ok(fragments), Some(Ok(rows))) => Ok((rows, fragments)),
             (Ok(_), None) => Err(Error::internal(format!(

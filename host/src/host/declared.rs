@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use mortise_spi::arrow_schema::Field;
-use mortise_spi::types::{self, NamedType};
-use mortise_spi::{Capability, Descriptor, FunctionSpec, NamespaceInfo, Result};
+use mortise_spi::types::NamedType;
+use mortise_spi::{Capability, FunctionSpec, NamespaceInfo, Result};
 
 use super::Host;
+use crate::catalog::lacking_types;
 use crate::plugin::OpenComponent;
 
 impl Host {
@@ -52,13 +53,4 @@ impl Host {
             .map(|named| (&named.name, named.clone()));
         named.collect::<BTreeMap<_, _>>().into_values().collect()
     }
-}
-
-/// The types in `field` that a component does not support.
-pub(crate) fn lacking_types(descriptor: &Descriptor, field: &Field) -> BTreeSet<&'static str> {
-    let mut used = types::names_in(field.data_type());
-    used.retain(|name| {
-        descriptor.types.as_ref().is_some_and(|offered| !offered.iter().any(|t| t == name))
-    });
-    used
 }

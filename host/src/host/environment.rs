@@ -19,18 +19,13 @@ pub(crate) struct HostEnvironment {
     scans: Arc<QueryScans>,
     /// Absent if it may serve many queries, as on a worker.
     scope: Option<Arc<QueryScope>>,
-    worker: WorkerOptions,
+    /// Present if it serves a coordinator's tasks.
+    worker: Option<WorkerOptions>,
 }
 
 impl HostEnvironment {
     pub(crate) fn new(host: Host, counters: Arc<ScanCounters>) -> Self {
-        Self {
-            host,
-            counters,
-            scans: Arc::default(),
-            scope: None,
-            worker: WorkerOptions::default(),
-        }
+        Self { host, counters, scans: Arc::default(), scope: None, worker: None }
     }
 
     pub(crate) fn in_scope(self, scope: Arc<QueryScope>) -> Self {
@@ -38,11 +33,12 @@ impl HostEnvironment {
     }
 
     pub(crate) fn of_worker(self, worker: WorkerOptions) -> Self {
-        Self { worker, ..self }
+        Self { worker: Some(worker), ..self }
     }
 
     fn catalog(&self, name: &str) -> Result<Catalog> {
         let catalog = self.host.catalog(name)?.in_scope(self.scope.clone().unwrap_or_default());
+        let catalog = if self.worker.is_some() { catalog.for_coordinator() } else { catalog };
         Ok(catalog.with_counters(self.counters.clone()).in_query(self.scans.clone()))
     }
 }
@@ -81,7 +77,7 @@ forward_every_method!(
         }
 
         fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
-            self.host.export(ctx, order, rows, &self.worker)
+            self.host.export(ctx, order, rows, &self.worker.clone().unwrap_or_default())
         }
     }
 );

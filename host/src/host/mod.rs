@@ -27,9 +27,9 @@ use crate::config::keys;
 use crate::plugin::{Instance, OpenComponent, PluginMetrics, Report, Runner};
 use crate::segments::Spooling;
 use crate::validation::SYSTEM_CATALOG;
-pub(crate) use reload_state::ReloadState;
 #[cfg(feature = "sql")]
-pub(crate) use {declared::lacking_types, environment::HostEnvironment};
+pub(crate) use environment::HostEnvironment;
+pub(crate) use reload_state::ReloadState;
 
 /// A running host: a validated set of plugins, with their components open and ready for calls.
 ///

@@ -49,8 +49,9 @@ impl Host {
         checked.map_err(|error| error.with_sqlstate(sqlstate::INVALID_SESSION_PROPERTY))
     }
 
-    /// Returns the values in their canonical spelling, or one error that names every bad value.
-    pub(crate) fn check_session_properties(&self, given: &Properties) -> Result<Properties> {
+    /// Checks the properties of a [`Session`]. Returns the values in their canonical spelling, or
+    /// one error that names every unknown property and bad value.
+    pub fn check_session_properties(&self, given: &Properties) -> Result<Properties> {
         let (mut checked, mut problems) = (Properties::new(), Vec::new());
         for (name, value) in given.iter() {
             match self.check_session_property(name, value) {

@@ -1,13 +1,14 @@
 //! Starting, measuring and ending a child process, and the socket to it.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, IoSlice, Write};
 use std::os::fd::{AsFd, OwnedFd};
 pub(crate) use std::os::unix::net::UnixStream as Socket;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
+use rustix::net::{SendAncillaryBuffer, SendFlags, sendmsg};
 use rustix::process::{Signal, getpid, kill_process};
 
 /// The file of the running program.
@@ -17,16 +18,19 @@ pub(crate) fn running_program() -> Option<PathBuf> {
     link.or_else(|| std::env::current_exe().ok())
 }
 
-/// Starts `command`, which process listings show as `title`. The child gets `socket` and `file`
-/// from [`take_inherited`].
+/// Starts `command`, which process listings show as `title` if it has no arguments. The child gets
+/// `socket` and `file` from [`take_inherited`].
 pub(crate) fn spawn_child(
     command: &mut Command,
     title: &str,
     socket: Socket,
     file: Option<File>,
 ) -> io::Result<Child> {
+    // A program with arguments may be an interpreter, which finds its own files by its name.
+    if command.get_args().len() == 0 {
+        command.arg0(title);
+    }
     command
-        .arg0(title)
         .stdin(OwnedFd::from(socket))
         .stdout(file.map_or_else(Stdio::null, Stdio::from))
         // Keeps Ctrl-C from the child. The host gets it, and cancels its calls in an orderly way.
@@ -44,6 +48,31 @@ pub(crate) fn take_inherited() -> io::Result<(Socket, File)> {
     rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
     rustix::stdio::dup2_stdout(io::stderr())?;
     Ok((socket, file))
+}
+
+/// Writing to a child that has died must not raise SIGPIPE, which would end a program written in C.
+#[cfg(not(target_vendor = "apple"))]
+pub(super) const NO_SIGNAL: SendFlags = SendFlags::NOSIGNAL;
+#[cfg(target_vendor = "apple")]
+pub(super) const NO_SIGNAL: SendFlags = SendFlags::empty();
+
+/// Writes to a socket, and only fails if the other end is gone.
+pub(crate) struct SocketWriter<'a>(pub(crate) &'a Socket);
+
+impl Write for SocketWriter<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        const MAX_SLICES: usize = 1024;
+        let slices = &slices[..slices.len().min(MAX_SLICES)];
+        Ok(sendmsg(self.0, slices, &mut SendAncillaryBuffer::default(), NO_SIGNAL)?)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Asks for a send buffer of `bytes`. The system may give less.

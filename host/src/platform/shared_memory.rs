@@ -19,8 +19,10 @@ use mortise_spi::bytes::Bytes;
 use mortise_sync::lock;
 use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
-    SendAncillaryMessage, SendFlags, recvmsg, sendmsg,
+    SendAncillaryMessage, recvmsg, sendmsg,
 };
+
+use super::process::NO_SIGNAL;
 
 /// Only the pages that have been filled take memory.
 const SLOTS: usize = 32;
@@ -47,7 +49,7 @@ impl Inbox {
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
         let mut attached = SendAncillaryBuffer::new(&mut space);
         attached.push(SendAncillaryMessage::ScmRights(&files));
-        sendmsg(channel, &[IoSlice::new(&[0])], &mut attached, SendFlags::empty())?;
+        sendmsg(channel, &[IoSlice::new(&[0])], &mut attached, NO_SIGNAL)?;
         Ok(inbox.map(Arc::new))
     }
 

@@ -1,6 +1,5 @@
 //! Hides whether a plugin is loaded, linked in or isolated.
 
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -12,12 +11,12 @@ use mortise_sync::lock;
 use crate::finding::Finding;
 use crate::plugin::info::{ComponentInfo, PluginInfo};
 use crate::plugin::library::{self, Snapshot, Trust};
-use crate::plugin::process::{ChildProcess, Limits};
+use crate::plugin::process::{ChildProcess, ChildProgram, Limits};
 
 /// How children are started.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ChildSetup {
-    pub(crate) program: PathBuf,
+    pub(crate) program: ChildProgram,
     pub(crate) limits: Limits,
     /// How long a call waits for a child to start again.
     pub(crate) start_timeout: Duration,

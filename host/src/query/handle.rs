@@ -7,13 +7,12 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use mortise_spi::{Context, Error, ErrorKind, Execution, Progress, Result, Session};
-use mortise_sync::lock;
+use mortise_sync::{lock, spawn};
 
 use super::stats::{QueryState, QueryStats};
 use super::warnings::Warnings;
 use crate::base::counters::ScanCounters;
 use crate::base::credentials::HeldCredentials;
-use crate::base::threads::spawn;
 
 /// Watches and cancels a query from any thread.
 #[derive(Clone)]

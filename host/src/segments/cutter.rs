@@ -3,10 +3,10 @@ use std::time::{Duration, Instant};
 
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::{BatchStream, Context, Result};
+use mortise_sync::parallel;
 
 use super::SegmentOptions;
 use crate::base::batch_size::batch_size;
-use crate::base::parallel;
 
 /// The rows of one segment.
 pub(super) struct Cut {

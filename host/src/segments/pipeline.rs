@@ -7,10 +7,10 @@ use mortise_spi::{
     BatchStream, Context, EncodedSegment, QueryDataEncoder, QueryDataEncoderFactory, Result,
     SegmentInfo, SpoolingManager,
 };
+use mortise_sync::parallel;
 
 use super::cutter::{Cut, Cutter};
 use super::{Segment, SegmentData, SegmentOptions};
-use crate::base::parallel;
 
 /// An iterator over the segments of a result, in order. It ends after its first error.
 ///

@@ -1,18 +1,16 @@
 //! DDL, writes and procedures: checked when they are planned, and made by the host.
 
-use std::collections::BTreeSet;
-
 use mortise_spi::{
-    Action, Capability, Error, ErrorKind, MetadataConnector, Plan, Properties, PropertyScope,
-    QualifiedName, Result, TableDefinition, WriteRequest, sqlstate,
+    Action, Capability, Error, ErrorKind, MetadataConnector, Plan, PropertyScope, QualifiedName,
+    Result, WriteRequest,
 };
 
 use super::engine::{execute, with_names_of};
 use super::grammar::Name;
-use super::layouts::{storable_columns, storable_rows};
+use super::layouts::storable_rows;
 use super::scope::Scope;
 use crate::base::rows::columns;
-use crate::catalog::{Catalog, check_call, check_properties, require_kind};
+use crate::catalog::{Catalog, check_call, require_kind};
 use crate::query::{COUNT_COLUMN, Outcome, Work};
 
 /// Implements `IF [NOT] EXISTS` by turning an error of `kind` into `fallback`. Checking beforehand
@@ -20,15 +18,6 @@ use crate::query::{COUNT_COLUMN, Outcome, Work};
 fn tolerating<T>(tolerate: bool, kind: ErrorKind, fallback: T, outcome: Result<T>) -> Result<T> {
     outcome
         .or_else(|error| if tolerate && error.kind() == kind { Ok(fallback) } else { Err(error) })
-}
-
-fn checked_properties(
-    catalog: &Catalog,
-    scope: PropertyScope,
-    given: &Properties,
-) -> Result<Properties> {
-    let specs: Vec<_> = catalog.metadata_half()?.descriptor.properties_in(scope).collect();
-    check_properties(&format!("{scope} properties of catalog {}", catalog.name()), &specs, given)
 }
 
 fn refuse_in_transaction(scope: &Scope) -> Result<()> {
@@ -63,7 +52,7 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
             ..
         } => {
             let catalog = target(scope, catalog, &name.schema, Capability::WRITES)?;
-            let definition = check_definition(&catalog, definition)?;
+            let definition = catalog.check_definition(definition)?;
             if with_rows {
                 catalog.require_writer()?;
             }
@@ -96,7 +85,7 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
         }
         Action::CreateSchema { catalog, schema, properties, if_not_exists, .. } => {
             let catalog = target(scope, catalog, &schema, Capability::SCHEMA_DDL)?;
-            let properties = checked_properties(&catalog, PropertyScope::Schema, &properties)?;
+            let properties = catalog.check_properties(PropertyScope::Schema, &properties)?;
             let create = move || match catalog.find_schema(&ctx, &schema)? {
                 Some(taken) => Err(Error::schema_exists(&taken)),
                 None => catalog.create_schema(&ctx, &schema, &properties),
@@ -128,7 +117,7 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
                 catalog.require_writer()?;
             }
             let name = catalog.name_to_replace(&ctx, &name, false)?;
-            let mut request = WriteRequest::create(name, check_definition(&catalog, definition)?);
+            let mut request = WriteRequest::create(name, catalog.check_definition(definition)?);
             request.replace = true;
             write(scope, "CREATE TABLE", catalog, request, with_rows.then_some(plan), false)
         }
@@ -231,27 +220,4 @@ pub(super) fn plan_call(
     Ok(Work::update("CALL", move || {
         Ok(catalog.call_procedure(&ctx, &call)?.map_or(Outcome::Changed(None), Outcome::Rows))
     }))
-}
-
-fn check_definition(catalog: &Catalog, mut definition: TableDefinition) -> Result<TableDefinition> {
-    definition.columns = storable_columns(catalog, &definition.columns);
-    definition.properties =
-        checked_properties(catalog, PropertyScope::Table, &definition.properties)?;
-    let (mut given, mut seen) =
-        (std::mem::take(&mut definition.column_properties), BTreeSet::new());
-    for name in definition.columns.fields().iter().map(|field| field.name()) {
-        if !seen.insert(name.to_lowercase()) {
-            return Err(Error::invalid_input(format!("the column '{name}' is named twice"))
-                .with_sqlstate(sqlstate::AMBIGUOUS_NAME));
-        }
-        let checked = checked_properties(
-            catalog,
-            PropertyScope::Column,
-            &given.remove(name).unwrap_or_default(),
-        )?;
-        if !checked.is_empty() {
-            definition.column_properties.insert(name.clone(), checked);
-        }
-    }
-    Ok(definition)
 }

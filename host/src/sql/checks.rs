@@ -3,10 +3,9 @@
 use mortise_spi::arrow_schema::{FieldRef, Schema};
 use mortise_spi::{Action, Descriptor, Error, ErrorKind, PlanInfo, Result, Unsupported, sqlstate};
 
-use super::layouts::storable_columns;
 use super::scope::Scope;
 use crate::base::text::listed;
-use crate::host::lacking_types;
+use crate::catalog::{lacking_types, storable_columns};
 
 /// Fails with one error that names every unsupported item, if there are any.
 pub(super) fn refuse(mut items: Vec<Unsupported>) -> Result<()> {

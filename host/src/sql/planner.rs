@@ -8,6 +8,7 @@ use mortise_spi::{
     Action, BatchStream, Capability, Error, ErrorKind, PlanFormat, Result, Source, Statement,
     sqlstate,
 };
+use mortise_sync::parallel;
 
 use super::analyze::with_connector_metrics;
 use super::changes::{plan_call, plan_change};
@@ -16,7 +17,6 @@ use super::grammar::{self, Runnable, Statement as Parsed};
 use super::scope::Scope;
 use super::session::SqlSession;
 use super::show::show;
-use crate::base::parallel;
 use crate::base::rows::{batch_of_rows, columns, row};
 use crate::base::sql_type::SqlType;
 use crate::base::text::hex;

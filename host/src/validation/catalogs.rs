@@ -46,14 +46,12 @@ pub(crate) struct CatalogPlan<'a> {
 }
 
 impl CatalogPlan<'_> {
-    /// A worker takes what its coordinator has selected, which comes under the catalog's name.
+    /// The credentials that its file gives to the connector.
     pub(crate) fn credentials(&self) -> CredentialNames {
         let halves = self.metadata.iter().chain(&self.data);
         let declared: BTreeSet<&str> = halves.flat_map(|half| half.part.credentials()).collect();
-        let given_as = |name: &str| match &self.metadata {
-            Some(half) => half.values.get(&keys::credential(name)).map(str::to_owned),
-            None => Some(format!("{}.{name}", self.name)),
-        };
+        let half = self.metadata.as_ref().or(self.data.as_ref());
+        let given_as = |name: &str| half?.values.get(&keys::credential(name)).map(str::to_owned);
         let names =
             declared.into_iter().filter_map(|name| Some((name.to_owned(), given_as(name)?)));
         CredentialNames(names.collect())

@@ -45,7 +45,7 @@ pub(crate) struct Declared {
 }
 
 impl Declared {
-    fn of(ComponentRef { plugin, info }: ComponentRef<'_>) -> Self {
+    pub(crate) fn of(ComponentRef { plugin, info }: ComponentRef<'_>) -> Self {
         let (label, descriptor) = (info.label.clone(), info.descriptor.clone());
         Self { plugin: plugin.label.clone(), label, descriptor }
     }

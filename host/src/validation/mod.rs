@@ -25,7 +25,7 @@ pub(crate) use pairing::Agreements;
 pub(crate) use properties::lenient;
 pub use results::RetrievalMode;
 pub(crate) use results::SpoolingPlan;
-pub(crate) use worker::check_worker;
+pub(crate) use worker::{check_halves, check_worker};
 
 /// A component, with the plugin that it is part of.
 #[derive(Clone, Copy)]

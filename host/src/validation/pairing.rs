@@ -126,8 +126,20 @@ impl Agreements {
         {
             return Ok(());
         }
+        let (id, version) = (envelope.schema(), envelope.version());
+        let accepted = self.reader.iter().flat_map(|reader| ranges(reader, role, id));
+        let remedy = match accepted.map(|range| least_version(&range)).max() {
+            None => "it belongs to another connector".to_owned(),
+            Some(least) if least > *version => {
+                format!("upgrade the metadata half to one that writes {least}")
+            }
+            Some(_) => format!(
+                "upgrade the data half to one that reads {version}, or install it beside the \
+                 metadata half too, which then writes a version that it reads"
+            ),
+        };
         Err(Error::invalid_input(format!(
-            "the data half cannot read a {role} written as {envelope}"
+            "the data half cannot read a {role} written as {envelope}: {remedy}"
         )))
     }
 }

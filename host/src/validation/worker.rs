@@ -17,8 +17,7 @@ pub(crate) fn check_worker(
     worker: &Declarations,
     peers: &[&Declarations],
 ) -> Vec<Finding> {
-    let mut validator =
-        Validator { plugins: &[], parts: BTreeMap::new(), role: Role::Both, findings: Vec::new() };
+    let mut validator = Validator::without_plugins();
     let subject = |what: &str, name: &str| {
         Subject::new(format!("{what} {name} of worker {address}"), Culprit::Configuration)
     };
@@ -58,7 +57,32 @@ pub(crate) fn check_worker(
     validator.findings
 }
 
+/// Returns the reasons why `reader` cannot work with the metadata half of another process.
+pub(crate) fn check_halves(
+    catalog: &str,
+    writer: &Declared,
+    reader: Option<&Declared>,
+) -> Vec<Finding> {
+    let mut validator = Validator::without_plugins();
+    let subject = Subject::new(format!("catalog {catalog}"), Culprit::Configuration);
+    writer.with_part(|writer| match reader {
+        Some(reader) => {
+            drop(reader.with_part(|it| validator.check_pair(&subject, writer, Some(it))))
+        }
+        None => validator.findings.push(subject.error(
+            Code::DataHalfMissing,
+            format!("Nothing in this process reads the splits of {}.", writer.described()),
+            "Read them on a worker, or give this process the data half and the role `both`.",
+        )),
+    });
+    validator.findings
+}
+
 impl Validator<'_> {
+    fn without_plugins() -> Self {
+        Self { plugins: &[], parts: BTreeMap::new(), role: Role::Both, findings: Vec::new() }
+    }
+
     fn check_reader(
         &mut self,
         subject: &Subject,

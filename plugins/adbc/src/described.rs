@@ -1,10 +1,9 @@
 //! Asks the database about each table once in a query.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use mortise_spi::{Context, Result, TableName};
-use mortise_sync::lock;
+use mortise_sync::PerQuery;
 
 use crate::column::Description;
 use crate::connection::{Database, Session};
@@ -24,36 +23,18 @@ pub(crate) struct Described {
     pub(crate) table: Description,
 }
 
-/// By the id of each open query.
-#[derive(Default)]
-pub(crate) struct Descriptions(Mutex<HashMap<String, HashMap<Source, Arc<Described>>>>);
+pub(crate) type Descriptions = PerQuery<Source, Arc<Described>>;
 
-impl Descriptions {
-    pub(crate) fn begin(&self, ctx: &Context) {
-        lock(&self.0).entry(ctx.session().query_id.clone()).or_default();
-    }
-
-    pub(crate) fn end(&self, ctx: &Context) {
-        lock(&self.0).remove(&ctx.session().query_id);
-    }
-
-    pub(crate) fn get(
-        &self,
-        database: &Arc<Database>,
-        ctx: &Context,
-        source: &Source,
-    ) -> Result<Option<Arc<Described>>> {
-        let query = &ctx.session().query_id;
-        if let Some(known) = lock(&self.0).get(query).and_then(|known| known.get(source)) {
-            return Ok(Some(known.clone()));
-        }
+pub(crate) fn look_up(
+    known: &Descriptions,
+    database: &Arc<Database>,
+    ctx: &Context,
+    source: &Source,
+) -> Result<Option<Arc<Described>>> {
+    known.get_or_look_up(ctx, source, || {
         let wanted = source.clone();
-        let found = database.ask(ctx, move |session| describe(session, wanted))?.map(Arc::new);
-        if let (Some(known), Some(found)) = (lock(&self.0).get_mut(query), &found) {
-            known.insert(source.clone(), found.clone());
-        }
-        Ok(found)
-    }
+        Ok(database.ask(ctx, move |session| describe(session, wanted))?.map(Arc::new))
+    })
 }
 
 fn describe(session: &mut Session, source: Source) -> Result<Option<Described>> {

@@ -11,7 +11,7 @@ use mortise_spi::{
 
 use crate::column::schema_of;
 use crate::connection::Database;
-use crate::described::{Described, Descriptions, Source};
+use crate::described::{Described, Descriptions, Source, look_up};
 use crate::dialect::DialectName;
 use crate::payloads::{ScanHandle, ScanSplit, WriteHandle};
 use crate::select::Select;
@@ -42,7 +42,7 @@ impl Component for AdbcMetadata {
 
 impl AdbcMetadata {
     fn require(&self, ctx: &Context, source: &Source) -> Result<Arc<Described>> {
-        self.descriptions.get(&self.database, ctx, source)?.ok_or_else(|| match source {
+        look_up(&self.descriptions, &self.database, ctx, source)?.ok_or_else(|| match source {
             Source::Table(name) => Error::table_not_found(name),
             Source::NativeQuery(_) => {
                 Error::invalid_data("the database does not describe the query")
@@ -73,7 +73,7 @@ impl MetadataConnector for AdbcMetadata {
     }
 
     fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-        let found = self.descriptions.get(&self.database, ctx, &Source::Table(name.clone()))?;
+        let found = look_up(&self.descriptions, &self.database, ctx, &Source::Table(name.clone()))?;
         Ok(found.as_deref().map(as_table))
     }
 

@@ -64,12 +64,12 @@ impl MetadataConnector for DeltaMetadata {
     }
 
     fn begin_query(&self, ctx: &Context) -> Result<()> {
-        self.versions.begin(ctx);
+        self.versions.0.begin(ctx);
         Ok(())
     }
 
     fn end_query(&self, ctx: &Context) -> Result<()> {
-        self.versions.end(ctx);
+        self.versions.0.end(ctx);
         Ok(())
     }
 

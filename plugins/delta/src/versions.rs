@@ -1,12 +1,11 @@
 //! Chooses the version of a table that a query reads, and keeps to it until the query ends.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use mortise_spi::{
     Context, ProcedureSpec, Properties, PropertySpec, PropertyType, Result, TableName,
 };
-use mortise_sync::lock;
+use mortise_sync::PerQuery;
 
 use crate::catalog::Catalog;
 use crate::log::TableVersion;
@@ -45,37 +44,21 @@ impl Wanted {
     }
 }
 
-/// The versions that each open query has read, by the query's id.
+/// The versions that each open query has read.
 #[derive(Default)]
-pub(crate) struct Versions(Mutex<HashMap<String, HashMap<Wanted, Arc<TableVersion>>>>);
+pub(crate) struct Versions(pub(crate) PerQuery<Wanted, Arc<TableVersion>>);
 
 impl Versions {
-    pub(crate) fn begin(&self, ctx: &Context) {
-        lock(&self.0).entry(ctx.session().query_id.clone()).or_default();
-    }
-
-    pub(crate) fn end(&self, ctx: &Context) {
-        lock(&self.0).remove(&ctx.session().query_id);
-    }
-
     pub(crate) fn get(
         &self,
         ctx: &Context,
         catalog: &Catalog,
         wanted: &Wanted,
     ) -> Result<Option<Arc<TableVersion>>> {
-        let query = &ctx.session().query_id;
-        if let Some(known) = lock(&self.0).get(query).and_then(|known| known.get(wanted)) {
-            return Ok(Some(known.clone()));
-        }
-        let found = match wanted.version {
-            Some(version) => catalog.earlier(ctx, &wanted.name, version)?,
-            None => catalog.latest(ctx, &wanted.name)?,
-        };
-        Ok(found.map(|found| match lock(&self.0).get_mut(query) {
-            Some(known) => known.entry(wanted.clone()).or_insert(found).clone(),
-            None => found,
-        }))
+        self.0.get_or_look_up(ctx, wanted, || match wanted.version {
+            Some(version) => catalog.earlier(ctx, &wanted.name, version),
+            None => catalog.latest(ctx, &wanted.name),
+        })
     }
 
     /// The version that a scan was planned on.
@@ -86,12 +69,9 @@ impl Versions {
         handle: &TableHandle,
     ) -> Result<Arc<TableVersion>> {
         let TableHandle { folder, table_id, version, .. } = handle;
-        let is_it = |it: &&Arc<TableVersion>| {
+        let known = self.0.find(ctx, |it| {
             (&it.folder, it.table_id(), it.version()) == (folder, table_id, *version)
-        };
-        let known = lock(&self.0)
-            .get(&ctx.session().query_id)
-            .and_then(|all| all.values().find(is_it).cloned());
+        });
         known.map_or_else(|| catalog.at_version(ctx, folder, table_id, *version), Ok)
     }
 }

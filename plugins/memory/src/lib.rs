@@ -7,7 +7,6 @@ mod groups;
 mod order;
 mod rows;
 mod scan;
-mod snapshots;
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -17,20 +16,20 @@ use mortise_spi::{
     Export, Fragment, Grouping, Predicate, Properties, PropertySpec, PropertyType, Pushdown,
     Result, ScanRequest, SplitSource, Statistics, Table, TableName, WriteRequest, export_plugin,
 };
-use mortise_sync::lock;
+use mortise_sync::{PerQuery, lock};
 use serde::{Deserialize, Serialize};
 
 use budget::{Budget, MAX_SIZE};
 use catalog::{Catalog, StoredTable};
 use rows::Rows;
-use snapshots::Snapshots;
 
 export_plugin! { name: "memory", components: [Export::connector::<Memory>("memory")] }
 
 /// One catalog of tables in memory.
 pub struct Memory {
     catalog: Mutex<Catalog>,
-    snapshots: Snapshots,
+    /// Each query goes on seeing a table as it first found it.
+    snapshots: PerQuery<TableName, Arc<StoredTable>>,
     budget: Budget,
 }
 
@@ -48,12 +47,16 @@ impl Memory {
     }
 
     fn catalog_to_change(&self, ctx: &Context) -> MutexGuard<'_, Catalog> {
-        self.snapshots.forget(ctx);
+        self.snapshots.clear(ctx);
         self.catalog()
     }
 
     fn snapshot(&self, ctx: &Context, name: &TableName) -> Result<Arc<StoredTable>> {
-        self.snapshots.table(ctx, name, || self.catalog().table(name).cloned())
+        if let Some(seen) = self.snapshots.get(ctx, name) {
+            return Ok(seen);
+        }
+        let current = Arc::new(self.catalog().table(name)?.clone());
+        Ok(self.snapshots.keep(ctx, name, current))
     }
 }
 
@@ -84,7 +87,7 @@ impl Connector for Memory {
 
     fn open(_: &Context, config: &Config) -> Result<Self> {
         let budget = Budget::new(&config.name, config.properties.data_size(MAX_SIZE)?);
-        Ok(Self { catalog: Mutex::new(Catalog::new()), snapshots: Snapshots::default(), budget })
+        Ok(Self { catalog: Mutex::new(Catalog::new()), snapshots: PerQuery::default(), budget })
     }
 
     fn list_schemas(&self, _: &Context) -> Result<Vec<String>> {

@@ -22,7 +22,7 @@ use super::login::{Credentials, unreadable};
 use super::paths::{list, table_at};
 use crate::lifecycle::{Run, Task};
 use crate::listener::Peer;
-use crate::settings::MAX_IDLE;
+use crate::properties::MAX_IDLE;
 
 type Answer<T> = Result<Response<T>, Status>;
 type Items<T> = BoxStream<'static, Result<T, Status>>;

@@ -17,7 +17,7 @@ use tonic::metadata::MetadataMap;
 use super::Caller;
 use super::paths::table_at;
 use crate::lifecycle::Task;
-use crate::settings::{CLIENT_TIMEOUT, FLIGHT_MESSAGE_SIZE};
+use crate::properties::{CLIENT_TIMEOUT, FLIGHT_MESSAGE_SIZE};
 
 struct Upload {
     messages: Streaming<FlightData>,

@@ -26,7 +26,7 @@ use tokio::net::TcpListener;
 use crate::listener;
 use crate::service::Service;
 use registry::Registry;
-pub(crate) use settings::{Settings, specs};
+pub(crate) use settings::Settings;
 
 /// What the connections of the Hive listener share.
 struct Hive {

@@ -12,12 +12,12 @@ use subtle::ConstantTimeEq;
 use super::Hive;
 use super::messages::HandleId;
 use super::operation::Operation;
-use super::settings::{IDLE_TIMEOUT, MAX_SESSIONS};
 use super::state::{Saved, State};
 use super::thrift::Binary;
 use crate::lifecycle::QUEUE_FULL;
+use crate::properties::MAX_OPEN;
+use crate::properties::{HIVE_IDLE_TIMEOUT, HIVE_MAX_SESSIONS};
 use crate::security::random;
-use crate::settings::MAX_OPEN;
 
 /// The SQLSTATEs for invalid handles. Connection pools drop a connection that reports `NO_SESSION`.
 pub(super) const NO_SESSION: &str = "08003";
@@ -117,7 +117,8 @@ impl Known {
 }
 
 fn invalid(what: &str, sqlstate: &str) -> Error {
-    let message = format!("Invalid {what}: it is unknown, closed, or idle past {IDLE_TIMEOUT}");
+    let message =
+        format!("Invalid {what}: it is unknown, closed, or idle past {HIVE_IDLE_TIMEOUT}");
     Error::new(ErrorKind::NotFound, message).with_sqlstate(sqlstate)
 }
 
@@ -131,7 +132,7 @@ impl Hive {
         let (limit, id) = (self.service.current().hive.max_sessions, session.handle.id());
         let mut known = lock(&self.registry.0);
         if known.sessions.len() >= limit {
-            return Err(full(limit, "sessions", MAX_SESSIONS));
+            return Err(full(limit, "sessions", HIVE_MAX_SESSIONS));
         }
         known.sessions.insert(session.handle.guid, Arc::new(session));
         Ok(id)

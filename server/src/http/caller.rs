@@ -15,8 +15,8 @@ use futures::StreamExt;
 use super::{Problem, Reply};
 use crate::lifecycle::Query;
 use crate::listener::Peer;
+use crate::properties::{FORWARDED, MAX_IDLE, MAX_REQUEST};
 use crate::service::Service;
-use crate::settings::{FORWARDED, MAX_IDLE, MAX_REQUEST};
 
 pub(crate) struct Caller {
     pub(crate) service: Arc<Service>,

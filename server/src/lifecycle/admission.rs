@@ -9,7 +9,7 @@ use mortise_sync::lock;
 use tokio::sync::oneshot;
 
 use super::QUEUE_FULL;
-use crate::settings::MAX_QUEUED;
+use crate::properties::MAX_QUEUED;
 
 #[derive(Clone, Default)]
 pub(super) struct Admission(Arc<Mutex<Queue>>);

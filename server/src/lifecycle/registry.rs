@@ -12,8 +12,9 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use super::admission::Admission;
 use super::{ABANDONED, QUEUE_FULL, Query, SHUTTING_DOWN};
 use crate::discard::discard;
+use crate::properties::{CLIENT_TIMEOUT, MAX_OPEN};
 use crate::service::Service;
-use crate::settings::{CLIENT_TIMEOUT, MAX_OPEN, Settings};
+use crate::settings::Settings;
 
 /// How many queries may be planned at once. Each takes a thread, but mostly waits for a connector.
 const PLANNERS: usize = 64;

@@ -18,8 +18,8 @@ use serde::Deserialize;
 
 use crate::http::{Caller, Problem, Reply};
 use crate::paging::pager::{self, PagePath};
+use crate::properties::V2;
 use crate::service::Service;
-use crate::settings::V2;
 use exchange::Exchange;
 pub(crate) use on_workers::worker_routes;
 

@@ -10,7 +10,7 @@ use ring::{hmac, pbkdf2};
 use tokio::sync::Semaphore;
 
 use super::random;
-use crate::settings::PASSWORD_FILE;
+use crate::properties::PASSWORD_FILE;
 
 const MIN_BCRYPT_COST: u32 = 8;
 const MIN_PBKDF2_ITERATIONS: u32 = 1000;

@@ -6,7 +6,7 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 
-use crate::settings::KEYSTORE;
+use crate::properties::KEYSTORE;
 
 /// TLS 1.2 and 1.3 with the key and the certificate chain of one PEM file.
 pub(crate) fn tls_acceptor(path: &str) -> Result<TlsAcceptor> {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use mortise_host::{RetrievalMode, Spooling};
 use mortise_spi::SpoolingManager;
 
-use crate::settings::EXPLICIT_ACK;
+use crate::properties::EXPLICIT_ACK;
 use encrypting::Encrypting;
 pub(crate) use ids::SegmentIds;
 

@@ -11,7 +11,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 
 use crate::http::{Caller, Problem, Reply, Zone, text};
 use crate::paging::parts::spool_for;
-use crate::settings::MAX_REQUEST;
+use crate::properties::MAX_REQUEST;
 
 const TRINO: &str = "x-trino-";
 const PRESTO: &str = "x-presto-";

@@ -27,22 +27,67 @@ const EIO: c_int = 5;
 struct Exported {
     stream: BatchStream,
     poison: Poison,
-    last_error: Option<CString>,
+    /// Writes an error as the text of `get_last_error`.
+    describe: fn(&Error) -> String,
+    last_error: Option<(Error, CString)>,
 }
 
+/// Exports a stream for the other side of the ABI, which gets each error as JSON.
 pub(super) fn export_stream(stream: BatchStream) -> ArrowArrayStream {
-    let exported = Exported { stream, poison: Poison::default(), last_error: None };
+    export(stream, |error| serde_json::to_string(error).unwrap_or_default())
+}
+
+/// Exports a stream for any Arrow library, which gets each error as its message.
+pub fn export_for_arrow(stream: BatchStream) -> ArrowArrayStream {
+    export(stream, |error| error.to_string().replace('\0', "\\0"))
+}
+
+/// The error with which a stream from [`export_for_arrow`] has failed. `None` for any other stream.
+///
+/// # Safety
+/// `raw` is a valid or released stream, with no call running.
+pub unsafe fn error_of_stream(raw: &ArrowArrayStream) -> Option<Error> {
+    let is_ours = raw.release.is_some_and(|own| std::ptr::fn_addr_eq(own, RELEASE));
+    // SAFETY: only `export` uses that function.
+    let exported = is_ours.then(|| unsafe { &*raw.private_data.cast::<Exported>() })?;
+    exported.last_error.as_ref().map(|(error, _)| error.clone())
+}
+
+/// Takes a stream of any Arrow library, and validates all that it yields.
+///
+/// # Safety
+/// `raw` is valid or released, is owned by no one else, and may move to another thread.
+pub unsafe fn import_from_arrow(raw: ArrowArrayStream) -> Result<BatchStream> {
+    let stream = ForeignStream { raw, origin: None, checks_values: true };
+    stream.import()?.ok_or_else(|| Error::invalid_input("the stream has been released"))
+}
+
+/// Takes a struct array of any Arrow library as a batch, and validates it.
+///
+/// # Safety
+/// `array` has the type that `schema` describes.
+pub unsafe fn import_batch(array: FFI_ArrowArray, schema: &FFI_ArrowSchema) -> Result<RecordBatch> {
+    let schema = refusing_malformed("schema", || Ok(Arc::new(Schema::try_from(schema)?)))?;
+    // SAFETY: by this function's contract.
+    unsafe { batch_from(array, &schema, true) }
+}
+
+/// A static, because one function may otherwise have several addresses.
+static RELEASE: unsafe extern "C" fn(*mut ArrowArrayStream) = release;
+
+fn export(stream: BatchStream, describe: fn(&Error) -> String) -> ArrowArrayStream {
+    let exported = Exported { stream, poison: Poison::default(), describe, last_error: None };
     ArrowArrayStream {
         get_schema: Some(get_schema),
         get_next: Some(get_next),
         get_last_error: Some(get_last_error),
-        release: Some(release),
+        release: Some(RELEASE),
         private_data: Box::into_raw(Box::new(exported)).cast(),
     }
 }
 
 /// # Safety
-/// `raw` is from [`export_stream`] and has no other call running, and `out` is valid for a write.
+/// `raw` is from [`export`] and has no other call running, and `out` is valid for a write.
 unsafe fn produce<T>(
     raw: *mut ArrowArrayStream,
     out: *mut T,
@@ -50,6 +95,10 @@ unsafe fn produce<T>(
 ) -> c_int {
     // SAFETY: by this function's contract.
     let exported = unsafe { &mut *(*raw).private_data.cast::<Exported>() };
+    // A `BatchStream` ends after its error, which must not look like a full result.
+    if exported.last_error.is_some() {
+        return EIO;
+    }
     match exported.poison.run("a stream", || make(&mut exported.stream)) {
         Ok(made) => {
             // SAFETY: by this function's contract. `out` may be uninitialized, so it is not dropped.
@@ -57,8 +106,8 @@ unsafe fn produce<T>(
             0
         }
         Err(error) => {
-            let json = serde_json::to_vec(&error).unwrap_or_default();
-            exported.last_error = CString::new(json).ok();
+            let text = CString::new((exported.describe)(&error)).unwrap_or_default();
+            exported.last_error = Some((error, text));
             EIO
         }
     }
@@ -83,13 +132,13 @@ unsafe extern "C" fn get_next(raw: *mut ArrowArrayStream, out: *mut ArrowArray) 
 }
 
 unsafe extern "C" fn get_last_error(raw: *mut ArrowArrayStream) -> *const c_char {
-    // SAFETY: `raw` is from `export_stream` and is not released.
+    // SAFETY: `raw` is from `export` and is not released.
     let exported = unsafe { &*(*raw).private_data.cast::<Exported>() };
-    exported.last_error.as_deref().map_or(std::ptr::null(), CStr::as_ptr)
+    exported.last_error.as_ref().map_or(std::ptr::null(), |(_, text)| text.as_ptr())
 }
 
 unsafe extern "C" fn release(raw: *mut ArrowArrayStream) {
-    // SAFETY: `raw` is from `export_stream`; zeroing it marks it released, so this runs once.
+    // SAFETY: `raw` is from `export`; zeroing it marks it released, so this runs once.
     drop_guarded(unsafe {
         Box::from_raw(std::mem::take(&mut *raw).private_data.cast::<Exported>())
     });
@@ -143,22 +192,8 @@ impl ForeignStream {
         if array.is_released() {
             return Ok(None);
         }
-        refusing_malformed("batch", || {
-            let (found, declared) = (array.num_children(), schema.fields().len());
-            if found != declared {
-                return Err(Error::invalid_data(format!("it has {found} columns, not {declared}")));
-            }
-            let row_type = DataType::Struct(schema.fields().clone());
-            // SAFETY: a stream's arrays have its schema's type. This also realigns the buffers.
-            let data = unsafe { from_ffi_and_data_type(array, row_type) }?;
-            let data = if needs_rebasing(&data) { rebase(data)? } else { data };
-            if self.checks_values { data.validate_full() } else { data.validate() }?;
-            let (_, rows, .., columns) = data.into_parts();
-            let columns = columns.into_iter().map(make_array);
-            let columns = columns
-                .map(|column| if column.len() == rows { column } else { column.slice(0, rows) });
-            batch_of(schema, columns.collect(), rows).map(Some)
-        })
+        // SAFETY: a stream's arrays have its schema's type.
+        unsafe { batch_from(array, schema, self.checks_values) }.map(Some)
     }
 
     fn check(&mut self, status: c_int) -> Result<()> {
@@ -184,6 +219,31 @@ impl Drop for ForeignStream {
             unsafe { release(&mut self.raw) }
         }
     }
+}
+
+/// # Safety
+/// `array` is a struct array with the columns of `schema`.
+unsafe fn batch_from(
+    array: FFI_ArrowArray,
+    schema: &SchemaRef,
+    checks_values: bool,
+) -> Result<RecordBatch> {
+    refusing_malformed("batch", || {
+        let (found, declared) = (array.num_children(), schema.fields().len());
+        if found != declared {
+            return Err(Error::invalid_data(format!("it has {found} columns, not {declared}")));
+        }
+        let row_type = DataType::Struct(schema.fields().clone());
+        // SAFETY: by this function's contract. This also realigns the buffers.
+        let data = unsafe { from_ffi_and_data_type(array, row_type) }?;
+        let data = if needs_rebasing(&data) { rebase(data)? } else { data };
+        if checks_values { data.validate_full() } else { data.validate() }?;
+        let (_, rows, .., columns) = data.into_parts();
+        let columns = columns.into_iter().map(make_array);
+        let columns =
+            columns.map(|column| if column.len() == rows { column } else { column.slice(0, rows) });
+        batch_of(schema, columns.collect(), rows)
+    })
 }
 
 fn missing_slot(name: &str) -> Error {

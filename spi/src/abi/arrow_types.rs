@@ -33,6 +33,7 @@ pub struct ArrowArray {
     pub private_data: *mut (),
 }
 
+#[allow(missing_docs)]
 #[repr(C)]
 #[derive(Default, StableAbi)]
 pub struct ArrowArrayStream {

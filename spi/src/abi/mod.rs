@@ -6,8 +6,8 @@
 
 #![deny(clippy::undocumented_unsafe_blocks)]
 
-mod arrow;
-mod arrow_types;
+pub(crate) mod arrow;
+pub(crate) mod arrow_types;
 pub(crate) mod context;
 pub(crate) mod entry;
 pub(crate) mod guard;

@@ -1,10 +1,17 @@
-//! Locking and cancellation helpers for blocking code. They need no async runtime.
+//! Threads, locking and cancellation for blocking code. Nothing here needs an async runtime.
+
+pub mod parallel;
+mod per_query;
+mod threads;
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use mortise_spi::{Context, Result};
+
+pub use per_query::PerQuery;
+pub use threads::spawn;
 
 /// How often a wait checks for cancellation. A [`Context`] cannot wake a thread.
 pub const CANCELLATION_POLL: Duration = Duration::from_millis(20);

@@ -54,6 +54,41 @@ install_conda() {
     echo "$folder"
 }
 
+trino_version=476
+
+# install_trino: prints the folder of a Trino server whose only plugin is tpch.
+install_trino() (
+    folder=$MORTISE_CACHE/trino-server-$trino_version
+    if [[ ! -d $folder ]]; then
+        rm -rf "$folder.new"
+        mkdir -p "$folder.new"
+        cd "$folder.new" || return
+        for artifact in "trino-server-core:$trino_version:tar.gz" "trino-tpch:$trino_version:zip"; do
+            mvn --batch-mode --quiet dependency:copy -Dartifact="io.trino:$artifact" \
+                -DoutputDirectory=. >&2 || return
+        done
+        tar --extract --strip-components=1 --file trino-server-core-*.tar.gz || return
+        # Plugins that the queries do not use would only add to its memory.
+        rm -r plugin/*
+        (cd plugin && jar --extract --file ../trino-tpch-*.zip) || return
+        rm ./*.tar.gz ./*.zip
+        mv "$folder.new" "$folder"
+    fi
+    echo "$folder"
+)
+
+# java_for_trino: prints the home of a JDK of version 24 or later, and installs one if there is none.
+java_for_trino() {
+    local home
+    for home in "${JAVA_HOME:-}" /usr/lib/jvm/*; do
+        if [[ -x $home/bin/javac ]] && grep -qsE '^JAVA_VERSION="(2[4-9]|[3-9][0-9])' "$home/release"; then
+            echo "$home"
+            return
+        fi
+    done
+    echo "$(install_conda openjdk=25)/lib/jvm"
+}
+
 require_dist() {
     if [[ ! -x $MORTISE_DIST/bin/mortise ]]; then
         echo "$MORTISE_DIST has no bin/mortise: run 'cargo xtask dist --debug'" >&2

@@ -25,13 +25,24 @@ def rows_in(file: Path) -> pa.RecordBatchReader:
     return rows.cast(pa.schema(plain))
 
 
+def create_table(cursor: adbc_driver_postgresql.dbapi.Cursor, file: Path) -> None:
+    """The driver would leave the precision and scale out of a decimal's type."""
+    schema = rows_in(file).schema
+    cursor.adbc_ingest(file.stem, schema.empty_table())
+    for field in schema:
+        if pa.types.is_decimal(field.type):
+            kind = f"numeric({field.type.precision}, {field.type.scale})"
+            cursor.execute(f"ALTER TABLE {file.stem} ALTER {field.name} TYPE {kind}")
+
+
 def main(folder: Path) -> None:
     with PostgresServer() as server:
         uri = f"postgresql://admin:{quote(PASSWORD, safe='')}@{HOST}:{server.port}/postgres"
         with adbc_driver_postgresql.dbapi.connect(uri, autocommit=True) as connection:
             for file in folder.glob("*.arrow"):
                 with connection.cursor() as cursor:
-                    cursor.adbc_ingest(file.stem, rows_in(file))
+                    create_table(cursor, file)
+                    cursor.adbc_ingest(file.stem, rows_in(file), mode="append")
                 delta, plain = (folder / top / "public" / file.stem for top in ("lake", "plain"))
                 write_deltalake(delta, rows_in(file))
                 plain.mkdir(parents=True)

@@ -143,8 +143,9 @@ fn main() -> Result<ExitCode> {
             return Err(format!("the catalog {catalog} gives other rows than the driver").into());
         }
     }
-    if group_by(&host)? != psql()? {
-        return Err("Mortise and psql give different groups".into());
+    let (ours, theirs) = (group_by(&host)?, psql()?);
+    if ours != theirs {
+        return Err(format!("Mortise gives the groups\n{ours}and psql gives\n{theirs}").into());
     }
 
     let mut targets = Targets::default();

@@ -11,14 +11,13 @@ use mortise_spi::internal::{
     deliver_warnings, forward_logs,
 };
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
-use mortise_sync::lock;
+use mortise_sync::{lock, spawn};
 
 use super::bootstrap::{BOOTSTRAP, CHILD_VARIABLE, LoadRequest};
 use super::frame::{Frame, Kind};
 use super::peer::{End, Handle, Peer};
 use super::serving;
 use crate::VERSION;
-use crate::base::threads::spawn;
 use crate::platform::process::{kill_self, running_program, take_inherited};
 use crate::platform::shared_memory::Outbox;
 use crate::plugin::info::PluginInfo;

@@ -19,4 +19,4 @@ mod workers;
 
 pub use child::run_child_if_requested;
 pub(crate) use child::this_program;
-pub(crate) use parent::{ChildProcess, Limits};
+pub(crate) use parent::{ChildProcess, ChildProgram, Limits};

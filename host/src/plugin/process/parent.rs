@@ -1,6 +1,7 @@
 //! The host's side: start a child, watch it, and say how it ended.
 
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -8,18 +9,24 @@ use std::time::{Duration, Instant};
 
 use mortise_spi::internal::{Message, Method, Remote, log_enabled};
 use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
-use mortise_sync::lock;
+use mortise_sync::{lock, spawn};
 
 use super::bootstrap::{CHILD_VARIABLE, LoadRequest};
 use super::peer::{End, Peer, TICK};
 use super::{proxy, serving};
 use crate::VERSION;
-use crate::base::threads::spawn;
 use crate::finding::{Code, Finding};
 use crate::platform::process::{Socket, describe_exit, resident_bytes, spawn_child};
 use crate::platform::shared_memory::Inbox;
 use crate::plugin::info::{PluginInfo, load_failed};
 use crate::plugin::library::Snapshot;
+
+/// What a child runs.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ChildProgram {
+    pub(crate) path: PathBuf,
+    pub(crate) arguments: Vec<OsString>,
+}
 
 /// The limits beyond which a child is killed.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,7 +53,7 @@ impl ChildProcess {
     /// Starts `program`, loads the plugin in it, and gives its root object to `examine`. Until
     /// that returns, a crash or a hang is a finding about loading.
     pub(crate) fn load<T>(
-        program: &Path,
+        program: &ChildProgram,
         plugin: &PluginInfo,
         library: Option<&Snapshot>,
         limits: Limits,
@@ -55,7 +62,7 @@ impl ChildProcess {
         let subject = plugin.subject();
         let child = Self::start(program, &plugin.label.name, library, limits).map_err(|error| {
             let message =
-                format!("The child program {} cannot be started: {error}.", program.display());
+                format!("The child program {} cannot be started: {error}.", program.path.display());
             subject.error(
                 Code::LoadFailed,
                 message,
@@ -84,7 +91,7 @@ impl ChildProcess {
     }
 
     fn start(
-        program: &Path,
+        program: &ChildProgram,
         plugin: &str,
         library: Option<&Snapshot>,
         limits: Limits,
@@ -93,7 +100,7 @@ impl ChildProcess {
         let end = End::Host { plugin: plugin.to_owned(), inbox: Inbox::offer(&ours)? };
         let peer = Peer::new(ours, end)?;
         let process = spawn_child(
-            Command::new(program).env(CHILD_VARIABLE, VERSION),
+            Command::new(&program.path).args(&program.arguments).env(CHILD_VARIABLE, VERSION),
             &format!("mortise-plugin:{plugin}"),
             theirs,
             library.map(Snapshot::reopen).transpose()?,

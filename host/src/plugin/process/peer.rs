@@ -10,14 +10,13 @@ use std::time::{Duration, Instant};
 
 use mortise_spi::internal::{METRIC_SOURCE, Object, count_towards, emit_log};
 use mortise_spi::{BatchStream, Context, Error, LogLevel, Result, Session};
-use mortise_sync::lock;
+use mortise_sync::{lock, spawn};
 
 use super::bootstrap::BOOTSTRAP;
 use super::frame::{Frame, Kind, garbled};
 use super::query_results::{InUse, QueryResults};
 use super::workers::Workers;
-use crate::base::threads::spawn;
-use crate::platform::process::{Socket, request_send_buffer};
+use crate::platform::process::{Socket, SocketWriter, request_send_buffer};
 use crate::platform::shared_memory::{Inbox, Outbox, Slot};
 
 /// How often cancellation and limits are looked at.
@@ -148,7 +147,7 @@ impl Peer {
     /// A failure to write ends the channel, which the reader then reports to every caller.
     pub(super) fn send(&self, frame: &Frame) {
         let _one_at_a_time = lock(&self.writing);
-        if frame.write(&mut &self.socket).is_err() {
+        if frame.write(&mut SocketWriter(&self.socket)).is_err() {
             self.hang_up();
         }
     }

@@ -2,9 +2,7 @@ use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
 
 use mortise_spi::Result;
-use mortise_sync::lock;
-
-use crate::base::threads::spawn;
+use mortise_sync::{lock, spawn};
 
 type Job = Box<dyn FnOnce() + Send>;
 

@@ -3,7 +3,6 @@
 mod columns;
 mod headers;
 pub(crate) mod partitions;
-mod query_files;
 mod skipped;
 mod snapshot;
 mod table_files;
@@ -13,13 +12,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mortise_spi::{Context, Error, ErrorKind, Result, TableName, sqlstate};
+use mortise_sync::PerQuery;
 
 use crate::cache::FileCache;
 use crate::names::{self, Format, fold, is_hidden};
 use crate::settings::TextSettings;
 use crate::storage::{FileRef, Listing, Storage, name_of};
 use crate::write;
-use query_files::QueryFiles;
 pub(crate) use snapshot::{Content, Snapshot, TableFile};
 pub(crate) use table_files::TableFiles;
 use table_formats::Marker;
@@ -34,7 +33,9 @@ pub(crate) struct Catalog {
     overruled: FileCache<Content>,
     /// Whether a file without an extension is Parquet.
     is_parquet: FileCache<bool>,
-    pub(crate) queries: QueryFiles,
+    /// The files that a query first found in our own tables, so that a second scan in the same
+    /// query cannot see a table on the other side of a change.
+    pub(crate) queries: PerQuery<TableName, TableFiles>,
 }
 
 /// The folder of a schema. For `default` it need not exist, and the listing also has the files
@@ -60,7 +61,7 @@ impl Catalog {
             contents: FileCache::new(),
             overruled: FileCache::new(),
             is_parquet: FileCache::new(),
-            queries: QueryFiles::default(),
+            queries: PerQuery::default(),
         }
     }
 

@@ -97,7 +97,13 @@ impl Catalog {
     }
 
     fn files_for_query(&self, ctx: &Context, name: &TableName) -> Result<Option<TableFiles>> {
-        self.queries.get_or_list(ctx, name, || self.table_files(ctx, name))
+        if let Some(kept) = self.queries.get(ctx, name) {
+            return Ok(Some(kept));
+        }
+        Ok(self.table_files(ctx, name)?.map(|found| match found.manifest {
+            Some(_) => self.queries.keep(ctx, name, found),
+            None => found,
+        }))
     }
 
     /// The table in a folder that has been listed already.

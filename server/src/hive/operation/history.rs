@@ -7,8 +7,8 @@ use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{BatchStream, Context, Error, ErrorKind, Result};
 
-use crate::hive::settings::{REWIND_MEMORY, REWIND_SIZE};
 use crate::lifecycle::Query;
+use crate::properties::{HIVE_REWIND_MEMORY, HIVE_REWIND_SIZE};
 
 /// The lossless encodings, with the faster one first.
 const ENCODINGS: [&str; 2] = ["arrow", "arrow+zstd"];
@@ -67,8 +67,9 @@ impl History {
     fn spool(&mut self, batches: Vec<RecordBatch>) -> Result<()> {
         let (generation, ctx) = (self.query.generation(), self.query.handle().context());
         let (host, columns) = (&generation.host, batches[0].schema());
-        let lacking =
-            |what: &str| Error::configuration(format!("it is over {REWIND_MEMORY}, and {what}"));
+        let lacking = |what: &str| {
+            Error::configuration(format!("it is over {HIVE_REWIND_MEMORY}, and {what}"))
+        };
         let offered = host.encoding_ids();
         let encoding = ENCODINGS.into_iter().find(|id| offered.iter().any(|other| other == id));
         let encoding = encoding.ok_or_else(|| lacking("no arrow encoding is enabled"))?;
@@ -84,7 +85,7 @@ impl History {
         if self.spooled.iter().map(|segment| segment.size).sum::<u64>()
             > generation.hive.rewind_size
         {
-            return Err(Error::configuration(format!("it is over {REWIND_SIZE}")));
+            return Err(Error::configuration(format!("it is over {HIVE_REWIND_SIZE}")));
         }
         Ok(())
     }

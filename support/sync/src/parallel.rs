@@ -8,9 +8,8 @@ use std::sync::{Arc, Mutex};
 
 use mortise_spi::internal::guard;
 use mortise_spi::{Context, Result};
-use mortise_sync::{CancelOnDrop, lock, receive};
 
-use crate::base::threads::spawn;
+use crate::{CancelOnDrop, lock, receive, spawn};
 
 /// Sends the items of `start()` until they end, fail or are no longer wanted.
 fn pump<T, I: IntoIterator<Item = Result<T>>>(
@@ -48,7 +47,7 @@ fn until_error<T>(next: impl FnMut() -> Result<Option<T>>) -> impl Iterator<Item
 ///
 /// At most `threads + 1` jobs are under way, and each runs `depth` items ahead of the reader. A
 /// further thread starts only when a job has been taken, so a single job starts at most two.
-pub(crate) fn ordered<J, T, I, Jobs, Work>(
+pub fn ordered<J, T, I, Jobs, Work>(
     ctx: &Context,
     jobs: Jobs,
     threads: usize,
@@ -138,7 +137,7 @@ where
 }
 
 /// Reads `source` one item ahead on a thread of its own, so that a wait for it can time out.
-pub(crate) fn ahead<T: Send + 'static>(
+pub fn ahead<T: Send + 'static>(
     ctx: &Context,
     source: impl Iterator<Item = Result<T>> + Send + 'static,
 ) -> Result<Receiver<Result<T>>> {
@@ -147,7 +146,7 @@ pub(crate) fn ahead<T: Send + 'static>(
 }
 
 /// Reads all of `sources` at once, and yields their items as they come.
-pub(crate) fn merged<T, I>(
+pub fn merged<T, I>(
     ctx: &Context,
     sources: Vec<I>,
 ) -> Result<impl Iterator<Item = Result<T>> + Send + use<T, I>>
