@@ -4,7 +4,9 @@
 mod client;
 mod figures;
 mod process;
+mod program;
 mod server;
+mod trino;
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::PathBuf;
@@ -15,7 +17,9 @@ use mortise_host::{Host, HostBuilder};
 
 pub use figures::{Comparison, Spread, Targets, ratio, time};
 pub use process::{cpu_time, peak_megabytes};
+pub use program::{Answer, TimedProgram};
 pub use server::Server;
+pub use trino::{Trino, TrinoInstallation};
 
 /// A benchmark stops at its first error.
 pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;

@@ -54,6 +54,15 @@ install_conda() {
     echo "$folder"
 }
 
+# install_wheel PROFILE: builds the package `mortise` into $MORTISE_CACHE/wheels, and installs it.
+install_wheel() {
+    local pip=("$venv/bin/pip" --quiet --disable-pip-version-check)
+    rm -rf "$MORTISE_CACHE/wheels"
+    PATH=$venv/bin:$PATH "${pip[@]}" wheel --no-build-isolation --wheel-dir "$MORTISE_CACHE/wheels" \
+        --config-settings "build-args=--profile=$1" "$clients/../../bindings/python"
+    "${pip[@]}" install --force-reinstall "$MORTISE_CACHE"/wheels/*.whl
+}
+
 trino_version=476
 
 # install_trino: prints the folder of a Trino server whose only plugin is tpch.

@@ -34,7 +34,7 @@ def with_engine(tmp_path_factory, witness):
 
 
 def test_the_wheel_works_alone_in_a_fresh_environment(tmp_path, plugins):
-    (wheel,) = Path(os.environ["MORTISE_WHEELS"]).iterdir()
+    (wheel,) = Path(os.environ["MORTISE_CACHE"], "wheels").iterdir()
     assert "-abi3-" in wheel.name
     venv.create(tmp_path)
     python = tmp_path / "bin/python"

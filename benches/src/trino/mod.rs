@@ -1,13 +1,18 @@
-//! A real Trino server on loopback.
+//! A real Trino server on loopback, and its JDBC driver. They need Maven, and Java 24 or later in
+//! `JAVA_HOME` or on the path.
 
 use std::fs::{self, File};
 use std::net::TcpListener;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::os::unix::fs::symlink;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use mortise_benches::Result;
 use tempfile::TempDir;
+
+use crate::{Result, TimedProgram, dist};
+
+const HERE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/trino");
 
 /// Trino's recommended options, with a heap that is small, so as not to inflate its memory.
 const JVM_OPTIONS: [&str; 10] = [
@@ -27,20 +32,55 @@ const JVM_OPTIONS: [&str; 10] = [
 const CATALOG: &str =
     "connector.name=tpch\ntpch.column-naming=STANDARD\ntpch.double-type-mapping=DECIMAL\n";
 
+/// The files of the server and of the driver.
+pub struct TrinoInstallation {
+    server: PathBuf,
+    driver: PathBuf,
+}
+
+impl TrinoInstallation {
+    /// Fetches them, unless they are there.
+    pub fn get() -> Result<Self> {
+        let printed =
+            Command::new(format!("{HERE}/install")).stderr(Stdio::inherit()).output()?.stdout;
+        match String::from_utf8(printed)?.lines().collect::<Vec<_>>()[..] {
+            [server, driver] => Ok(Self { server: server.into(), driver: driver.into() }),
+            _ => Err("Trino could not be installed".into()),
+        }
+    }
+
+    /// A client that runs statements. It uses the direct protocol, as Trino spools only to an object
+    /// store, and no gzip, which would cost Trino processor time.
+    pub fn connect(&self, url: &str) -> Result<TimedProgram> {
+        let address = url.trim_start_matches("http://");
+        TimedProgram::start(
+            java()
+                .args(["-Xmx2G", "--enable-native-access=ALL-UNNAMED", "-cp"])
+                .arg(&self.driver)
+                .arg(format!("{HERE}/Client.java"))
+                .arg(format!("jdbc:trino://{address}?disableCompression=true")),
+        )
+    }
+}
+
+/// A running server, whose catalog `tpch` is Trino's own.
 pub struct Trino {
     process: Child,
+    /// Its address.
     pub url: String,
     folder: TempDir,
 }
 
 /// That of `JAVA_HOME`, or else the one on the path.
-pub fn java() -> Command {
+fn java() -> Command {
     let home = std::env::var_os("JAVA_HOME").map(PathBuf::from);
     Command::new(home.map_or("java".into(), |home| home.join("bin/java")))
 }
 
 impl Trino {
-    pub fn start(installation: &Path) -> Result<Self> {
+    /// `with_mortise` adds our plugin, with our `tpch` connector as the catalog `ours`.
+    pub fn start(installation: &TrinoInstallation, with_mortise: bool) -> Result<Self> {
+        let installation = &installation.server;
         let folder = tempfile::tempdir()?;
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
         let url = format!("http://127.0.0.1:{port}");
@@ -51,11 +91,23 @@ impl Trino {
             "http-server.log.enabled=false",
             &format!("http-server.http.port={port}"),
             &format!("discovery.uri={url}"),
-            &format!("plugin.dir={}", installation.join("plugin").display()),
+            "plugin.dir=plugin",
         ];
         fs::create_dir_all(folder.path().join("etc/catalog"))?;
         fs::write(folder.path().join("etc/catalog/tpch.properties"), CATALOG)?;
         fs::write(folder.path().join("etc/config.properties"), config.join("\n"))?;
+        fs::create_dir(folder.path().join("plugin"))?;
+        for plugin in installation.join("plugin").read_dir()? {
+            let plugin = plugin?;
+            symlink(plugin.path(), folder.path().join("plugin").join(plugin.file_name()))?;
+        }
+        if with_mortise {
+            let dist = dist().canonicalize()?;
+            symlink(dist.join("hosts/trino"), folder.path().join("plugin/mortise"))?;
+            let catalog = "connector.name=mortise\nmortise.connector=tpch\nmortise.plugin-dir=";
+            let catalog = format!("{catalog}{}", dist.join("plugins").display());
+            fs::write(folder.path().join("etc/catalog/ours.properties"), catalog)?;
+        }
         let log = File::create(folder.path().join("log"))?;
         let process = java()
             .current_dir(&folder)
@@ -85,6 +137,7 @@ impl Trino {
         }
     }
 
+    /// Its process.
     pub fn pid(&self) -> u32 {
         self.process.id()
     }

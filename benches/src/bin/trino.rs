@@ -2,18 +2,13 @@
 //!
 //! It needs Maven, and Java 24 or later in `JAVA_HOME` or on the path.
 
-mod jdbc;
-mod peer;
-
-use std::path::Path;
-use std::process::{Command, ExitCode, Stdio};
+use std::process::ExitCode;
 use std::time::Duration;
 
-use jdbc::Jdbc;
 use mortise_benches::{
-    Comparison, LINEITEM_ROWS, Result, Server, Spread, Targets, cpu_time, peak_megabytes,
+    Comparison, LINEITEM_ROWS, Result, Server, Spread, Targets, TimedProgram, Trino,
+    TrinoInstallation, cpu_time, peak_megabytes,
 };
-use peer::Trino;
 
 const SCAN: &str = "SELECT * FROM tpch.sf1.lineitem";
 const SCANS: usize = 3;
@@ -26,7 +21,7 @@ const TRIVIAL_ROUNDS: usize = 11;
 /// A server with its client.
 struct Side {
     pid: u32,
-    client: Jdbc,
+    client: TimedProgram,
     /// The server's processor time in each round.
     cpu: Vec<Duration>,
 }
@@ -59,17 +54,10 @@ fn compare(sides: &mut [Side; 2], sql: &str, rounds: usize, times: u32) -> Resul
 }
 
 fn main() -> Result<ExitCode> {
-    let here = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/bin/trino");
-    let installed = Command::new(here.join("install")).stderr(Stdio::inherit()).output()?.stdout;
-    let installed = String::from_utf8(installed)?;
-    let [installation, driver] = installed.lines().map(Path::new).collect::<Vec<_>>()[..] else {
-        return Err("Trino could not be installed".into());
-    };
-    let (server, trino) = (Server::start_without_spooling()?, Trino::start(installation)?);
-    let side = |pid, url| {
-        let client = Jdbc::connect(&here.join("Client.java"), driver, url)?;
-        Result::Ok(Side { pid, client, cpu: Vec::new() })
-    };
+    let installation = TrinoInstallation::get()?;
+    let (server, trino) = (Server::start_without_spooling()?, Trino::start(&installation, false)?);
+    let side =
+        |pid, url| Result::Ok(Side { pid, client: installation.connect(url)?, cpu: Vec::new() });
     let mut sides = [side(server.pid(), server.url())?, side(trino.pid(), &trino.url)?];
     let mut targets = Targets::default();
 
