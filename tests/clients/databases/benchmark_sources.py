@@ -1,10 +1,11 @@
 """Prepares the tables of the benchmark `databases`, and serves PostgreSQL until its input ends.
 
 Each Arrow file in the given folder becomes a table of PostgreSQL, a Delta table under `lake`, and
-the same Parquet files without their log under `plain`. It then prints PostgreSQL's URI, the path of
-its driver, and that of psql.
+the same Parquet files without their log under `plain`. The Delta table `tenfold` has the files of
+`lineitem` ten times. It then prints PostgreSQL's URI, the path of its driver, and that of psql.
 """
 
+import json
 import sys
 from pathlib import Path
 from urllib.parse import quote
@@ -35,6 +36,19 @@ def create_table(cursor: adbc_driver_postgresql.dbapi.Cursor, file: Path) -> Non
             cursor.execute(f"ALTER TABLE {file.stem} ALTER {field.name} TYPE {kind}")
 
 
+def repeat_delta_table(source: Path, target: Path, times: int) -> None:
+    first_commit = "_delta_log/00000000000000000000.json"
+    (target / first_commit).parent.mkdir(parents=True)
+    actions = [json.loads(line) for line in (source / first_commit).read_text().splitlines()]
+    repeated = [action for action in actions if "add" not in action]
+    for copy in range(times):
+        for added in (action["add"] for action in actions if "add" in action):
+            path = f"{copy}-{added['path']}"
+            (target / path).hardlink_to(source / added["path"])
+            repeated.append({"add": added | {"path": path}})
+    (target / first_commit).write_text("".join(f"{json.dumps(action)}\n" for action in repeated))
+
+
 def main(folder: Path) -> None:
     with PostgresServer() as server:
         uri = f"postgresql://admin:{quote(PASSWORD, safe='')}@{HOST}:{server.port}/postgres"
@@ -48,6 +62,7 @@ def main(folder: Path) -> None:
                 plain.mkdir(parents=True)
                 for part in delta.glob("*.parquet"):
                     (plain / part.name).hardlink_to(part)
+        repeat_delta_table(folder / "lake/public/lineitem", folder / "lake/public/tenfold", 10)
         with server.connect("postgres", "admin") as admin:
             admin.execute("VACUUM ANALYZE")
             admin.execute("CHECKPOINT")

@@ -160,12 +160,13 @@ fn main() -> Result<ExitCode> {
     );
     let delta = ratio(3 * ROUNDS, || lineitem("delta"), || lineitem("files"))?;
     targets.at_most("time to read a Delta table, over the files connector's", delta, 1.1);
-    for catalog in ["divided", "delta"] {
+    // A tenth of the Delta table is less than one row group, which only one thread would read.
+    for (catalog, large, small) in [("divided", "lineitem", "tenth"), ("delta", "tenfold", "lineitem")] {
         let peak = |table| {
             let mut own = Command::new(std::env::current_exe()?);
             Result::Ok(output_of(own.args([catalog, table]).args(places))?.parse::<f64>()?)
         };
-        let (all, tenth) = (peak("lineitem")?, peak("tenth")?);
+        let (all, tenth) = (peak(large)?, peak(small)?);
         let what = format!(
             "peak memory of {catalog} at ten times the rows, from {all:.0} MB and {tenth:.0} MB"
         );
