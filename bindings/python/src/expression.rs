@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 /// their order matters, so pyarrow's own dictionary of it will not do.
 #[pyfunction]
 pub(crate) fn expression_tokens(file: &[u8]) -> PyResult<Vec<(String, String)>> {
-    let read = || {
+    let read = || -> Option<Vec<(String, String)>> {
         let (before, end) = file.split_last_chunk::<10>()?;
         let length = arrow_ipc::reader::read_footer_length(*end).ok()?;
         let footer =

@@ -41,7 +41,7 @@ fn table_name(text: &str) -> Result<QualifiedName> {
 }
 
 /// A host, and the one session in which its statements and scans run.
-#[pyclass(frozen, skip_from_py_object, module = "mortise._native")]
+#[pyclass(frozen, module = "mortise._native")]
 #[derive(Clone)]
 pub(crate) struct Host {
     started: StartedHost,

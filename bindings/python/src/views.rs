@@ -5,7 +5,9 @@ use mortise_binding::{as_decimal128, decoded, lacking_type, retype};
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::types::IntervalMonthDayNanoType;
 use mortise_spi::arrow_array::{Array, ArrayRef, make_array};
+use mortise_spi::arrow_buffer::ArrowNativeType;
 use mortise_spi::arrow_schema::TimeUnit::{Microsecond, Millisecond, Nanosecond, Second};
+use mortise_spi::arrow_schema::UnionMode::Dense;
 use mortise_spi::arrow_schema::{DataType, Field, IntervalUnit};
 use mortise_spi::{Error, Result};
 use serde::Deserialize;
@@ -16,6 +18,8 @@ pub(crate) enum View {
     /// The table's own types.
     Arrow,
     Dataset,
+    /// A dataset without the types that DuckDB lacks, one of which would make it refuse the table.
+    PortableDataset,
     Polars,
 }
 
@@ -25,9 +29,14 @@ impl View {
         let retyped = match self {
             Self::Arrow => Some(field.clone()),
             Self::Dataset => retype(field, &|it| Some(for_dataset(it))),
+            Self::PortableDataset => retype(field, &for_duckdb),
             Self::Polars => retype(field, &for_polars),
         };
-        retyped.ok_or_else(|| lacking_type(field, "Polars"))
+        retyped.ok_or_else(|| match self {
+            Self::Polars => lacking_type(field, "Polars"),
+            _ => lacking_type(field, "DuckDB")
+                .context("a dataset has this column only if to_dataset(columns) names it"),
+        })
     }
 }
 
@@ -55,6 +64,11 @@ fn for_dataset(data_type: &DataType) -> DataType {
     }
 }
 
+fn for_duckdb(data_type: &DataType) -> Option<DataType> {
+    use DataType::{Decimal256, Union};
+    Some(for_dataset(data_type)).filter(|it| !matches!(it, Decimal256(..) | Union(_, Dense)))
+}
+
 /// Polars' own conversions of units can wrap, so it gets the units that it stores.
 fn for_polars(data_type: &DataType) -> Option<DataType> {
     use DataType::*;
@@ -69,9 +83,12 @@ fn for_polars(data_type: &DataType) -> Option<DataType> {
     })
 }
 
-/// Fails if DuckDB's import of Arrow would cut digits off a value, which it does in silence.
+/// Fails if DuckDB's import of Arrow would change a value, which it does in silence.
 pub(crate) fn check_for_duckdb(values: &ArrayRef) -> Result<()> {
     use DataType::*;
+    if reads_as_infinite(values) {
+        return Err(Error::invalid_data("a date or timestamp is too far from today"));
+    }
     let in_microseconds = match values.data_type() {
         Timestamp(Nanosecond, zone @ Some(_)) => Timestamp(Microsecond, zone.clone()),
         Duration(Nanosecond) => Duration(Microsecond),
@@ -94,4 +111,18 @@ pub(crate) fn check_for_duckdb(values: &ArrayRef) -> Result<()> {
         _ => return Ok(()),
     };
     mortise_binding::convert(values, &in_microseconds).map(drop)
+}
+
+/// DuckDB keeps the greatest number, and its negative, for infinity.
+fn reads_as_infinite(values: &ArrayRef) -> bool {
+    fn has<T: ArrowNativeType>(values: &ArrayRef, is_infinite: fn(T) -> bool) -> bool {
+        let data = values.to_data();
+        let mut numbers = data.buffer::<T>(0)[..data.len()].iter().enumerate();
+        numbers.any(|(row, number)| is_infinite(*number) && data.is_valid(row))
+    }
+    match values.data_type() {
+        DataType::Date32 => has(values, |days: i32| days.saturating_abs() == i32::MAX),
+        DataType::Timestamp(..) => has(values, |ticks: i64| ticks.saturating_abs() == i64::MAX),
+        _ => false,
+    }
 }

@@ -97,11 +97,14 @@ def as_expression(tree, column, among):
     return OPERATORS[symbol](column(name), value)
 
 
-def check_pushdown(witness, passing, count=200, at_least=0.5):
+def check_pushdown(witness, passing, count=200, at_least=0.5, refusal=()):
     """`passing(source, tree)` gives the ids that pass, from a catalog or from the engine's `own` copy."""
     narrowed = 0
     for tree in conditions(count):
-        expected = sorted(passing("own", tree))
+        try:
+            expected = sorted(passing("own", tree))
+        except refusal:
+            continue
         assert sorted(passing("unpushed", tree)) == expected, as_sql(tree)
         found, reads = witness.reads_during(lambda tree=tree: passing("pushed", tree))
         assert sorted(found) == expected, (as_sql(tree), reads[:1])

@@ -1,7 +1,7 @@
 import subprocess
 
 import pytest
-from installation import ROOT, plugin_folder
+from installation import ROOT, plugin_folder, vouch_for
 from tables import Witness
 
 
@@ -24,6 +24,11 @@ def plugins(tmp_path_factory):
     command = ["cc", "-shared", "-fPIC", "-I", include, "-o", folder / "libc_example.so", source]
     subprocess.run(command, check=True)
     return folder
+
+
+@pytest.fixture(scope="session")
+def trust_settings(plugins, tmp_path_factory):
+    return vouch_for(plugins, tmp_path_factory.mktemp("trust"))
 
 
 @pytest.fixture(scope="session")

@@ -36,11 +36,17 @@ def write_etc(folder, catalogs, config=None):
     return folder
 
 
-def lock_file(file, plugins):
-    """A lock file that vouches for the libraries in `plugins`."""
-    command = [DIST / "bin/mortise", "--no-builtins", "--plugin-dir", plugins, "lock"]
-    file.write_bytes(subprocess.run(command, check=True, capture_output=True).stdout)
-    return str(file)
+def vouch_for(plugins, folder):
+    """Returns the two properties that each allow the libraries in `plugins`, and no others."""
+    lock, public, secret = (folder / name for name in ("lock", "public", "secret"))
+    for command in [
+        [DIST / "bin/mortise", "--no-builtins", "--plugin-dir", plugins, "lock", "--output", lock],
+        ["minisign", "-G", "-W", "-p", public, "-s", secret],
+        ["minisign", "-S", "-s", secret, "-m", *plugins.glob("*.so")],
+    ]:
+        subprocess.run(command, check=True, capture_output=True)
+    key = public.read_text().splitlines()[1]
+    return [{"plugin.lock-file": str(lock)}, {"plugin.trusted-keys": key}]
 
 
 class HeapFigures(ctypes.Structure):

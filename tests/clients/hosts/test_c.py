@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 from conditions import OPERATORS
 from installation import (
-    CAPITALS, CRASHES, DIST, NO_LEAK, ROOT, TROUBLES, bytes_kept_by, lock_file, plugin_folder,
+    CAPITALS, CRASHES, DIST, NO_LEAK, ROOT, TROUBLES, bytes_kept_by, plugin_folder,
 )
 from library import LIBRARY, Failed, Host, Query, ask, call, create, open_stream, reader, with_batch
 from mortise_server import eventually
@@ -103,14 +103,14 @@ def test_list_validate_and_start_give_the_findings_of_the_command(mismatched):
     assert refusal.value.fields["findings"] == findings
 
 
-def test_a_library_is_probed_in_a_child_and_checked_against_a_lock_file(crashing, plugins, tmp_path):
+def test_a_library_is_probed_in_a_child_and_must_be_trusted(crashing, plugins, trust_settings):
     with pytest.raises(Failed, match="load-crashed"):
         Host(crashing, {})
-    options = {"plugin_dirs": [str(plugins)]}
-    options["properties"] = {"plugin.lock-file": lock_file(tmp_path / "lock", plugins)}
-    assert ask("host_validate", options)["accepted"]
-    with pytest.raises(Failed, match="not-trusted"):
-        create("host_start", options | {"plugin_dirs": [str(crashing)]})
+    for properties in trust_settings:
+        options = {"plugin_dirs": [str(plugins)], "properties": properties}
+        assert ask("host_validate", options)["accepted"]
+        with pytest.raises(Failed, match="not-trusted"):
+            create("host_start", options | {"plugin_dirs": [str(crashing)]})
 
 
 def test_catalogs_and_tables(host, query):

@@ -10,7 +10,7 @@ import mortise
 import pytest
 from conditions import as_sql, check_pushdown
 from installation import (
-    CAPITALS, CRASHES, DIST, NO_LEAK, TROUBLES, bytes_kept_by, lock_file, plugin_folder, write_etc,
+    CAPITALS, CRASHES, DIST, NO_LEAK, TROUBLES, bytes_kept_by, plugin_folder, write_etc,
 )
 from mortise_server import eventually
 from tables import EXPECTED, MIXED
@@ -32,8 +32,9 @@ def open_plugins(connection, plugins, etc=None):
 
 
 @pytest.fixture(scope="module")
-def duck(plugins, catalogs, tmp_path_factory):
-    etc = write_etc(tmp_path_factory.mktemp("etc"), catalogs, {"plugin.isolated": "trouble"})
+def duck(plugins, catalogs, trust_settings, tmp_path_factory):
+    config = trust_settings[1] | {"plugin.isolated": "trouble"}
+    etc = write_etc(tmp_path_factory.mktemp("etc"), catalogs, config)
     with connect() as connection:
         assert ("c", "c_example") in open_plugins(connection, plugins, etc)
         yield connection
@@ -61,7 +62,7 @@ def test_a_type_is_equal_or_fails_by_name(duck, name):
     elif name == "uuid":
         assert [it and it.bytes for (it,) in rows(duck, sql)] == expected
     else:
-        assert plain(duck.execute(sql).to_arrow_table()[0]) == expected
+        assert plain(duck.sql(sql).to_arrow_table()[0]) == expected
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,7 @@ def test_a_limit_or_an_interrupt_frees_the_splits(duck, witness):
     eventually(witness.is_idle, "the splits are closed")
 
 
-def test_refusals_say_what_to_do(plugins, mismatched, crashing, tmp_path):
+def test_refusals_say_what_to_do(plugins, mismatched, crashing, trust_settings, tmp_path):
     with connect() as duck:
         with pytest.raises(duckdb.Error, match="first run CALL mortise_open"):
             rows(duck, "FROM mortise_tables()")
@@ -158,9 +159,9 @@ def test_refusals_say_what_to_do(plugins, mismatched, crashing, tmp_path):
             open_plugins(duck, mismatched)
         with pytest.raises(duckdb.Error, match="load-crashed"):
             open_plugins(duck, crashing)
-        locked = write_etc(tmp_path / "etc", {}, {"plugin.lock-file": lock_file(tmp_path / "lock", plugins)})
-        with pytest.raises(duckdb.Error, match="not-trusted"):
-            open_plugins(duck, crashing, locked)
+        for properties in trust_settings:
+            with pytest.raises(duckdb.Error, match="not-trusted"):
+                open_plugins(duck, crashing, write_etc(tmp_path / "etc", {}, properties))
         open_plugins(duck, plugin_folder(tmp_path / "few", ["mortise_plugin_tpch"]))
         with pytest.raises(duckdb.Error, match="only the first mortise_open"):
             open_plugins(duck, plugins)

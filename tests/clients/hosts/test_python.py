@@ -15,7 +15,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from installation import CAPITALS, CRASHES, NO_LEAK, TROUBLES, bytes_kept_by, lock_file, plugin_folder
+from installation import CAPITALS, CRASHES, NO_LEAK, TROUBLES, bytes_kept_by, plugin_folder
 from mortise_server import eventually
 from tables import EVERY_TYPE, EXPECTED
 from values import plain
@@ -86,7 +86,7 @@ def test_errors_have_fields(host):
         host.sql("SELECT 1")
 
 
-def test_findings_are_exceptions(mismatched, crashing, plugins, tmp_path):
+def test_findings_are_exceptions(mismatched, crashing, plugins, trust_settings):
     report = mortise.validate(plugin_dirs=[mismatched])
     assert not report
     with pytest.raises(mortise.Finding, match="help: Upgrade the metadata half") as refusal:
@@ -95,9 +95,9 @@ def test_findings_are_exceptions(mismatched, crashing, plugins, tmp_path):
         assert (finding.code, finding.severity) == ("no-common-version", "error")
         assert finding.help.startswith("Upgrade the metadata half")
     assert mortise.validate(crashing).findings[0].code == "load-crashed"
-    locked = {"plugin.lock-file": lock_file(tmp_path / "lock", plugins)}
-    assert mortise.validate(plugins, properties=locked)
-    assert mortise.validate(crashing, properties=locked).findings[0].code == "not-trusted"
+    for properties in trust_settings:
+        assert mortise.validate(plugins, properties=properties)
+        assert mortise.validate(crashing, properties=properties).findings[0].code == "not-trusted"
 
 
 def test_the_configuration_of_a_server_is_accepted(tmp_path):
@@ -156,7 +156,7 @@ def test_any_arrow_stream_can_be_written(tmp_path):
 
 def test_every_type_can_be_written(host):
     host.write("memory.default.types", EVERY_TYPE.slice(1))
-    host.write("memory.default.types", host.table("pushed.default.every_type").to_dataset().to_table().drop_columns("nothing"), "append")
+    host.write("memory.default.types", host.table("pushed.default.every_type").to_dataset(EVERY_TYPE.schema.names).to_table().drop_columns("nothing"), "append")
     table = pa.table(host.table("memory.default.types"))
     for name in table.column_names[1:]:
         assert plain(table[name]) == EXPECTED[name][1] * 2, name

@@ -5,6 +5,7 @@ import json
 import signal
 import subprocess
 import sys
+import uuid
 
 import datafusion
 import duckdb
@@ -26,7 +27,7 @@ OWN = MIXED.set_column(5, "s", MIXED["s"].cast(pa.string()))
 def in_duckdb(table, sql, columns=None):
     with duckdb.connect() as connection:
         connection.register("t", table.to_dataset(columns))
-        return connection.execute(sql).to_arrow_table()
+        return connection.sql(sql).to_arrow_table()
 
 
 def in_datafusion(table, sql, columns=None):
@@ -67,10 +68,13 @@ def test_a_type_is_equal_or_fails_by_name(host, engine, name):
     table, expected = EXPECTED[name]
 
     def read():
-        found = ENGINES[engine](host.table(f"pushed.default.{table}"), f'SELECT "{name}" FROM t')
+        named = [name] if engine == "datafusion" and name in LACKING["duckdb"] else None
+        found = ENGINES[engine](host.table(f"pushed.default.{table}"), f'SELECT "{name}" FROM t', named)
         if name in ("year_month", "day_time") and "interval" in str(found.schema.types[0]):
             sql = f"SELECT {name} + INTERVAL '0 days' FROM t"
             found = ENGINES[engine](host.table(f"pushed.default.{table}"), sql)
+        if (engine, name) == ("duckdb", "uuid"):
+            return [it and uuid.UUID(it).bytes for it in plain(found[0])]
         return plain(found[0])
 
     if name in LACKING[engine]:
@@ -82,7 +86,7 @@ def test_a_type_is_equal_or_fails_by_name(host, engine, name):
 
 @pytest.mark.parametrize(
     ("engine", "name"),
-    [("duckdb", it) for it in ("instant_ns", "duration_ns", "month_day_nano", "nested_ns", "last_date")]
+    [("duckdb", it) for it in ("instant_ns", "duration_ns", "month_day_nano", "nested_ns", "last_date", "last_timestamp")]
     + [("polars", "last_timestamp")],
 )
 def test_a_value_that_the_engine_would_change_fails_by_name(host, engine, name):
@@ -136,7 +140,8 @@ def test_pushdown_from_pyarrow(host, witness):
         found = OWN.filter(test) if source == "own" else datasets[source].to_table(["id"], test)
         return found["id"].to_pylist()
 
-    check_pushdown(witness, passing)
+    # pyarrow refuses to compare a large integer with a float.
+    check_pushdown(witness, passing, refusal=pa.ArrowInvalid)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

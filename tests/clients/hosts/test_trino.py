@@ -1,5 +1,6 @@
 """The Trino plugin, in a coordinator and a worker of Trino's own."""
 
+import datetime
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -7,8 +8,8 @@ from decimal import Decimal
 
 import duckdb
 import pytest
-from conditions import as_sql, check_pushdown
-from installation import CAPITALS, CRASHES, ROOT, TROUBLES, lock_file, plugin_folder
+from conditions import EPOCH, as_sql, check_pushdown
+from installation import CAPITALS, CRASHES, ROOT, TROUBLES, plugin_folder, vouch_for
 from mortise_server import eventually
 from tables import EXPECTED
 from trino.exceptions import TrinoQueryError
@@ -27,11 +28,12 @@ def location(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def nodes(tmp_path_factory, plugins, catalogs, location, witness):
+def nodes(tmp_path_factory, plugins, catalogs, location, trust_settings):
     folder = tmp_path_factory.mktemp("trino")
     shared = {name: through_mortise(plugins, properties) for name, properties in catalogs.items()}
     shared["trouble"]["mortise.plugin.isolated"] = "trouble"
-    shared["c"]["mortise.plugin.lock-file"] = lock_file(folder / "lock", plugins)
+    for catalog, properties in zip(("c", "numbers"), trust_settings, strict=True):
+        shared[catalog] |= {f"mortise.{name}": value for name, value in properties.items()}
     files = {"connector.name": "files", "files.location": location}
     shared["files"] = through_mortise(plugin_folder(folder / "files", ["mortise_plugin_files"]), files)
     shared["own"] = OWN_TPCH
@@ -114,9 +116,10 @@ def literal(value, name):
             return f"date_add('day', {nanoseconds // DAY}, DATE '1970-01-01')"
         case Time(kind, nanoseconds):
             seconds, fraction = divmod(nanoseconds, 10**9)
-            start = {"time": "TIME '{}'", "timestamp": "TIMESTAMP '1970-01-01 {}'"}
-            start = start.get(kind, "TIMESTAMP '1970-01-01 {} UTC'").format(f"00:00:00.{fraction:09}")
-            return f"date_add('second', {seconds}, {start})"
+            moment = EPOCH + datetime.timedelta(seconds=seconds)
+            if kind == "time":
+                return f"TIME '{moment.time()}.{fraction:09}'"
+            return f"TIMESTAMP '{moment}.{fraction:09}{' UTC' * (kind == 'instant')}'"
         case bool():
             return str(value)
         case Decimal():
@@ -141,7 +144,9 @@ def check_column(trino, table, name):
         found = trino.rows(f'SELECT CAST("{name}" AS double) FROM {table} ORDER BY id')
         assert [None if it is None else Float(repr(it)) for (it,) in found] == expected
         return
-    cases = [f'WHEN {row} THEN "{name}" IS NOT DISTINCT FROM {literal(it, name)}' for row, it in enumerate(expected)]
+    # Trino fails on IS NOT DISTINCT FROM with some constants, such as an array that holds NULL.
+    equal = 'WHEN {} THEN cardinality(array_distinct(ARRAY["{}", {}])) = 1'
+    cases = [equal.format(row, name, literal(it, name)) for row, it in enumerate(expected)]
     sql = f"SELECT CASE id {' '.join(cases)} END FROM {table} ORDER BY id"
     assert trino.rows(sql) == [[True]] * len(expected), sql
 
@@ -264,9 +269,14 @@ def test_a_thousand_queries_leave_no_query_or_split_open(trino, witness):
     eventually(witness.is_idle, "every query has ended")
 
 
-def test_a_refused_plugin_stops_the_catalog_with_the_finding(tmp_path, mismatched):
-    catalogs = {"ledger": through_mortise(mismatched, {"connector.name": "ledger"})}
-    with Node(tmp_path, catalogs) as node:
+def test_a_refused_plugin_stops_the_catalog_with_the_finding(tmp_path, crashing):
+    folder = plugin_folder(tmp_path / "libraries", ["ledger_metadata", "ledger_data_next"])
+    (folder / "libcrash.so").symlink_to(crashing / "libcrash.so")
+    key = vouch_for(folder, tmp_path)[1]["plugin.trusted-keys"]
+    plugin_folder(folder, ["fixture_readme"])
+    properties = {"connector.name": "ledger", "mortise.plugin.trusted-keys": key}
+    with Node(tmp_path, {"ledger": through_mortise(folder, properties)}) as node:
         assert not node.has_started()
-    assert "error[no-common-version]" in node.log.read_text()
+    for code in ("no-common-version", "load-crashed", "not-trusted"):
+        assert f"error[{code}]" in node.log.read_text()
     assert "help: Upgrade the metadata half" in node.log.read_text()

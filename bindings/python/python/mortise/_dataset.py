@@ -37,7 +37,7 @@ class Scanner:
 
     @property
     def projected_schema(self) -> pa.Schema:
-        empty = ds.dataset(self.dataset_schema.empty_table())
+        empty = ds.dataset(pa.Table.from_batches([], self.dataset_schema))
         return empty.scanner(columns=self.columns).projected_schema
 
     def to_reader(self, limit: int | None = None) -> pa.RecordBatchReader:

@@ -46,8 +46,11 @@ class Table:
     def to_dataset(self, columns: Sequence[str] | None = None) -> pyarrow.dataset.Dataset:
         """A dataset for DuckDB, DataFusion and pyarrow, whose columns and filters reach the connector.
 
-        With `columns` it has only those, which helps if an engine lacks the type of another.
+        With `columns` it has only those. A column of a type that DuckDB lacks is read only if it is
+        named there.
         """
         from ._dataset import Dataset
 
+        if columns is None:
+            return Dataset(self._table.in_view("portable-dataset"), None)
         return Dataset(self._table.in_view("dataset"), columns)

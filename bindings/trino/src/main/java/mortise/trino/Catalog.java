@@ -46,7 +46,7 @@ final class Catalog implements AutoCloseable {
                 "query_id", session.getQueryId(),
                 "user", session.getUser(),
                 "time_zone", session.getTimeZoneKey().getId(),
-                "properties", sessionProperties.toText(property -> session.getProperty(property, Object.class)),
+                "properties", sessionProperties.toText(property -> session.getProperty(property.getName(), property.getJavaType())),
                 "credentials", session.getIdentity().getExtraCredentials()));
     }
 

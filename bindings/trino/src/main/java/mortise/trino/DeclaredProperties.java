@@ -47,11 +47,15 @@ final class DeclaredProperties {
         return List.copyOf(properties.values());
     }
 
-    /** The values that {@code valueOf} has under Trino's names, as text under the library's. */
-    Map<String, String> toText(Function<String, Object> valueOf) {
+    Map<String, String> toText(Map<String, Object> values) {
+        return toText(property -> values.get(property.getName()));
+    }
+
+    /** The values that {@code valueOf} gives, as text under the library's names. */
+    Map<String, String> toText(Function<PropertyMetadata<?>, Object> valueOf) {
         Map<String, String> texts = new TreeMap<>();
         properties.forEach((name, property) ->
-                Optional.ofNullable(valueOf.apply(property.getName())).ifPresent(it -> texts.put(name, it.toString())));
+                Optional.ofNullable(valueOf.apply(property)).ifPresent(it -> texts.put(name, it.toString())));
         return texts;
     }
 }

@@ -174,7 +174,7 @@ final class MortiseMetadata implements ConnectorMetadata {
 
     @Override
     public void createSchema(ConnectorSession session, String schema, Map<String, Object> properties, TrinoPrincipal owner) {
-        Map<String, String> texts = catalog.properties("schema").toText(properties::get);
+        Map<String, String> texts = catalog.properties("schema").toText(properties);
         queries.change(session, Map.of("action", "create-schema", "schema", schema, "properties", texts));
     }
 

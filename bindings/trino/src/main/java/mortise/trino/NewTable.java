@@ -21,11 +21,11 @@ record NewTable(ConnectorTableMetadata table, Catalog catalog) {
     Map<String, Object> definition() {
         Map<String, Object> columnProperties = new HashMap<>();
         for (ColumnMetadata column : table.getColumns()) {
-            columnProperties.put(column.getName(), catalog.properties("column").toText(column.getProperties()::get));
+            columnProperties.put(column.getName(), catalog.properties("column").toText(column.getProperties()));
         }
         Map<String, Object> definition = new HashMap<>(Map.of(
                 "columns", ArrowField.ofColumns(columns().stream().map(NewTable::field).toList()),
-                "properties", catalog.properties("table").toText(table.getProperties()::get),
+                "properties", catalog.properties("table").toText(table.getProperties()),
                 "column_properties", columnProperties));
         table.getComment().ifPresent(comment -> definition.put("comment", comment));
         return definition;
