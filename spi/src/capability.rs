@@ -276,6 +276,7 @@ impl Interface {
             ComponentKind::SpoolingManager => Some(Self::Spooling),
             ComponentKind::ExecutionPlugin => Some(Self::Engine),
             ComponentKind::FunctionNamespace => Some(Self::Functions),
+            ComponentKind::AccessControl => Some(Self::Access),
             ComponentKind::Unknown => None,
         };
         let optional = CapabilityRule::ALL.iter().flat_map(move |rule| {

@@ -77,9 +77,11 @@ pub enum ComponentKind {
     ExecutionPlugin,
     /// A [`FunctionNamespace`](crate::FunctionNamespace).
     FunctionNamespace,
+    /// An [`AccessControl`](crate::AccessControl).
+    AccessControl = 7,
     /// A kind from a later release, which this one leaves unused.
     #[serde(other)]
-    Unknown,
+    Unknown = 6,
 }
 
 impl ComponentKind {
@@ -93,6 +95,7 @@ impl ComponentKind {
             Self::SpoolingManager => "spooling-manager",
             Self::ExecutionPlugin => "execution-plugin",
             Self::FunctionNamespace => "function-namespace",
+            Self::AccessControl => "access-control",
             Self::Unknown => "unknown",
         }
     }

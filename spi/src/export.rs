@@ -1,7 +1,7 @@
 use crate::bridge::{Object, Served, unopened};
 use crate::{
-    Component, ComponentKind, Connector, DataConnector, ExecutionPlugin, FunctionNamespace,
-    MetadataConnector, PayloadSchema, QueryDataEncoderFactory, SpoolingManager,
+    AccessControl, Component, ComponentKind, Connector, DataConnector, ExecutionPlugin,
+    FunctionNamespace, MetadataConnector, PayloadSchema, QueryDataEncoderFactory, SpoolingManager,
 };
 
 /// Makes this crate a plugin, whether it is built as a `cdylib` or linked into a host.
@@ -195,5 +195,10 @@ impl Export {
     /// Exports a namespace of functions and named types.
     pub const fn functions<C: Component + FunctionNamespace>(namespace: &'static str) -> Self {
         export_of!(C, namespace, FunctionNamespace, Functions, &[])
+    }
+
+    /// Exports an access control, which is chosen with `access-control.name`.
+    pub const fn access_control<C: Component + AccessControl>(name: &'static str) -> Self {
+        export_of!(C, name, AccessControl, Access, &[])
     }
 }

@@ -8,6 +8,7 @@
 //! | Storage for result segments | [`SpoolingManager`] |
 //! | A query engine | [`ExecutionPlugin`] |
 //! | Functions and named types | [`FunctionNamespace`] |
+//! | Rules for who may do what | [`AccessControl`] |
 //!
 //! All but [`Connector`] also implement [`Component`], which declares and configures them.
 //!
@@ -56,6 +57,7 @@
 #[allow(unsafe_code, missing_debug_implementations, unnameable_types)]
 #[allow(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 mod abi;
+mod access;
 #[allow(missing_debug_implementations, unnameable_types)]
 #[allow(clippy::exhaustive_enums, clippy::exhaustive_structs, clippy::return_self_not_must_use)]
 mod bridge;
@@ -87,6 +89,7 @@ pub mod types;
 
 pub use {arrow_array, arrow_buffer, arrow_data, arrow_schema, bytes, semver, tracing};
 
+pub use access::{Access, AccessControl, Operation};
 pub use capability::Capability;
 pub use component::{Component, ComponentKind, Config};
 pub use connector::{

@@ -152,12 +152,16 @@ pub struct DirectLocation {
     /// The headers to send.
     #[serde(default)]
     pub headers: BTreeMap<String, String>,
+    /// Whether the URL may stop working within minutes, as when a temporary credential has signed
+    /// it. A server then asks for a new one at the moment of the download.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub short_lived: bool,
 }
 
 impl DirectLocation {
     /// A location that needs no header.
     pub fn new(uri: impl Into<String>) -> Self {
-        Self { uri: uri.into(), headers: BTreeMap::new() }
+        Self { uri: uri.into(), headers: BTreeMap::new(), short_lived: false }
     }
 }
 

@@ -177,6 +177,9 @@ impl Setup {
         builder = match part.kind {
             MetadataConnector => builder.catalog(CATALOG, chosen_by("connector.name")),
             SpoolingManager => builder.spooling_manager(chosen_by("spooling-manager.name")),
+            ComponentKind::AccessControl => {
+                builder.access_control(chosen_by("access-control.name"))
+            }
             // The checks' tables live in this process, so a cluster needs no worker for them.
             ExecutionPlugin if part.components[0].descriptor.declares(Capability::CLUSTER) => {
                 builder.property("engine.name", &part.name).property("node.role", "coordinator")

@@ -611,7 +611,7 @@ typedef struct MortiseDirectLocationV1 {
    * Says where a client can download a segment.
    *
    * Request: json: SegmentHandle.
-   * Reply: json {uri, headers}, or nothing.
+   * Reply: json {uri, headers, short_lived?}, or nothing.
    */
   MortiseMethod locate;
 } MortiseDirectLocationV1;
@@ -1017,6 +1017,24 @@ typedef struct MortiseAggregatesV1 {
    */
   MortiseMethod finish;
 } MortiseAggregatesV1;
+
+/**
+ * `mortise.access`, version 1. An access control.
+ */
+typedef struct MortiseAccessV1 {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Says whether the session's user may do each thing. It must deny an operation that it does
+   * not know. If it fails, all are denied.
+   *
+   * Request: json: array of {operation, catalog, schema?, name?}.
+   * Reply: json: array of booleans, in the same order.
+   */
+  MortiseMethod decide;
+} MortiseAccessV1;
 
 /**
  * The one function that a library exports, under the name in its label. It puts an object that

@@ -238,6 +238,9 @@ unsafe fn batch_from(
         let data = unsafe { from_ffi_and_data_type(array, row_type) }?;
         let data = if needs_rebasing(&data) { rebase(data)? } else { data };
         if checks_values { data.validate_full() } else { data.validate() }?;
+        if data.null_count() > 0 {
+            return Err(Error::invalid_data("a whole row is NULL, which only a value can be"));
+        }
         let (_, rows, .., columns) = data.into_parts();
         let columns = columns.into_iter().map(make_array);
         let columns =

@@ -169,6 +169,7 @@ interfaces! {
         MergeStates: merge,
         FinishStates: finish
     }
+    Access("mortise.access", 1, MortiseAccessV1) { Decide: decide }
 }
 
 impl Interface {

@@ -272,7 +272,7 @@ pub struct MortiseDirectLocationV1 {
     /// Says where a client can download a segment.
     ///
     /// Request: json: SegmentHandle.
-    /// Reply: json {uri, headers}, or nothing.
+    /// Reply: json {uri, headers, short_lived?}, or nothing.
     pub locate: MortiseMethod,
 }
 
@@ -580,4 +580,18 @@ pub struct MortiseAggregatesV1 {
     /// Request: bytes: the function's name; stream: one batch of one column of states.
     /// Reply: stream: one batch of one column.
     pub finish: MortiseMethod,
+}
+
+/// `mortise.access`, version 1. An access control.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct MortiseAccessV1 {
+    /// The size of this struct.
+    pub size: usize,
+    /// Says whether the session's user may do each thing. It must deny an operation that it does
+    /// not know. If it fails, all are denied.
+    ///
+    /// Request: json: array of {operation, catalog, schema?, name?}.
+    /// Reply: json: array of booleans, in the same order.
+    pub decide: MortiseMethod,
 }

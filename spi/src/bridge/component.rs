@@ -6,12 +6,14 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{Endpoint, Interface, Message, Method, Object, Remote};
-use super::{cluster, data, encoder, execution, function, metadata, not_offered, serve, spooling};
+use super::{
+    access, cluster, data, encoder, execution, function, metadata, not_offered, serve, spooling,
+};
 use crate::connector::Halves;
 use crate::{
-    Capability, ComponentKind, Config, Connector, Context, DataConnector, Descriptor, Error,
-    ErrorKind, ExecutionPlugin, FunctionKind, FunctionNamespace, MetadataConnector, Plugin,
-    QueryDataEncoderFactory, Result, SpoolingManager,
+    AccessControl, Capability, ComponentKind, Config, Connector, Context, DataConnector,
+    Descriptor, Error, ErrorKind, ExecutionPlugin, FunctionKind, FunctionNamespace,
+    MetadataConnector, Plugin, QueryDataEncoderFactory, Result, SpoolingManager,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -41,6 +43,7 @@ pub(crate) enum Served {
     Spooling(Box<dyn SpoolingManager>),
     Engine(Box<dyn ExecutionPlugin>),
     Functions(Box<dyn FunctionNamespace>),
+    Access(Box<dyn AccessControl>),
 }
 
 impl Served {
@@ -68,6 +71,7 @@ impl Served {
             Self::Functions(namespace) => {
                 function::dispatch(namespace.as_ref(), method, ctx, request)
             }
+            Self::Access(control) => access::dispatch(control.as_ref(), method, ctx, request),
         }
     }
 }

@@ -5,6 +5,7 @@
 //! [`Endpoint`], and the trait implemented for [`Remote`]. So any transport for an `Endpoint`,
 //! whether the C ABI or a socket, works for every trait.
 
+mod access;
 mod cluster;
 mod component;
 mod data;

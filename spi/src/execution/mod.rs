@@ -197,8 +197,8 @@ with_method_list!(
             Ok(Progress::default())
         }
 
-        /// Has the workers that hold the result's rows spool them, by passing the rows and `order`
-        /// to [`Environment::export`] on each. Returns the replies, chunk for chunk, in the order
+        /// Has the workers that hold the result's rows spool or write them, by passing the rows and
+        /// `order` to [`Environment::export`] on each, and no row twice. Returns the replies, chunk for chunk, in the order
         /// of the rows. `order` holds the host's instructions, which the engine does not interpret.
         ///
         /// The host may call this once, before it takes a batch from any partition. Return `None`

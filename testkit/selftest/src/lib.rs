@@ -1,6 +1,7 @@
 //! A plugin with one component of each kind. Each is sound until the property `defect` names a
 //! way for it to break.
 
+mod access;
 mod connector;
 mod encoder;
 mod engine;
@@ -23,6 +24,7 @@ export_plugin! {
         Export::spooling_manager::<spooling::Folder>("folder"),
         Export::engine::<engine::Engine>("engine"),
         Export::functions::<functions::Functions>("functions"),
+        Export::access_control::<access::Guard>("guard"),
     ],
 }
 

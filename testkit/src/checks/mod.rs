@@ -1,3 +1,4 @@
+mod access;
 mod connector;
 mod encoder;
 mod engine;
@@ -11,12 +12,13 @@ use mortise_spi::ComponentKind;
 use crate::harness::Harness;
 use crate::outcome::Verdict;
 
-const BY_KIND: [(ComponentKind, &[Check]); 5] = [
+const BY_KIND: [(ComponentKind, &[Check]); 6] = [
     (ComponentKind::MetadataConnector, connector::CHECKS),
     (ComponentKind::QueryDataEncoder, encoder::CHECKS),
     (ComponentKind::SpoolingManager, spooling::CHECKS),
     (ComponentKind::ExecutionPlugin, engine::CHECKS),
     (ComponentKind::FunctionNamespace, functions::CHECKS),
+    (ComponentKind::AccessControl, access::CHECKS),
 ];
 
 /// A test of one rule that a component must follow.

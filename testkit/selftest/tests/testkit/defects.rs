@@ -70,6 +70,8 @@ const CASES: &[(&str, &str, &str)] = &[
     ("functions.deterministic", "reads-the-first-row", "in a batch"),
     ("functions.concurrency", "single-threaded", "busy"),
     ("functions.aggregates", "merges-two-states", "after a merge"),
+    ("access.answers", "needs-a-user", "who is asking?"),
+    ("access.consistency", "tires", "its answers changed"),
 ];
 
 /// Those that are about a connector which does not write.
@@ -156,6 +158,11 @@ fn engine_defects_are_found() {
 #[test]
 fn function_defects_are_found() {
     each_defect_is_found("functions.");
+}
+
+#[test]
+fn defects_of_access_controls_are_found() {
+    each_defect_is_found("access.");
 }
 
 #[test]

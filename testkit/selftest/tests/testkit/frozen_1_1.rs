@@ -39,6 +39,7 @@ fn they_pass_the_checks() {
     passes_but_skips(&isolated(build(&workshop, "connector")), &skipped);
     let scalars = ["signatures", "deterministic", "concurrency"];
     passes_but_skips(&isolated(build(&workshop, "aggregate")), &scalars);
+    passes_but_skips(&isolated(build(&workshop, "access")), &[]);
 }
 
 #[test]
@@ -47,12 +48,19 @@ fn sql_reaches_each_of_their_interfaces() -> Result<()> {
     let host = Host::builder()
         .plugin_file(build(&workshop, "connector"))
         .plugin_file(build(&workshop, "aggregate"))
+        .plugin_file(build(&workshop, "access"))
+        .access_control([("access-control.name", "frozen")])
         .child_program(CHILD)
         .catalog("c", [("connector.name", "frozen"), ("credential.token", "c_token")])
         .start()?;
     let session = &mut host.session();
     session.settings.credentials.set("c_token", "open sesame");
     run(session, "USE c.default")?;
+    assert_eq!(
+        run(session, "SELECT * FROM trees").unwrap_err().kind(),
+        ErrorKind::PermissionDenied
+    );
+    session.settings.user = "ann".into();
 
     let (first, count) = (
         "SELECT word FROM trees WHERE word LIKE 'a%' ORDER BY word LIMIT 1",
