@@ -4,8 +4,6 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::temporal_conversions::timestamp_us_to_datetime;
-use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
-
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionState};
@@ -15,15 +13,14 @@ use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Environment, Error, ExecutionPlugin, Plan,
     Properties, Result, Source, Statement, types,
 };
-use tempfile::TempDir;
 
 use crate::errors::{ToSpi, too_complex};
+use crate::limits::{self, Budget, QueryThreads, Scheduler};
 use crate::memory::TieredPool;
 use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
-use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT, SPILL_DIRECTORY, SPILL_LIMIT};
-use crate::threads::{run_on, start_threads};
-use crate::{Dispatcher, corrections, interchange, registry, sql};
+use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT};
+use crate::{Dispatcher, corrections, interchange, registry, spill, sql};
 
 /// The least memory for one partition, which needs several batches to sort. A small memory limit
 /// therefore means fewer partitions.
@@ -38,13 +35,12 @@ pub struct Engine(Arc<Shared>);
 
 /// What plans and executions keep alive, even after the engine is dropped.
 pub(crate) struct Shared {
-    pub(crate) threads: Runtime,
+    pub(crate) scheduler: Arc<Scheduler>,
     pub(crate) dispatcher: Option<Arc<dyn Dispatcher>>,
     base: SessionState,
     /// The functions that depend on the time zone, and so are created again for each session.
     zoned_functions: Vec<Arc<ScalarUDF>>,
     max_statement_length: u64,
-    _spill_folder: Option<TempDir>,
 }
 
 impl Component for Engine {
@@ -71,9 +67,16 @@ impl Engine {
         Self::start(config, Some(dispatcher))
     }
 
-    /// The thread pool that runs queries.
+    /// The threads that all queries share. Nothing may compute on them for long.
     pub fn threads(&self) -> &Runtime {
-        &self.0.threads
+        &self.0.scheduler.shared
+    }
+
+    /// Threads for a part of a query that another process has planned. It is not started again.
+    pub fn threads_for_task(&self, query: &Context, batch_rows: usize) -> Result<QueryThreads> {
+        let budget = Budget::new(query.child(), self.runtime().memory_pool.clone(), batch_rows);
+        budget.commit();
+        self.0.scheduler.threads_for(budget)
     }
 
     /// The memory and the disk that all queries share.
@@ -100,39 +103,27 @@ impl Engine {
         let reservation = &mut options.execution.sort_spill_reservation_bytes;
         *reservation = (memory / partitions / 10).min(*reservation);
 
-        let (runtime, spill_folder) = runtime(properties, memory, partitions)?;
+        let runtime = runtime(properties, memory, partitions)?;
         let builder = registry::builder().with_config(options.into()).with_runtime_env(runtime);
-        let base = corrections::add_to(builder).build();
+        let base = limits::add_to(corrections::add_to(builder)).build();
         let is_zoned = |(name, function): &(&String, &Arc<ScalarUDF>)| {
             *name == function.name()
                 && function.inner().with_updated_config(base.config_options()).is_some()
         };
         let zoned = base.scalar_functions().iter().filter(is_zoned);
         Ok(Self(Arc::new(Shared {
-            threads: start_threads(workers)?,
+            scheduler: Scheduler::start(workers, base.runtime_env().memory_pool.clone())?,
             zoned_functions: zoned.map(|(_, function)| function.clone()).collect(),
             dispatcher,
             base,
             max_statement_length: properties.data_size(MAX_STATEMENT_LENGTH)?,
-            _spill_folder: spill_folder,
         })))
     }
 }
 
-fn runtime(
-    properties: &Properties,
-    memory: usize,
-    partitions: usize,
-) -> Result<(Arc<RuntimeEnv>, Option<TempDir>)> {
-    let spill_limit = properties.data_size(SPILL_LIMIT)?;
-    let folder = (spill_limit > 0).then(|| spill_folder(properties)).transpose()?;
-    let disk = match &folder {
-        Some(folder) => DiskManagerBuilder::default()
-            .with_mode(DiskManagerMode::Directories(vec![folder.path().to_owned()]))
-            .with_max_spill_merge_fan_in((memory / partitions / RUN_MEMORY).max(2))
-            .with_max_temp_directory_size(spill_limit),
-        None => DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled),
-    };
+fn runtime(properties: &Properties, memory: usize, partitions: usize) -> Result<Arc<RuntimeEnv>> {
+    let runs_at_once = (memory / partitions / RUN_MEMORY).max(2);
+    let disk = spill::disk(properties)?.with_max_spill_merge_fan_in(runs_at_once);
     let runtime = RuntimeEnvBuilder::new()
         .with_memory_pool(Arc::new(TieredPool::new(memory, partitions)))
         .with_disk_manager_builder(disk)
@@ -140,21 +131,7 @@ fn runtime(
         .to_spi()?;
     // Without a store, no plan can read or write a file, whatever it names.
     runtime.deregister_object_store(ObjectStoreUrl::local_filesystem().as_ref()).to_spi()?;
-    Ok((runtime, folder))
-}
-
-fn spill_folder(properties: &Properties) -> Result<TempDir> {
-    let parent = properties.get(SPILL_DIRECTORY).map_or_else(std::env::temp_dir, Into::into);
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    builder.prefix("mortise-spill-").tempdir_in(&parent).map_err(|error| {
-        Error::configuration(format!(
-            "cannot make a folder for spills in {}: {error}; set {SPILL_DIRECTORY} to a folder \
-             that can be written, or {SPILL_LIMIT} to 0B",
-            parent.display()
-        ))
-    })
+    Ok(runtime)
 }
 
 impl Shared {
@@ -214,7 +191,7 @@ impl ExecutionPlugin for Engine {
     ) -> Result<Box<dyn Plan>> {
         self.0.check_length(&statement.source)?;
         let (shared, planning, statement) = (self.0.clone(), ctx.clone(), statement.clone());
-        run_on(&self.0.threads, ctx, move || {
+        self.0.scheduler.plan(ctx, move || {
             let scope = shared.scope(planning, host)?;
             let draft = draft(&scope, &statement)?;
             Ok(Box::new(EnginePlan::new(shared, scope, draft)?) as Box<dyn Plan>)
@@ -230,7 +207,7 @@ impl ExecutionPlugin for Engine {
     ) -> Result<RecordBatch> {
         let (shared, planning) = (self.0.clone(), ctx.clone());
         let (function, arguments) = (function.to_owned(), arguments.clone());
-        run_on(&self.0.threads, ctx, move || {
+        self.0.scheduler.plan(ctx, move || {
             sql::evaluate(&*shared.scope(planning, host)?, &function, &arguments)
         })
     }

@@ -21,7 +21,8 @@ use tokio::task::JoinSet;
 
 use crate::engine::Shared;
 use crate::errors::ToSpi;
-use crate::threads::{panicked, stopped};
+use crate::limits::{Budget, QueryThreads, Scheduler};
+use crate::threads::{off_runtime, panicked, stopped};
 
 /// How many batches a partition computes ahead of its reader.
 const READ_AHEAD: usize = 2;
@@ -42,26 +43,84 @@ struct KeepAlive {
     _shared: Arc<Shared>,
 }
 
+/// Plans the statement again with other options.
+pub(crate) type PlanAgain =
+    Arc<dyn Fn(&SessionState) -> Result<Arc<dyn ExecutionPlan>> + Send + Sync>;
+
 impl Run {
     /// Starts all partitions. It must be called on one of the engine's threads.
     pub(crate) fn start(
         shared: Arc<Shared>,
         query: Context,
-        state: &SessionState,
+        state: SessionState,
         plan: Arc<dyn ExecutionPlan>,
+        plan_again: PlanAgain,
         columns: SchemaRef,
-    ) -> Self {
-        let plan = match plan.output_partitioning().partition_count() {
-            0 => Arc::new(CoalescePartitionsExec::new(plan)),
-            _ => plan,
-        };
+    ) -> Result<Self> {
+        let channels =
+            (0..plan.output_partitioning().partition_count().max(1)).map(|_| mpsc::channel());
+        let (senders, receivers): (Vec<_>, Vec<_>) = channels.unzip();
         let memory = Arc::new(PeakRecordingPool::new(state.runtime_env().memory_pool.clone()));
-        let runtime = RuntimeEnv { memory_pool: memory.clone(), ..(**state.runtime_env()).clone() };
+        let source = Mutex::new(ProgressSource::Running(plan.clone()));
+        let tracker = Arc::new(ProgressTracker { memory, source });
+        let supervisor = Supervisor {
+            scheduler: shared.scheduler.clone(),
+            query: query.clone(),
+            state,
+            plan_again,
+            columns: columns.clone(),
+            senders,
+            tracker: tracker.clone(),
+        };
+        let first = supervisor.attempt(plan, false)?;
+        tokio::spawn(supervisor.supervise(first));
+        let keep_alive = Arc::new(KeepAlive { query: CancelOnDrop(query), _shared: shared });
+        let partitions = receivers.into_iter().map(|receiver| Mutex::new(Some(receiver))).collect();
+        Ok(Self { keep_alive, columns, partitions, tracker })
+    }
+}
+
+/// Runs a plan, and runs it again with smaller batches if its rows turn out too wide before any of
+/// them has been returned.
+struct Supervisor {
+    scheduler: Arc<Scheduler>,
+    query: Context,
+    state: SessionState,
+    plan_again: PlanAgain,
+    columns: SchemaRef,
+    senders: Vec<Sender<Message>>,
+    tracker: Arc<ProgressTracker>,
+}
+
+struct Attempt {
+    /// Each returns its output if that has yet to be ended.
+    tasks: JoinSet<Option<Output>>,
+    budget: Arc<Budget>,
+    _threads: QueryThreads,
+}
+
+impl Supervisor {
+    fn attempt(&self, mut plan: Arc<dyn ExecutionPlan>, is_reduced: bool) -> Result<Attempt> {
+        let (ctx, state, mut tasks) = (self.query.child(), &self.state, JoinSet::new());
+        let budget =
+            Budget::new(ctx.clone(), self.tracker.memory.clone(), state.config().batch_size());
+        let threads = self.scheduler.threads_for(budget.clone())?;
+        // The host knows the number of partitions already. Those that are left over stay empty.
+        if plan.output_partitioning().partition_count() != self.senders.len() {
+            plan = Arc::new(CoalescePartitionsExec::new(plan));
+        }
+        let plan = match threads.guard(plan, is_reduced) {
+            Err(_) if budget.restart().is_some() => {
+                return Ok(Attempt { tasks, budget, _threads: threads });
+            }
+            guarded => guarded.to_spi()?,
+        };
+        let runtime = RuntimeEnv { memory_pool: budget.clone(), ..(**state.runtime_env()).clone() };
         // Scans find the query's context here. Functions are in the plan already.
-        let config = state.config().clone().with_extension(Arc::new(query.clone()));
+        let config = state.config().clone().with_extension(Arc::new(ctx));
         let task = Arc::new(TaskContext::new(
             None,
-            query.session().query_id.clone(),
+            self.query.session().query_id.clone(),
             config,
             HashMap::new(),
             HashMap::new(),
@@ -69,26 +128,72 @@ impl Run {
             HashMap::new(),
             Arc::new(runtime),
         ));
-
-        let mut tasks = JoinSet::new();
-        let partitions = (0..plan.output_partitioning().partition_count()).map(|index| {
-            let (sender, receiver) = mpsc::channel();
-            let (plan, task, columns) = (plan.clone(), task.clone(), columns.clone());
-            tasks.spawn(async move {
-                let sent = AssertUnwindSafe(send_batches(plan, index, task, columns, &sender));
+        for (index, sender) in self.senders.iter().enumerate() {
+            let output = Output { sender: sender.clone(), budget: budget.clone() };
+            let (plan, task, columns) = (plan.clone(), task.clone(), self.columns.clone());
+            let compute = async move {
+                let sent = AssertUnwindSafe(send_batches(plan, index, task, columns, &output));
                 let outcome = sent.catch_unwind().await;
-                let outcome = outcome.unwrap_or_else(|panic| Err(panicked(&*panic)));
-                // No one may be reading any more.
-                let _ = sender.send(outcome.map(|()| None));
-            });
-            Mutex::new(Some(receiver))
-        });
-        let partitions = partitions.collect();
-        let tracker =
-            Arc::new(ProgressTracker { memory, source: Mutex::new(ProgressSource::Running(plan)) });
-        tokio::spawn(supervise(query.clone(), tasks, tracker.clone()));
-        let keep_alive = Arc::new(KeepAlive { query: CancelOnDrop(query), _shared: shared });
-        Self { keep_alive, columns, partitions, tracker }
+                match outcome.unwrap_or_else(|panic| Err(panicked(&*panic))) {
+                    // An empty partition's end waits, or it would keep the others from starting again.
+                    Ok(()) if !output.budget.is_committed() => return Some(output),
+                    outcome => output.send(outcome.map(|()| None)),
+                };
+                None
+            };
+            tasks.spawn_on(compute, threads.handle());
+        }
+        *lock(&self.tracker.source) = ProgressSource::Running(plan);
+        Ok(Attempt { tasks, budget, _threads: threads })
+    }
+
+    /// Waits for the end or for cancellation, and then drops the plan, which owns further tasks,
+    /// hash tables and split sources.
+    async fn supervise(mut self, mut attempt: Attempt) {
+        loop {
+            let Attempt { tasks, budget, .. } = &mut attempt;
+            let mut unended = Vec::new();
+            while !tasks.is_empty() && !self.query.is_cancelled() && budget.restart().is_none() {
+                // Wake when a task ends, or when it is time to check for cancellation.
+                if let Ok(Some(Ok(output))) =
+                    tokio::time::timeout(CANCELLATION_POLL, tasks.join_next()).await
+                {
+                    unended.extend(output);
+                }
+                if tasks.is_empty() || budget.is_committed() {
+                    unended.drain(..).for_each(|output: Output| _ = output.send(Ok(None)));
+                }
+                budget.release_dropped();
+            }
+            let restart = budget.restart().filter(|_| !self.query.is_cancelled());
+            tasks.abort_all();
+            self.tracker.finish();
+            drop(attempt);
+            let Some(batch_rows) = restart else { return };
+            *self.state.config_mut() = self.state.config().clone().with_batch_size(batch_rows);
+            let (scheduler, query) = (self.scheduler.clone(), self.query.clone());
+            let (plan_again, state) = (self.plan_again.clone(), self.state.clone());
+            let plan =
+                off_runtime(move || scheduler.plan(&query, move || plan_again(&state))).await;
+            attempt = match plan.and_then(|plan| self.attempt(plan, true)) {
+                Ok(next) => next,
+                Err(error) => {
+                    return self.senders.iter().for_each(|it| drop(it.send(Err(error.clone()))));
+                }
+            };
+        }
+    }
+}
+
+struct Output {
+    sender: Sender<Message>,
+    budget: Arc<Budget>,
+}
+
+impl Output {
+    /// Returns whether more is wanted. Nothing leaves an attempt that is about to be repeated.
+    fn send(&self, message: Message) -> bool {
+        self.budget.commit() && self.sender.send(message).is_ok()
     }
 }
 
@@ -97,8 +202,11 @@ async fn send_batches(
     partition: usize,
     task: Arc<TaskContext>,
     columns: SchemaRef,
-    sender: &Sender<Message>,
+    output: &Output,
 ) -> Result<()> {
+    if partition >= plan.output_partitioning().partition_count() {
+        return Ok(());
+    }
     let room = Arc::new(Semaphore::new(READ_AHEAD));
     let mut batches = plan.execute(partition, task).to_spi()?;
     while let Some(batch) = batches.next().await {
@@ -108,7 +216,7 @@ async fn send_batches(
         }
         let batch = conform(batch, &columns)?;
         let share = room.clone().acquire_owned().await.expect("the semaphore is never closed");
-        if sender.send(Ok(Some((batch, share)))).is_err() {
+        if !output.send(Ok(Some((batch, share)))) {
             break;
         }
     }
@@ -126,17 +234,6 @@ pub fn conform(batch: RecordBatch, columns: &SchemaRef) -> Result<RecordBatch> {
     }
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(columns.clone(), arrays, &options)?)
-}
-
-/// Waits for the end or for cancellation, and then drops the plan, which owns further tasks,
-/// hash tables and split sources.
-async fn supervise(query: Context, mut tasks: JoinSet<()>, tracker: Arc<ProgressTracker>) {
-    while !tasks.is_empty() && !query.is_cancelled() {
-        // Wake when a task ends, or when it is time to check for cancellation.
-        let _ = tokio::time::timeout(CANCELLATION_POLL, tasks.join_next()).await;
-    }
-    drop(tasks);
-    tracker.finish();
 }
 
 struct ProgressTracker {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::physical_plan::{ExecutionPlan, displayable};
 use mortise_runtime::DropAside;
@@ -20,8 +21,8 @@ use crate::errors::{ToSpi, too_complex};
 use crate::execution::Run;
 use crate::scope::Scope;
 use crate::table::{self, HostTable};
-use crate::threads::{block_on, run_on};
-use crate::{Dispatcher, check, corrections, interchange};
+use crate::threads::block_on;
+use crate::{Dispatcher, check, corrections, interchange, limits};
 
 /// Callers walk the result's types by recursion, on stacks smaller than the engine's.
 const MAX_TYPE_DEPTH: usize = 32;
@@ -130,17 +131,17 @@ impl EnginePlan {
             unsupported,
             unused_physical: Mutex::default(),
         };
-        let planned = DropAside::new(Arc::new(planned), shared.threads.handle().clone());
+        let planned = DropAside::new(Arc::new(planned), shared.scheduler.shared.handle().clone());
         Ok(Self { planned, info, shared })
     }
 
     fn with_planned<T: Send + 'static>(
         &self,
         ctx: &Context,
-        work: impl FnOnce(&Planned) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&Arc<Planned>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let planned = Arc::clone(&self.planned);
-        run_on(&self.shared.threads, ctx, move || work(&planned))
+        self.shared.scheduler.plan(ctx, move || work(&planned))
     }
 }
 
@@ -221,12 +222,16 @@ impl Planned {
         if let Some(physical) = lock(&self.unused_physical).take() {
             return Ok(physical);
         }
-        let state = &self.scope.state;
+        self.physical(&self.scope.state)
+    }
+
+    fn physical(&self, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
         let logical = table::push_down(self.logical.clone()).to_spi()?;
         let mut logical = corrections::finish(&logical, state).to_spi()?;
         if self.dispatcher.is_some() {
             logical = corrections::prepare_windows_for_workers(logical).to_spi()?;
         }
+        let logical = limits::guard_expressions(logical).to_spi()?;
         let physical =
             block_on(state.query_planner().create_physical_plan(&logical, state)).to_spi()?;
         if let Some(dispatcher) = &self.dispatcher {
@@ -289,7 +294,7 @@ impl Plan for EnginePlan {
     }
 
     fn check(&self, ctx: &Context) -> Result<Vec<Unsupported>> {
-        self.with_planned(ctx, Planned::check)
+        self.with_planned(ctx, |planned| planned.check())
     }
 
     fn serialize(&self, ctx: &Context, format: PlanFormat) -> Result<Bytes> {
@@ -311,15 +316,29 @@ impl Plan for EnginePlan {
     fn execute(&self, ctx: &Context) -> Result<Box<dyn Execution>> {
         let (shared, columns, query) =
             (self.shared.clone(), self.info.columns.clone(), ctx.child());
+        let target = match &self.info.action {
+            Action::Insert { table, .. }
+            | Action::CreateTable { table, .. }
+            | Action::ReplaceTable { table, .. } => Some(table.clone()),
+            _ => None,
+        };
         self.with_planned(ctx, move |planned| {
             let physical = planned.take_physical()?;
             if let Some(dispatcher) = &planned.dispatcher
-                && let Some(elsewhere) =
-                    dispatcher.dispatch(&query, &planned.scope, &physical, &columns)?
+                && let Some(elsewhere) = dispatcher.dispatch(
+                    &query,
+                    &planned.scope,
+                    &physical,
+                    &columns,
+                    target.as_ref(),
+                )?
             {
                 return Ok(elsewhere);
             }
-            let run = Run::start(shared, query, &planned.scope.state, physical, columns);
+            let again = DropAside::new(planned.clone(), shared.scheduler.shared.handle().clone());
+            let plan_again = Arc::new(move |state: &SessionState| again.physical(state));
+            let state = planned.scope.state.clone();
+            let run = Run::start(shared, query, state, physical, plan_again, columns)?;
             Ok(Box::new(run) as Box<dyn Execution>)
         })
     }

@@ -3,8 +3,8 @@
 
 use std::any::Any;
 
-use mortise_runtime::{Limit, Runtime};
-use mortise_spi::{Context, Error, ErrorKind, Result};
+use mortise_runtime::Runtime;
+use mortise_spi::{Error, ErrorKind, Result};
 use tokio::runtime::Handle;
 
 /// Enough for the deepest statement allowed, in a debug build. Only the pages in use take memory.
@@ -12,7 +12,14 @@ const STACK_BYTES: usize = 128 << 20;
 
 /// Starts `count` threads whose stacks are large enough for any plan.
 pub fn start_threads(count: usize) -> Result<Runtime> {
-    Runtime::for_computing("datafusion", count, STACK_BYTES)
+    start_threads_with(count, || ())
+}
+
+pub(crate) fn start_threads_with(
+    count: usize,
+    on_start: impl Fn() + Send + Sync + 'static,
+) -> Result<Runtime> {
+    Runtime::for_computing("datafusion", count, STACK_BYTES, on_start)
 }
 
 /// From async code: runs `call` on a thread where it may block, such as a call to a connector.
@@ -25,16 +32,7 @@ pub async fn off_runtime<T: Send + 'static>(
     })?
 }
 
-/// From a caller's thread: waits for `work`, which runs on `threads` and may call [`block_on`].
-pub(crate) fn run_on<T: Send + 'static>(
-    threads: &Runtime,
-    ctx: &Context,
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    threads.wait(ctx, Limit::NONE, off_runtime(work))?
-}
-
-/// Finishes a future inside [`run_on`].
+/// Finishes a future on a thread that plans.
 pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
     Handle::current().block_on(future)
 }

@@ -29,9 +29,16 @@ impl Runtime {
         Self::start(Builder::new_multi_thread().thread_name(name), cores.min(max_threads))
     }
 
-    /// Starts exactly `threads` threads, each with a stack of `stack_bytes`.
-    pub fn for_computing(name: &str, threads: usize, stack_bytes: usize) -> Result<Self> {
+    /// Starts exactly `threads` threads, each with a stack of `stack_bytes`. Each of them, and each
+    /// thread for blocking work, first calls `on_start`.
+    pub fn for_computing(
+        name: &str,
+        threads: usize,
+        stack_bytes: usize,
+        on_start: impl Fn() + Send + Sync + 'static,
+    ) -> Result<Self> {
         let mut builder = Builder::new_multi_thread();
+        builder.on_thread_start(on_start);
         Self::start(builder.thread_name(name).thread_stack_size(stack_bytes), threads)
     }
 

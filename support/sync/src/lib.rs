@@ -2,6 +2,7 @@
 
 pub mod parallel;
 mod per_query;
+mod process_folder;
 mod threads;
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
@@ -11,6 +12,7 @@ use std::time::Duration;
 use mortise_spi::{Context, Result};
 
 pub use per_query::PerQuery;
+pub use process_folder::ProcessFolder;
 pub use threads::spawn;
 
 /// How often a wait checks for cancellation. A [`Context`] cannot wake a thread.

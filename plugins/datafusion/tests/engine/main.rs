@@ -9,6 +9,7 @@ mod execution;
 mod fixture;
 mod functions;
 mod limits;
+mod memory;
 mod plans;
 mod probe;
 mod pushdown;

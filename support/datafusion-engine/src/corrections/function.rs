@@ -23,19 +23,19 @@ pub(crate) fn is_internal(name: &str) -> bool {
 }
 
 /// The range of a function's first argument for which its result equals a literal, if known.
-type Preimage = fn(&[Expr], &ScalarValue, &SimplifyContext) -> Option<PreimageResult>;
+pub(crate) type Preimage = fn(&[Expr], &ScalarValue, &SimplifyContext) -> Option<PreimageResult>;
 
 /// An internal function. Serialized plans refer to it by name, so its meaning must not change.
 #[derive(Debug)]
 pub(crate) struct Internal {
     pub(crate) name: &'static str,
     /// The fewest arguments that it takes. A plan from outside could give it any number.
-    pub(super) arguments: usize,
+    pub(crate) arguments: usize,
     /// Whether a NULL argument always gives NULL.
-    pub(super) is_strict: bool,
-    pub(super) result: fn(&ReturnFieldArgs) -> EngineResult<FieldRef>,
-    pub(super) invoke: fn(&ScalarFunctionArgs) -> EngineResult<ColumnarValue>,
-    pub(super) preimage: Option<Preimage>,
+    pub(crate) is_strict: bool,
+    pub(crate) result: fn(&ReturnFieldArgs) -> EngineResult<FieldRef>,
+    pub(crate) invoke: fn(&ScalarFunctionArgs) -> EngineResult<ColumnarValue>,
+    pub(crate) preimage: Option<Preimage>,
 }
 
 /// Returns its first argument. The optimizer can assume nothing about the result.
@@ -49,17 +49,17 @@ pub(crate) static OPAQUE: Internal = Internal {
 };
 
 impl Internal {
-    pub(super) fn udf(&'static self) -> ScalarUDF {
+    pub(crate) fn udf(&'static self) -> ScalarUDF {
         InternalUdf(self, Signature::variadic_any(Volatility::Immutable)).into()
     }
 
-    pub(super) fn call(&'static self, arguments: Vec<Expr>) -> Expr {
+    pub(crate) fn call(&'static self, arguments: Vec<Expr>) -> Expr {
         self.udf().call(arguments)
     }
 }
 
 /// A result that can be NULL only where an argument is.
-pub(super) fn result_of(call: &ReturnFieldArgs, data_type: DataType) -> FieldRef {
+pub(crate) fn result_of(call: &ReturnFieldArgs, data_type: DataType) -> FieldRef {
     Arc::new(Field::new("", data_type, call.arg_fields.iter().any(|field| field.is_nullable())))
 }
 

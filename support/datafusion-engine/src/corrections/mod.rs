@@ -14,7 +14,7 @@ mod dependencies;
 mod filters;
 mod floats;
 mod frames;
-mod function;
+pub(crate) mod function;
 mod interval_order;
 mod intervals;
 mod joins;
@@ -33,7 +33,7 @@ mod sliding;
 mod subqueries;
 mod sum;
 mod timestamps;
-mod tree;
+pub(crate) mod tree;
 mod uuids;
 
 use std::sync::Arc;
@@ -163,6 +163,7 @@ fn correct_operation(
     schema: &DFSchema,
     options: &ConfigOptions,
 ) -> EngineResult<Transformed<Expr>> {
+    crate::limits::check_expression(&expr)?;
     let session_zone = options.execution.time_zone.as_deref().unwrap_or("UTC");
     arithmetic::check_overflow(expr, schema)
         .transform_data(|expr| timestamps::correct(expr, schema, session_zone))?

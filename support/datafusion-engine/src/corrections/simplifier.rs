@@ -22,6 +22,7 @@ use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::function::OPAQUE;
 use super::tree::{Rewritten, any_expression, input_schema, rewrite_roots};
+use crate::limits::{check_cancelled, guard_constant_concatenation, while_folding};
 
 /// The functions that are rewritten wrongly, depending on what their arguments look like.
 const GUARDED_ARGUMENTS: &[&str] = &["array_has", "regexp_like", "power", "log"];
@@ -39,6 +40,21 @@ impl OptimizerRule for GuardedSimplifier {
     }
 
     fn rewrite(&self, node: LogicalPlan, config: &dyn OptimizerConfig) -> Rewritten<LogicalPlan> {
+        check_cancelled()?;
+        let is_concatenation =
+            |expr: &Expr| matches!(expr, Expr::BinaryExpr(it) if it.op == Operator::StringConcat);
+        let node = match any_expression(&node, is_concatenation) {
+            true => {
+                rewrite_roots(node, |root| root.transform_up(guard_constant_concatenation))?.data
+            }
+            false => node,
+        };
+        while_folding(|| self.simplify(node, config))
+    }
+}
+
+impl GuardedSimplifier {
+    fn simplify(&self, node: LogicalPlan, config: &dyn OptimizerConfig) -> Rewritten<LogicalPlan> {
         let schema = input_schema(&node)?;
         if !any_expression(&node, |expr| needs_guard(expr, &schema)) {
             return self.0.rewrite(node, config);

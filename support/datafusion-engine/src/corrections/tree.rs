@@ -10,7 +10,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, Operator, Projection, binary_e
 
 use crate::errors::EngineResult;
 
-pub(super) type Rewritten<T> = EngineResult<Transformed<T>>;
+pub(crate) type Rewritten<T> = EngineResult<Transformed<T>>;
 
 /// The columns that a node's expressions can refer to.
 pub(super) fn input_schema(node: &LogicalPlan) -> EngineResult<DFSchema> {
@@ -46,7 +46,7 @@ pub(super) fn rewrite_roots(
 }
 
 /// Rewrites every part of one node's expressions, from the leaves up.
-pub(super) fn rewrite_expressions(
+pub(crate) fn rewrite_expressions(
     node: LogicalPlan,
     mut rewrite: impl FnMut(Expr, &DFSchema) -> Rewritten<Expr>,
 ) -> Rewritten<LogicalPlan> {

@@ -5,7 +5,9 @@ use std::ops::ControlFlow;
 
 use datafusion::common::TableReference;
 use datafusion::sql::planner::object_name_to_table_reference;
-use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{
+    Expr, GroupByExpr, Query, Select, TableFactor, VisitMut, VisitorMut,
+};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use mortise_spi::{Error, Result};
@@ -13,6 +15,7 @@ use mortise_spi::{Error, Result};
 use super::parse::{Change, Parsed};
 use super::syntax::arguments_of;
 use crate::errors::{located, too_complex};
+use crate::limits::MAX_GROUPING_SETS;
 
 /// Brackets, `CASE` and nested types, one inside another.
 pub(super) const MAX_NESTING: usize = 100;
@@ -148,6 +151,26 @@ fn doubled_operands(expr: &Expr) -> Vec<&Expr> {
     arguments_of(expr, &["map"]).unwrap_or(tested)
 }
 
+fn grouping_sets(clause: &GroupByExpr) -> usize {
+    fn sets_of(expr: &Expr) -> usize {
+        match expr {
+            Expr::Cube(keys) => 2_usize.saturating_pow(keys.len() as u32),
+            Expr::Rollup(keys) => keys.len() + 1,
+            Expr::GroupingSets(sets) => {
+                sets.iter().map(|set| product(set)).fold(0, usize::saturating_add)
+            }
+            _ => 1,
+        }
+    }
+    fn product(keys: &[Expr]) -> usize {
+        keys.iter().map(sets_of).fold(1, usize::saturating_mul)
+    }
+    match clause {
+        GroupByExpr::Expressions(keys, _) => product(keys),
+        GroupByExpr::All(_) => 1,
+    }
+}
+
 #[derive(Default)]
 struct Relations {
     tables: Vec<TableReference>,
@@ -216,7 +239,14 @@ impl VisitorMut for Relations {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_select(&mut self, _: &mut Select) -> ControlFlow<Error> {
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
+        if grouping_sets(&select.group_by) > MAX_GROUPING_SETS {
+            return ControlFlow::Break(too_complex(format!(
+                "GROUP BY makes more than {MAX_GROUPING_SETS} grouping sets: a CUBE takes at most {} \
+                 expressions",
+                MAX_GROUPING_SETS.ilog2()
+            )));
+        }
         self.add(1)
     }
 

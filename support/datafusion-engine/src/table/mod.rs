@@ -34,6 +34,7 @@ use crate::settings::pushdown_enabled;
 pub use planned::PlannedScan;
 pub(crate) use predicate::from_logical as predicate_of;
 use reader::Source;
+pub(crate) use reader::compact;
 use scan::ScanExec;
 
 /// A scan with no filter and a limit up to this size reads its splits one after another.

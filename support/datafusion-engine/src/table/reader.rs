@@ -19,6 +19,9 @@ use mortise_sync::lock;
 use super::predicate;
 use crate::corrections::clear_under_nulls;
 
+/// A column may waste this much of its buffers before it is copied.
+const SLACK_BYTES: usize = 256 << 10;
+
 /// A planned scan.
 pub(super) struct Source {
     pub(super) table: QualifiedName,
@@ -125,7 +128,8 @@ impl Reader {
 
     fn adopt(&self, batch: RecordBatch) -> Result<RecordBatch> {
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        let arrays = batch.columns().iter().map(|array| clear_under_nulls(&compact(array)));
+        let arrays =
+            batch.columns().iter().map(|array| clear_under_nulls(&compact(array, SLACK_BYTES)));
         let arrays = arrays.collect::<Result<_, _>>()?;
         RecordBatch::try_new_with_options(self.source.columns.clone(), arrays, &options).map_err(
             |error| {
@@ -140,13 +144,12 @@ impl Reader {
 ///
 /// DataFusion charges each batch for the whole of every buffer that it touches. Slices of one
 /// large array, or views into one large page, would use up the memory limit many times over.
-fn compact(array: &ArrayRef) -> ArrayRef {
-    const SLACK_BYTES: usize = 256 << 10;
+pub(crate) fn compact(array: &ArrayRef, slack: usize) -> ArrayRef {
     let held = array.get_buffer_memory_size();
-    if held <= SLACK_BYTES {
+    if held <= slack {
         return array.clone();
     }
-    let is_wasteful = |needed: usize| held > SLACK_BYTES + 4 * needed;
+    let is_wasteful = |needed: usize| held > slack + 4 * needed;
     let copy = match array.data_type() {
         DataType::Utf8View => compact_views(array.as_string_view(), is_wasteful),
         DataType::BinaryView => compact_views(array.as_binary_view(), is_wasteful),
