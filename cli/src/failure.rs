@@ -18,10 +18,19 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// Marks each line after the first, so that a message cannot pass for other output.
     pub fn new(message: impl std::fmt::Display) -> Self {
         let lines: Vec<String> =
             message.to_string().lines().map(|line| printable(line).into_owned()).collect();
-        Self::Message(format!("error: {}", lines.join("\n")))
+        Self::Message(format!("error: {}", lines.join("\n  | ")))
+    }
+
+    /// Adds a line that points into a statement.
+    pub fn with_line(self, line: &str) -> Self {
+        match self {
+            Self::Message(text) => Self::Message(format!("{text}\n  {}", printable(line))),
+            other => other,
+        }
     }
 
     pub fn at(path: &std::path::Path, error: impl std::fmt::Display) -> Self {
@@ -31,7 +40,12 @@ impl Failure {
 
 impl From<mortise_spi::Error> for Failure {
     fn from(error: mortise_spi::Error) -> Self {
-        Self::new(error)
+        // A server's findings come as an error of the host's own, and are escaped already.
+        let text = error.to_string();
+        let is_report = error.kind() == mortise_spi::ErrorKind::Configuration
+            && error.plugin().is_none()
+            && (text.starts_with("error[") || text.starts_with("warning["));
+        if is_report { Self::Message(text) } else { Self::new(text) }
     }
 }
 

@@ -8,6 +8,7 @@ mod output;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use tracing_subscriber::field::MakeExt;
 
 use failure::Outcome;
 use options::HostOptions;
@@ -19,10 +20,10 @@ use mortise_plugin_ballista as _;
 use mortise_plugin_datafusion as _;
 #[cfg(feature = "core-plugins")]
 use {
-    mortise_plugin_adbc as _, mortise_plugin_arrow as _, mortise_plugin_delta as _,
-    mortise_plugin_files as _, mortise_plugin_filesystem as _, mortise_plugin_flight as _,
-    mortise_plugin_json as _, mortise_plugin_memory as _, mortise_plugin_parquet as _,
-    mortise_plugin_thrift as _, mortise_plugin_tpch as _,
+    mortise_plugin_access as _, mortise_plugin_adbc as _, mortise_plugin_arrow as _,
+    mortise_plugin_delta as _, mortise_plugin_files as _, mortise_plugin_filesystem as _,
+    mortise_plugin_flight as _, mortise_plugin_json as _, mortise_plugin_memory as _,
+    mortise_plugin_parquet as _, mortise_plugin_thrift as _, mortise_plugin_tpch as _,
 };
 
 /// Lists, validates and runs plugins for SQL query engines.
@@ -79,10 +80,16 @@ enum Command {
 fn main() -> ExitCode {
     mortise_host::run_child_if_requested();
     let cli = Cli::parse();
+    // A line feed in a record must not start what looks like another record.
+    let fields = tracing_subscriber::fmt::format::debug_fn(|out, field, value| {
+        let name = if field.name() == "message" { String::new() } else { format!("{field}=") };
+        write!(out, "{name}{}", mortise_host::printable(&format!("{value:?}")))
+    });
     let log = tracing_subscriber::fmt()
         .with_max_level(cli.log)
         .with_writer(std::io::stderr)
-        .with_ansi(false);
+        .with_ansi(false)
+        .fmt_fields(fields.delimited(" "));
     // `init` would also print the records of the `log` crate, if any dependency has that feature on.
     tracing::subscriber::set_global_default(log.finish()).expect("no subscriber is set before");
     failure::exit_code(run(cli.command, &cli.host))

@@ -74,6 +74,9 @@ codes! {
     RetrievalModeUnsupported "retrieval-mode-unsupported" "The spooling manager cannot serve the retrieval mode.",
     OpenFailed "open-failed" "A component refused its configuration or could not start.",
     LibrarySkipped "library-skipped" "A plugin in a plugin folder is not loaded because of its place or name. A warning.",
+    UnusedFile "unused-file" "Nothing reads a properties file in the configuration folder. A warning.",
+    CatalogClosed "catalog-closed" "A reload has opened a catalog again, or removed it. A warning.",
+    DataWouldBeLost "data-would-be-lost" "A reload would discard tables that are only in memory.",
 }
 
 impl fmt::Display for Code {

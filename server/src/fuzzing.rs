@@ -17,6 +17,7 @@ pub use crate::spool::fuzzing::Ids;
 
 pub(crate) const PEER: Peer = Peer {
     local: SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 8080),
+    remote: std::net::IpAddr::V4(Ipv4Addr::LOCALHOST),
     is_tls: false,
     is_private: true,
 };

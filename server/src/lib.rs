@@ -24,6 +24,7 @@ mod discard;
 mod flight;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod health;
 mod hive;
 mod http;
 mod lifecycle;

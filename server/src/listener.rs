@@ -1,6 +1,6 @@
 //! Accepts connections for every protocol, and handles the connection limit, TLS and shutdown.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -23,6 +23,7 @@ pub(crate) type Stream = Either<TcpStream, Box<TlsStream<TcpStream>>>;
 pub(crate) struct Peer {
     /// The server's address on this connection.
     pub(crate) local: SocketAddr,
+    pub(crate) remote: IpAddr,
     pub(crate) is_tls: bool,
     /// Whether the connection is safe from eavesdropping: it uses TLS or loopback.
     pub(crate) is_private: bool,
@@ -114,7 +115,12 @@ async fn set_up_connection(
 ) -> std::io::Result<(Stream, Peer)> {
     stream.set_nodelay(true)?;
     let is_private = tls.is_some() || remote.ip().to_canonical().is_loopback();
-    let peer = Peer { local: stream.local_addr()?, is_tls: tls.is_some(), is_private };
+    let peer = Peer {
+        local: stream.local_addr()?,
+        remote: remote.ip(),
+        is_tls: tls.is_some(),
+        is_private,
+    };
     let Some(tls) = tls else {
         return Ok((Either::Left(stream), peer));
     };

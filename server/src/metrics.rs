@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use mortise_host::{Host, PluginMetrics};
+use mortise_spi::Context;
 
 use crate::service::Service;
 
@@ -64,10 +65,11 @@ fn plugin_label(plugin: &PluginMetrics) -> String {
     format!("{{plugin={}}}", quoted(&plugin.plugin))
 }
 
-/// A sample for each metric of each catalog's connector.
-fn connector_samples(host: &Host) -> Vec<(String, u64)> {
+/// A sample for each metric of the catalogs that the user may see.
+fn connector_samples(host: &Host, ctx: &Context) -> Vec<(String, u64)> {
     let mut samples = Vec::new();
-    for catalog in host.catalog_names().iter().filter_map(|name| host.catalog(name).ok()) {
+    let visible = host.visible_catalogs(ctx).unwrap_or_default();
+    for catalog in visible.iter().filter_map(|name| host.catalog(name).ok()) {
         samples.extend(catalog.metrics().into_iter().map(|metric| {
             let (catalog, name) = (quoted(catalog.name()), quoted(&metric.name));
             (format!("{{catalog={catalog},metric={name}}}"), metric.total)
@@ -77,8 +79,8 @@ fn connector_samples(host: &Host) -> Vec<(String, u64)> {
 }
 
 impl Service {
-    /// Every metric, in Prometheus's text format.
-    pub(crate) fn exposition(&self) -> String {
+    /// Every metric, in Prometheus's text format. This blocks.
+    pub(crate) fn exposition(&self, ctx: &Context) -> String {
         let (mut text, counters, load) =
             (Exposition(String::new()), &self.metrics, self.queries.load());
         for (name, help, value) in [
@@ -111,7 +113,10 @@ impl Service {
         per_plugin("plugin_busy_seconds_total", "Time in calls.", |of| of.busy.as_secs_f64());
         per_plugin("plugin_restarts_total", "Restarts of its process.", |of| of.restarts as f64);
         per_plugin("plugin_isolated", "1 in a child process.", |of| f64::from(of.isolated));
-        let counted = connector_samples(&self.current().host);
+        per_plugin("plugin_processes", "Its child processes.", |of| of.processes as f64);
+        per_plugin("plugin_library_versions", "Versions held.", |of| of.library_versions as f64);
+        per_plugin("plugin_library_bytes", "Their total size.", |of| of.library_bytes as f64);
+        let counted = connector_samples(&self.current().host, ctx);
         text.family("connector_total", "What connectors count themselves.", counted);
         text.0
     }

@@ -15,6 +15,9 @@ pub(crate) const HTTPS: &str = "http-server.https.enabled";
 pub(crate) const KEYSTORE: &str = "http-server.https.keystore.path";
 pub(crate) const AUTHENTICATION: &str = "http-server.authentication.type";
 pub(crate) const PASSWORD_FILE: &str = "file.password-file";
+pub(crate) const AUTHENTICATOR: &str = "password-authenticator.name";
+pub(crate) const PASSWORD_REFRESH: &str = "file.refresh-period";
+pub(crate) const STALL_TIMEOUT: &str = "health.stall-timeout";
 pub(crate) const FORWARDED: &str = "http-server.process-forwarded";
 pub(crate) const MAX_HEADERS: &str = "http-server.max-request-header-size";
 pub(crate) const MAX_REQUEST: &str = "http-server.max-request-size";
@@ -42,7 +45,28 @@ pub(crate) const HIVE_REWIND_SIZE: &str = "hive.rewind.max-spooled-size";
 /// server's configuration but does not run a server.
 pub fn declare_properties(host: HostBuilder) -> HostBuilder {
     let ack = PropertySpec::new(EXPLICIT_ACK, Boolean, "Whether an acknowledgement deletes.");
-    host.declare(specs()).declare(hive_specs()).declare_for_spooling([ack.with_default(true)])
+    host.declare(specs())
+        .declare(hive_specs())
+        .declare_for_spooling([ack.with_default(true)])
+        .declare_file("password-authenticator", authenticator_specs())
+}
+
+fn authenticator_specs() -> [PropertySpec; 4] {
+    let spec = |name, kind, description| {
+        PropertySpec::new(name, kind, description).with_role(Role::Coordinator)
+    };
+    [
+        spec(AUTHENTICATOR, Text, "Where passwords come from.").with_choices(&["file"]).required(),
+        spec(PASSWORD_FILE, Text, "A file of users and their bcrypt or PBKDF2 hashes.").required(),
+        spec(PASSWORD_REFRESH, PropertyType::Duration, "How often that file is read again.")
+            .with_default("5s")
+            .with_range("1ms", "3650d"),
+        spec(
+            "file.auth-token-cache.max-size",
+            Integer,
+            "Trino's. Mortise keeps one for each user.",
+        ),
+    ]
 }
 
 fn specs() -> Vec<PropertySpec> {
@@ -89,6 +113,9 @@ fn specs() -> Vec<PropertySpec> {
             .with_role(Role::Both)
             .with_default("2m")
             .with_range("0s", "1d"),
+        time(STALL_TIMEOUT, "How long the engine may take over a trivial query and be healthy.")
+            .with_default("10s")
+            .with_range("10ms", "1d"),
         spec(PAGE_SIZE, DataSize, "The size of a direct page, as measured in memory.")
             .with_default("1MB")
             .with_range("1kB", "128MB"),

@@ -70,6 +70,7 @@ impl ServerBuilder {
         let flight_address = flight.as_ref().map(|(_, address)| *address);
         let service = Service::new(first);
         service.tasks.spawn(service.clone().expire_queries());
+        service.tasks.spawn(service.clone().refresh_passwords());
         http::serve(&service, socket);
         hive_socket.into_iter().for_each(|socket| hive::serve(&service, socket));
         flight.into_iter().for_each(|(socket, _)| crate::flight::serve(&service, socket));
@@ -125,6 +126,7 @@ impl Server {
     /// Reads the plugins, configuration, passwords and certificate again, and switches to all of
     /// them at once. If it fails, the server keeps running unchanged.
     ///
+    /// The new [host](Self::host) reports each catalog that was opened again or removed.
     /// Queries that were already submitted finish with the old plugins and settings. The listeners
     /// keep their addresses, and turning TLS on or off is an error, because it takes a restart.
     pub async fn reload(&self) -> Result<()> {

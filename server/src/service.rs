@@ -1,5 +1,6 @@
 //! The server state that all protocols share.
 
+use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -10,19 +11,25 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::health::EngineProbe;
 use crate::lifecycle::Queries;
 use crate::metrics::Metrics;
-use crate::security::{PasswordFile, tls_acceptor};
+use crate::security::{Passwords, Throttle, tls_acceptor};
 use crate::settings::Settings;
 use crate::spool::Spool;
 
-/// Everything that a reload replaces. A query keeps the generation that it was submitted under.
+/// Everything that a reload replaces. A query runs with the generation that it was submitted under.
 pub(crate) struct Generation {
     pub(crate) host: Host,
+    pub(crate) setup: Arc<Setup>,
+}
+
+/// The part of a generation that an ended query still needs. It keeps no catalog or engine alive.
+pub(crate) struct Setup {
     pub(crate) settings: Settings,
     pub(crate) hive: crate::hive::Settings,
     pub(crate) spool: Option<Spool>,
-    pub(crate) passwords: Option<Arc<PasswordFile>>,
+    pub(crate) passwords: Option<Passwords>,
     pub(crate) tls: Option<TlsAcceptor>,
 }
 
@@ -30,15 +37,22 @@ impl Generation {
     /// Reads the files that the host's configuration names. This blocks.
     pub(crate) fn new(host: Host) -> Result<Arc<Self>> {
         let settings = Settings::read(host.properties())?;
-        let passwords = settings.password_file.as_deref().map(PasswordFile::read).transpose()?;
-        Ok(Arc::new(Self {
+        let setup = Setup {
             spool: host.spooling().map(Spool::new),
-            passwords: passwords.map(Arc::new),
+            passwords: settings.password_file.as_deref().map(Passwords::read).transpose()?,
             tls: settings.keystore.as_deref().map(tls_acceptor).transpose()?,
             hive: crate::hive::Settings::read(&host)?,
             settings,
-            host,
-        }))
+        };
+        Ok(Arc::new(Self { host, setup: Arc::new(setup) }))
+    }
+}
+
+impl Deref for Generation {
+    type Target = Setup;
+
+    fn deref(&self) -> &Setup {
+        &self.setup
     }
 }
 
@@ -47,6 +61,8 @@ pub(crate) struct Service {
     current: Mutex<Arc<Generation>>,
     pub(crate) queries: Queries,
     pub(crate) metrics: Metrics,
+    pub(crate) throttle: Throttle,
+    pub(crate) probe: EngineProbe,
     pub(crate) started: Instant,
     /// Cancelled when listeners and connections must close. A shutdown first waits for queries.
     pub(crate) closing: CancellationToken,
@@ -60,6 +76,8 @@ impl Service {
             queries: Queries::new(&first.settings),
             current: Mutex::new(first),
             metrics: Metrics::default(),
+            throttle: Throttle::default(),
+            probe: EngineProbe::default(),
             started: Instant::now(),
             closing: CancellationToken::new(),
             tasks: TaskTracker::new(),

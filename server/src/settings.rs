@@ -5,9 +5,10 @@ use std::time::Duration;
 use mortise_spi::{Error, Properties, Result};
 
 use crate::properties::{
-    AUTHENTICATION, BIND_IP, CLIENT_TIMEOUT, ENVIRONMENT, FLIGHT_MESSAGE_SIZE, FORWARDED,
-    GRACE_PERIOD, HTTP_PORT, HTTPS, HTTPS_PORT, KEYSTORE, MAX_CONNECTIONS, MAX_HEADERS, MAX_IDLE,
-    MAX_OPEN, MAX_QUEUED, MAX_REQUEST, MAX_RUNNING, PAGE_SIZE, PASSWORD_FILE, V2,
+    AUTHENTICATION, AUTHENTICATOR, BIND_IP, CLIENT_TIMEOUT, ENVIRONMENT, FLIGHT_MESSAGE_SIZE,
+    FORWARDED, GRACE_PERIOD, HTTP_PORT, HTTPS, HTTPS_PORT, KEYSTORE, MAX_CONNECTIONS, MAX_HEADERS,
+    MAX_IDLE, MAX_OPEN, MAX_QUEUED, MAX_REQUEST, MAX_RUNNING, PAGE_SIZE, PASSWORD_FILE,
+    PASSWORD_REFRESH, STALL_TIMEOUT, V2,
 };
 
 /// The values of the server's properties.
@@ -18,6 +19,8 @@ pub(crate) struct Settings {
     pub(crate) keystore: Option<String>,
     /// Present exactly when passwords are required.
     pub(crate) password_file: Option<String>,
+    pub(crate) password_refresh: Option<Duration>,
+    pub(crate) stall_timeout: Duration,
     pub(crate) process_forwarded: bool,
     pub(crate) max_header_size: usize,
     pub(crate) max_request_size: usize,
@@ -39,7 +42,8 @@ impl Settings {
         let size = |name| config.data_size(name).map(|bytes| bytes as usize);
         let is_tls = config.boolean(HTTPS)?;
         let port = config.integer(if is_tls { HTTPS_PORT } else { HTTP_PORT })?;
-        let asks_passwords = config.text(AUTHENTICATION)? == "PASSWORD";
+        let asks_passwords =
+            config.text(AUTHENTICATION)? == "PASSWORD" || config.get(AUTHENTICATOR).is_some();
         Ok(Self {
             listen: (config.text(BIND_IP)?.to_owned(), port as u16),
             environment: config.text(ENVIRONMENT)?.to_owned(),
@@ -50,6 +54,8 @@ impl Settings {
                 asks_passwords,
                 &format!("{AUTHENTICATION}=PASSWORD"),
             )?,
+            password_refresh: config.duration(PASSWORD_REFRESH).ok(),
+            stall_timeout: config.duration(STALL_TIMEOUT)?,
             process_forwarded: config.boolean(FORWARDED)?,
             max_header_size: size(MAX_HEADERS)?,
             max_request_size: size(MAX_REQUEST)?,

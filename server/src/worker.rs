@@ -72,7 +72,8 @@ impl Worker {
             if let Some(mut spooling) = spooling.filter(|s| s.retrieval_mode == SERVING) {
                 spooling.manager =
                     Arc::new(TracksUnread { store: spooling.manager, unread: noted });
-                own.spool = Some(Spool::new(&spooling));
+                let setup = Arc::get_mut(&mut own.setup).expect("it has just been made");
+                setup.spool = Some(Spool::new(&spooling));
             }
             Ok(generation)
         });

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::interrupt::on_interrupt;
 use crate::failure::{Failure, Outcome, note};
 use crate::options::HostOptions;
-use crate::output::{RowFormat, counted, write_rows};
+use crate::output::{RowOptions, counted, write_rows};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,9 +24,8 @@ pub struct Args {
     #[arg(long, value_name = "ROWS")]
     limit: Option<u64>,
 
-    /// How to print the rows
-    #[arg(long, value_enum, default_value_t)]
-    format: RowFormat,
+    #[command(flatten)]
+    rows: RowOptions,
 
     /// Write the bytes of this encoding's segments, one after the other, in place of rows
     #[arg(long, value_name = "ID")]
@@ -69,7 +68,7 @@ impl Args {
         let batches = host.scan(&ctx, &self.table, &wanted)?;
         let Some(encoding) = &self.encoding else {
             let columns = batches.schema().clone();
-            return write_rows(self.format, &columns, batches.map(|batch| Ok(batch?)), || ())
+            return write_rows(self.rows, &columns, batches.map(|batch| Ok(batch?)), || ())
                 .map(drop);
         };
         let mut cutting = host.segment_options(encoding, ctx.session())?;
@@ -120,7 +119,7 @@ impl Args {
                 Ok(batches) => batches.into_iter().map(Ok).collect(),
                 Err(error) => vec![Err(error.into())],
             });
-        let rows = write_rows(self.format, &columns, decoded, || ())?;
+        let rows = write_rows(self.rows, &columns, decoded, || ())?;
         let (rows, segments) = (counted(rows, "row"), counted(count, "segment"));
         note(format_args!(
             "{rows} came back from {segments} of {}, {bytes} bytes spooled.",

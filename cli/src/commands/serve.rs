@@ -75,7 +75,7 @@ impl Args {
 }
 
 async fn reload(server: &Server) {
-    match server.reload().await.map_err(Failure::new) {
+    match server.reload().await.map_err(Failure::from) {
         Ok(()) => {
             server.host().report().findings.iter().for_each(note);
             note("Reloaded.");

@@ -9,7 +9,7 @@ use comfy_table::{Table, presets};
 use mortise_host::printable;
 
 use crate::failure::Outcome;
-pub use rows::{RowFormat, write_rows};
+pub use rows::{RowOptions, write_rows};
 
 /// How a report is printed.
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]

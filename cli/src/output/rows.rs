@@ -9,13 +9,23 @@ use mortise_spi::arrow_schema::Schema;
 use super::json_rows;
 use crate::failure::Outcome;
 
-/// How rows are printed.
+#[derive(Clone, Copy, clap::Args)]
+pub struct RowOptions {
+    /// How to print the rows
+    #[arg(long, value_enum, default_value_t)]
+    format: RowFormat,
+
+    /// In CSV, put ' before text that starts with =, +, - or @, so that a spreadsheet does not run it
+    #[arg(long)]
+    escape_formulas: bool,
+}
+
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum RowFormat {
+enum RowFormat {
     /// Aligned columns, for people
     #[default]
     Table,
-    /// RFC 4180 with a header; NULL is an empty field, and an empty string is ""
+    /// RFC 4180 with a header; NULL is an empty field, and an empty string is ""; see --escape-formulas
     Csv,
     /// One JSON object for each row, one a line
     Json,
@@ -26,13 +36,18 @@ const PAGE_ROWS: usize = 10_000;
 
 /// Prints the rows, and returns how many there were. `before_output` runs before each write.
 pub fn write_rows(
-    format: RowFormat,
+    RowOptions { format, escape_formulas }: RowOptions,
     schema: &Schema,
     batches: impl Iterator<Item = Outcome<RecordBatch>>,
     before_output: impl Fn(),
 ) -> Outcome<u64> {
     let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
     let is_terminal = std::io::stdout().is_terminal();
+    let for_csv = |text: String, is_number: bool| {
+        let is_formula =
+            text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
+        if escape_formulas && is_formula && !is_number { format!("'{text}") } else { text }
+    };
     let (mut page, mut count, mut header_is_due) = (Vec::new(), 0, true);
     for batch in batches.map(Some).chain([None]) {
         let batch = batch.transpose()?;
@@ -48,14 +63,20 @@ pub fn write_rows(
                 if std::mem::take(&mut header_is_due) {
                     write_csv_row(
                         &mut out,
-                        schema.fields().iter().map(|field| Some(field.name().clone())),
+                        schema
+                            .fields()
+                            .iter()
+                            .map(|field| Some(for_csv(field.name().clone(), false))),
                         is_terminal,
                     )?;
                 }
                 for row in
                     batch.iter().map(texts).collect::<Outcome<Vec<_>>>()?.into_iter().flatten()
                 {
-                    write_csv_row(&mut out, row.into_iter(), is_terminal)?;
+                    let values = row.into_iter().zip(schema.fields()).map(|(value, field)| {
+                        value.map(|text| for_csv(text, field.data_type().is_numeric()))
+                    });
+                    write_csv_row(&mut out, values, is_terminal)?;
                 }
             }
             RowFormat::Table => {

@@ -115,3 +115,37 @@ fn a_plugins_warnings_go_to_standard_error_whatever_the_log_level() {
         .exits(0)
         .complains(&["WARN", "mind the step"]);
 }
+
+#[test]
+fn text_that_a_spreadsheet_would_run_is_escaped_on_request() {
+    let sql = "SELECT '=1+1' AS \"@a\", ' +x' AS b, '-2' AS c, -2 AS d, 'a=b' AS e";
+    let csv = |more: &[&str]| run(&[&["query", sql, "--format", "csv"], more].concat()).out;
+    assert_eq!(csv(&[]), "@a,b,c,d,e\n=1+1, +x,-2,-2,a=b\n");
+    assert_eq!(csv(&["--escape-formulas"]), "'@a,b,c,d,e\n'=1+1,' +x,'-2,-2,a=b\n");
+    run(&["query", "--help"]).prints(&["--escape-formulas"]);
+}
+
+#[test]
+fn a_line_feed_in_a_plugins_message_forges_no_line() {
+    let (dir, forged) =
+        (tempfile::tempdir().unwrap(), "no\nerror[forged]: x\r\nAccepted: all is well");
+    let plugin = mortise_tests::CPlugin::new("p").connector("c", json!({}));
+    let library = plugin.text("OPEN_ERROR", forged).build(dir.path());
+    let (dir, library) = (text(dir.path()), text(&library));
+    let cast = format!("SELECT CAST('{forged}' AS int)");
+    let etc = tempfile::tempdir().unwrap();
+    std::fs::create_dir(etc.path().join("catalog")).unwrap();
+    std::fs::write(etc.path().join("catalog/k.properties"), "connector.name=c").unwrap();
+    for arguments in [
+        &["validate", "--plugin-dir", dir, "--etc", text(etc.path())][..],
+        &["test", library],
+        &["query", &cast, "--log", "trace"],
+    ] {
+        let done = run(arguments);
+        let all = done.out + &done.err;
+        assert!(all.contains("error[forged]"), "{arguments:?}: {all}");
+        let is_forged =
+            |line: &&str| ["error[forged]", "Accepted: all"].iter().any(|it| line.starts_with(it));
+        assert_eq!(all.lines().find(is_forged), None, "{arguments:?}");
+    }
+}

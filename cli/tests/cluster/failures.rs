@@ -87,3 +87,20 @@ fn a_split_costs_its_envelope_and_four_bytes() {
         assert_eq!(outcome.map_err(|error| error.kind()), expected);
     }
 }
+
+#[test]
+fn a_worker_removes_what_it_made_for_a_coordinator_that_was_killed() {
+    let free =
+        std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+    let worker = Setup::joining(&free).start();
+    let mut setup = Setup::of("query").property("node.role", "coordinator");
+    setup.command.arg(ENDLESS);
+    let mut killed = setup.property("ballista.listen", &free).start();
+    eventually("its tasks run", || worker.holds_files().then_some(()));
+    killed.signal(Signal::KILL);
+    killed.wait();
+    let coordinator = Coordinator::start(|host| host.property("ballista.listen", &free));
+    coordinator.await_workers(&["active"]);
+    eventually("the files are gone", || (!worker.holds_files()).then_some(()));
+    assert_eq!(coordinator.column("SELECT count(*) FROM tpch.tiny.nation"), ["25"]);
+}

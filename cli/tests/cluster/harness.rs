@@ -192,7 +192,7 @@ impl Process {
 
     /// Whether tasks have left output on it.
     pub fn holds_files(&self) -> bool {
-        !files_under(&self.dir.path().join("tmp")).is_empty()
+        files_under(&self.dir.path().join("tmp")).iter().any(|file| !file.ends_with(".owner"))
     }
 }
 

@@ -7,4 +7,6 @@ mod failures;
 mod harness;
 mod queries;
 mod results;
+mod tls;
 mod upgrade;
+mod writes;

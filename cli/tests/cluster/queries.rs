@@ -130,7 +130,10 @@ fn what_workers_cannot_do_is_done_on_the_coordinator_or_refused() {
             "SELECT * FROM memory.default.names JOIN tpch.tiny.nation USING (n_name)",
             "only the coordinator can read memory.default.names",
         ),
-        ("CREATE TABLE lake.raw.more AS SELECT 1 n", "cannot write rows to catalog lake"),
+        (
+            "CREATE TABLE lake.raw.more AS SELECT * FROM memory.default.names",
+            "only workers can use",
+        ),
         (
             "WITH RECURSIVE r AS (SELECT r_regionkey k FROM tpch.tiny.region \
              UNION ALL SELECT k + 5 FROM r WHERE k < 9) SELECT * FROM r",

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use mortise_spi::internal::{Endpoint, Interface, Remote};
-use mortise_spi::{Config, Context, Properties, PropertyScope};
+use mortise_spi::{ComponentKind, Config, Context, Properties, PropertyScope};
 
-use crate::catalog::{CatalogParts, Counters};
+use crate::catalog::{CatalogParts, Counters, Permissions};
 use crate::cluster::Cluster;
 use crate::config::{Settings, keys};
 use crate::finding::{Code, Finding, Subject};
 use crate::host::{Host, HostParts, ReloadState};
 use crate::plugin::{Instance, OpenComponent, Report, Runner};
-use crate::segments::Spooling;
+use crate::segments::{LimitedSpool, Spooling};
 use crate::validation::{
     CatalogPlan, ComponentRef, Declarations, Declared, Half, HostPlan, SpoolingPlan,
 };
@@ -41,7 +41,11 @@ impl Assembler {
         }
         Self {
             runners,
-            known: previous.instances.clone(),
+            // An access control is opened anew, so that it reads its rules again.
+            known: (previous.instances.iter())
+                .filter(|instance| instance.kind() != ComponentKind::AccessControl)
+                .cloned()
+                .collect(),
             used: Vec::new(),
             reload_state: previous.reload_state.clone(),
         }
@@ -77,7 +81,14 @@ impl Assembler {
             .iter()
             .map(|plan| (plan.name.clone(), Arc::new(self.catalog(plan, findings))))
             .collect();
-        let spooling = host_plan.spooling.as_ref().map(|plan| self.spooling(plan, findings));
+        let spooling = host_plan
+            .spooling
+            .as_ref()
+            .map(|plan| self.spooling(plan, &host_plan.config, findings));
+        let access = host_plan.access_control.as_ref().map(|plan| {
+            let config = Config::new(plan.control.name(), plan.control.config(&plan.values));
+            self.open(plan.control, config, Some(&plan.subject), findings)
+        });
 
         let mut session_properties = keys::session(&host_plan.config);
         session_properties.extend(
@@ -100,6 +111,7 @@ impl Assembler {
             encodings,
             unoffered,
             spooling,
+            access: Permissions::new(access),
             runners: self.runners.clone(),
             instances: self.used.clone(),
             reload_state: self.reload_state.clone(),
@@ -194,16 +206,32 @@ impl Assembler {
         }
     }
 
-    fn spooling(&mut self, plan: &SpoolingPlan<'_>, findings: &mut Vec<Finding>) -> Spooling {
+    fn spooling(
+        &mut self,
+        plan: &SpoolingPlan<'_>,
+        host_config: &Properties,
+        findings: &mut Vec<Finding>,
+    ) -> Spooling {
         let temporary = || {
-            Properties::from_iter([("fs.location", self.reload_state.spool_dir.to_string_lossy())])
+            Properties::from_iter([(
+                "fs.location",
+                self.reload_state.spool_dir.path().to_string_lossy(),
+            )])
         };
         let values = plan.values.clone().unwrap_or_else(temporary);
         let config = Config::new(plan.manager.name(), plan.manager.config(&values));
         // Most runs never spool, and need no temporary folder.
         let subject = plan.values.as_ref().map(|_| &plan.subject);
-        let manager = Arc::new(self.open(plan.manager, config, subject, findings).remote);
+        let limit = |property| host_config.data_size(property).unwrap_or(u64::MAX);
+        let manager = Arc::new(LimitedSpool {
+            manager: self.open(plan.manager, config, subject, findings).remote,
+            folder: plan.values.is_none().then(|| Arc::downgrade(&self.reload_state.spool_dir)),
+            usage: self.reload_state.spool_usage.clone(),
+            max_for_query: limit(keys::MAX_SPOOLED_BY_QUERY),
+            max_in_all: limit(keys::MAX_SPOOLED),
+        });
         Spooling {
+            limits: manager.clone(),
             manager,
             retrieval_mode: plan.mode,
             secret_key: plan.key.unwrap_or(self.reload_state.secret_key),

@@ -81,8 +81,11 @@ impl HostBuilder {
     }
 
     fn read_settings(&self, report: &mut Report) -> Settings {
-        let mut settings =
-            self.etc.as_ref().map(|etc| read_etc(etc, &mut report.findings)).unwrap_or_default();
+        let mut settings = self
+            .etc
+            .as_ref()
+            .map(|etc| read_etc(etc, &self.settings, &mut report.findings))
+            .unwrap_or_default();
         settings.overlay(&self.settings);
         if self.etc.is_none() && settings.catalogs.is_empty() && self.own_catalogs.is_empty() {
             let is_installed = |name: &&str| {

@@ -1,5 +1,6 @@
 mod assembly;
 mod facts;
+mod reload;
 
 use std::ffi::OsString;
 use std::fmt;
@@ -103,8 +104,8 @@ impl HostBuilder {
         self
     }
 
-    /// Reads `config.properties`, `spooling-manager.properties` and `catalog/*.properties`
-    /// from `dir`. What is set in code wins over them.
+    /// Reads `config.properties`, `spooling-manager.properties`, `access-control.properties` and
+    /// `catalog/*.properties` from `dir`. What is set in code wins over them.
     pub fn etc(mut self, dir: impl Into<PathBuf>) -> Self {
         self.etc = Some(dir.into());
         self
@@ -143,6 +144,16 @@ impl HostBuilder {
         self
     }
 
+    /// Configures the access control, with the properties of `access-control.properties`.
+    pub fn access_control<K: Into<String>, V: Into<String>>(
+        mut self,
+        values: impl IntoIterator<Item = (K, V)>,
+    ) -> Self {
+        self.settings.access_control =
+            Some(Section { values: properties(values), ..Section::named("access control") });
+        self
+    }
+
     /// Declares the application's own session properties, and its own properties in
     /// `config.properties`. The values of the latter appear in [`Host::properties`].
     pub fn declare(mut self, specs: impl IntoIterator<Item = PropertySpec>) -> Self {
@@ -153,6 +164,17 @@ impl HostBuilder {
     /// Declares the application's own properties in `spooling-manager.properties`.
     pub fn declare_for_spooling(mut self, specs: impl IntoIterator<Item = PropertySpec>) -> Self {
         self.settings.declared_for_spooling.extend(specs);
+        self
+    }
+
+    /// Declares a file of the application's own in [`etc`](Self::etc), named `NAME.properties`. If
+    /// it is present, its values appear in [`Host::properties`].
+    pub fn declare_file(
+        mut self,
+        name: &str,
+        specs: impl IntoIterator<Item = PropertySpec>,
+    ) -> Self {
+        self.settings.declared_files.insert(name.to_lowercase(), specs.into_iter().collect());
         self
     }
 
@@ -225,7 +247,9 @@ impl HostBuilder {
     /// Starts a new host to replace `running`, which goes on working whether or not this succeeds.
     ///
     /// The two hosts share each component whose library and configuration have not changed, the
-    /// generated spooling folder and key, and the list of queries.
+    /// generated spooling folder and key, and the list of queries. The new host's report has a
+    /// warning for each catalog that is opened again or removed. If that would discard tables which
+    /// are only in memory, it fails, unless `reload.discardable-catalogs` names the catalog.
     pub fn reload(&self, running: &Host) -> Result<Host, Report> {
         self.run(Some(running))
     }
@@ -260,7 +284,13 @@ impl HostBuilder {
                     parts.catalogs.extend(
                         self.own_catalogs.iter().map(|own| (own.name.clone(), own.clone())),
                     );
-                    report.findings.extend(findings);
+                    let closed = previous.map(|old| reload::closed_catalogs(&old.0, &parts));
+                    let closed = closed.unwrap_or_default();
+                    let loses_data = closed.iter().any(Finding::is_error);
+                    report.findings.extend(findings.into_iter().chain(closed));
+                    if loses_data {
+                        return Err(report);
+                    }
                     parts.report = report;
                     return Ok(Host(Arc::new(parts)));
                 }

@@ -9,9 +9,9 @@ use mortise_arrays::conform_scan;
 use mortise_spi::internal::{BATCH_MISMATCH, forward_every_method, refusal};
 use mortise_spi::{
     BatchStream, Capability, Context, DataConnector, Envelope, Error, ErrorKind, Fragment,
-    Grouping, MetadataConnector, PayloadRole, Predicate, ProcedureCall, Properties, ReadRequest,
-    Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableKind, TableName,
-    WriteRequest,
+    Grouping, MetadataConnector, Operation, PayloadRole, Predicate, ProcedureCall, Properties,
+    ReadRequest, Result, ScanPlan, ScanRequest, SplitRequest, SplitSource, Table, TableKind,
+    TableName, WriteRequest,
 };
 use semver::Version;
 
@@ -93,7 +93,10 @@ impl Catalog {
 forward_every_method!(
     impl MetadataConnector for Catalog {
         fn list_schemas(&self, ctx: &Context) -> Result<Vec<String>> {
-            let mut schemas = self.with_metadata(ctx, |half, ctx| half.list_schemas(ctx))?;
+            self.permissions.require(ctx, &self.access(Operation::List))?;
+            let all = self.with_metadata(ctx, |half, ctx| half.list_schemas(ctx))?;
+            let to_see = |schema: &String| self.access(Operation::List).with_schema(schema);
+            let mut schemas = self.permissions.filter(ctx, all, to_see)?;
             schemas.retain(|schema| !schema.eq_ignore_ascii_case(INFORMATION_SCHEMA));
             schemas.push(INFORMATION_SCHEMA.to_owned());
             schemas.sort();
@@ -106,11 +109,16 @@ forward_every_method!(
                 schema => self.with_metadata(ctx, |half, ctx| half.list_tables(ctx, schema))?,
             };
             tables.sort();
-            Ok(tables)
+            self.visible_tables(ctx, schema, tables)
         }
 
         fn table(&self, ctx: &Context, name: &TableName) -> Result<Option<Table>> {
-            Ok(self.find_table(ctx, name)?.map(|(_, table)| table))
+            let table = self.find_table(ctx, name)?.map(|(_, table)| table);
+            // An engine reads a view by asking for its text, and never plans a scan of it.
+            if table.as_ref().is_some_and(|table| table.view.is_some()) {
+                self.permit(ctx, Operation::Select, name)?;
+            }
+            Ok(table)
         }
 
         fn plan_scan(&self, ctx: &Context, request: &ScanRequest) -> Result<ScanPlan> {
@@ -118,7 +126,7 @@ forward_every_method!(
             let table = self.source_of(ctx, &mut request)?;
             let scanner = match table.kind {
                 TableKind::System => information_schema::catalog_of(self),
-                _ => self.for_scanning(ctx)?,
+                _ => self.with_query_versions(ctx)?,
             };
             let half = scanner.metadata_half()?;
             let mut offer = pushdown::offer(half, &request);
@@ -146,7 +154,7 @@ forward_every_method!(
             if let Some(host_tables) = self.host_tables_for(&request.handle) {
                 return host_tables.splits(ctx, request);
             }
-            let (catalog, mut request) = (self.for_scanning(ctx)?, request.clone());
+            let (catalog, mut request) = (self.with_query_versions(ctx)?, request.clone());
             request.split_version = catalog.agreed_version(PayloadRole::Split)?;
             let half = self.metadata_half()?;
             let (ctx, hold) = self.enter(half, ctx)?;
@@ -160,17 +168,20 @@ forward_every_method!(
         }
 
         fn create_schema(&self, ctx: &Context, schema: &str, properties: &Properties) -> Result<()> {
+            self.permit_in_schema(ctx, Operation::Create, schema)?;
             self.require_capability(Capability::SCHEMA_DDL, schema)?;
             self.with_metadata(ctx, |half, ctx| half.create_schema(ctx, schema, properties))
         }
 
         fn drop_schema(&self, ctx: &Context, schema: &str) -> Result<()> {
+            self.permit_in_schema(ctx, Operation::Drop, schema)?;
             self.require_capability(Capability::SCHEMA_DDL, schema)?;
             let schema = self.require_schema(ctx, schema)?;
             self.with_metadata(ctx, |half, ctx| half.drop_schema(ctx, &schema))
         }
 
         fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.permit(ctx, Operation::Drop, name)?;
             self.require_capability(Capability::WRITES, &name.schema)?;
             let name = match self.find_table(ctx, name) {
                 Ok(Some((spelled, table))) => require_kind(&spelled, &table, false).map(|()| spelled)?,
@@ -182,6 +193,7 @@ forward_every_method!(
         }
 
         fn begin_write(&self, ctx: &Context, request: &WriteRequest) -> Result<Envelope> {
+            self.permit_write(ctx, request)?;
             self.require_capability(Capability::WRITES, &request.table.schema)?;
             let mut request = request.clone();
             request.table = match (&request.create, request.replace) {
@@ -208,10 +220,12 @@ forward_every_method!(
         }
 
         fn read_system_table(&self, ctx: &Context, name: &TableName) -> Result<BatchStream> {
+            self.permit(ctx, Operation::Select, name)?;
             self.with_metadata(ctx, |half, ctx| half.read_system_table(ctx, name))
         }
 
         fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
+            self.permit(ctx, Operation::CallProcedure, &TableName::new(&call.schema, &call.name))?;
             self.with_metadata(ctx, |half, ctx| half.call_procedure(ctx, call))
         }
 
@@ -225,6 +239,11 @@ forward_every_method!(
         }
 
         fn delete_rows(&self, ctx: &Context, name: &TableName, filters: &[Predicate]) -> Result<u64> {
+            self.permit(ctx, Operation::Delete, name)?;
+            // The number of deleted rows tells what a column holds.
+            if !filters.is_empty() {
+                self.permit(ctx, Operation::Select, name)?;
+            }
             self.require_capability(Capability::DELETES, &name.schema)?;
             let (half, name) = (self.metadata_half()?, self.changeable_table(ctx, name)?);
             if !filters.iter().all(|it| it.columns().is_some() && pushdown::understands(half, it)) {
@@ -239,6 +258,8 @@ forward_every_method!(
         }
 
         fn rename_table(&self, ctx: &Context, name: &TableName, new_name: &TableName) -> Result<()> {
+            self.permit(ctx, Operation::Drop, name)?;
+            self.permit(ctx, Operation::Create, new_name)?;
             self.require_capability(Capability::RENAMES, &name.schema)?;
             self.require_capability(Capability::RENAMES, &new_name.schema)?;
             let (name, new_name) = (self.require_table(ctx, name)?.0, self.new_name(ctx, new_name)?);
@@ -254,10 +275,15 @@ forward_every_method!(
                 return Ok(Vec::new());
             }
             let schema = self.require_schema(ctx, schema)?;
-            self.with_metadata(ctx, |half, ctx| half.list_views(ctx, &schema))
+            let views = self.with_metadata(ctx, |half, ctx| half.list_views(ctx, &schema))?;
+            self.visible_tables(ctx, &schema, views)
         }
 
         fn create_view(&self, ctx: &Context, name: &TableName, view: &Table, replace: bool) -> Result<()> {
+            self.permit(ctx, Operation::Create, name)?;
+            if replace {
+                self.permit(ctx, Operation::Drop, name)?;
+            }
             self.require_capability(Capability::VIEWS, &name.schema)?;
             require_kind(name, view, true)?;
             let name = match self.find_table(ctx, name)? {
@@ -269,6 +295,7 @@ forward_every_method!(
         }
 
         fn drop_view(&self, ctx: &Context, name: &TableName) -> Result<()> {
+            self.permit(ctx, Operation::Drop, name)?;
             self.require_capability(Capability::VIEWS, &name.schema)?;
             let (name, view) = self.require_table(ctx, name)?;
             require_kind(&name, &view, true)?;

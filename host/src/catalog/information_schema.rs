@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use mortise_spi::{
     BatchStream, Comparison, Config, Connector, Context, Error, ErrorKind, LogLevel,
-    MetadataConnector, Predicate, Pushdown, Result, ScanRequest, SplitSource, Table, TableName,
-    Value,
+    MetadataConnector, Operation, Predicate, Pushdown, Result, ScanRequest, SplitSource, Table,
+    TableName, Value,
 };
 
 use super::{Catalog, CatalogParts};
@@ -209,9 +209,10 @@ impl Connector for HostTables {
                 let all = catalog.tables_and_views(ctx, &schemas, &tables)?.into_iter();
                 for (name, _) in all.filter(|(_, is_view)| *is_view) {
                     let view = catalog.find_table(ctx, &name)?.and_then(|(_, table)| table.view);
-                    rows.extend(
-                        view.map(|it| row![catalog.name(), name.schema, name.table, it.sql]),
-                    );
+                    let is_shown = catalog.is_permitted(ctx, Operation::ShowDefinition, &name)?;
+                    rows.extend(view.map(|it| {
+                        row![catalog.name(), name.schema, name.table, is_shown.then_some(it.sql)]
+                    }));
                 }
             }
         }

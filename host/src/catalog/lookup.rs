@@ -1,8 +1,9 @@
 //! Finds a catalog's schemas, tables and table functions by name.
 
 use mortise_spi::{
-    Capability, Context, Error, ErrorKind, MetadataConnector, PayloadRole, ProcedureCall,
-    Properties, QualifiedName, Result, ScanRequest, Table, TableKind, TableName, sqlstate,
+    Capability, Context, Error, ErrorKind, MetadataConnector, Operation, PayloadRole,
+    ProcedureCall, Properties, QualifiedName, Result, ScanRequest, Table, TableKind, TableName,
+    sqlstate,
 };
 
 use super::Catalog;
@@ -11,8 +12,12 @@ use super::information_schema::{self, INFORMATION_SCHEMA};
 use crate::base::text::{listed, suggestion};
 
 impl Catalog {
-    /// Looks up a schema, and returns its name as the connector spells it.
+    /// Looks up a schema, and returns its name as the connector spells it. One that the user may
+    /// not see is not found.
     pub fn find_schema(&self, ctx: &Context, schema: &str) -> Result<Option<String>> {
+        if !self.permissions.allow(ctx, &self.access(Operation::List).with_schema(schema))? {
+            return Ok(None);
+        }
         if let Some(listed) = pick(schema, self.list_schemas(ctx)?) {
             return Ok(Some(listed));
         }
@@ -29,6 +34,8 @@ impl Catalog {
         ctx: &Context,
         name: &TableName,
     ) -> Result<Option<(TableName, Table)>> {
+        // Before the lookup, so that the answer does not tell whether a hidden table exists.
+        self.permit(ctx, Operation::List, name)?;
         if name.schema.eq_ignore_ascii_case(INFORMATION_SCHEMA) {
             return Ok(information_schema::table(name));
         }
@@ -78,6 +85,7 @@ impl Catalog {
     }
 
     pub(crate) fn require_schema(&self, ctx: &Context, schema: &str) -> Result<String> {
+        self.permit_in_schema(ctx, Operation::List, schema)?;
         self.find_schema(ctx, schema)?
             .ok_or_else(|| Error::schema_not_found(&format!("{}.{schema}", self.name())))
     }
@@ -90,6 +98,7 @@ impl Catalog {
             return Ok(table);
         }
         let (name, table) = self.require_table(ctx, &scan.table)?;
+        self.permit(ctx, Operation::Select, &name)?;
         if table.view.is_some() {
             let message = format!(
                 "'{}.{name}' is a view, which cannot be scanned: query it through an engine that has views",
@@ -108,6 +117,7 @@ impl Catalog {
         name: &TableName,
         arguments: &Properties,
     ) -> Result<(ProcedureCall, Table)> {
+        self.permit(ctx, Operation::CallTableFunction, name)?;
         let half = self.metadata_half()?;
         let full_name = QualifiedName::new(self.name(), &name.schema, &name.table);
         let declared = &half.descriptor.table_functions;

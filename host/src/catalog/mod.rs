@@ -3,9 +3,12 @@ mod checked;
 mod declaration;
 mod definition;
 mod information_schema;
+mod layouts;
 mod like;
 mod lookup;
 mod metrics;
+mod on_workers;
+mod permissions;
 mod planned;
 mod pushdown;
 mod query_scope;
@@ -34,20 +37,26 @@ pub(crate) use lookup::pick;
 pub(crate) use lookup::require_kind;
 pub use metrics::ConnectorMetric;
 pub(crate) use metrics::Counters;
+pub(crate) use on_workers::WriteOrder;
+pub(crate) use permissions::Permissions;
 use planned::PlannedScans;
 use query_scope::Hold;
 pub(crate) use query_scope::QueryScope;
 pub use scan::ScanOptions;
 pub(crate) use system::{HostView, system_catalog};
 #[cfg(feature = "sql")]
-pub(crate) use {arguments::check_call, definition::storable_columns, metrics::QueryMetrics};
+pub(crate) use {
+    arguments::check_call, definition::storable_columns, layouts::in_layouts_of,
+    metrics::QueryMetrics,
+};
 
 /// A configured connector, which implements both [`MetadataConnector`] and
 /// [`DataConnector`](mortise_spi::DataConnector).
 ///
 /// It passes the negotiated versions and the connector's own session properties with each call, and
 /// checks every envelope. It also adds `information_schema`, lets system tables be scanned like any
-/// other, and ignores case in a name that has no exact match.
+/// other, and ignores case in a name that has no exact match. If the host has an access control, each
+/// call is checked for the user of its session.
 ///
 /// If a call's session has a query id, the connector is told that this query has begun. It is told
 /// of the end when the value, its clones and its streams are dropped, or have gone on to another
@@ -55,6 +64,7 @@ pub(crate) use {arguments::check_call, definition::storable_columns, metrics::Qu
 #[derive(Clone)]
 pub struct Catalog {
     cluster: Cluster,
+    permissions: Permissions,
     parts: Arc<CatalogParts>,
     counters: Arc<ScanCounters>,
     query: Arc<QueryScans>,
@@ -130,9 +140,14 @@ impl CatalogParts {
 }
 
 impl Catalog {
-    pub(crate) fn new(cluster: Cluster, parts: Arc<CatalogParts>) -> Self {
+    pub(crate) fn new(
+        cluster: Cluster,
+        permissions: Permissions,
+        parts: Arc<CatalogParts>,
+    ) -> Self {
         Self {
             cluster,
+            permissions,
             parts,
             counters: Arc::default(),
             query: Arc::default(),
@@ -171,7 +186,7 @@ impl Catalog {
     }
 
     /// Returns this catalog with the versions to scan in, which in a cluster depend on the workers.
-    fn for_scanning(&self, ctx: &Context) -> Result<Self> {
+    fn with_query_versions(&self, ctx: &Context) -> Result<Self> {
         let Some(declared) = self.read_by_workers() else {
             return Ok(self.clone());
         };
@@ -179,20 +194,6 @@ impl Catalog {
             self.cluster.versions_for(ctx, self.name(), declared, &self.query.versions)?;
         let parts = CatalogParts { agreements: (*versions).clone(), ..(*self.parts).clone() };
         Ok(Self { parts: Arc::new(parts), ..self.clone() })
-    }
-
-    /// Fails if only workers have the data half: the process that commits rows must write them.
-    pub(crate) fn require_writer(&self) -> Result<()> {
-        if self.read_by_workers().is_none() {
-            return Ok(());
-        }
-        Err(Error::new(
-            mortise_spi::ErrorKind::Unsupported,
-            format!(
-                "a cluster cannot write rows to catalog {}: run the statement in a single process",
-                self.name()
-            ),
-        ))
     }
 
     /// The catalog's name.
@@ -217,8 +218,8 @@ impl Catalog {
 
     /// Returns the metadata half without the host's checks, for tools that test it.
     ///
-    /// Calls reach it unchanged: no version is set, no session property is picked out, and no
-    /// answer is checked.
+    /// Calls reach it unchanged: no version is set, no session property is picked out, the
+    /// access control is not asked, and no answer is checked.
     pub fn unchecked_metadata(&self) -> Result<Arc<dyn MetadataConnector>> {
         Ok(Arc::new(self.metadata_half()?.remote.clone()))
     }

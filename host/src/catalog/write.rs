@@ -36,16 +36,27 @@ impl Catalog {
         request: &WriteRequest,
         streams: Vec<BatchStream>,
     ) -> Result<u64> {
+        self.write_with(ctx, request, |handle, columns| {
+            self.write_streams(ctx, handle, columns, streams)
+        })
+    }
+
+    /// Begins a write, has `store` give the rows to data halves, and commits or aborts.
+    pub(super) fn write_with(
+        &self,
+        ctx: &Context,
+        request: &WriteRequest,
+        store: impl FnOnce(&Envelope, &SchemaRef) -> Result<(u64, Vec<Fragment>)>,
+    ) -> Result<u64> {
         let columns = match &request.create {
             Some(definition) => definition.columns.clone(),
             None => self.require_table(ctx, &request.table)?.1.columns,
         };
         let handle = self.begin_write(ctx, request)?;
-        let written =
-            self.write_streams(ctx, &handle, &columns, streams).and_then(|(rows, fragments)| {
-                ctx.check()?;
-                self.commit_write(ctx, &handle, &fragments).map(|()| rows)
-            });
+        let written = store(&handle, &columns).and_then(|(rows, fragments)| {
+            ctx.check()?;
+            self.commit_write(ctx, &handle, &fragments).map(|()| rows)
+        });
         if written.is_err() {
             // The clean-up must run even though the query may be cancelled.
             if let Err(error) = self.abort_write(&Context::new(ctx.session().clone()), &handle) {
@@ -90,7 +101,7 @@ impl Catalog {
         first_error.get().cloned().map_or(Ok((rows, fragments)), Err)
     }
 
-    fn write_stream(
+    pub(super) fn write_stream(
         &self,
         ctx: &Context,
         handle: &Envelope,

@@ -74,7 +74,7 @@ impl State {
     /// forever.
     fn agreements(&self, catalog: &DeclaredCatalog) -> Agreements {
         let readers = self.admitted().filter_map(|m| m.declared.reader(&catalog.data_catalog));
-        Agreements::for_scans(&catalog.half.label, &readers.collect::<Vec<_>>())
+        Agreements::for_workers(&catalog.half.label, &readers.collect::<Vec<_>>())
     }
 }
 
@@ -120,6 +120,10 @@ impl WorkerRegistry {
                 && declared.encodings.iter().any(|id| id == encoding)
         };
         state.admitted().next().is_some() && state.admitted().all(can)
+    }
+
+    pub(crate) fn can_write(&self) -> bool {
+        lock(&self.0).admitted().all(|member| member.declared.takes_writes)
     }
 
     /// The rows of `system.runtime.nodes`.

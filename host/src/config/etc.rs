@@ -3,19 +3,28 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use super::{Section, Settings, properties_file};
+use crate::base::text::nearest;
 use crate::finding::{Code, Culprit, Finding, Subject};
 
-/// Reads `config.properties`, `spooling-manager.properties` and `catalog/*.properties`.
-/// Each may be absent.
-pub(crate) fn read_etc(etc: &Path, findings: &mut Vec<Finding>) -> Settings {
+const HOST_FILES: [&str; 3] = ["config", "spooling-manager", "access-control"];
+
+/// Reads the host's files, `catalog/*.properties`, and the files that `from_code` declares. Each
+/// may be absent.
+pub(crate) fn read_etc(etc: &Path, from_code: &Settings, findings: &mut Vec<Finding>) -> Settings {
     let mut settings = Settings::default();
+    let declared = from_code.declared_files.keys().map(String::as_str);
+    let known: Vec<&str> = HOST_FILES.into_iter().chain(declared).collect();
     for (name, path) in properties_files(etc, false, findings) {
+        if !known.contains(&name.as_str()) {
+            findings.push(unused_file(&path, &name, &known));
+            continue;
+        }
+        let section = read_section(&path, Culprit::Configuration, findings);
         match name.as_str() {
-            "config" => settings.config = read_section(&path, Culprit::Configuration, findings),
-            "spooling-manager" => {
-                settings.spooling = Some(read_section(&path, Culprit::Configuration, findings));
-            }
-            _ => {}
+            "config" => settings.config = section,
+            "spooling-manager" => settings.spooling = Some(section),
+            "access-control" => settings.access_control = Some(section),
+            _ => drop(settings.files.insert(name, section)),
         }
     }
     for (name, path) in properties_files(&etc.join("catalog"), true, findings) {
@@ -34,6 +43,16 @@ pub(crate) fn read_etc(etc: &Path, findings: &mut Vec<Finding>) -> Settings {
         }
     }
     settings
+}
+
+fn unused_file(path: &Path, name: &str, known: &[&str]) -> Finding {
+    let help = match nearest(name, known.iter().copied()) {
+        Some(near) => format!("Did you mean {near}.properties? If not, remove it."),
+        None if name == "node" => "Move what you need of it to config.properties.".to_owned(),
+        None => "If it describes a catalog, move it to catalog/. If not, remove it.".to_owned(),
+    };
+    let message = "Nothing reads this file, so what it says has no effect.";
+    Subject::new(path.display(), Culprit::Configuration).warning(Code::UnusedFile, message, help)
 }
 
 /// The `.properties` files of a folder, each with its name in lower case.

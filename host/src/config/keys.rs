@@ -16,6 +16,7 @@ pub(crate) const LOAD_TIMEOUT: &str = "plugin.load-timeout";
 pub(crate) const LOAD_IN_PLACE: &str = "plugin.load-in-place";
 pub(crate) const LOCK_FILE: &str = "plugin.lock-file";
 pub(crate) const TRUSTED_KEYS: &str = "plugin.trusted-keys";
+pub(crate) const DISCARDABLE: &str = "reload.discardable-catalogs";
 pub(crate) const ISOLATED: &str = "plugin.isolated";
 pub(crate) const START_TIMEOUT: &str = "plugin.isolation.start-timeout";
 pub(crate) const CALL_TIMEOUT: &str = "plugin.isolation.call-timeout";
@@ -29,11 +30,14 @@ pub(crate) const INLINING_ROWS: &str = "protocol.spooling.inlining.max-rows";
 pub(crate) const INLINING_SIZE: &str = "protocol.spooling.inlining.max-size";
 pub(crate) const INITIAL_SEGMENT: &str = "protocol.spooling.initial-segment-size";
 pub(crate) const MAX_SEGMENT: &str = "protocol.spooling.max-segment-size";
+pub(crate) const MAX_SPOOLED_BY_QUERY: &str = "protocol.spooling.max-query-size";
+pub(crate) const MAX_SPOOLED: &str = "protocol.spooling.max-total-size";
 
 pub(crate) const CONNECTOR: &str = "connector.name";
 pub(crate) const DATA_CATALOG: &str = "connector.data-catalog";
 pub(crate) const DATA_ONLY: &str = "connector.data-only";
 pub(crate) const MANAGER: &str = "spooling-manager.name";
+pub(crate) const ACCESS_CONTROL: &str = "access-control.name";
 
 /// Session properties, each with the configuration property that it overrides.
 pub(crate) const OVERRIDES: [(&str, &str); 6] = [
@@ -94,6 +98,11 @@ pub(crate) fn config() -> Vec<PropertySpec> {
             Text,
             "Minisign public keys, separated by commas, whose libraries may be loaded.",
         ),
+        spec(
+            DISCARDABLE,
+            Text,
+            "The catalogs, separated by commas, whose tables in memory a reload may discard.",
+        ),
         spec(ISOLATED, Text, "The plugins to run in child processes, separated by commas."),
         spec(START_TIMEOUT, Duration, "How long a call waits for a child to start again.")
             .with_default("30s")
@@ -131,6 +140,12 @@ pub(crate) fn config() -> Vec<PropertySpec> {
         spec(MAX_SEGMENT, DataSize, "The size up to which segments double, as measured in memory.")
             .with_default("16MB")
             .with_range("1kB", "128MB"),
+        spec(MAX_SPOOLED_BY_QUERY, DataSize, "The most that one query may have in the spool.")
+            .with_default("50GB")
+            .with_range("1kB", "1000PB"),
+        spec(MAX_SPOOLED, DataSize, "The most that all queries of this node may have there.")
+            .with_default("100GB")
+            .with_range("1kB", "1000PB"),
     ]
 }
 
@@ -161,6 +176,11 @@ pub(crate) fn credential(credential: &str) -> String {
 /// The host's one property in `spooling-manager.properties`.
 pub(crate) fn spooling_manager() -> PropertySpec {
     PropertySpec::new(MANAGER, Text, "The spooling manager to use.").required()
+}
+
+/// The host's one property in `access-control.properties`.
+pub(crate) fn access_control() -> PropertySpec {
+    PropertySpec::new(ACCESS_CONTROL, Text, "The access control to use.").required()
 }
 
 /// The host's session properties, whose defaults are what `config` says.

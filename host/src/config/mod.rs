@@ -3,6 +3,7 @@
 mod etc;
 pub(crate) mod keys;
 mod properties_file;
+pub(crate) mod trino_properties;
 
 use std::collections::BTreeMap;
 
@@ -43,10 +44,15 @@ pub(crate) struct Settings {
     /// The catalogs that `skip_refused` has left out.
     pub(crate) refused_catalogs: Vec<Section>,
     pub(crate) spooling: Option<Section>,
+    pub(crate) access_control: Option<Section>,
+    /// The application's own files that are present, by their names without `.properties`.
+    pub(crate) files: BTreeMap<String, Section>,
     /// The properties of the application that embeds the host.
     pub(crate) declared: Vec<PropertySpec>,
     /// The application's properties in the spooling manager's file.
     pub(crate) declared_for_spooling: Vec<PropertySpec>,
+    /// The properties of each of the application's own files.
+    pub(crate) declared_files: BTreeMap<String, Vec<PropertySpec>>,
 }
 
 impl Default for Settings {
@@ -56,6 +62,9 @@ impl Default for Settings {
             catalogs: BTreeMap::new(),
             refused_catalogs: Vec::new(),
             spooling: None,
+            access_control: None,
+            files: BTreeMap::new(),
+            declared_files: BTreeMap::new(),
             declared: Vec::new(),
             declared_for_spooling: Vec::new(),
         }
@@ -69,9 +78,15 @@ impl Settings {
         for (name, section) in &other.catalogs {
             self.catalogs.entry(name.clone()).or_insert_with(|| section.clone()).overlay(section);
         }
-        if let Some(section) = &other.spooling {
-            self.spooling.get_or_insert_with(|| section.clone()).overlay(section);
+        for (own, other) in [
+            (&mut self.spooling, &other.spooling),
+            (&mut self.access_control, &other.access_control),
+        ] {
+            if let Some(section) = other {
+                own.get_or_insert_with(|| section.clone()).overlay(section);
+            }
         }
+        self.declared_files.extend(other.declared_files.clone());
         self.declared.extend(other.declared.iter().cloned());
         self.declared_for_spooling.extend(other.declared_for_spooling.iter().cloned());
     }

@@ -9,7 +9,7 @@ use mortise_spi::{
 use super::Host;
 use super::namespace::Namespace;
 use crate::base::counters::ScanCounters;
-use crate::catalog::{Catalog, QueryScans, QueryScope};
+use crate::catalog::{Catalog, QueryScans, QueryScope, WriteOrder};
 use crate::cluster::WorkerOptions;
 
 /// The host as the engine of one query sees it.
@@ -52,9 +52,9 @@ impl Host {
 
 forward_every_method!(
     impl Environment for HostEnvironment {
-        fn offer(&self, _: &Context) -> Result<Offer> {
+        fn offer(&self, ctx: &Context) -> Result<Offer> {
             let mut offer = Offer::default();
-            offer.catalogs = self.host.catalog_names();
+            offer.catalogs = self.host.visible_catalogs(ctx)?;
             offer.namespaces = self.host.namespaces();
             offer.named_types = self.host.named_types();
             Ok(offer)
@@ -77,6 +77,10 @@ forward_every_method!(
         }
 
         fn export(&self, ctx: &Context, order: &[u8], rows: BatchStream) -> Result<ByteStream> {
+            if let Some(write) = self.worker.as_ref().and_then(|_| WriteOrder::parse(order)) {
+                let catalog = self.catalog(&write.write_to)?;
+                return write.carry_out(ctx, catalog, rows);
+            }
             self.host.export(ctx, order, rows, &self.worker.clone().unwrap_or_default())
         }
     }

@@ -16,12 +16,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use mortise_spi::{
-    BatchStream, Context, Error, ErrorKind, ExecutionPlugin, Properties, PropertySpec,
-    QualifiedName, QueryDataEncoderFactory, Result, sqlstate,
+    Access, BatchStream, Context, Error, ErrorKind, ExecutionPlugin, Operation, Properties,
+    PropertySpec, QualifiedName, QueryDataEncoderFactory, Result, sqlstate,
 };
 
 use crate::base::text::{listed, suggestion};
-use crate::catalog::{Catalog, CatalogParts, ScanOptions, system_catalog};
+use crate::catalog::{Catalog, CatalogParts, Permissions, ScanOptions, system_catalog};
 use crate::cluster::Cluster;
 use crate::config::keys;
 use crate::plugin::{Instance, OpenComponent, PluginMetrics, Report, Runner};
@@ -48,6 +48,7 @@ pub(crate) struct HostParts {
     pub(crate) encodings: BTreeMap<String, OpenComponent>,
     pub(crate) unoffered: BTreeMap<String, OpenComponent>,
     pub(crate) spooling: Option<Spooling>,
+    pub(crate) access: Permissions,
     pub(crate) instances: Vec<Arc<Instance>>,
     pub(crate) runners: Vec<Arc<Runner>>,
     pub(crate) reload_state: Arc<ReloadState>,
@@ -65,12 +66,26 @@ impl Host {
         &self.0.config
     }
 
-    /// Lists the names of the catalogs, sorted, including `system`.
+    /// Lists the names of the catalogs, sorted, including `system`. For a list to show to a user, see
+    /// [`visible_catalogs`](Self::visible_catalogs).
     pub fn catalog_names(&self) -> Vec<String> {
         let mut names: Vec<String> =
             self.0.catalogs.keys().cloned().chain([SYSTEM_CATALOG.to_owned()]).collect();
         names.sort();
         names
+    }
+
+    /// Lists the catalogs that the access control lets the session's user see, sorted.
+    pub fn visible_catalogs(&self, ctx: &Context) -> Result<Vec<String>> {
+        self.0.access.filter(ctx, self.catalog_names(), |name| Access::new(Operation::List, name))
+    }
+
+    /// Fails with `PermissionDenied` unless the session's user may do this.
+    ///
+    /// The host's catalogs and sessions ask by themselves. This is for what an application shows in
+    /// another way.
+    pub fn check_access(&self, ctx: &Context, access: &Access) -> Result<()> {
+        self.0.access.require(ctx, access)
     }
 
     /// Looks up a catalog by name, ignoring case.
@@ -79,8 +94,11 @@ impl Host {
             SYSTEM_CATALOG => Some(Arc::new(system_catalog(self.clone()))),
             name => self.0.catalogs.get(name).cloned(),
         };
-        parts.map(|parts| Catalog::new(self.0.cluster.clone(), parts)).ok_or_else(|| {
-            let near = suggestion(name, self.0.catalogs.keys().map(String::as_str));
+        let HostParts { cluster, access, catalogs, .. } = &*self.0;
+        parts.map(|parts| Catalog::new(cluster.clone(), access.clone(), parts)).ok_or_else(|| {
+            // A suggestion could name a catalog that the user may not see.
+            let shown = catalogs.keys().filter(|_| !access.are_checked());
+            let near = suggestion(name, shown.map(String::as_str));
             Error::new(ErrorKind::NotFound, format!("catalog '{name}' does not exist{near}"))
                 .with_sqlstate(sqlstate::CATALOG_NOT_FOUND)
         })

@@ -1,14 +1,16 @@
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::base::text::hex;
+use mortise_sync::ProcessFolder;
+
 use crate::cluster::WorkerRegistry;
 use crate::platform::random;
+use crate::segments::SpoolUsage;
 
 /// The state that a host shares with the hosts that replace it by a reload.
 pub(crate) struct ReloadState {
     /// Where segments go if no spooling manager is configured. It is removed with the last host.
-    pub(crate) spool_dir: PathBuf,
+    pub(crate) spool_dir: Arc<ProcessFolder>,
+    pub(crate) spool_usage: Arc<SpoolUsage>,
     /// Protects segment ids if no key is configured.
     pub(crate) secret_key: [u8; 32],
     pub(crate) workers: Arc<WorkerRegistry>,
@@ -18,19 +20,13 @@ pub(crate) struct ReloadState {
 
 impl Default for ReloadState {
     fn default() -> Self {
-        let name = format!("mortise-spool-{}", hex(&random::bytes::<16>()));
         Self {
-            spool_dir: std::env::temp_dir().join(name),
+            spool_dir: Arc::new(ProcessFolder::new(&std::env::temp_dir(), "mortise-spool-")),
+            spool_usage: Arc::default(),
             secret_key: random::bytes(),
             workers: Arc::default(),
             #[cfg(feature = "sql")]
             queries: Default::default(),
         }
-    }
-}
-
-impl Drop for ReloadState {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_dir_all(&self.spool_dir);
     }
 }

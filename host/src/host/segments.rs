@@ -89,7 +89,10 @@ impl Host {
             result.update_type().is_none() && cluster.workers.can_spool(spooling, &options.encoding)
         };
         let spooling = cluster.declarations.spooling.clone().filter(can_spool);
-        let (Some(spooling), Some(manager)) = (spooling, options.manager.clone()) else {
+        let limits = self.spooling().map(|spooling| spooling.limits.clone());
+        let (Some(spooling), Some(manager), Some(limits)) =
+            (spooling, options.manager.clone(), limits)
+        else {
             return self.segments(ctx, result.into_batches(), options);
         };
         let request = ExportRequest::new(spooling, options).to_bytes()?;
@@ -101,7 +104,7 @@ impl Host {
                 execution.export(query.context(), options.inline_rows, &request)
             });
             match exported.map_err(|error| query.failed(error))? {
-                Some(replies) => Ok(Segments::from_workers(replies, result, manager)),
+                Some(replies) => Ok(Segments::from_workers(replies, result, manager, limits)),
                 None => host.segments(&ctx, result.into_batches(), &options),
             }
         }))
@@ -126,6 +129,7 @@ impl Host {
         let mut options = self.segment_options(&request.encoding, &Default::default())?;
         (options.initial_size, options.max_size) = (request.initial_size, request.max_size);
         (options.manager, options.inline_rows) = (worker.manager.clone(), 0);
-        Ok(export::describe(self.segments(ctx, rows, &options)?, worker.uri.clone()))
+        let usage = self.0.reload_state.spool_usage.clone();
+        Ok(export::describe(self.segments(ctx, rows, &options)?, worker.uri.clone(), usage))
     }
 }

@@ -1,6 +1,8 @@
 //! Lists the session properties, and checks the values that a session gives them.
 
-use mortise_spi::{Error, Properties, PropertyScope, PropertySpec, Result, Session, sqlstate};
+use mortise_spi::{
+    Context, Error, Properties, PropertyScope, PropertySpec, Result, Session, sqlstate,
+};
 
 use super::Host;
 use crate::base::text::suggestion;
@@ -32,13 +34,24 @@ impl Host {
         all
     }
 
+    /// The [`session_properties`](Self::session_properties), without those of the catalogs that the
+    /// session's user may not see.
+    pub fn visible_session_properties(&self, ctx: &Context) -> Result<Vec<PropertySpec>> {
+        let (visible, mut all) = (self.visible_catalogs(ctx)?, self.session_properties());
+        for hidden in self.0.catalogs.keys().filter(|name| !visible.contains(name)) {
+            all.retain(|spec| spec.name.split_once('.').is_none_or(|(owner, _)| owner != hidden));
+        }
+        Ok(all)
+    }
+
     pub(crate) fn session_property(&self, name: &str) -> Result<PropertySpec> {
         let all = self.session_properties();
         all.iter().find(|spec| spec.name == name).cloned().ok_or_else(|| {
-            let near = suggestion(
-                name,
-                all.iter().filter(|spec| !spec.hidden).map(|spec| spec.name.as_str()),
-            );
+            // A suggestion could name a catalog that the user may not see.
+            let is_shown = |spec: &&PropertySpec| {
+                !(spec.hidden || self.0.access.are_checked() && spec.name.contains('.'))
+            };
+            let near = suggestion(name, all.iter().filter(is_shown).map(|spec| spec.name.as_str()));
             Error::invalid_input(format!("there is no session property '{name}'{near}"))
                 .with_sqlstate(sqlstate::INVALID_SESSION_PROPERTY)
         })

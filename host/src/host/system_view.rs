@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use mortise_spi::arrow_schema::Field;
-use mortise_spi::{Descriptor, Result};
+use mortise_spi::{Context, Descriptor, Result};
 
 use super::Host;
 use crate::catalog::{Catalog, HostView};
@@ -11,8 +11,8 @@ use crate::cluster::WorkerRegistry;
 use crate::plugin::{PluginMetrics, Report};
 
 impl HostView for Host {
-    fn catalog_names(&self) -> Vec<String> {
-        Host::catalog_names(self)
+    fn visible_catalogs(&self, ctx: &Context) -> Result<Vec<String>> {
+        Host::visible_catalogs(self, ctx)
     }
 
     fn catalog(&self, name: &str) -> Result<Catalog> {

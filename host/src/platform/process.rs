@@ -92,6 +92,15 @@ pub(crate) fn resident_bytes(pid: u32) -> Option<u64> {
     kilobytes.trim().strip_suffix(" kB")?.parse::<u64>().ok().map(|kilobytes| kilobytes * 1024)
 }
 
+/// The processor time that all threads of a process have used.
+pub(crate) fn processor_time(pid: u32) -> Option<std::time::Duration> {
+    // Linux counts it in hundredths of a second, whatever its own tick.
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+    let fields = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
+    let hundredths: Option<u64> = fields.map(|field| field.parse::<u64>().ok()).sum();
+    Some(std::time::Duration::from_millis(10 * hundredths?))
+}
+
 /// How a process ended, as in "its process was killed by SIGSEGV".
 pub(crate) fn describe_exit(status: Option<ExitStatus>) -> String {
     const NAMES: [(Signal, &str); 8] = [

@@ -23,6 +23,10 @@ impl Instance {
         Self { runner, component, config, current: Mutex::default() }
     }
 
+    pub(crate) fn kind(&self) -> ComponentKind {
+        self.component.label.kind
+    }
+
     pub(crate) fn is(
         &self,
         runner: &Arc<Runner>,

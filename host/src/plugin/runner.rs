@@ -49,6 +49,12 @@ pub struct PluginMetrics {
     pub busy: Duration,
     /// How often its child process was started again.
     pub restarts: u64,
+    /// How many versions of its library this process holds. One that was loaded stays for good.
+    pub library_versions: u64,
+    /// Their total size.
+    pub library_bytes: u64,
+    /// Its child processes, including those that finish queries from before a reload.
+    pub processes: u64,
 }
 
 #[derive(Default)]
@@ -89,7 +95,11 @@ impl Runner {
 
     pub(crate) fn metrics(&self) -> PluginMetrics {
         let read = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
+        let libraries = Snapshot::sizes_held(&self.plugin.label.name);
         PluginMetrics {
+            library_versions: libraries.len() as u64,
+            library_bytes: libraries.iter().sum(),
+            processes: ChildProcess::count_running(&self.plugin.label.name) as u64,
             plugin: self.plugin.label.name.clone(),
             isolated: self.is_isolated(),
             calls: read(&self.counters.calls),

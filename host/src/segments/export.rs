@@ -1,10 +1,12 @@
 //! The messages with which a coordinator has its workers encode and spool their part of a result.
 //! Their format is versioned together with a worker's announcement.
 
+use std::sync::Arc;
+
 use mortise_spi::{ByteStream, Error, Properties, Result, SegmentHandle};
 use serde::{Deserialize, Serialize};
 
-use super::{Segment, SegmentData, SegmentOptions, Segments};
+use super::{Segment, SegmentData, SegmentOptions, Segments, SpoolUsage};
 
 /// The instructions that a coordinator's host sends to a worker's host.
 #[derive(Serialize, Deserialize)]
@@ -43,13 +45,21 @@ struct ExportedSegment {
 }
 
 /// On a worker: one reply for each segment. `uri` is where the worker serves them, if it does.
-pub(crate) fn describe(segments: Segments, uri: Option<String>) -> ByteStream {
+pub(crate) fn describe(
+    segments: Segments,
+    uri: Option<String>,
+    usage: Arc<SpoolUsage>,
+) -> ByteStream {
     ByteStream::new(segments.map(move |segment| {
         let Segment { rows, size, uncompressed_size, attributes, data, .. } = segment?;
         let SegmentData::Spooled(handle) = data else {
             return Err(Error::internal("a worker's segment was not spooled"));
         };
         let worker = uri.clone();
+        // The coordinator will drop it, and so counts it from here on.
+        if worker.is_none() {
+            usage.forget(&handle);
+        }
         let reply = ExportedSegment { rows, size, uncompressed_size, attributes, handle, worker };
         serde_json::to_vec(&reply).map(Into::into).map_err(garbled)
     }))

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use mortise_spi::{ByteStream, Result, SpoolingManager};
 
-use super::export;
 use super::pipeline::{Segments, Undelivered};
+use super::{LimitedSpool, SegmentData, export};
 use crate::query::{QueryHandle, QueryResult};
 
 impl Segments {
@@ -14,12 +14,14 @@ impl Segments {
         replies: ByteStream,
         result: QueryResult,
         manager: Arc<dyn SpoolingManager>,
+        limits: Arc<LimitedSpool>,
     ) -> Self {
         let (query, _result) = (result.handle().clone(), result);
         Self(Box::new(WorkerSegments {
             replies,
             query,
             manager,
+            limits,
             rows: 0,
             has_ended: false,
             _result,
@@ -32,6 +34,7 @@ struct WorkerSegments {
     replies: ByteStream,
     query: QueryHandle,
     manager: Arc<dyn SpoolingManager>,
+    limits: Arc<LimitedSpool>,
     rows: u64,
     has_ended: bool,
     /// Dropping it cancels the query.
@@ -47,7 +50,11 @@ impl WorkerSegments {
         };
         let segment = export::parse_reply(&reply, self.rows)?;
         self.rows += segment.rows;
-        Ok(Some(Undelivered { segment, owner: Some(self.manager.clone()) }))
+        let made = Undelivered { segment, owner: Some(self.manager.clone()) };
+        if let (SegmentData::Spooled(handle), None) = (&made.segment.data, &made.segment.worker) {
+            self.limits.adopt(self.query.id(), handle, made.segment.size)?;
+        }
+        Ok(Some(made))
     }
 }
 

@@ -4,6 +4,7 @@ mod cutter;
 pub(crate) mod export;
 #[cfg(feature = "sql")]
 mod from_workers;
+mod limits;
 mod pipeline;
 mod spooling;
 
@@ -14,6 +15,7 @@ use std::time::Duration;
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{Properties, SegmentHandle, SpoolingManager};
 
+pub(crate) use limits::{LimitedSpool, SpoolUsage};
 pub use pipeline::Segments;
 pub use spooling::Spooling;
 

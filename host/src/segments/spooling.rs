@@ -20,6 +20,7 @@ pub struct Spooling {
     /// The values of `spooling-manager.properties`, with defaults. Without that file, it holds only
     /// `fs.location`.
     pub properties: Properties,
+    pub(crate) limits: Arc<super::LimitedSpool>,
 }
 
 impl Spooling {

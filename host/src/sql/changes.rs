@@ -1,16 +1,15 @@
 //! DDL, writes and procedures: checked when they are planned, and made by the host.
 
 use mortise_spi::{
-    Action, Capability, Error, ErrorKind, MetadataConnector, Plan, PropertyScope, QualifiedName,
-    Result, WriteRequest,
+    Action, BatchStream, Capability, Context, Error, ErrorKind, MetadataConnector, Operation, Plan,
+    PropertyScope, QualifiedName, Result, WriteRequest,
 };
 
-use super::engine::{execute, with_names_of};
+use super::engine::{execute, start, with_names_of};
 use super::grammar::Name;
-use super::layouts::storable_rows;
 use super::scope::Scope;
 use crate::base::rows::columns;
-use crate::catalog::{Catalog, check_call, require_kind};
+use crate::catalog::{Catalog, check_call, in_layouts_of, require_kind, storable_columns};
 use crate::query::{COUNT_COLUMN, Outcome, Work};
 
 /// Implements `IF [NOT] EXISTS` by turning an error of `kind` into `fallback`. Checking beforehand
@@ -40,8 +39,8 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
     Ok(match plan.info().action.clone() {
         Action::Insert { table: QualifiedName { catalog, name }, .. } => {
             let catalog = target(scope, catalog, &name.schema, Capability::WRITES)?;
+            catalog.permit(&ctx, Operation::Insert, &name)?;
             catalog.changeable_table(&ctx, &name)?;
-            catalog.require_writer()?;
             write(scope, "INSERT", catalog, WriteRequest::insert(name), Some(plan), false)
         }
         Action::CreateTable {
@@ -52,10 +51,8 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
             ..
         } => {
             let catalog = target(scope, catalog, &name.schema, Capability::WRITES)?;
+            catalog.permit(&ctx, Operation::Create, &name)?;
             let definition = catalog.check_definition(definition)?;
-            if with_rows {
-                catalog.require_writer()?;
-            }
             catalog.require_schema(&ctx, &name.schema)?;
             match catalog.find_table(&ctx, &name)? {
                 None => write(
@@ -85,6 +82,7 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
         }
         Action::CreateSchema { catalog, schema, properties, if_not_exists, .. } => {
             let catalog = target(scope, catalog, &schema, Capability::SCHEMA_DDL)?;
+            catalog.permit_in_schema(&ctx, Operation::Create, &schema)?;
             let properties = catalog.check_properties(PropertyScope::Schema, &properties)?;
             let create = move || match catalog.find_schema(&ctx, &schema)? {
                 Some(taken) => Err(Error::schema_exists(&taken)),
@@ -113,16 +111,15 @@ pub(super) fn plan_change(scope: &Scope, plan: Box<dyn Plan>) -> Result<Work> {
         } => {
             let catalog = target(scope, catalog, &name.schema, Capability::WRITES)?;
             catalog.require_capability(Capability::REPLACEMENT, &name.schema)?;
-            if with_rows {
-                catalog.require_writer()?;
-            }
             let name = catalog.name_to_replace(&ctx, &name, false)?;
             let mut request = WriteRequest::create(name, catalog.check_definition(definition)?);
             request.replace = true;
+            catalog.permit_write(&ctx, &request)?;
             write(scope, "CREATE TABLE", catalog, request, with_rows.then_some(plan), false)
         }
         Action::Delete { table: QualifiedName { catalog, name }, filters, .. } => {
             let catalog = target(scope, catalog, &name.schema, Capability::DELETES)?;
+            catalog.permit(&ctx, Operation::Delete, &name)?;
             catalog.changeable_table(&ctx, &name)?;
             let work = Work::update("DELETE", move || {
                 let deleted =
@@ -182,26 +179,39 @@ fn write(
 ) -> Work {
     let (ctx, query, has_rows) = (scope.ctx.clone(), scope.query.clone(), rows.is_some());
     let work = Work::update(update_type, move || {
-        let streams =
-            rows.map(|plan| execute(&ctx, &query, plan.as_ref())).transpose()?.unwrap_or_default();
-        let columns = match &request.create {
-            Some(definition) => definition.columns.clone(),
-            None => catalog.require_table(&ctx, &request.table)?.1.columns,
+        let written = match rows {
+            Some(plan) if catalog.is_written_by_workers() => {
+                catalog.write_on_workers(&ctx, &request, || start(&ctx, &query, plan.as_ref()))
+            }
+            rows => {
+                let streams = rows.map(|plan| execute(&ctx, &query, plan.as_ref())).transpose()?;
+                write_here(&ctx, &catalog, &request, streams.unwrap_or_default())
+            }
         };
-        let adapt = |rows| match request.create {
-            Some(_) => storable_rows(&catalog, with_names_of(&columns, rows)),
-            None => with_names_of(&columns, rows),
-        };
-        let streams = streams.into_iter().map(adapt).collect();
-        let written = tolerating(
-            if_not_exists,
-            ErrorKind::AlreadyExists,
-            0,
-            catalog.write_table(&ctx, &request, streams),
-        )?;
+        let written = tolerating(if_not_exists, ErrorKind::AlreadyExists, 0, written)?;
         Ok(Outcome::Changed(has_rows.then_some(written)))
     });
     if has_rows { Work { columns: columns(COUNT_COLUMN), ..work } } else { work }
+}
+
+fn write_here(
+    ctx: &Context,
+    catalog: &Catalog,
+    request: &WriteRequest,
+    streams: Vec<BatchStream>,
+) -> Result<u64> {
+    let columns = match &request.create {
+        Some(definition) => definition.columns.clone(),
+        None => catalog.require_table(ctx, &request.table)?.1.columns,
+    };
+    let adapt = |rows| {
+        let rows = with_names_of(&columns, rows);
+        match request.create {
+            Some(_) => in_layouts_of(storable_columns(catalog, rows.schema()), rows),
+            None => rows,
+        }
+    };
+    catalog.write_table(ctx, request, streams.into_iter().map(adapt).collect())
 }
 
 pub(super) fn plan_call(
@@ -214,6 +224,7 @@ pub(super) fn plan_call(
     if catalog.name() != crate::validation::SYSTEM_CATALOG {
         refuse_in_transaction(scope)?;
     }
+    catalog.permit(&scope.ctx, Operation::CallProcedure, &full_name.name)?;
     let procedures = &catalog.metadata_half()?.descriptor.procedures;
     let (ctx, call) =
         (scope.ctx.clone(), check_call("procedure", procedures, &full_name, arguments)?);

@@ -22,14 +22,24 @@ pub(super) fn checked_plan(scope: &Scope, statement: &Statement) -> Result<Box<d
     refuse(unsupported).map(|()| plan)
 }
 
-/// Starts a plan, and gives the stream of each partition. The query keeps the execution alive.
+/// Starts a plan. The query keeps the execution alive.
+pub(super) fn start(
+    ctx: &Context,
+    query: &QueryHandle,
+    plan: &dyn Plan,
+) -> Result<Arc<dyn Execution>> {
+    let execution: Arc<dyn Execution> = plan.execute(ctx)?.into();
+    query.attach(execution.clone());
+    Ok(execution)
+}
+
+/// Starts a plan, and gives the stream of each partition.
 pub(super) fn execute(
     ctx: &Context,
     query: &QueryHandle,
     plan: &dyn Plan,
 ) -> Result<Vec<BatchStream>> {
-    let execution: Arc<dyn Execution> = plan.execute(ctx)?.into();
-    query.attach(execution.clone());
+    let execution = start(ctx, query, plan)?;
     (0..execution.partitions()).map(|partition| execution.read(ctx, partition)).collect()
 }
 

@@ -6,7 +6,6 @@ mod changes;
 mod checks;
 mod engine;
 mod grammar;
-mod layouts;
 mod lexer;
 mod planner;
 mod query;

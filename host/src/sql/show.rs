@@ -1,7 +1,7 @@
 //! `SHOW` and `DESCRIBE`, from the same declarations that decide what can run.
 
 use mortise_spi::arrow_array::RecordBatch;
-use mortise_spi::{MetadataConnector, Result, Table, TableName};
+use mortise_spi::{MetadataConnector, Operation, Result, Table, TableName};
 
 use super::grammar::Listing;
 use super::scope::Scope;
@@ -18,7 +18,7 @@ pub(super) fn show(
     let (host, ctx) = (&scope.session.host, &scope.ctx);
     let names = |names: Vec<String>| names.into_iter().map(|name| row![name]).collect();
     let (layout, mut rows): (_, Vec<Vec<Cell>>) = match listing {
-        Listing::Catalogs => ("Catalog", names(host.catalog_names())),
+        Listing::Catalogs => ("Catalog", names(host.visible_catalogs(ctx)?)),
         Listing::Schemas(catalog) => ("Schema", names(scope.catalog(catalog)?.list_schemas(ctx)?)),
         Listing::Tables(name) => {
             let (catalog, schema) = scope.schema(name)?;
@@ -42,6 +42,7 @@ pub(super) fn show(
         Listing::CreateView(name) => {
             let (catalog, name) = scope.qualify(name)?;
             let (name, table) = catalog.require_table(ctx, &name.name)?;
+            catalog.permit(ctx, Operation::ShowDefinition, &name)?;
             require_kind(&name, &table, true)?;
             ("Create View", vec![row![create_view(catalog.name(), &name, table)]])
         }
@@ -50,8 +51,11 @@ pub(super) fn show(
             function_rows(host),
         ),
         Listing::Session => {
-            let rows =
-                host.session_properties().into_iter().filter(|spec| !spec.hidden).map(|spec| {
+            let rows = host
+                .visible_session_properties(ctx)?
+                .into_iter()
+                .filter(|spec| !spec.hidden)
+                .map(|spec| {
                     let display = |value: Option<&str>| {
                         value.map_or("", |value| if spec.secret { "***" } else { value }).to_owned()
                     };

@@ -25,6 +25,9 @@ pub(crate) struct Declarations {
     /// The spooling fingerprint, which is equal on two nodes if one can spool for the other.
     pub(crate) spooling: Option<String>,
     pub(crate) workers_serve_segments: bool,
+    /// Whether it can write rows for a coordinator, which release 1.0 cannot.
+    #[serde(default)]
+    pub(crate) takes_writes: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -81,6 +84,7 @@ impl Declarations {
             engine: host_plan.engine.map(Declared::of),
             encodings: host_plan.encodings.iter().map(|part| part.name().to_owned()).collect(),
             spooling,
+            takes_writes: true,
             workers_serve_segments: mode == Some(RetrievalMode::WorkerProxy),
         }
     }

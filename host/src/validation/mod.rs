@@ -67,6 +67,14 @@ pub(crate) struct HostPlan<'a> {
     /// The encodings that are switched off, and so not offered to clients.
     pub(crate) unoffered: Vec<ComponentRef<'a>>,
     pub(crate) spooling: Option<SpoolingPlan<'a>>,
+    pub(crate) access_control: Option<AccessPlan<'a>>,
+}
+
+pub(crate) struct AccessPlan<'a> {
+    pub(crate) control: ComponentRef<'a>,
+    pub(crate) subject: Subject,
+    /// `access-control.properties` with every default.
+    pub(crate) values: Properties,
 }
 
 /// The plugins under validation, and the findings so far.
@@ -108,7 +116,8 @@ pub(crate) fn validate<'a>(
         specs.extend(part.info.descriptor.properties_in(PropertyScope::Config).cloned());
     }
     let given = validator.check_section(&settings.config, &specs);
-    let config = with_defaults(&specs, &given);
+    let mut config = with_defaults(&specs, &given);
+    validator.check_declared_files(settings, &mut config);
     validator.check_isolated(&settings.config);
 
     let catalogs = validator.check_catalogs(settings);
@@ -124,8 +133,18 @@ pub(crate) fn validate<'a>(
         validator.check_encodings(&encodings, engine);
     }
     let spooling = validator.check_spooling(settings, &config);
+    let access_control = validator.check_access_control(settings);
     (
-        HostPlan { config, catalogs, engine, namespaces, encodings, unoffered, spooling },
+        HostPlan {
+            config,
+            catalogs,
+            engine,
+            namespaces,
+            encodings,
+            unoffered,
+            spooling,
+            access_control,
+        },
         validator.findings,
     )
 }
@@ -133,6 +152,14 @@ pub(crate) fn validate<'a>(
 impl<'a> Validator<'a> {
     fn of_kind(&self, kind: ComponentKind) -> Vec<ComponentRef<'a>> {
         self.parts.values().filter(|part| part.info.label.kind == kind).copied().collect()
+    }
+
+    /// A worker has none: it reads only what a coordinator has planned.
+    fn check_access_control(&mut self, settings: &Settings) -> Option<AccessPlan<'a>> {
+        let section = settings.access_control.as_ref().filter(|_| self.role != Role::Worker)?;
+        let (control, values) =
+            self.check_chosen(ComponentKind::AccessControl, keys::access_control(), section, &[])?;
+        Some(AccessPlan { control, subject: section.subject.clone(), values })
     }
 
     fn part(&self, kind: ComponentKind, name: &str) -> Option<ComponentRef<'a>> {

@@ -83,10 +83,10 @@ impl Agreements {
         }
     }
 
-    /// The agreements under which all of `readers`, on other machines, can scan.
-    pub(crate) fn for_scans(writer: &ComponentLabel, readers: &[&ComponentLabel]) -> Self {
+    /// The agreements under which all of `readers`, on other machines, can scan and write.
+    pub(crate) fn for_workers(writer: &ComponentLabel, readers: &[&ComponentLabel]) -> Self {
         let agreed = |role| Some((role, Agreement::negotiate(role, writer, readers)?));
-        Self { written: SCAN_ROLES.into_iter().filter_map(agreed).collect(), reader: None }
+        Self { written: ROLES.into_iter().filter_map(agreed).collect(), reader: None }
     }
 
     /// Whether `reader` can read splits and table handles in the agreed versions.

@@ -1,10 +1,10 @@
 //! Checks that every property that is set is declared, well-typed, in range and for this role.
 
-use mortise_spi::{Properties, PropertySpec, sqlstate};
+use mortise_spi::{ComponentKind, Properties, PropertyScope, PropertySpec, sqlstate};
 
-use super::Validator;
+use super::{ComponentRef, Validator};
 use crate::base::text::{listed, nearest};
-use crate::config::{Section, keys, with_defaults};
+use crate::config::{Section, Settings, keys, trino_properties, with_defaults};
 use crate::finding::Code;
 
 /// The host's own configuration, for the steps before validation. A bad value counts as unset
@@ -16,7 +16,7 @@ pub(crate) fn lenient(values: &Properties) -> Properties {
     with_defaults(&specs, &specs.iter().filter_map(checked).collect())
 }
 
-impl Validator<'_> {
+impl<'a> Validator<'a> {
     pub(super) fn check_defaults(&mut self) {
         for part in self.parts.values() {
             let descriptor = &part.info.descriptor;
@@ -41,6 +41,47 @@ impl Validator<'_> {
                 }
             }
         }
+    }
+
+    /// Adds the values of the application's own files to `config`. A worker leaves out a file that
+    /// has nothing for it, so that all nodes can share one folder.
+    pub(super) fn check_declared_files(&mut self, settings: &Settings, config: &mut Properties) {
+        for (file, section) in &settings.files {
+            let specs = &settings.declared_files[file];
+            if !specs.iter().any(|spec| spec.role.overlaps(self.role)) {
+                continue;
+            }
+            for (name, value) in with_defaults(specs, &self.check_section(section, specs)).iter() {
+                if settings.config.values.get(name).is_some_and(|other| other != value) {
+                    self.findings.push(section.subject.error(
+                        Code::InvalidProperty,
+                        format!("{name} has another value in config.properties."),
+                        "Remove one of the two.",
+                    ));
+                }
+                config.set(name, value);
+            }
+        }
+    }
+
+    /// Finds the component that a file chooses with the property `chooser`, and checks the file's
+    /// other properties against it. Returns them with their defaults.
+    pub(super) fn check_chosen(
+        &mut self,
+        kind: ComponentKind,
+        chooser: PropertySpec,
+        section: &Section,
+        declared: &[PropertySpec],
+    ) -> Option<(ComponentRef<'a>, Properties)> {
+        let Some(name) = section.values.get(&chooser.name).map(str::to_lowercase) else {
+            let empty = Section { subject: section.subject.clone(), values: Properties::new() };
+            self.check_section(&empty, &[chooser]);
+            return None;
+        };
+        let part = self.require(kind, &name, &section.subject, &chooser.name)?;
+        let own = part.info.descriptor.properties_in(PropertyScope::Config);
+        let specs: Vec<_> = [chooser].into_iter().chain(own.chain(declared).cloned()).collect();
+        Some((part, with_defaults(&specs, &self.check_section(section, &specs))))
     }
 
     /// Returns the valid values in their canonical spelling. Several specs may share a name.
@@ -112,6 +153,10 @@ impl Validator<'_> {
 }
 
 fn remedy_for_unknown(name: &str, specs: &[PropertySpec]) -> String {
+    let is_host_file = specs.iter().any(|spec| spec.name == keys::ROLE);
+    if let Some(remedy) = trino_properties::remedy(name).filter(|_| is_host_file) {
+        return remedy.to_owned();
+    }
     let mut known: Vec<&str> =
         specs.iter().filter(|spec| !spec.hidden).map(|spec| spec.name.as_str()).collect();
     known.sort_unstable();

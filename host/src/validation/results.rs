@@ -2,11 +2,11 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use mortise_spi::{Capability, ComponentKind, Properties, PropertyScope, Role, types};
+use mortise_spi::{Capability, ComponentKind, Properties, Role, types};
 
 use super::{ComponentRef, Validator};
 use crate::base::text::listed;
-use crate::config::{Section, Settings, keys, with_defaults};
+use crate::config::{Settings, keys};
 use crate::finding::{Code, Subject};
 
 /// How clients get spooled segments.
@@ -85,9 +85,12 @@ impl<'a> Validator<'a> {
             ));
         }
         let (manager, values) = match &settings.spooling {
-            Some(section) => self
-                .check_manager(section, settings)
-                .map(|(manager, values)| (manager, Some(values)))?,
+            Some(section) => {
+                let (kind, declared) =
+                    (ComponentKind::SpoolingManager, &settings.declared_for_spooling);
+                self.check_chosen(kind, keys::spooling_manager(), section, declared)
+                    .map(|(manager, values)| (manager, Some(values)))?
+            }
             None if demanded == Some(true) => {
                 self.findings.push(subject.error(
                     Code::SpoolingManagerMissing,
@@ -159,31 +162,5 @@ impl<'a> Validator<'a> {
             ));
         }
         key
-    }
-
-    fn check_manager(
-        &mut self,
-        section: &Section,
-        settings: &Settings,
-    ) -> Option<(ComponentRef<'a>, Properties)> {
-        let mut specs = vec![keys::spooling_manager()];
-        let Some(name) = section.values.get(keys::MANAGER).map(str::to_lowercase) else {
-            self.check_section(
-                &Section { subject: section.subject.clone(), values: Properties::new() },
-                &specs,
-            );
-            return None;
-        };
-        let manager =
-            self.require(ComponentKind::SpoolingManager, &name, &section.subject, keys::MANAGER)?;
-        specs.extend(
-            manager
-                .info
-                .descriptor
-                .properties_in(PropertyScope::Config)
-                .chain(&settings.declared_for_spooling)
-                .cloned(),
-        );
-        Some((manager, with_defaults(&specs, &self.check_section(section, &specs))))
     }
 }

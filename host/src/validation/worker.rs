@@ -103,7 +103,7 @@ impl Validator<'_> {
             data.with_part(|data| self.check_pair(subject, writer, Some(data)))
         });
         let readers = peers.iter().filter_map(|peer| peer.reader(name)).chain([&data.label]);
-        let shared = Agreements::for_scans(&half.label, &readers.collect::<Vec<_>>());
+        let shared = Agreements::for_workers(&half.label, &readers.collect::<Vec<_>>());
         if self.findings.len() == before && !shared.are_readable_by(&data.label) {
             self.findings.push(subject.error(
                 Code::NoCommonVersion,

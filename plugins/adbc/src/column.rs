@@ -20,7 +20,6 @@ pub(crate) struct Column {
     /// Whether the database can be made to compare the values as the engine does.
     pub(crate) is_comparable: bool,
     /// The database's name for the type. Only writes need it.
-    #[serde(skip)]
     pub(crate) declared: String,
     #[serde(skip)]
     pub(crate) default: ColumnDefault,

@@ -16,6 +16,7 @@ use crate::column::{Storage, schema_of};
 use crate::connection::{Database, Job};
 use crate::payloads::{ScanHandle, ScanSplit, WriteHandle};
 use crate::select::Query;
+use crate::write::Write;
 use crate::{native, settings, values};
 
 pub(crate) struct AdbcRows(Arc<Database>);
@@ -84,8 +85,11 @@ impl DataConnector for AdbcRows {
         handle: &Envelope,
         batches: BatchStream,
     ) -> Result<Vec<Fragment>> {
-        let write = self.0.writes.get(handle.open::<WriteHandle>()?.id)?;
-        Ok(vec![write.stage(ctx, batches)?])
+        let handle: WriteHandle = handle.open()?;
+        Ok(vec![match self.0.writes.get(handle.id) {
+            Ok(write) => write.stage(ctx, batches)?,
+            Err(_) => Write::begun_elsewhere(handle)?.pack(ctx, batches)?,
+        }])
     }
 }
 

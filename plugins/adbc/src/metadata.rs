@@ -166,11 +166,11 @@ impl MetadataConnector for AdbcMetadata {
         let (request, warned) = (request.clone(), ctx.clone());
         let write =
             self.database.ask(ctx, move |session| Write::plan(&warned, session, &request))?;
-        Envelope::seal(&WriteHandle { id: self.database.writes.add(write)? })
+        Envelope::seal(&self.database.writes.add(write)?)
     }
 
     fn commit_write(&self, ctx: &Context, handle: &Envelope, fragments: &[Fragment]) -> Result<()> {
-        let WriteHandle { id } = handle.open()?;
+        let WriteHandle { id, .. } = handle.open()?;
         let write = self.database.writes.get(id)?;
         self.database.writes.remove(id);
         self.database.change(ctx, |ctx, session| write.commit(ctx, session, fragments))

@@ -1,9 +1,10 @@
 //! What passes from the metadata half to the data half. None of it is a location or a secret, and
 //! its only SQL is a user's own.
 
-use mortise_spi::{Payload, PayloadSchema};
+use mortise_spi::{Payload, PayloadSchema, TableName};
 use serde::{Deserialize, Serialize};
 
+use crate::column::Column;
 use crate::dialect::DialectName;
 use crate::select::Select;
 use crate::snapshot::PageRange;
@@ -35,6 +36,10 @@ impl Payload for ScanSplit {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct WriteHandle {
     pub(crate) id: u64,
+    /// The rest is for a writer in another process, which does not know the id.
+    pub(crate) table: TableName,
+    pub(crate) dialect: DialectName,
+    pub(crate) columns: Vec<Column>,
 }
 
 impl Payload for WriteHandle {

@@ -9,7 +9,7 @@ use datafusion::prelude::SessionConfig;
 use mortise_datafusion_engine::{Dispatcher, Engine, Scope};
 use mortise_spi::{
     Capability, Component, Config, Context, Descriptor, Environment, Error, Execution,
-    ExecutionPlugin, Fleet, Plan, Result, Session, Statement,
+    ExecutionPlugin, Fleet, Plan, QualifiedName, Result, Session, Statement,
 };
 use mortise_sync::lock;
 
@@ -103,9 +103,10 @@ impl Dispatcher for Node {
         scope: &Scope,
         plan: &Arc<dyn ExecutionPlan>,
         columns: &SchemaRef,
+        target: Option<&QualifiedName>,
     ) -> Result<Option<Box<dyn Execution>>> {
         let (coordinator, limit) = (self.coordinator()?, self.settings.max_splits_size);
-        let distributed = plan::distribute(query, scope, coordinator.fleet(), plan, limit)?;
+        let distributed = plan::distribute(query, scope, coordinator.fleet(), plan, target, limit)?;
         distributed.map(|plan| coordinator.submit(query, scope, plan, columns)).transpose()
     }
 }

@@ -11,6 +11,7 @@ mod output;
 mod plan;
 mod rpc;
 mod settings;
+mod tls;
 mod worker;
 
 mortise_spi::export_plugin! {

@@ -13,7 +13,7 @@ use mortise_datafusion_engine::conform;
 use mortise_spi::{Error, Result};
 
 use crate::errors::unavailable;
-use crate::rpc::{MAX_MESSAGE, Secret};
+use crate::rpc::{MAX_MESSAGE, Security};
 
 pub(crate) fn rows_in(location: &PartitionLocation) -> u64 {
     location.partition_stats.as_ref().map_or(0, |stats| stats.num_rows.max(0) as u64)
@@ -35,9 +35,9 @@ fn lost(location: &PartitionLocation, cause: impl std::fmt::Display) -> Error {
 pub(crate) fn read(
     location: PartitionLocation,
     columns: SchemaRef,
-    secret: &Secret,
+    security: &Security,
 ) -> BoxStream<'static, Result<RecordBatch>> {
-    let endpoints = Some(Arc::new(BallistaConfigGrpcEndpoint::new(secret.for_endpoints())));
+    let endpoints = Some(Arc::new(BallistaConfigGrpcEndpoint::new(security.for_endpoints())));
     let open = async move {
         let (Some(worker), Some(partition)) = (&location.executor_meta, &location.partition_id)
         else {

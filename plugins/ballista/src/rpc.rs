@@ -25,8 +25,9 @@ use tonic::transport::{Channel, Endpoint, Server};
 use tonic::{Response, Status};
 use tonic_prost::ProstCodec;
 
-use crate::errors::{from_status, to_status};
+use crate::errors::{from_status, internal, to_status};
 use crate::settings::{LISTEN, SECRET};
+use crate::tls::Tls;
 
 /// Above the largest `ballista.max-splits-size`, because one task may have every split.
 pub(crate) const MAX_MESSAGE: usize = 3 << 29;
@@ -67,6 +68,9 @@ pub(crate) struct HeartbeatReply {
     pub(crate) may_leave: bool,
     #[prost(string, repeated, tag = "2")]
     pub(crate) ended_jobs: Vec<String>,
+    /// It changes when the coordinator starts again.
+    #[prost(string, tag = "3")]
+    pub(crate) coordinator_id: String,
 }
 
 /// Asks a worker to give one file of a job's output to its host. It is answered with bytes.
@@ -81,35 +85,42 @@ pub(crate) struct Export {
     pub(crate) order: Vec<u8>,
 }
 
+/// How nodes know each other, and whether they use TLS.
+///
 /// Callers show a token made from the secret. It travels in `user-agent`, the only header that
 /// Ballista's shuffle client lets us set.
 #[derive(Clone)]
-pub(crate) struct Secret(hmac::Key);
+pub(crate) struct Security {
+    key: hmac::Key,
+    tls: Option<Tls>,
+}
 
 const PURPOSE: &[u8] = b"mortise cluster token 1";
 const AGENT: &str = "mortise/";
 
-impl Secret {
-    pub(crate) fn new(text: &str) -> Result<Self> {
+impl Security {
+    pub(crate) fn new(text: &str, tls: Option<Tls>) -> Result<Self> {
         if text.len() < 16 {
             return Err(Error::configuration(format!(
                 "{SECRET} has fewer than 16 characters: use the output of `openssl rand -base64 32`"
             )));
         }
-        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, text.as_bytes())))
+        Ok(Self { key: hmac::Key::new(hmac::HMAC_SHA256, text.as_bytes()), tls })
     }
 
     fn is_shown_in(&self, request: &Request) -> bool {
         let agent = request.headers().get(USER_AGENT).and_then(|agent| agent.to_str().ok());
         let token = agent.and_then(|agent| agent.split(' ').find_map(|w| w.strip_prefix(AGENT)));
         let token = token.and_then(|token| BASE64_STANDARD.decode(token).ok());
-        token.is_some_and(|token| hmac::verify(&self.0, PURPOSE, &token).is_ok())
+        token.is_some_and(|token| hmac::verify(&self.key, PURPOSE, &token).is_ok())
     }
 
     /// Makes an endpoint show the token, and notice a peer that has gone without a word.
     pub(crate) fn for_endpoints(&self) -> EndpointOverrideFn {
-        let agent = format!("{AGENT}{}", BASE64_STANDARD.encode(hmac::sign(&self.0, PURPOSE)));
+        let agent = format!("{AGENT}{}", BASE64_STANDARD.encode(hmac::sign(&self.key, PURPOSE)));
+        let tls = self.tls.clone();
         Arc::new(move |endpoint: Endpoint| {
+            let endpoint = tls.iter().try_fold(endpoint, |plain, tls| tls.secure(&plain))?;
             let pause = Duration::from_secs(10);
             let endpoint = endpoint.connect_timeout(pause).http2_keep_alive_interval(pause);
             Ok(endpoint.user_agent(agent.as_str())?)
@@ -121,7 +132,7 @@ impl Secret {
 pub(crate) fn serve(
     runtime: &Handle,
     address: &str,
-    secret: &Secret,
+    security: &Security,
     routes: Router,
 ) -> Result<SocketAddr> {
     let bind = || {
@@ -133,9 +144,11 @@ pub(crate) fn serve(
     let (bound, socket) = bind().map_err(|error| {
         Error::configuration(format!("cannot listen on {address} ({LISTEN}): {error}"))
     })?;
-    let secret = secret.clone();
+    let secure = |server: Server, tls: &Tls| server.tls_config(tls.server.clone());
+    let mut server = security.tls.iter().try_fold(Server::builder(), secure).map_err(internal)?;
+    let security = security.clone();
     let routes = routes.layer(from_fn(move |request: Request, next: Next| {
-        let is_known = secret.is_shown_in(&request);
+        let is_known = security.is_shown_in(&request);
         async move {
             match is_known {
                 true => next.run(request).await,
@@ -144,7 +157,7 @@ pub(crate) fn serve(
         }
     }));
     let connections = TcpIncoming::from(socket).with_nodelay(Some(true));
-    runtime.spawn(Server::builder().add_routes(routes.into()).serve_with_incoming(connections));
+    runtime.spawn(server.add_routes(routes.into()).serve_with_incoming(connections));
     Ok(bound)
 }
 
@@ -176,11 +189,11 @@ pub(crate) struct Peer {
 
 impl Peer {
     /// It must be called within a runtime.
-    pub(crate) fn new(role: &str, address: &str, secret: &Secret) -> Result<Self> {
+    pub(crate) fn new(role: &str, address: &str, security: &Security) -> Result<Self> {
         let name = format!("the {role} at {address}");
         let endpoint = Endpoint::from_shared(format!("http://{address}")).ok();
         let endpoint = endpoint.filter(|endpoint| endpoint.uri().port().is_some());
-        let endpoint = endpoint.and_then(|endpoint| secret.for_endpoints()(endpoint).ok());
+        let endpoint = endpoint.and_then(|endpoint| security.for_endpoints()(endpoint).ok());
         let malformed = || Error::configuration(format!("{address:?} is not a HOST:PORT"));
         Ok(Self { channel: endpoint.ok_or_else(malformed)?.connect_lazy(), name })
     }

@@ -6,7 +6,8 @@ use std::time::Duration;
 use mortise_spi::PropertyType::{self, DataSize, String as Text};
 use mortise_spi::{Properties, PropertySpec, Result, Role};
 
-use crate::rpc::Secret;
+use crate::rpc::Security;
+use crate::tls::Tls;
 
 pub(crate) const SECRET: &str = "ballista.secret";
 pub(crate) const LISTEN: &str = "ballista.listen";
@@ -15,6 +16,9 @@ pub(crate) const ADVERTISED_HOST: &str = "ballista.advertised-host";
 pub(crate) const SHUFFLE_DIRECTORY: &str = "ballista.shuffle-directory";
 pub(crate) const WORKER_TIMEOUT: &str = "ballista.worker-timeout";
 pub(crate) const MAX_SPLITS_SIZE: &str = "ballista.max-splits-size";
+pub(crate) const KEYSTORE: &str = "ballista.tls.keystore";
+pub(crate) const CA_FILE: &str = "ballista.tls.ca-file";
+pub(crate) const SERVER_NAME: &str = "ballista.tls.server-name";
 
 pub(crate) const DEFAULT_COORDINATOR: &str = "127.0.0.1:50050";
 
@@ -24,6 +28,17 @@ pub(crate) fn specs() -> Vec<PropertySpec> {
         spec(SECRET, Text, "At least 16 random characters, the same on every node.")
             .required()
             .secret(),
+        spec(
+            KEYSTORE,
+            Text,
+            "A PEM file with a private key and its certificates. It turns TLS on.",
+        ),
+        spec(
+            CA_FILE,
+            Text,
+            "A PEM file of the certificates to trust, if not those of the keystore.",
+        ),
+        spec(SERVER_NAME, Text, "The name in every node's certificate, if not its address."),
         spec(LISTEN, Text, "Where to listen for the other nodes, as HOST:PORT."),
         spec(COORDINATOR, Text, "Where the coordinator listens, as HOST:PORT.")
             .with_default(DEFAULT_COORDINATOR)
@@ -45,7 +60,7 @@ pub(crate) fn specs() -> Vec<PropertySpec> {
 
 #[derive(Clone)]
 pub(crate) struct Settings {
-    pub(crate) secret: Secret,
+    pub(crate) security: Security,
     pub(crate) listen: Option<String>,
     pub(crate) coordinator: String,
     pub(crate) advertised_host: Option<String>,
@@ -58,7 +73,7 @@ impl Settings {
     pub(crate) fn read(properties: &Properties) -> Result<Self> {
         let text = |name| properties.get(name).map(str::to_owned);
         Ok(Self {
-            secret: Secret::new(properties.text(SECRET)?)?,
+            security: Security::new(properties.text(SECRET)?, Tls::read(properties)?)?,
             listen: text(LISTEN),
             coordinator: properties.text(COORDINATOR)?.to_owned(),
             advertised_host: text(ADVERTISED_HOST),

@@ -83,7 +83,7 @@ impl Logins {
 
     async fn check(&self, credentials: &Credentials, peer: Peer) -> Result<String> {
         let Credentials { user, password } = credentials;
-        self.service.authenticate(user, password.as_deref(), peer.is_private).await?;
+        self.service.authenticate(user, password.as_deref(), peer).await?;
         Ok(if user.is_empty() { ANONYMOUS_USER } else { user }.to_owned())
     }
 

@@ -28,7 +28,7 @@ pub(super) fn list(
         return list_catalog(host, ctx, catalog, &prefix[1..], with_schemas);
     }
     let mut flights = Vec::new();
-    for catalog in host.catalog_names() {
+    for catalog in host.visible_catalogs(ctx)? {
         match list_catalog(host, ctx, &catalog, &[], with_schemas) {
             Ok(more) => flights.extend(more),
             // One catalog that is down must not hide the others.

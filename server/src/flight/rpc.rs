@@ -9,7 +9,7 @@ use arrow_flight::{
 };
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use mortise_flight_wire::extensions::{COLUMNS, DROP_TABLE, PREFIX, read_names};
+use mortise_flight_wire::extensions::{COLUMNS, DROP_TABLE, DROP_TABLE_ABOUT, PREFIX, read_names};
 use mortise_flight_wire::{from_status, to_status, write_schema};
 use mortise_host::Host;
 use mortise_spi::{Context, Error, ErrorKind, MetadataConnector, Result};
@@ -180,7 +180,7 @@ impl FlightService for Caller {
     }
 
     async fn list_actions(&self, _: Request<Empty>) -> Answer<Self::ListActionsStream> {
-        let description = "Drops the table whose path is the body, as a JSON array.".to_owned();
+        let description = DROP_TABLE_ABOUT.to_owned();
         Ok(items(vec![ActionType { r#type: DROP_TABLE.to_owned(), description }]))
     }
 

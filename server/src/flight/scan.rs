@@ -115,7 +115,7 @@ impl Caller {
         if !self.service.queries.attach(query, scan.clone()) {
             return Err(Error::new(ErrorKind::Unavailable, "the server is too busy: try again"));
         }
-        let expires = SystemTime::now() + query.generation().settings.client_timeout;
+        let expires = SystemTime::now() + query.setup().settings.client_timeout;
         let expires = chrono::DateTime::<chrono::Utc>::from(expires).timestamp();
         let endpoint = |index| {
             let ticket = Ticket::new(format!("{}.{index}.{}", query.handle().id(), scan.secret));

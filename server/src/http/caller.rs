@@ -11,6 +11,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use futures::StreamExt;
+use mortise_spi::{Context, Session};
 
 use super::{Problem, Reply};
 use crate::lifecycle::Query;
@@ -23,7 +24,8 @@ pub(crate) struct Caller {
     pub(crate) headers: HeaderMap,
     /// The start of every URI that this client is given, without a trailing slash.
     pub(crate) base: String,
-    is_private: bool,
+    /// Behind a proxy, it is private if the connection to the proxy is.
+    pub(crate) peer: Peer,
 }
 
 impl FromRequestParts<Arc<Service>> for Caller {
@@ -42,7 +44,7 @@ impl FromRequestParts<Arc<Service>> for Caller {
         let base = proxy.base(own_scheme, host).ok_or_else(|| {
             Problem::bad_request("the Host header or a forwarded one is malformed")
         })?;
-        Ok(Self { service: service.clone(), headers, base, is_private })
+        Ok(Self { service: service.clone(), headers, base, peer: Peer { is_private, ..*peer } })
     }
 }
 
@@ -66,7 +68,7 @@ impl Caller {
     pub(crate) async fn log_in(&self) -> Reply<()> {
         let (user, password) = self.credentials().unzip();
         let user = user.unwrap_or_default();
-        let checked = self.service.authenticate(&user, password.as_deref(), self.is_private).await;
+        let checked = self.service.authenticate(&user, password.as_deref(), self.peer).await;
         checked.map_err(|error| Problem::new(StatusCode::UNAUTHORIZED, error.to_string()))
     }
 
@@ -89,9 +91,22 @@ impl Caller {
         }
     }
 
-    /// Rejects a request that names a user other than the query's owner. It may name none, so this
-    /// is only for routes that a secret in the URI protects.
+    /// Authenticates a request that need not name a user, and returns a context for the access
+    /// control.
+    pub(crate) async fn context(&self) -> Reply<Context> {
+        self.log_in().await?;
+        let logged_in = self.credentials().map(|(user, _)| user);
+        let named = self.named_user().filter(|_| self.service.current().passwords.is_none());
+        let mut session = Session::default();
+        session.user = named.or(logged_in).unwrap_or_default();
+        Ok(Context::new(session))
+    }
+
+    /// Rejects a request that names a user other than the query's owner, or whose owner has lost
+    /// their account. It may name none, so this is only for routes that a secret in the URI protects.
     pub(crate) fn reject_other_users(&self, query: &Query) -> Reply<()> {
+        let has_account = self.service.require_account(query.handle().user());
+        has_account.map_err(|error| Problem::new(StatusCode::UNAUTHORIZED, error.to_string()))?;
         let named = self.named_user().or_else(|| Some(self.credentials()?.0));
         named.map_or(Ok(()), |user| require_owner(query, &user))
     }

@@ -9,6 +9,7 @@ use axum::routing::get;
 use axum::{Json, Router};
 use chrono::{DateTime, SecondsFormat, Utc};
 use mortise_host::{PluginInfo, unblock};
+use mortise_spi::{Access, Operation};
 use serde_json::{Value, json};
 
 use super::caller::require_owner;
@@ -26,16 +27,18 @@ pub(super) fn routes() -> Router<Arc<Service>> {
 }
 
 async fn health(State(service): State<Arc<Service>>) -> (StatusCode, Json<Value>) {
-    match service.queries.is_draining() {
-        false => (StatusCode::OK, Json(json!({ "state": "ACTIVE" }))),
-        true => (StatusCode::SERVICE_UNAVAILABLE, Json(json!({ "state": "SHUTTING_DOWN" }))),
-    }
+    let (status, state) = match service.queries.is_draining() {
+        true => (StatusCode::SERVICE_UNAVAILABLE, "SHUTTING_DOWN"),
+        false if service.is_engine_stalled().await => (StatusCode::SERVICE_UNAVAILABLE, "STALLED"),
+        false => (StatusCode::OK, "ACTIVE"),
+    };
+    (status, Json(json!({ "state": state })))
 }
 
 async fn metrics(caller: Caller) -> Reply {
-    caller.log_in().await?;
+    let ctx = caller.context().await?;
     let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    Ok((kind, caller.service.exposition()).into_response())
+    Ok((kind, unblock(move || Ok(caller.service.exposition(&ctx))).await?).into_response())
 }
 
 async fn info(State(service): State<Arc<Service>>) -> Json<Value> {
@@ -49,8 +52,16 @@ async fn info(State(service): State<Arc<Service>>) -> Json<Value> {
 }
 
 async fn plugins(caller: Caller) -> Reply<Json<Value>> {
-    caller.log_in().await?;
-    let host = &caller.service.current().host;
+    let (ctx, host) = (caller.context().await?, caller.service.current().host.clone());
+    let asked = host.clone();
+    let catalogs = unblock(move || {
+        for table in ["plugins", "findings"] {
+            let access = Access::new(Operation::Select, "system").with_name("runtime", table);
+            asked.check_access(&ctx, &access)?;
+        }
+        asked.visible_catalogs(&ctx)
+    });
+    let catalogs = catalogs.await?;
     let report = host.report();
     // Descriptors are left out, because they include the defaults of secret properties.
     let describe = |plugin: &PluginInfo| {
@@ -63,7 +74,7 @@ async fn plugins(caller: Caller) -> Reply<Json<Value>> {
         "accepted": report.is_accepted(),
         "plugins": report.plugins.iter().map(describe).collect::<Vec<_>>(),
         "findings": report.findings,
-        "catalogs": host.catalog_names(),
+        "catalogs": catalogs,
         "encodings": host.encoding_ids(),
     })))
 }

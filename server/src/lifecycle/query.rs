@@ -4,13 +4,13 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use mortise_host::{QueryHandle, SessionChange};
+use mortise_host::{Host, QueryHandle, SessionChange};
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{Error, ErrorKind, Result};
 use mortise_sync::lock;
 use tokio::sync::watch;
 
-use crate::service::Generation;
+use crate::service::{Generation, Setup};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Phase {
@@ -57,7 +57,9 @@ struct ClientActivity {
 
 pub(crate) struct Query {
     handle: QueryHandle,
-    generation: Arc<Generation>,
+    setup: Arc<Setup>,
+    /// Absent once it has ended, so that plugins from before a reload can close.
+    host: Mutex<Option<Host>>,
     status: watch::Sender<Status>,
     client: Mutex<ClientActivity>,
 }
@@ -74,7 +76,7 @@ impl Drop for WaitingRequest<'_> {
 }
 
 impl Query {
-    pub(super) fn new(handle: QueryHandle, generation: Arc<Generation>) -> Arc<Self> {
+    pub(super) fn new(handle: QueryHandle, generation: &Generation) -> Arc<Self> {
         let status = Status {
             phase: Phase::Waiting,
             header: None,
@@ -84,7 +86,8 @@ impl Query {
         };
         let client = ClientActivity { last_heard: Instant::now(), waiting: 0, uncollected: 0 };
         let (status, client) = (watch::Sender::new(status), Mutex::new(client));
-        Arc::new(Self { handle, generation, status, client })
+        let (setup, host) = (generation.setup.clone(), Mutex::new(Some(generation.host.clone())));
+        Arc::new(Self { handle, setup, host, status, client })
     }
 
     /// The host's handle, with the query's id, user, text, context and statistics. To stop the
@@ -93,9 +96,20 @@ impl Query {
         &self.handle
     }
 
-    /// The plugins and settings that it runs with.
-    pub(crate) fn generation(&self) -> &Arc<Generation> {
-        &self.generation
+    /// The settings that it runs with.
+    pub(crate) fn setup(&self) -> &Arc<Setup> {
+        &self.setup
+    }
+
+    /// The plugins that it runs with, until it ends.
+    pub(crate) fn host(&self) -> Result<Host> {
+        let ended = || self.error().unwrap_or_else(|| Error::internal("the query has ended"));
+        let host = lock(&self.host).clone();
+        host.ok_or_else(ended)
+    }
+
+    pub(super) fn take_host(&self) -> Option<Host> {
+        lock(&self.host).take()
     }
 
     pub(crate) fn phase(&self) -> Phase {

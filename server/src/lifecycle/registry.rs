@@ -69,7 +69,7 @@ impl Queries {
     }
 
     pub(super) fn register(&self, query: &Arc<Query>) -> Result<()> {
-        let (mut known, limit) = (lock(&self.known), query.generation().settings.max_open);
+        let (mut known, limit) = (lock(&self.known), query.setup().settings.max_open);
         if known.is_draining {
             return Err(shutting_down());
         }
@@ -147,7 +147,7 @@ impl Queries {
     /// Fails open queries that have timed out or whose client is idle. Removes and returns the
     /// ended queries that have expired or were evicted.
     fn sweep(&self) -> Vec<Entry> {
-        let timeout = |query: &Query| query.generation().settings.client_timeout;
+        let timeout = |query: &Query| query.setup().settings.client_timeout;
         let is_idle = |query: &Query| query.idle_time() >= timeout(query);
         for query in self.all().iter().filter(|query| !query.has_ended()) {
             // The host's time limit can expire while nothing is reading the query's result.
@@ -177,6 +177,9 @@ impl Queries {
 impl Service {
     pub(crate) async fn expire_queries(self: Arc<Self>) {
         while self.closing.run_until_cancelled(tokio::time::sleep(TICK)).await.is_some() {
+            for query in self.queries.all().iter().filter(|query| !query.has_ended()) {
+                self.require_account(query.handle().user()).unwrap_or_else(|it| query.fail(it));
+            }
             let forgotten = self.queries.sweep();
             if !forgotten.is_empty() {
                 self.tasks.spawn(discard(forgotten));

@@ -91,7 +91,7 @@ impl Service {
         let (generation, mut session) = (self.current(), session.clone());
         session.host = generation.host.clone();
         let statement = session.query(sql);
-        let query = Query::new(statement.handle().clone(), generation);
+        let query = Query::new(statement.handle().clone(), &generation);
         self.metrics.submitted.add(1);
         if let Err(refusal) = self.queries.register(&query) {
             query.fail(refusal);
@@ -107,6 +107,7 @@ impl Service {
             outcome.unwrap_or_else(|error| query.fail(error));
             query.passed(Phase::Finished).await;
             service.count_end(&query);
+            discard(query.take_host()).await;
             if query.error().is_none() {
                 return;
             }

@@ -9,7 +9,7 @@ use mortise_spi::{Context, Error, Result, SpoolingManager};
 
 use super::milliseconds;
 use crate::lifecycle::Query;
-use crate::service::{Generation, Service};
+use crate::service::{Service, Setup};
 use crate::spool::Spool;
 
 pub(crate) const JSON: &str = "json";
@@ -27,21 +27,15 @@ pub(crate) fn ahead(is_spooled: bool) -> usize {
 }
 
 /// The spool, unless there is none or the session has turned it off.
-pub(crate) fn spool_for<'a>(
-    generation: &'a Generation,
-    session: &mortise_spi::Session,
-) -> Option<&'a Spool> {
-    generation
-        .spool
-        .as_ref()
-        .filter(|_| session.properties.boolean("spooling_enabled") != Ok(false))
+pub(crate) fn spool_for<'a>(setup: &'a Setup, session: &mortise_spi::Session) -> Option<&'a Spool> {
+    setup.spool.as_ref().filter(|_| session.properties.boolean("spooling_enabled") != Ok(false))
 }
 
 /// The spool of a query that was submitted with spooling on. This fails only if a reload turned
 /// spooling off during the submission.
-pub(crate) fn spool_of(generation: &Generation) -> Result<&Spool> {
+pub(crate) fn spool_of(setup: &Setup) -> Result<&Spool> {
     let turned_off = || Error::configuration("spooling was just turned off: run the query again");
-    generation.spool.as_ref().ok_or_else(turned_off)
+    setup.spool.as_ref().ok_or_else(turned_off)
 }
 
 /// A segment that is deleted from the spool on drop, unless it was handed over to a client.
@@ -87,8 +81,7 @@ pub(crate) fn of(
     delivery: Delivery,
     keeps_precision: bool,
 ) -> Result<impl Iterator<Item = Result<Part>> + use<>> {
-    let (Generation { host, settings, .. }, ctx) =
-        (&**query.generation(), query.handle().context());
+    let (host, settings, ctx) = (query.host()?, &query.setup().settings, query.handle().context());
     let mut options = host.segment_options(JSON, ctx.session())?;
     match delivery {
         Delivery::Direct => {
@@ -108,7 +101,7 @@ pub(crate) fn of(
     // The count of a committed write is reported even if a cancellation came meanwhile.
     let ctx = result.update_type().map_or(ctx.clone(), |_| Context::new(ctx.session().clone()));
     // Workers may spool the result only if it goes through `for_clients` and needs no rounding.
-    let mut managers = query.generation().spool.iter().zip(&options.manager);
+    let mut managers = query.setup().spool.iter().zip(&options.manager);
     let workers_may = managers.any(|(spool, manager)| Arc::ptr_eq(&spool.for_clients, manager));
     let segments = match keeps_precision {
         true if workers_may => host.result_segments(&ctx, result, &options),

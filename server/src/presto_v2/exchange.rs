@@ -55,9 +55,7 @@ impl Exchange {
         let counted = service.clone();
         let produce = move |query: &Arc<Query>, result: QueryResult| {
             let delivery = match is_spooled {
-                true => {
-                    Delivery::Spooled(JSON.into(), spool_of(query.generation())?.private.clone())
-                }
+                true => Delivery::Spooled(JSON.into(), spool_of(query.setup())?.private.clone()),
                 false => Delivery::Direct,
             };
             parts::of(counted, query, result, delivery, true)
@@ -88,7 +86,7 @@ impl Exchange {
             return Err(Problem::gone(format!("the query has failed: {error}")));
         }
         let data = self.with_slot(index, |slot| Some(slot.as_ref()?.part.segment.data.clone()))?;
-        let body = match (data, &query.generation().spool) {
+        let body = match (data, &query.setup().spool) {
             (Some(SegmentData::Inline(rows)), _) => {
                 let pieces = [Bytes::from(ENVELOPE.0), rows, Bytes::from(ENVELOPE.1)];
                 Body::from_stream(futures::stream::iter(pieces.map(Ok::<_, Error>)))

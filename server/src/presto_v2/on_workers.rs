@@ -28,7 +28,7 @@ pub(crate) fn worker_routes() -> Router<Arc<Service>> {
 /// Where a worker serves the segment, if one does.
 pub(super) fn uri_of(query: &Query, segment: &Segment) -> Result<Option<String>> {
     let (Some(worker), SegmentData::Spooled(handle), Some(spool)) =
-        (&segment.worker, &segment.data, &query.generation().spool)
+        (&segment.worker, &segment.data, &query.setup().spool)
     else {
         return Ok(None);
     };

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use mortise_host::unblock;
 use mortise_spi::{Error, Result};
+use mortise_sync::lock;
 use ring::{hmac, pbkdf2};
 use tokio::sync::Semaphore;
 
@@ -27,7 +28,33 @@ struct Account {
     verified: OnceLock<hmac::Tag>,
 }
 
-pub(crate) struct PasswordFile {
+/// A password file, as it was last read.
+pub(crate) struct Passwords {
+    path: String,
+    current: Mutex<Arc<PasswordFile>>,
+}
+
+impl Passwords {
+    pub(crate) fn read(path: &str) -> Result<Self> {
+        Ok(Self { path: path.to_owned(), current: Mutex::new(Arc::new(PasswordFile::read(path)?)) })
+    }
+
+    pub(super) fn current(&self) -> Arc<PasswordFile> {
+        lock(&self.current).clone()
+    }
+
+    pub(super) fn refresh(&self) -> Result<()> {
+        let (now, mut current) = (PasswordFile::read(&self.path)?, lock(&self.current));
+        // An unchanged file keeps the passwords that it has verified.
+        if now.text != current.text {
+            *current = Arc::new(now);
+        }
+        Ok(())
+    }
+}
+
+pub(super) struct PasswordFile {
+    text: String,
     accounts: BTreeMap<String, Account>,
     tag_key: hmac::Key,
     /// Keeps wrong passwords from taking every core.
@@ -35,7 +62,7 @@ pub(crate) struct PasswordFile {
 }
 
 impl PasswordFile {
-    pub(crate) fn read(path: &str) -> Result<Self> {
+    fn read(path: &str) -> Result<Self> {
         let refused =
             |cause: &str| Error::configuration(format!("{PASSWORD_FILE} {path}: {cause}"));
         let text = std::fs::read_to_string(path).map_err(|error| refused(&error.to_string()))?;
@@ -61,7 +88,11 @@ impl PasswordFile {
         }
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let tag_key = hmac::Key::new(hmac::HMAC_SHA256, &random::<32>());
-        Ok(Self { accounts, tag_key, hashers: Arc::new(Semaphore::new(cores.div_ceil(2))) })
+        Ok(Self { text, accounts, tag_key, hashers: Arc::new(Semaphore::new(cores.div_ceil(2))) })
+    }
+
+    pub(super) fn has(&self, user: &str) -> bool {
+        self.accounts.contains_key(user)
     }
 
     pub(super) async fn verify(self: Arc<Self>, user: &str, password: &str) -> Result<bool> {

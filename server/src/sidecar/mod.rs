@@ -76,7 +76,8 @@ fn overload(function: &FunctionSpec, schema: &str, signature: &Signature) -> Val
 }
 
 async fn session_properties(caller: Caller) -> Reply<Json<Value>> {
-    caller.log_in().await?;
+    let (ctx, host) = (caller.context().await?, caller.service.current().host.clone());
+    let properties = mortise_host::unblock(move || host.visible_session_properties(&ctx)).await?;
     let describe = |spec: &PropertySpec| {
         let type_signature = match spec.value_type {
             PropertyType::Boolean => "boolean",
@@ -92,7 +93,7 @@ async fn session_properties(caller: Caller) -> Reply<Json<Value>> {
             "hidden": spec.hidden,
         })
     };
-    Ok(Json(caller.service.current().host.session_properties().iter().map(describe).collect()))
+    Ok(Json(properties.iter().map(describe).collect()))
 }
 
 /// Plans SQL or Substrait with every check, and runs nothing.

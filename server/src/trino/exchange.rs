@@ -51,7 +51,7 @@ impl Exchange {
             }
             let delivery = match asked.encoding_for(result.update_type()) {
                 Some(id) => {
-                    Delivery::Spooled(id.into(), spool_of(query.generation())?.for_clients.clone())
+                    Delivery::Spooled(id.into(), spool_of(query.setup())?.for_clients.clone())
                 }
                 None => Delivery::Direct,
             };
@@ -68,7 +68,7 @@ impl Exchange {
             return Ok(());
         };
         contents.header = Some(header?);
-        let (mut inline, enough) = (0, query.generation().settings.page_size / 2);
+        let (mut inline, enough) = (0, query.setup().settings.page_size / 2);
         while inline < enough
             && contents.parts.len() < MAX_PARTS
             && let Ok(next) = timeout_at(deadline, self.run.next()).await

@@ -17,7 +17,7 @@ use super::headers::Client;
 use crate::http::{Caller, Problem, Reply, stream_segment};
 use crate::lifecycle::Query;
 use crate::paging::parts::{Part, spool_of};
-use crate::service::Generation;
+use crate::service::Setup;
 use crate::spool::{SegmentIds, Spool};
 
 /// Carries a segment's key to the client, and back with each download.
@@ -55,18 +55,20 @@ fn entry(query: &Query, base: &str, client: &Client, segment: &Segment) -> Resul
         }
     };
     metadata["expiresAt"] = json!(client.zone.wall_time(handle.expires_at()));
-    let spool = spool_of(query.generation())?;
+    let spool = spool_of(query.setup())?;
     let id = spool.ids.seal(query.handle().id(), handle, segment.size)?;
     let base = segment.worker.as_deref().unwrap_or(base);
     let (mut uri, mut headers) = (format!("{base}/v1/spooled/download/{id}"), BTreeMap::new());
+    let mut is_direct = false;
     if !matches!(spool.mode, RetrievalMode::CoordinatorProxy | RetrievalMode::WorkerProxy) {
         let location = locate(spool, handle)?;
         headers = location.headers;
-        if spool.mode == RetrievalMode::Storage {
+        is_direct = spool.mode == RetrievalMode::Storage && !location.short_lived;
+        if is_direct {
             uri = location.uri;
         }
     }
-    if let Some(key) = handle.key.as_ref().filter(|_| spool.mode != RetrievalMode::Storage) {
+    if let Some(key) = handle.key.as_ref().filter(|_| !is_direct) {
         headers.insert(KEY_HEADER.to_owned(), key.clone());
     }
     let ack = format!("{base}/v1/spooled/ack/{id}");
@@ -91,7 +93,7 @@ fn locate(spool: &Spool, handle: &SegmentHandle) -> Result<DirectLocation> {
 struct VerifiedSegment {
     /// `None` if the query has expired, or ran on another server with the same key.
     query: Option<Arc<Query>>,
-    generation: Arc<Generation>,
+    setup: Arc<Setup>,
     handle: SegmentHandle,
     size: u64,
 }
@@ -99,9 +101,10 @@ struct VerifiedSegment {
 impl VerifiedSegment {
     fn of(caller: &Caller, id: &str) -> Reply<Self> {
         let query = caller.service.queries.find(SegmentIds::query_of(id));
-        let generation =
-            query.as_ref().map_or_else(|| caller.service.current(), |own| own.generation().clone());
-        let opened = generation.spool.as_ref().and_then(|spool| spool.ids.open(id));
+        let setup = query
+            .as_ref()
+            .map_or_else(|| caller.service.current().setup.clone(), |own| own.setup().clone());
+        let opened = setup.spool.as_ref().and_then(|spool| spool.ids.open(id));
         let (mut handle, size) = opened.ok_or_else(|| {
             Problem::not_found("there is no such segment: its id is altered, or from another key")
         })?;
@@ -110,16 +113,16 @@ impl VerifiedSegment {
             query.touch();
         }
         handle.key = caller.header(KEY_HEADER);
-        Ok(Self { query, generation, handle, size })
+        Ok(Self { query, setup, handle, size })
     }
 }
 
 pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
-    let VerifiedSegment { generation, handle, size, .. } = VerifiedSegment::of(&caller, &id)?;
+    let VerifiedSegment { setup, handle, size, .. } = VerifiedSegment::of(&caller, &id)?;
     if handle.expires_at() <= SystemTime::now() {
         return Err(Problem::gone("the segment has expired (fs.segment.ttl): run the query again"));
     }
-    let spool = spool_of(&generation)?;
+    let spool = spool_of(&setup)?;
     match spool.mode {
         RetrievalMode::CoordinatorProxy | RetrievalMode::WorkerProxy => {
             let body = stream_segment(spool.private.clone(), handle, ("", "")).await?;
@@ -127,20 +130,22 @@ pub(super) async fn download(caller: Caller, Path(id): Path<String>) -> Reply {
             let caching = [(header::CACHE_CONTROL, "no-store")];
             Ok((kind, caching, [(header::CONTENT_LENGTH, size)], body).into_response())
         }
-        RetrievalMode::CoordinatorStorageRedirect => {
-            let location = unblock(move || locate(spool_of(&generation)?, &handle)).await?;
+        mode => {
+            let location = unblock(move || locate(spool_of(&setup)?, &handle)).await?;
+            if mode == RetrievalMode::Storage && !location.short_lived {
+                return Err(Problem::new(
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    "segments are downloaded from the store (protocol.spooling.retrieval-mode)",
+                ));
+            }
             Ok((StatusCode::SEE_OTHER, [(header::LOCATION, location.uri)]).into_response())
         }
-        _ => Err(Problem::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "segments are downloaded from the store (protocol.spooling.retrieval-mode)",
-        )),
     }
 }
 
 pub(super) async fn acknowledge(caller: Caller, Path(id): Path<String>) -> Reply<()> {
-    let VerifiedSegment { query, generation, handle, .. } = VerifiedSegment::of(&caller, &id)?;
-    let dropped = unblock(move || match spool_of(&generation)? {
+    let VerifiedSegment { query, setup, handle, .. } = VerifiedSegment::of(&caller, &id)?;
+    let dropped = unblock(move || match spool_of(&setup)? {
         spool if spool.drops_on_ack => spool.for_clients.drop_segment(&Context::default(), &handle),
         _ => Ok(()),
     });

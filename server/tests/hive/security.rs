@@ -62,3 +62,32 @@ fn a_handle_is_of_no_use_to_another_user() {
     }
     assert_eq!(log_in("ann").unwrap().drain(&operation, NEXT, 5).unwrap(), ["ann"]);
 }
+
+#[test]
+fn a_user_who_is_removed_loses_their_sessions() {
+    let (file, hash) = (tempfile::NamedTempFile::new().unwrap(), bcrypt::hash("pw", 8).unwrap());
+    std::fs::write(&file, format!("ann:{hash}\nbob:{hash}\n")).unwrap();
+    let fixture = Fixture::with(&[
+        ("http-server.authentication.type", "PASSWORD"),
+        ("file.password-file", file.path().to_str().unwrap()),
+    ]);
+    let sasl = |user| Client::sasl(fixture.address(), "PLAIN", &format!("\0{user}\0pw")).unwrap();
+    let open = |mut client: Client, user: &str| {
+        let session =
+            client.call("OpenSession", fields! {1: V10, 2: user, 3: "pw"}).unwrap()[3].clone();
+        let operation = client.execute(&session, "SELECT 1").unwrap();
+        (client, session, operation)
+    };
+    let (mut ann, session, _) = open(sasl("ann"), "ann");
+    ann.execute(&session, "CREATE TABLE memory.default.kept AS SELECT 'here' AS a").unwrap();
+    let removed = [open(sasl("bob"), "bob"), open(fixture.connect(), "bob")];
+
+    std::fs::write(&file, format!("ann:{hash}\n")).unwrap();
+    fixture.runtime.block_on(fixture.server.reload()).unwrap();
+    for (mut bob, session, operation) in removed {
+        assert_fails(bob.execute(&session, "DROP TABLE memory.default.kept"), "28000", "is wrong");
+        assert_fails(bob.drain(&operation, NEXT, 5), "28000", "is wrong");
+    }
+    let operation = ann.execute(&session, "SELECT a FROM memory.default.kept").unwrap();
+    assert_eq!(ann.drain(&operation, NEXT, 5).unwrap(), ["here"]);
+}

@@ -85,7 +85,7 @@ impl Setup {
 
     pub fn host(&self) -> HostBuilder {
         let host = Host::builder().etc(self.dir.path().join("etc"));
-        let plugins = ["arrow", "datafusion", "filesystem", "json", "memory"];
+        let plugins = ["access", "arrow", "datafusion", "filesystem", "json", "memory"];
         let libraries = plugins.map(|name| library(&format!("mortise-plugin-{name}")));
         libraries
             .iter()

@@ -13,7 +13,10 @@ fn the_server_describes_itself_and_its_plugins() {
     let report = document(server.get("/v1/plugins"));
     let names: Vec<_> =
         report["plugins"].as_array().unwrap().iter().map(|of| &of["name"]).collect();
-    assert_eq!(json!(names), json!(["arrow", "datafusion", "filesystem", "json", "memory"]));
+    assert_eq!(
+        json!(names),
+        json!(["access", "arrow", "datafusion", "filesystem", "json", "memory"])
+    );
     assert_eq!(json!([report["accepted"], report["findings"]]), json!([true, []]));
 
     let calls = || server.metric("plugin_calls_total{plugin=\"json\"}");

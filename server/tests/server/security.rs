@@ -168,3 +168,69 @@ fn a_blank_name_in_basic_credentials_is_no_user() {
     let headers = [("X-Trino-User", ""), ("Authorization", &basic(" ", ""))];
     assert_refused(start(&[]).post("SELECT 1", &headers), 401, "names no user");
 }
+
+#[test]
+fn trinos_files_for_passwords_and_access_are_obeyed() {
+    let setup = Setup::new(&[]);
+    let users = setup.write("users", BOB);
+    let authenticator = "password-authenticator.name=file\nfile.refresh-period=1ms";
+    setup.write(
+        "etc/password-authenticator.properties",
+        &format!("{authenticator}\nfile.password-file={users}"),
+    );
+    setup.write("etc/access-control.properties", "access-control.name=read-only");
+    let server = setup.start();
+    assert_refused(server.post("SELECT 1", &[]), 401, "needs a user name and a password");
+    let bob = [("X-Trino-User", "bob"), ("Authorization", &basic("bob", "password"))];
+    assert_eq!(
+        server.run("CREATE TABLE memory.default.t (n int)", &bob).error_name(),
+        "PERMISSION_DENIED"
+    );
+
+    // The file is read again with no reload, and a query ends with its user's account.
+    let page = server.begin(ENDLESS, &bob);
+    server.setup.write("users", &BOB.replace("bob", "carl"));
+    eventually(|| server.status(Method::GET, "/v1/plugins", &bob) == 401);
+    assert_refused(server.next(&page), 401, "no longer in the password file");
+    let carl = [("X-Trino-User", "carl"), ("Authorization", &basic("carl", "password"))];
+    let metrics = || server.request(Method::GET, "/metrics", &carl).send().unwrap().text().unwrap();
+    eventually(|| metrics().contains("mortise_queries_running 0"));
+}
+
+#[test]
+fn repeated_wrong_passwords_wait_even_when_sent_together() {
+    let server = with_passwords(&[]);
+    let status = |password: &str| {
+        server.status(Method::GET, "/v1/plugins", &[("Authorization", &basic("alice", password))])
+    };
+    let started = std::time::Instant::now();
+    std::thread::scope(|threads| {
+        for _ in 0..5 {
+            threads.spawn(|| assert_eq!(status("guess"), 401));
+        }
+    });
+    assert_eq!(status("sé:cret"), 200);
+    // The fourth, fifth and sixth attempts wait 0.25, 0.5 and 1 s. A busy machine only adds to that.
+    assert!(started.elapsed().as_millis() >= 1750);
+}
+
+#[test]
+fn the_routes_that_describe_the_server_follow_the_access_control() {
+    let setup = Setup::new(&[]);
+    let rules = json!({
+        "catalogs": [{"user": "alice", "allow": "all"}],
+        "tables": [{"user": "alice|bob", "privileges": ["SELECT"]}],
+    });
+    let rules = setup.write("rules.json", &rules.to_string());
+    setup.write(
+        "etc/access-control.properties",
+        &format!("access-control.name=file\nsecurity.config-file={rules}"),
+    );
+    let server = setup.start();
+    let plugins = |user| {
+        server.request(Method::GET, "/v1/plugins", &[("X-Trino-User", user)]).send().unwrap()
+    };
+    assert_eq!(document(plugins("alice"))["catalogs"], json!(["memory", "source", "system"]));
+    assert_eq!(document(plugins("bob"))["catalogs"], json!(["system"]));
+    assert_refused(plugins("carl"), 403, "Access Denied");
+}

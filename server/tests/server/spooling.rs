@@ -116,3 +116,26 @@ fn an_expired_segment_is_refused_and_pruned() {
     eventually(|| server.setup.stored() == [std::path::PathBuf::from(&foreign)]);
     assert_refused(server.download(outcome.segments()[0]), 410, "fs.segment.ttl");
 }
+
+#[test]
+fn the_spool_has_a_limit_for_each_query_and_in_all() {
+    let server = start(&[
+        ("protocol.spooling.inlining.enabled", "false"),
+        ("protocol.spooling.max-query-size", "1MB"),
+        ("protocol.spooling.max-total-size", "1.5MB"),
+    ]);
+    let fails = |sql: &str, property: &str| {
+        let outcome = server.run(sql, SPOOLED);
+        assert!(text(&outcome.last()["error"]["message"]).contains(property), "{}", outcome.last());
+    };
+    fails(ENDLESS, "protocol.spooling.max-query-size");
+    eventually(|| server.setup.stored().is_empty());
+
+    // Its JSON takes about 0.8 MB.
+    let sql = "SELECT value FROM generate_series(1000000, 1079999)";
+    let first = server.run(sql, SPOOLED);
+    fails(sql, "protocol.spooling.max-total-size");
+    assert_eq!(server.rows_of(&first.segments()).as_array().unwrap().len(), 80_000);
+    first.segments().iter().for_each(|segment| drop(server.get(text(&segment["ackUri"]))));
+    eventually(|| server.run(sql, SPOOLED).error_name() == "no error");
+}

@@ -1,5 +1,6 @@
 //! The framework, with real libraries loaded into a real host.
 
+mod access;
 mod api;
 mod asynchronous;
 mod batches;
@@ -14,6 +15,7 @@ mod manual;
 mod mistakes;
 mod parsers;
 mod pinning;
+mod reloads;
 mod results;
 mod sessions;
 mod setup;

@@ -271,7 +271,8 @@ fn by_default_segments_go_to_a_private_folder_that_goes_with_the_host() {
         (RetrievalMode::CoordinatorProxy, false)
     );
     cut(&host, numbers(0..2000), &options(&host, "json", 1 << 20));
-    assert_eq!((files_in(&dir), dir.metadata().unwrap().permissions().mode() & 0o777), (1, 0o700));
+    // The segment, and the file that marks the folder's owner.
+    assert_eq!((files_in(&dir), dir.metadata().unwrap().permissions().mode() & 0o777), (2, 0o700));
     drop(host);
     assert!(!dir.exists());
 }

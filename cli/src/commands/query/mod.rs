@@ -11,7 +11,7 @@ use mortise_sync::lock;
 use super::interrupt::on_interrupt;
 use crate::failure::{Failure, Outcome, note};
 use crate::options::{HostOptions, name_and_value};
-use crate::output::{RowFormat, counted, write_rows};
+use crate::output::{RowOptions, counted, write_rows};
 use progress::Progress;
 
 #[derive(clap::Args)]
@@ -40,9 +40,8 @@ pub struct Args {
     #[arg(long, default_value = "UTC", value_name = "ZONE")]
     time_zone: String,
 
-    /// How to print the rows
-    #[arg(long, value_enum, default_value_t)]
-    format: RowFormat,
+    #[command(flatten)]
+    rows: RowOptions,
 }
 
 const MAX_SCRIPT_SIZE: u64 = 256 << 20;
@@ -102,7 +101,7 @@ impl Args {
         }
         let columns = result.columns().clone();
         let batches = result.map(|batch| batch.map_err(&located));
-        write_rows(self.format, &columns, batches, || progress.before_output()).map(drop)
+        write_rows(self.rows, &columns, batches, || progress.before_output()).map(drop)
     }
 
     fn session(&self, options: &HostOptions) -> Outcome<SqlSession> {
@@ -177,9 +176,7 @@ fn point_at(error: &Error, script: &str, statement: StatementText<'_>) -> Failur
     let excerpt: String = text.chars().skip(skipped).take(120).collect();
     let indent =
         printable(&excerpt.chars().take(place - skipped).collect::<String>()).chars().count();
-    Failure::new(format_args!(
-        "{}\n  {excerpt}\n  {:indent$}^",
-        error.clone().with_location(line, column),
-        ""
-    ))
+    Failure::new(error.clone().with_location(line, column))
+        .with_line(&excerpt)
+        .with_line(&format!("{:indent$}^", ""))
 }

@@ -10,8 +10,8 @@ use crate::base::sql_type::SqlType;
 use crate::catalog::information_schema::NameFilter;
 
 pub(super) const TABLES: &[SystemTable] = &[
-    ("jdbc", "catalogs", "table_cat", |host, _, _| {
-        per_catalog(host, None, |catalog| Ok(vec![row![catalog.name()]]))
+    ("jdbc", "catalogs", "table_cat", |host, ctx, _| {
+        per_catalog(host, ctx, None, |catalog| Ok(vec![row![catalog.name()]]))
     }),
     ("jdbc", "table_types", "table_type", |_, _, _| Ok(vec![row!["TABLE"], row!["VIEW"]])),
     ("jdbc", "schemas", "table_schem, table_catalog", schemas),
@@ -93,7 +93,7 @@ fn none(_: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
 }
 
 fn schemas(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(NameFilter::new(scan, "table_catalog")), |catalog| {
+    per_catalog(host, ctx, Some(NameFilter::new(scan, "table_catalog")), |catalog| {
         Ok(catalog
             .list_schemas(ctx)?
             .into_iter()
@@ -103,7 +103,7 @@ fn schemas(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
 }
 
 fn tables(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(NameFilter::new(scan, "table_cat")), |catalog| {
+    per_catalog(host, ctx, Some(NameFilter::new(scan, "table_cat")), |catalog| {
         let names = catalog.tables_and_views(
             ctx,
             &NameFilter::new(scan, "table_schem"),
@@ -124,7 +124,7 @@ fn tables(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
 }
 
 fn columns(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(NameFilter::new(scan, "table_cat")), |catalog| {
+    per_catalog(host, ctx, Some(NameFilter::new(scan, "table_cat")), |catalog| {
         let mut rows = Vec::new();
         for (name, table) in catalog.described_tables(
             ctx,

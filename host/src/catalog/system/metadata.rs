@@ -22,19 +22,19 @@ pub(super) const TABLES: &[SystemTable] = &[
         "catalog_name, schema_name, procedure_name, arguments, description",
         procedures,
     ),
-    ("metadata", "schema_properties", PROPERTY_COLUMNS, |host, _, _| {
-        properties(host, PropertyScope::Schema)
+    ("metadata", "schema_properties", PROPERTY_COLUMNS, |host, ctx, _| {
+        properties(host, ctx, PropertyScope::Schema)
     }),
-    ("metadata", "table_properties", PROPERTY_COLUMNS, |host, _, _| {
-        properties(host, PropertyScope::Table)
+    ("metadata", "table_properties", PROPERTY_COLUMNS, |host, ctx, _| {
+        properties(host, ctx, PropertyScope::Table)
     }),
-    ("metadata", "column_properties", PROPERTY_COLUMNS, |host, _, _| {
-        properties(host, PropertyScope::Column)
+    ("metadata", "column_properties", PROPERTY_COLUMNS, |host, ctx, _| {
+        properties(host, ctx, PropertyScope::Column)
     }),
 ];
 
-fn catalogs(host: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
-    per_catalog(host, None, |catalog| {
+fn catalogs(host: &dyn HostView, ctx: &Context, _: &ScanRequest) -> Rows {
+    per_catalog(host, ctx, None, |catalog| {
         let declared = catalog.read_by_workers();
         let of_fleet = declared.map(|declared| host.workers().agreements(declared));
         let split = of_fleet.as_ref().unwrap_or(&catalog.parts.agreements).get(PayloadRole::Split);
@@ -48,7 +48,7 @@ fn catalogs(host: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
 }
 
 fn table_comments(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Rows {
-    per_catalog(host, Some(NameFilter::new(scan, "catalog_name")), |catalog| {
+    per_catalog(host, ctx, Some(NameFilter::new(scan, "catalog_name")), |catalog| {
         let tables = catalog.described_tables(
             ctx,
             &NameFilter::new(scan, "schema_name"),
@@ -61,8 +61,8 @@ fn table_comments(host: &dyn HostView, ctx: &Context, scan: &ScanRequest) -> Row
     })
 }
 
-fn procedures(host: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
-    per_catalog(host, None, |catalog| {
+fn procedures(host: &dyn HostView, ctx: &Context, _: &ScanRequest) -> Rows {
+    per_catalog(host, ctx, None, |catalog| {
         let rows = catalog.metadata_half()?.descriptor.procedures.iter().map(|procedure| {
             let arguments: Vec<String> = procedure
                 .arguments
@@ -81,8 +81,8 @@ fn procedures(host: &dyn HostView, _: &Context, _: &ScanRequest) -> Rows {
     })
 }
 
-fn properties(host: &dyn HostView, scope: PropertyScope) -> Rows {
-    per_catalog(host, None, |catalog| {
+fn properties(host: &dyn HostView, ctx: &Context, scope: PropertyScope) -> Rows {
+    per_catalog(host, ctx, None, |catalog| {
         let specs =
             catalog.metadata_half()?.descriptor.properties_in(scope).filter(|spec| !spec.hidden);
         let default = |spec: &PropertySpec| spec.default.clone().filter(|_| !spec.secret);

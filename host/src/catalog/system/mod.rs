@@ -19,7 +19,7 @@ pub(crate) use connector::system_catalog;
 
 /// What the system tables need to know about their host.
 pub(crate) trait HostView: Send + Sync + 'static {
-    fn catalog_names(&self) -> Vec<String>;
+    fn visible_catalogs(&self, ctx: &Context) -> Result<Vec<String>>;
     fn catalog(&self, name: &str) -> Result<Catalog>;
     fn report(&self) -> &Report;
     /// In the order of the report's plugins.
@@ -37,14 +37,15 @@ type Rows = Result<Vec<Vec<Cell>>>;
 type SystemTable =
     (&'static str, &'static str, &'static str, fn(&dyn HostView, &Context, &ScanRequest) -> Rows);
 
-/// The rows of each catalog that is `wanted`, or of all.
+/// The rows of each catalog that the user sees and that is `wanted`.
 fn per_catalog(
     host: &dyn HostView,
+    ctx: &Context,
     wanted: Option<NameFilter<'_>>,
     rows: impl Fn(&Catalog) -> Rows,
 ) -> Rows {
     let names = host
-        .catalog_names()
+        .visible_catalogs(ctx)?
         .into_iter()
         .filter(|name| wanted.as_ref().is_none_or(|wanted| wanted.allows(name)));
     Ok(names.map(|name| rows(&host.catalog(&name)?)).collect::<Result<Vec<_>>>()?.concat())

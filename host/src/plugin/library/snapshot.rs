@@ -1,6 +1,6 @@
 use mortise_sync::lock;
 use std::fs::File;
-use std::io;
+use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
@@ -18,12 +18,13 @@ pub(crate) struct Snapshot {
     pub(crate) file: File,
     /// Where the bytes came from.
     pub(crate) path: PathBuf,
+    pub(crate) plugin: String,
 }
 
 /// A file, and whether it was taken in place.
 type Identity = (FileIdentity, bool);
 
-/// Libraries are never unloaded, so an unchanged file must not be copied and loaded again.
+/// Libraries are never unloaded, so the same bytes must not be copied and loaded again.
 static TAKEN: Mutex<Vec<(Identity, Weak<Snapshot>)>> = Mutex::new(Vec::new());
 
 impl Snapshot {
@@ -36,14 +37,24 @@ impl Snapshot {
 
         let mut taken = lock(&TAKEN);
         taken.retain(|(_, snapshot)| snapshot.strong_count() > 0);
-        let earlier = taken.iter().find(|(other, _)| *other == identity);
-        let snapshot = match earlier.and_then(|(_, snapshot)| snapshot.upgrade()) {
+        let known = taken.iter().find(|(other, _)| *other == identity);
+        // The folder decides which dependencies a library gets.
+        let is_equal = |other: &Arc<Self>| {
+            (other.path.parent(), &other.plugin) == (path.parent(), &label.name)
+                && other.has_bytes_of(path).unwrap_or(false)
+        };
+        let earlier = known.and_then(|(_, snapshot)| snapshot.upgrade()).or_else(|| {
+            let alike = taken.iter().filter(|((_, other), _)| *other == in_place);
+            alike.filter_map(|(_, snapshot)| snapshot.upgrade()).find(is_equal)
+        });
+        let snapshot = match earlier {
             Some(snapshot) => snapshot,
             None => {
                 let file =
                     if in_place { Ok(source) } else { files::sealed_copy(source, &label.name) };
                 let file = file.map_err(|error| unreadable(path, &error))?;
-                let snapshot = Arc::new(Self { file, path: path.to_owned() });
+                let snapshot =
+                    Arc::new(Self { file, path: path.to_owned(), plugin: label.name.clone() });
                 taken.push((identity, Arc::downgrade(&snapshot)));
                 snapshot
             }
@@ -55,6 +66,30 @@ impl Snapshot {
             return Err(Subject::file(path).error(Code::LabelMismatch, message, "Try again."));
         }
         Ok(snapshot)
+    }
+
+    fn has_bytes_of(&self, path: &Path) -> io::Result<bool> {
+        let files = [self.reopen()?, files::open_without_waiting(path)?];
+        if files[0].metadata()?.len() != files[1].metadata()?.len() {
+            return Ok(false);
+        }
+        let [mut own, mut other] = files.map(|file| BufReader::with_capacity(1 << 18, file));
+        loop {
+            let (left, right) = (own.fill_buf()?, other.fill_buf()?);
+            let common = left.len().min(right.len());
+            if common == 0 || left[..common] != right[..common] {
+                return Ok(left.is_empty() && right.is_empty());
+            }
+            own.consume(common);
+            other.consume(common);
+        }
+    }
+
+    /// The size of each version of a plugin's library that this process holds.
+    pub(crate) fn sizes_held(plugin: &str) -> Vec<u64> {
+        let held: Vec<_> = lock(&TAKEN).iter().filter_map(|(_, it)| it.upgrade()).collect();
+        let own = held.iter().filter(|snapshot| snapshot.plugin == plugin);
+        own.map(|snapshot| snapshot.file.metadata().map_or(0, |it| it.len())).collect()
     }
 
     /// A path that leads to these bytes for as long as `self` lives.

@@ -96,7 +96,8 @@ impl Endpoint for Bootstrap {
         let plugin = PluginInfo::new(label, path);
         let loaded = match plugin.path.clone().zip(lock(&self.library).take()) {
             Some((path, file)) => {
-                library::load(&Arc::new(Snapshot { file, path }), &plugin.label, &plugin.subject())
+                let snapshot = Snapshot { file, path, plugin: plugin.label.name.clone() };
+                library::load(&Arc::new(snapshot), &plugin.label, &plugin.subject())
             }
             None => library::enter_linked(&plugin.label, &plugin.subject()),
         };

@@ -9,6 +9,7 @@ mod child;
 mod frame;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
+mod leftover_work;
 mod parent;
 mod peer;
 mod proxy;

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use mortise_spi::internal::{Message, Method, Remote, log_enabled};
@@ -12,6 +12,7 @@ use mortise_spi::{Context, Error, ErrorKind, LogLevel, Result};
 use mortise_sync::{lock, spawn};
 
 use super::bootstrap::{CHILD_VARIABLE, LoadRequest};
+use super::leftover_work::LeftoverWork;
 use super::peer::{End, Peer, TICK};
 use super::{proxy, serving};
 use crate::VERSION;
@@ -48,6 +49,8 @@ struct Supervisor {
     /// Why the child ended. The first thread to find out sets it.
     end: OnceLock<Error>,
 }
+
+static STARTED: Mutex<Vec<(String, Weak<Supervisor>)>> = Mutex::new(Vec::new());
 
 impl ChildProcess {
     /// Starts `program`, loads the plugin in it, and gives its root object to `examine`. Until
@@ -108,10 +111,22 @@ impl ChildProcess {
         let (process, loading) = (Mutex::new(process), AtomicBool::new(true));
         let child =
             Self(Arc::new(Supervisor { peer, process, limits, loading, end: OnceLock::new() }));
+        let mut started = lock(&STARTED);
+        started.retain(|(_, supervisor)| supervisor.strong_count() > 0);
+        started.push((plugin.to_owned(), Arc::downgrade(&child.0)));
+        drop(started);
         let (listener, watchdog) = (child.0.clone(), child.0.clone());
         spawn("child", move || listener.listen())?;
         spawn("watchdog", move || watchdog.enforce_limits())?;
         Ok(child)
+    }
+
+    /// How many children of this process run the plugin.
+    pub(crate) fn count_running(plugin: &str) -> usize {
+        let started = lock(&STARTED).clone();
+        let own =
+            started.iter().filter(|(name, _)| name == plugin).filter_map(|(_, it)| it.upgrade());
+        own.filter(|supervisor| supervisor.end.get().is_none()).count()
     }
 
     fn request_root(&self, plugin: &PluginInfo) -> Result<Result<Remote, Finding>> {
@@ -173,8 +188,10 @@ impl Supervisor {
     fn enforce_limits(&self) {
         let (started, pid) = (Instant::now(), lock(&self.process).id());
         let Limits { load_timeout, call_timeout, cancel_timeout, max_memory } = self.limits;
+        let mut leftover = LeftoverWork::default();
         while self.peer.is_open() {
             let (waited, waited_cancelled) = self.peer.longest_waits();
+            let went_on = leftover.observe(pid, self.peer.take_cancellations(), !waited.is_zero());
             if self.loading.load(Ordering::Relaxed) {
                 if started.elapsed() > load_timeout {
                     self.kill(
@@ -187,7 +204,7 @@ impl Supervisor {
                     ErrorKind::TimedOut,
                     &format!("did not answer in {call_timeout:?} (plugin.isolation.call-timeout)"),
                 );
-            } else if waited_cancelled > cancel_timeout {
+            } else if waited_cancelled.max(went_on) > cancel_timeout {
                 self.kill(ErrorKind::TimedOut, &format!("ignored a cancellation for {cancel_timeout:?} (plugin.isolation.cancel-timeout)"));
             }
             if let Some(limit) = max_memory.filter(|limit| resident_bytes(pid) > Some(*limit)) {

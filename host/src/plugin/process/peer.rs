@@ -56,6 +56,7 @@ pub(super) enum End {
 struct PeerState {
     waiting: HashMap<u64, Waiter>,
     handles: HashMap<u64, (Handle, InUse)>,
+    has_cancelled: bool,
     /// Contexts of our calls, whose cancellation the other side must hear of.
     lent: HashMap<u64, Context>,
     /// Contexts of the other side's calls.
@@ -94,6 +95,7 @@ impl Peer {
                 let cancelled = |_: &u64, ctx: &mut Context| ctx.is_cancelled();
                 let ids: Vec<u64> =
                     lock(&peer.state).lent.extract_if(cancelled).map(|(id, _)| id).collect();
+                lock(&peer.state).has_cancelled |= !ids.is_empty();
                 ids.into_iter().for_each(|id| peer.send(&Frame::new(Kind::Cancel, id)));
                 std::thread::sleep(TICK);
             }
@@ -139,6 +141,7 @@ impl Peer {
         let mut state = lock(&self.state);
         let Some(ctx) = state.lent.remove(&id) else { return };
         let is_busy = state.waiting.values().any(|waiter| waiter.call == id);
+        state.has_cancelled |= is_busy || ctx.is_cancelled();
         drop(state);
         let kind = if is_busy || ctx.is_cancelled() { Kind::Cancel } else { Kind::Forget };
         self.send(&Frame::new(kind, id));
@@ -185,6 +188,11 @@ impl Peer {
             return Ok(frame);
         }
         Err(serde_json::from_slice(&frame.json.unwrap_or_default()).unwrap_or_else(|_| garbled()))
+    }
+
+    /// Whether a call was cancelled since this was last asked.
+    pub(super) fn take_cancellations(&self) -> bool {
+        std::mem::take(&mut lock(&self.state).has_cancelled)
     }
 
     /// How long the oldest call has waited, and how long the one that was cancelled first has.

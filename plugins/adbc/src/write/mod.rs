@@ -14,12 +14,14 @@ use mortise_sync::lock;
 use crate::column::Column;
 use crate::connection::Session;
 use crate::dialect::{DialectName, WriteDialect};
+use crate::payloads::WriteHandle;
 pub(crate) use definition::{create_schema, drop_schema, drop_table};
 use staging::StagedRows;
 
 /// A write that has begun.
 pub(crate) struct Write {
     table: TableName,
+    dialect_name: DialectName,
     dialect: &'static dyn WriteDialect,
     columns: Vec<Column>,
     /// The statements that create the table, unless it exists.
@@ -43,7 +45,15 @@ impl Write {
                 (Some(_), Some(_)) => return Err(Error::table_exists(&table)),
                 (Some(wanted), None) => definition::create_table(ctx, session, &table, wanted)?,
             };
-        Ok(Self { table, dialect, columns, creation, staged: Mutex::default() })
+        let dialect_name = session.dialect_name;
+        Ok(Self { table, dialect_name, dialect, columns, creation, staged: Mutex::default() })
+    }
+
+    /// It can check rows, and cannot commit.
+    pub(crate) fn begun_elsewhere(handle: WriteHandle) -> Result<Self> {
+        let WriteHandle { table, dialect: dialect_name, columns, .. } = handle;
+        let (dialect, creation) = (write_dialect(dialect_name)?, Vec::new());
+        Ok(Self { table, dialect_name, dialect, columns, creation, staged: Mutex::default() })
     }
 
     fn failed(&self, error: Error) -> Error {
@@ -64,10 +74,12 @@ pub(crate) struct PendingWrites(Mutex<HashMap<u64, Arc<Write>>>);
 
 impl PendingWrites {
     /// The id is random, so that it means nothing to another process.
-    pub(crate) fn add(&self, write: Write) -> Result<u64> {
+    pub(crate) fn add(&self, write: Write) -> Result<WriteHandle> {
         let id = getrandom::u64().map_err(|error| Error::internal(error.to_string()))?;
+        let (table, columns) = (write.table.clone(), write.columns.clone());
+        let handle = WriteHandle { id, table, dialect: write.dialect_name, columns };
         lock(&self.0).insert(id, Arc::new(write));
-        Ok(id)
+        Ok(handle)
     }
 
     pub(crate) fn get(&self, id: u64) -> Result<Arc<Write>> {

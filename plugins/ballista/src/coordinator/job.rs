@@ -20,7 +20,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{Coordinator, Workers};
 use crate::errors::{self, internal, unavailable};
-use crate::rpc::{self, Export, Peer, Secret};
+use crate::rpc::{self, Export, Peer, Security};
 use crate::settings::WORKER_TIMEOUT;
 use crate::{output, plan};
 
@@ -133,8 +133,8 @@ impl Driver {
 }
 
 impl Job {
-    fn secret(&self) -> &Secret {
-        &self.coordinator.settings.secret
+    fn security(&self) -> &Security {
+        &self.coordinator.settings.security
     }
 }
 
@@ -148,7 +148,7 @@ impl Execution for Job {
         let files = stream::once(self.outcome.clone());
         let files = files.map_ok(|files| stream::iter(files).map(Ok::<_, Error>)).try_flatten();
         let batches =
-            files.map_ok(move |file| output::read(file, job.columns.clone(), job.secret()));
+            files.map_ok(move |file| output::read(file, job.columns.clone(), job.security()));
         let batches = self.coordinator.threads.iterate(ctx, Limit::NONE, batches.try_flatten());
         Ok(BatchStream::new(self.columns.clone(), batches))
     }
@@ -163,7 +163,7 @@ impl Execution for Job {
         let (query, order) = (serde_json::to_string(&query).map_err(internal)?, order.to_vec());
         let begun = stream::iter(files).map(move |location| {
             let address = output::address_of(&location);
-            let worker = Peer::new("worker", &address, job.secret());
+            let worker = Peer::new("worker", &address, job.security());
             let call = Export { location, query: query.clone(), order: order.clone() };
             tokio::spawn(async move { worker?.stream::<_, Bytes>(rpc::EXPORT, call).await })
         });

@@ -48,7 +48,7 @@ impl Coordinator {
             .route(rpc::HEARTBEAT, route(&workers, Workers::heartbeat))
             .route(rpc::POLL_WORK, route(&workers, Workers::poll_work));
         let address = settings.listen.as_deref().unwrap_or(DEFAULT_COORDINATOR);
-        let address = rpc::serve(threads.handle(), address, &settings.secret, routes)?;
+        let address = rpc::serve(threads.handle(), address, &settings.security, routes)?;
         threads.handle().spawn(workers.clone().remove_silent(settings.worker_timeout));
         Ok(Self { address, settings: settings.clone(), workers, threads })
     }

@@ -21,6 +21,7 @@ pub(super) struct Workers {
     /// The jobs that run, or whose rows are still wanted.
     pub(super) live_jobs: Mutex<HashSet<String>>,
     members: Mutex<HashMap<String, Arc<Member>>>,
+    coordinator_id: String,
 }
 
 struct Member {
@@ -39,7 +40,13 @@ fn unknown() -> Error {
 
 impl Workers {
     pub(super) fn new(scheduler: Scheduler, fleet: Arc<dyn Fleet>) -> Self {
-        Self { scheduler, fleet, live_jobs: Mutex::default(), members: Mutex::default() }
+        Self {
+            scheduler,
+            fleet,
+            live_jobs: Mutex::default(),
+            members: Mutex::default(),
+            coordinator_id: ballista_core::ids::new_instance_id(),
+        }
     }
 
     fn member(&self, id: &str) -> Result<Arc<Member>> {
@@ -93,7 +100,7 @@ impl Workers {
         }
         let live = lock(&self.live_jobs);
         let ended_jobs = call.jobs.into_iter().filter(|job| !live.contains(job)).collect();
-        Ok(HeartbeatReply { may_leave, ended_jobs })
+        Ok(HeartbeatReply { may_leave, ended_jobs, coordinator_id: self.coordinator_id.clone() })
     }
 
     /// Whether no job needs the worker any more. The last worker sees its jobs to their end.

@@ -15,7 +15,10 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion_proto::physical_plan::AsExecutionPlan;
 use datafusion_proto::protobuf::PhysicalPlanNode;
 use mortise_datafusion_engine::{PlannedScan, Scope, ToSpi, external};
-use mortise_spi::{Context, Error, ErrorKind, Fleet, LogLevel, Result, SplitRequest};
+use mortise_spi::semver::Version;
+use mortise_spi::{
+    Context, Envelope, Error, ErrorKind, Fleet, LogLevel, QualifiedName, Result, SplitRequest,
+};
 
 use crate::settings::MAX_SPLITS_SIZE;
 pub(crate) use codec::Codec;
@@ -26,7 +29,7 @@ type Node = Arc<dyn ExecutionPlan>;
 
 /// Refuses a plan that can run neither here nor on the workers. It lists no split.
 pub(crate) fn check(scope: &Scope, fleet: &dyn Fleet, plan: &Node) -> Result<()> {
-    let Some(plan) = rewrite(scope.context(), fleet, plan, |_, _| Ok(()))? else {
+    let Some(plan) = rewrite(scope.context(), fleet, plan, None, |_, _| Ok(()))? else {
         return Ok(());
     };
     let written = PhysicalPlanNode::try_from_physical_plan(plan, &Codec::default());
@@ -40,16 +43,17 @@ pub(crate) fn check(scope: &Scope, fleet: &dyn Fleet, plan: &Node) -> Result<()>
     })
 }
 
-/// The plan for the workers, with its splits, or `None` if it reads none of their tables.
+/// The plan for the workers, with its splits, or `None` if it neither reads nor writes their tables.
 pub(crate) fn distribute(
     query: &Context,
     scope: &Scope,
     fleet: &dyn Fleet,
     plan: &Node,
+    target: Option<&QualifiedName>,
     max_size: u64,
 ) -> Result<Option<Node>> {
     let (started, mut count, mut size) = (Instant::now(), 0, 0);
-    let plan = rewrite(query, fleet, plan, |scan, partitions| {
+    let plan = rewrite(query, fleet, plan, target, |scan, partitions| {
         let metadata = scope.host().metadata(query, &scan.table.catalog)?;
         let mut dealt = 0;
         for page in metadata.splits(query, &SplitRequest::new(scan.handle.clone()))? {
@@ -81,9 +85,15 @@ fn rewrite(
     ctx: &Context,
     fleet: &dyn Fleet,
     plan: &Node,
+    target: Option<&QualifiedName>,
     mut deal: impl FnMut(&PlannedScan, &mut [BinaryBuilder]) -> Result<()>,
 ) -> Result<Option<Node>> {
     let (mut here, mut there) = (None, None);
+    if let Some(table) = target {
+        // The write has no handle yet, and only the catalog decides where it goes.
+        let any_handle = Envelope::new("write", Version::new(0, 0, 0), Vec::new());
+        there = fleet.place(ctx, &table.catalog, &any_handle)?.map(|_| table.clone());
+    }
     let mut replace = |node: &Node, scan: PlannedScan| {
         let Some(placement) = fleet.place(ctx, &scan.table.catalog, &scan.handle)? else {
             here = Some(scan.table);
@@ -104,8 +114,8 @@ fn rewrite(
         (Some(here), Some(there)) => Err(Error::new(
             ErrorKind::Unsupported,
             format!(
-                "only the coordinator can read {here}, and only workers can read {there}: query \
-                 them separately"
+                "only the coordinator can read {here}, and only workers can use {there}: put \
+                 them in separate statements"
             ),
         )),
         (_, there) => {

@@ -1,4 +1,4 @@
-//! Gives a file of a result to the worker's host, which encodes and spools it.
+//! Gives a file of a result to the worker's host, which spools it or writes it to a table.
 
 use std::sync::Arc;
 
@@ -39,7 +39,7 @@ impl WorkerState {
         let (session, Table { columns, .. }): (Session, _) =
             serde_json::from_str(&call.query).map_err(internal)?;
         let ctx = ctx.with_session(session);
-        let rows = output::read(call.location, columns.clone(), &self.settings.secret);
+        let rows = output::read(call.location, columns.clone(), &self.settings.security);
         let rows = self.engine.threads().iterate(&ctx, Limit::NONE, rows);
         self.host.export(&ctx, &call.order, BatchStream::new(columns, rows))
     }

@@ -1,7 +1,7 @@
 //! Joining, staying and leaving.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ballista_core::extension::SessionConfigExt;
@@ -44,13 +44,15 @@ pub(super) struct Membership<'a> {
     pub(super) host: String,
     pub(super) port: u16,
     pub(super) work_dir: String,
+    /// The start of the coordinator that the files in `work_dir` were made for.
+    pub(super) coordinator_id: Mutex<String>,
 }
 
 impl Membership<'_> {
     /// Ends when the worker has left, or if it is refused before it was ever admitted.
     pub(super) async fn run(self) -> Result<()> {
         let settings = &self.worker.settings;
-        let coordinator = Peer::new("coordinator", &settings.coordinator, &settings.secret)
+        let coordinator = Peer::new("coordinator", &settings.coordinator, &settings.security)
             .map_err(|error| error.context(COORDINATOR))?;
         let (mut was_admitted, mut last_error) = (false, None);
         loop {
@@ -119,7 +121,24 @@ impl Membership<'_> {
             Heartbeat { worker_id: id.to_owned(), is_leaving: self.ctx.is_cancelled(), jobs };
         let reply: HeartbeatReply = coordinator.call(rpc::HEARTBEAT, call).await?;
         lock(&self.worker.jobs).retain(|job, _| !reply.ended_jobs.contains(job));
+        if std::mem::replace(&mut *lock(&self.coordinator_id), reply.coordinator_id.clone())
+            != reply.coordinator_id
+        {
+            self.remove_shuffle_files();
+        }
         Ok(reply.may_leave)
+    }
+
+    /// A coordinator that has started again knows nothing of the earlier jobs, and would never have
+    /// their files removed.
+    fn remove_shuffle_files(&self) {
+        for job in std::fs::read_dir(&self.work_dir).into_iter().flatten().flatten() {
+            if job.path().is_dir()
+                && let Err(error) = std::fs::remove_dir_all(job.path())
+            {
+                self.ctx.log(LogLevel::Warn, &format!("cannot remove {:?}: {error}", job.path()));
+            }
+        }
     }
 
     fn executor(&self, id: String) -> Executor {
@@ -136,7 +155,7 @@ impl Membership<'_> {
         };
         let config = SessionConfig::new_with_ballista()
             .with_option_extension(JobSession::default())
-            .with_ballista_override_create_grpc_client_endpoint(settings.secret.for_endpoints())
+            .with_ballista_override_create_grpc_client_endpoint(settings.security.for_endpoints())
             .with_extension(self.worker.clone());
         Executor::with_default_execution_engine(
             registration,

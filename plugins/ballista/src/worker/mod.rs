@@ -13,8 +13,7 @@ use arrow_flight::flight_service_server::FlightServiceServer;
 use ballista_executor::flight_service::BallistaFlightService;
 use mortise_datafusion_engine::{Engine, start_threads};
 use mortise_spi::{Context, Environment, Error, Result};
-use mortise_sync::CancelOnDrop;
-use tempfile::TempDir;
+use mortise_sync::{CancelOnDrop, ProcessFolder};
 use tonic::service::Routes;
 
 use crate::rpc;
@@ -48,21 +47,23 @@ pub(crate) fn work(
     let routes = Routes::new(shuffle).into_axum_router();
     let routes = routes.route(rpc::EXPORT, export::route(worker.clone()));
     let address = settings.listen.as_deref().unwrap_or("127.0.0.1:0");
-    let bound = rpc::serve(threads.handle(), address, &settings.secret, routes)?;
+    let bound = rpc::serve(threads.handle(), address, &settings.security, routes)?;
     let (host, port) = (advertised_host(settings, bound)?, bound.port());
-    threads.handle().block_on(Membership { ctx, worker, declarations, host, port, work_dir }.run())
+    let coordinator_id = Mutex::default();
+    let membership = Membership { ctx, worker, declarations, host, port, work_dir, coordinator_id };
+    threads.handle().block_on(membership.run())
 }
 
-fn shuffle_folder(settings: &Settings) -> Result<TempDir> {
-    let (parent, mut builder) = (&settings.shuffle_directory, tempfile::Builder::new());
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    builder.prefix("mortise-shuffle-").tempdir_in(parent).map_err(|error| {
+fn shuffle_folder(settings: &Settings) -> Result<ProcessFolder> {
+    let parent = &settings.shuffle_directory;
+    let folder = ProcessFolder::new(parent, "mortise-shuffle-");
+    folder.make().map_err(|error| {
         Error::configuration(format!(
             "cannot make a folder in {}: {error}; set {SHUFFLE_DIRECTORY} to one that can be written",
             parent.display()
         ))
-    })
+    })?;
+    Ok(folder)
 }
 
 fn advertised_host(settings: &Settings, bound: SocketAddr) -> Result<String> {

@@ -9,20 +9,21 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
+use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
-use mortise_datafusion_engine::external;
-use mortise_runtime::{Runtime, cancelled};
+use mortise_datafusion_engine::{Engine, external};
+use mortise_runtime::cancelled;
 use mortise_spi::Context;
 
 use crate::errors::for_scheduler;
 
-/// Runs its input on the engine's threads, whose stacks take deep expressions. It stops when the
+/// Runs its input on threads of its own, whose stacks take deep expressions. It stops when the
 /// job is cancelled, and packs errors for their way to the coordinator.
 #[derive(Clone)]
 pub(super) struct SupervisedExec {
     pub(super) input: Arc<dyn ExecutionPlan>,
     pub(super) job: Context,
-    pub(super) threads: Runtime,
+    pub(super) engine: Arc<Engine>,
 }
 
 impl ExecutionPlan for SupervisedExec {
@@ -58,7 +59,13 @@ impl ExecutionPlan for SupervisedExec {
         task: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let mut output = RecordBatchReceiverStream::builder(self.schema(), 2);
-        let (input, job, sender) = (self.input.clone(), self.job.clone(), output.tx());
+        let (job, sender, batch_rows) =
+            (self.job.clone(), output.tx(), task.session_config().batch_size());
+        let threads = self.engine.threads_for_task(&job, batch_rows).map_err(external);
+        let threads = threads.map_err(for_scheduler)?;
+        let is_reduced = batch_rows < SessionConfig::new().batch_size();
+        let input = threads.guard(self.input.clone(), is_reduced).map_err(for_scheduler)?;
+        let handle = threads.handle().clone();
         let compute = async move {
             let mut batches = input.execute(partition, task)?;
             while let Some(batch) = batches.try_next().await? {
@@ -69,13 +76,14 @@ impl ExecutionPlan for SupervisedExec {
             Ok(())
         };
         let supervise = async move {
+            let _threads = threads;
             let outcome = tokio::select! {
                 error = cancelled(&job) => Err(external(error)),
                 outcome = compute => outcome,
             };
             outcome.map_err(for_scheduler)
         };
-        output.spawn_on(supervise, self.threads.handle());
+        output.spawn_on(supervise, &handle);
         Ok(output.build())
     }
 }

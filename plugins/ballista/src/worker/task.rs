@@ -47,8 +47,8 @@ impl TaskPlan {
         );
         let writer = self.0.try_into_physical_plan(&names, &Codec::for_task(scope.clone()))?;
         let supervise = |input: &Arc<dyn ExecutionPlan>| {
-            let (job, threads) = (scope.context().clone(), worker.engine.threads().clone());
-            Arc::new(SupervisedExec { input: input.clone(), job, threads }) as _
+            let (job, engine) = (scope.context().clone(), worker.engine.clone());
+            Arc::new(SupervisedExec { input: input.clone(), job, engine }) as _
         };
         let inputs = writer.children().into_iter().map(supervise).collect();
         replace_children_if_necessary(writer, inputs)

@@ -193,7 +193,7 @@ fn produce(
     result: QueryResult,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     if let Some(change) = result.change() {
-        session.edit(&query.generation().host, |state| {
+        session.edit(&query.host()?, |state| {
             state.sql.apply(change);
             Ok(())
         })?;

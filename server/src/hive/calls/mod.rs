@@ -15,20 +15,37 @@ use super::messages::{OfSession, OperationType, Reply, SessionHandle, StatusRepl
 use super::metadata::Metadata;
 use super::registry::Session;
 use super::thrift::{self, Call, Limits, Wire};
+use crate::listener::Peer;
 
 /// The client of one connection, or of one HTTP request.
 pub(super) struct Client {
     hive: Arc<Hive>,
     identity: Identity,
+    peer: Peer,
     has_session: AtomicBool,
 }
 
 pub(super) enum Identity {
-    /// The user that SASL or HTTP has accepted. Without passwords, it may be empty.
-    Checked(String),
-    /// Bare Thrift, where each OpenSession has its own credentials. `user` is the last one
+    /// What SASL or HTTP has accepted. Without passwords, the user may be empty.
+    Checked(Login),
+    /// Bare Thrift, where each OpenSession has its own credentials. These are the last that were
     /// accepted.
-    Unchecked { is_private: bool, user: Mutex<Option<String>> },
+    Unchecked(Mutex<Option<Login>>),
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Login {
+    pub(super) user: String,
+    pub(super) password: Option<String>,
+}
+
+impl Identity {
+    fn login(&self) -> Option<Login> {
+        match self {
+            Self::Checked(login) => Some(login.clone()),
+            Self::Unchecked(login) => lock(login).clone(),
+        }
+    }
 }
 
 impl Hive {
@@ -38,8 +55,8 @@ impl Hive {
 }
 
 impl Client {
-    pub(super) fn new(hive: Arc<Hive>, identity: Identity) -> Self {
-        Self { hive, identity, has_session: AtomicBool::new(false) }
+    pub(super) fn new(hive: Arc<Hive>, identity: Identity, peer: Peer) -> Self {
+        Self { hive, identity, peer, has_session: AtomicBool::new(false) }
     }
 
     /// Whether the client has opened a session or presented a valid handle.
@@ -63,25 +80,25 @@ impl Client {
             "GetCrossReference" => (GetFunctions, Metadata::foreign_keys),
             _ => return self.answer_other(call).await,
         };
-        serve(call, |search| self.list(search, kind, list)).await
+        self.serve(call, |search| self.list(search, kind, list)).await
     }
 
     async fn answer_other(&self, call: &Call<'_>) -> thrift::Result<Vec<u8>> {
         match call.method() {
-            "OpenSession" => serve(call, |request| self.open_session(request)).await,
-            "CloseSession" => serve(call, |request| self.close_session(request)).await,
-            "GetInfo" => serve(call, |request| self.get_info(request)).await,
-            "SetClientInfo" => serve(call, |request| self.set_client_info(request)).await,
-            "ExecuteStatement" => serve(call, |request| self.execute(request)).await,
-            "GetOperationStatus" => serve(call, |request| self.get_status(request)).await,
-            "CancelOperation" => serve(call, |request| self.cancel_operation(request)).await,
-            "CloseOperation" => serve(call, |request| self.close_operation(request)).await,
-            "GetResultSetMetadata" => serve(call, |request| self.get_columns(request)).await,
-            "FetchResults" => serve(call, |request| self.fetch(request)).await,
-            "GetQueryId" => serve(call, |request| self.get_query_id(request)).await,
+            "OpenSession" => self.serve(call, |request| self.open_session(request)).await,
+            "CloseSession" => self.serve(call, |request| self.close_session(request)).await,
+            "GetInfo" => self.serve(call, |request| self.get_info(request)).await,
+            "SetClientInfo" => self.serve(call, |request| self.set_client_info(request)).await,
+            "ExecuteStatement" => self.serve(call, |request| self.execute(request)).await,
+            "GetOperationStatus" => self.serve(call, |request| self.get_status(request)).await,
+            "CancelOperation" => self.serve(call, |request| self.cancel_operation(request)).await,
+            "CloseOperation" => self.serve(call, |request| self.close_operation(request)).await,
+            "GetResultSetMetadata" => self.serve(call, |request| self.get_columns(request)).await,
+            "FetchResults" => self.serve(call, |request| self.fetch(request)).await,
+            "GetQueryId" => self.serve(call, |request| self.get_query_id(request)).await,
             "GetDelegationToken" | "CancelDelegationToken" | "RenewDelegationToken" => {
                 let refusal = Err::<StatusReply, _>(Error::unsupported("a delegation token"));
-                serve(call, |_: OfSession| async { refusal }).await
+                self.serve(call, |_: OfSession| async { refusal }).await
             }
             _ => call.unknown_method(),
         }
@@ -89,10 +106,7 @@ impl Client {
 
     /// If the server checks passwords, only a session's owner may use its handles.
     fn may_use(&self, session: &Session) -> bool {
-        let is_owner = match &self.identity {
-            Identity::Checked(user) => *user == session.user,
-            Identity::Unchecked { user, .. } => lock(user).as_ref() == Some(&session.user),
-        };
+        let is_owner = self.identity.login().is_some_and(|login| login.user == session.user);
         let may = is_owner || self.hive.service.current().passwords.is_none();
         self.has_session.fetch_or(may, Ordering::Relaxed);
         may
@@ -103,15 +117,31 @@ impl Client {
         drop(session.handle.mark_in_use());
         Ok(session)
     }
-}
 
-async fn serve<Q: Wire, R: Wire + Reply, F: Future<Output = Result<R>>>(
-    call: &Call<'_>,
-    method: impl FnOnce(Q) -> F,
-) -> thrift::Result<Vec<u8>> {
-    let request = match call.argument() {
-        Ok(request) => request,
-        Err(cause) => return call.bad_argument(&cause),
-    };
-    call.reply(&method(request).await.unwrap_or_else(R::failed))
+    async fn serve<Q: Wire, R: Wire + Reply, F: Future<Output = Result<R>>>(
+        &self,
+        call: &Call<'_>,
+        method: impl FnOnce(Q) -> F,
+    ) -> thrift::Result<Vec<u8>> {
+        let request = match call.argument() {
+            Ok(request) => request,
+            Err(cause) => return call.bad_argument(&cause),
+        };
+        let outcome = match self.check_login_again(call).await {
+            Ok(()) => method(request).await,
+            Err(refusal) => Err(refusal),
+        };
+        call.reply(&outcome.unwrap_or_else(R::failed))
+    }
+
+    /// The password file may have changed since the connection logged in.
+    async fn check_login_again(&self, call: &Call<'_>) -> Result<()> {
+        let brings_its_own =
+            call.method() == "OpenSession" && matches!(self.identity, Identity::Unchecked(_));
+        let Some(Login { user, password }) = self.identity.login().filter(|_| !brings_its_own)
+        else {
+            return Ok(());
+        };
+        self.hive.service.authenticate(&user, password.as_deref(), self.peer).await
+    }
 }

@@ -6,7 +6,7 @@ use mortise_host::unblock;
 use mortise_spi::{Error, ErrorKind, Result};
 use mortise_sync::lock;
 
-use super::{Client, Identity};
+use super::{Client, Identity, Login};
 use crate::hive::messages::*;
 use crate::hive::registry::Session;
 use crate::hive::state::{DEFAULT_SCHEMA, Saved, State};
@@ -51,22 +51,17 @@ impl Client {
     async fn identify(&self, request: &OpenSession) -> Result<String> {
         let named = request.username.as_deref().filter(|user| !user.is_empty());
         let name = match &self.identity {
-            Identity::Checked(user) if !user.is_empty() => user,
+            Identity::Checked(Login { user, .. }) if !user.is_empty() => user,
             _ => named.unwrap_or("anonymous"),
         };
         if name.len() > LONGEST_USER {
             let message = format!("a user name may have at most {LONGEST_USER} bytes");
             return Err(Error::invalid_input(message).with_sqlstate("28000"));
         }
-        match &self.identity {
-            Identity::Checked(user) if !user.is_empty() => {}
-            // A reload may have turned passwords on since this anonymous client was accepted.
-            Identity::Checked(_) => self.hive.service.authenticate(name, None, true).await?,
-            Identity::Unchecked { is_private, user } => {
-                let password = request.password.as_deref();
-                self.hive.service.authenticate(name, password, *is_private).await?;
-                *lock(user) = Some(name.to_owned());
-            }
+        if let Identity::Unchecked(login) = &self.identity {
+            let (user, password) = (name.to_owned(), request.password.clone());
+            self.hive.service.authenticate(name, password.as_deref(), self.peer).await?;
+            *lock(login) = Some(Login { user, password });
         }
         Ok(name.to_owned())
     }

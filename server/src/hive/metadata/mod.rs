@@ -32,7 +32,7 @@ pub(super) struct Metadata {
 
 impl Metadata {
     pub(super) fn catalogs(&self, _: &Search) -> Result<RecordBatch> {
-        list(layout::CATALOGS, self.state.sql.host.catalog_names())
+        list(layout::CATALOGS, self.state.sql.host.visible_catalogs(&self.ctx)?)
     }
 
     pub(super) fn table_types(&self, _: &Search) -> Result<RecordBatch> {
@@ -221,7 +221,7 @@ impl Metadata {
 
     fn find_schemas(&self, search: &Search) -> Result<Vec<(Catalog, String)>> {
         let schema = search.schema.as_deref().unwrap_or_default();
-        let all = self.state.sql.host.catalog_names();
+        let all = self.state.sql.host.visible_catalogs(&self.ctx)?;
         if let Some(catalogs) = search.catalog.as_deref().filter(|name| !name.is_empty()) {
             let catalogs = Pattern::of_call(Some(catalogs))?.select(all);
             return self.schemas_in(catalogs, &Pattern::of_call(Some(schema))?);
@@ -241,6 +241,10 @@ impl Metadata {
     ) -> Result<Vec<(Catalog, String)>> {
         let mut found = Vec::new();
         for catalog in catalogs {
+            // A session starts in the default catalog, even if its user may not see that.
+            if !self.state.sql.host.visible_catalogs(&self.ctx)?.contains(&catalog.to_lowercase()) {
+                continue;
+            }
             let catalog = self.catalog(&catalog)?;
             let mut names = pattern.select(catalog.list_schemas(&self.ctx)?);
             if let Some(unlisted) = pattern.name.as_deref().filter(|_| names.is_empty()) {

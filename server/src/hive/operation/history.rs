@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mortise_host::{Segment, SegmentData, SegmentOptions};
+use mortise_host::{Host, Segment, SegmentData, SegmentOptions};
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{BatchStream, Context, Error, ErrorKind, Result};
@@ -16,6 +16,8 @@ const ENCODINGS: [&str; 2] = ["arrow", "arrow+zstd"];
 /// Keeps older rows in spooled segments, and the latest in memory.
 pub(super) struct History {
     query: Arc<Query>,
+    /// A result can be rewound after its query has ended.
+    host: Result<Host>,
     spooled: Vec<Segment>,
     /// The columns and options that the segments in `spooled` were encoded with.
     made_with: Option<(SchemaRef, SegmentOptions)>,
@@ -26,7 +28,14 @@ pub(super) struct History {
 
 impl History {
     pub(super) fn new(query: Arc<Query>) -> Self {
-        Self { query, spooled: Vec::new(), made_with: None, recent: Vec::new(), loss: None }
+        Self {
+            host: query.host(),
+            query,
+            spooled: Vec::new(),
+            made_with: None,
+            recent: Vec::new(),
+            loss: None,
+        }
     }
 
     pub(super) fn push(&mut self, batch: &RecordBatch) {
@@ -46,7 +55,7 @@ impl History {
         else {
             return Ok((self.recent.clone(), true));
         };
-        let (host, ctx) = (&self.query.generation().host, self.query.handle().context());
+        let (host, ctx) = (self.host.clone()?, self.query.handle().context());
         let batches = host.read_segment(ctx, segment, columns.clone(), options);
         let batches = batches.and_then(Iterator::collect);
         Ok((batches.map_err(|error| error.context("cannot read the result again"))?, false))
@@ -55,7 +64,7 @@ impl History {
     /// Spools the rows in memory if they exceed their limit. If that fails, the history is dropped.
     pub(super) fn trim(&mut self) {
         let held: usize = self.recent.iter().map(RecordBatch::get_array_memory_size).sum();
-        if held > self.query.generation().hive.rewind_memory {
+        if held > self.query.setup().hive.rewind_memory {
             let batches = std::mem::take(&mut self.recent);
             self.loss = self.spool(batches).err();
             if self.loss.is_some() {
@@ -65,8 +74,8 @@ impl History {
     }
 
     fn spool(&mut self, batches: Vec<RecordBatch>) -> Result<()> {
-        let (generation, ctx) = (self.query.generation(), self.query.handle().context());
-        let (host, columns) = (&generation.host, batches[0].schema());
+        let (setup, ctx) = (self.query.setup(), self.query.handle().context());
+        let (host, columns) = (self.host.clone()?, batches[0].schema());
         let lacking = |what: &str| {
             Error::configuration(format!("it is over {HIVE_REWIND_MEMORY}, and {what}"))
         };
@@ -74,17 +83,15 @@ impl History {
         let encoding = ENCODINGS.into_iter().find(|id| offered.iter().any(|other| other == id));
         let encoding = encoding.ok_or_else(|| lacking("no arrow encoding is enabled"))?;
         let mut options = host.segment_options(encoding, ctx.session())?;
-        let spool = generation.spool.as_ref().filter(|_| options.manager.is_some());
-        let spool = spool.filter(|_| generation.hive.rewind_size > 0);
+        let spool = setup.spool.as_ref().filter(|_| options.manager.is_some());
+        let spool = spool.filter(|_| setup.hive.rewind_size > 0);
         options.manager = Some(spool.ok_or_else(|| lacking("spooling is off"))?.private.clone());
         (options.inline_rows, options.threads) = (0, 1);
         self.made_with = Some((columns.clone(), options.clone()));
         for segment in host.segments(ctx, BatchStream::from_batches(columns, batches), &options)? {
             self.spooled.push(segment?);
         }
-        if self.spooled.iter().map(|segment| segment.size).sum::<u64>()
-            > generation.hive.rewind_size
-        {
+        if self.spooled.iter().map(|segment| segment.size).sum::<u64>() > setup.hive.rewind_size {
             return Err(Error::configuration(format!("it is over {HIVE_REWIND_SIZE}")));
         }
         Ok(())

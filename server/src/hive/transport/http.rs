@@ -13,7 +13,7 @@ use tokio::io::BufReader;
 use tokio::time::timeout;
 
 use super::STALL;
-use crate::hive::calls::{Client, Identity};
+use crate::hive::calls::{Client, Identity, Login};
 use crate::hive::{Hive, thrift};
 use crate::http::{Caller, Problem, Reply};
 use crate::listener::{Peer, Stream};
@@ -36,8 +36,10 @@ async fn answer(hive: Arc<Hive>, caller: Caller, body: Body) -> Reply {
     // Reads the body before any refusal, which closing with unread bytes could lose.
     let message = caller.read(without_stalls(body)).await?;
     caller.log_in().await?;
-    let user = caller.credentials().map(|(user, _)| user).unwrap_or_default();
-    let reply = Client::new(hive, Identity::Checked(user)).answer(&message).await;
+    let login =
+        caller.credentials().map(|(user, password)| Login { user, password: Some(password) });
+    let identity = Identity::Checked(login.unwrap_or_default());
+    let reply = Client::new(hive, identity, caller.peer).answer(&message).await;
     let reply = reply.map_err(|error| Problem::bad_request(thrift::describe(&error)))?;
     Ok(([(header::CONTENT_TYPE, THRIFT)], reply).into_response())
 }

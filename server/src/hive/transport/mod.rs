@@ -43,9 +43,9 @@ async fn exchange(
 ) -> io::Result<()> {
     let identity = match is_sasl {
         true => Identity::Checked(sasl::negotiate(&hive, &mut socket, peer).await?),
-        false => Identity::Unchecked { is_private: peer.is_private, user: Default::default() },
+        false => Identity::Unchecked(Default::default()),
     };
-    let (service, client) = (&hive.service, Client::new(hive.clone(), identity));
+    let (service, client) = (&hive.service, Client::new(hive.clone(), identity, peer));
     loop {
         // Clients do not reconnect, so a connection must last as long as its session may.
         let time_limit = match client.has_session() {

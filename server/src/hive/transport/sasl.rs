@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 
 use super::socket::Socket;
 use crate::hive::Hive;
+use crate::hive::calls::Login;
 use crate::listener::Peer;
 
 pub(super) const START: u8 = 1;
@@ -14,8 +15,8 @@ const COMPLETE: u8 = 5;
 /// Large enough for a Kerberos ticket, so that its sender can be told why it is refused.
 const LONGEST: usize = 64 * 1024;
 
-/// Performs the handshake, and returns the user's name.
-pub(super) async fn negotiate(hive: &Hive, socket: &mut Socket, peer: Peer) -> io::Result<String> {
+/// Performs the handshake, and returns the credentials that it has accepted.
+pub(super) async fn negotiate(hive: &Hive, socket: &mut Socket, peer: Peer) -> io::Result<Login> {
     socket.read_byte().await?;
     let mechanism = socket.read_frame(20).await?;
     let verdict = match socket.read_byte().await? {
@@ -23,7 +24,7 @@ pub(super) async fn negotiate(hive: &Hive, socket: &mut Socket, peer: Peer) -> i
         _ => Err("the SASL handshake is out of order".to_owned()),
     };
     match verdict {
-        Ok(user) => socket.write_frame(&[COMPLETE], &[]).await.map(|()| user),
+        Ok(login) => socket.write_frame(&[COMPLETE], &[]).await.map(|()| login),
         Err(refusal) => {
             socket.write_frame(&[BAD], refusal.as_bytes()).await?;
             Err(io::Error::new(ErrorKind::PermissionDenied, refusal))
@@ -36,7 +37,7 @@ async fn check(
     mechanism: &[u8],
     response: &[u8],
     peer: Peer,
-) -> Result<String, String> {
+) -> Result<Login, String> {
     if mechanism != b"PLAIN" {
         return Err("the only SASL mechanism here is PLAIN".into());
     }
@@ -47,7 +48,7 @@ async fn check(
     if !acts_as.is_empty() && acts_as != user {
         return Err("acting as another user is not supported: connect as that user".into());
     }
-    let accepted = hive.service.authenticate(user, Some(password), peer.is_private).await;
+    let accepted = hive.service.authenticate(user, Some(password), peer).await;
     accepted.map_err(|error| error.to_string())?;
-    Ok(user.to_owned())
+    Ok(Login { user: user.to_owned(), password: Some(password.to_owned()) })
 }

@@ -1,19 +1,17 @@
-//! Converts the rows of a new table to the Arrow layouts that its connector can store.
+//! Converts rows to the Arrow layouts in which a connector stores them.
 
 use arrow_cast::{CastOptions, cast_with_options};
 use mortise_arrays::batch_of;
 use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::arrow_schema::SchemaRef;
 use mortise_spi::{BatchStream, Result};
 
-use crate::catalog::{Catalog, storable_columns};
-
-/// Converts `rows` to the layouts of [`storable_columns`].
-pub(super) fn storable_rows(catalog: &Catalog, rows: BatchStream) -> BatchStream {
-    let schema = storable_columns(catalog, rows.schema());
-    if schema == *rows.schema() {
+/// Gives `rows` the names and layouts of `columns`, by position.
+pub(crate) fn in_layouts_of(columns: SchemaRef, rows: BatchStream) -> BatchStream {
+    if columns == *rows.schema() {
         return rows;
     }
-    let columns = schema.clone();
+    let schema = columns.clone();
     let convert = move |batch: Result<RecordBatch>| {
         let batch = batch?;
         // A value that does not fit must be an error, and not NULL.
