@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow_flight::{Action, Empty, FlightEndpoint};
-use mortise_flight_wire::extensions::{DROP_TABLE, write_names};
+use mortise_flight_wire::extensions::{DROP_TABLE, DROP_TABLE_ABOUT, write_names};
 use mortise_flight_wire::{check_names, write_schema};
 use mortise_spi::{
     Component, Config, Context, Descriptor, Envelope, Error, ErrorKind, Fragment,
@@ -41,12 +41,16 @@ impl FlightMetadata {
         self.0.find(ctx, name)?.map_or(Ok(()), |_| Err(Error::table_exists(name)))
     }
 
-    fn offers_action(&self, ctx: &Context, wanted: &str) -> Result<bool> {
+    fn offers_action(
+        &self,
+        ctx: &Context,
+        is_wanted: fn(&arrow_flight::ActionType) -> bool,
+    ) -> Result<bool> {
         let offered = self.0.with_retries(ctx, "ListActions", |service| {
             let list = async |stub: &mut crate::client::Stub, it| stub.list_actions(it).await;
             let mut actions = self.0.call(ctx, service, (Empty {}, &[]), list)?;
             while let Some(action) = self.0.next(ctx, &mut actions)? {
-                if action.r#type == wanted {
+                if is_wanted(&action) {
                     return Ok(true);
                 }
             }
@@ -103,7 +107,7 @@ impl MetadataConnector for FlightMetadata {
 
     fn drop_table(&self, ctx: &Context, name: &TableName) -> Result<()> {
         let Flight { path, .. } = self.require(ctx, name)?;
-        if !self.offers_action(ctx, DROP_TABLE)? {
+        if !self.offers_action(ctx, |it| it.r#type == DROP_TABLE)? {
             let what =
                 format_args!("dropping a table of a service without the action {DROP_TABLE}");
             return Err(Error::unsupported(what));
@@ -126,7 +130,19 @@ impl MetadataConnector for FlightMetadata {
                 let path = self.0.paths_of(&name).swap_remove(0);
                 Flight { path, columns: definition.columns.clone() }
             }
-            None if self.0.settings.inserts_enabled => self.require(ctx, &name)?,
+            None if self.0.settings.inserts_enabled != Some(false) => {
+                let flight = self.require(ctx, &name)?;
+                // A Mortise server appends.
+                if self.0.settings.inserts_enabled.is_none()
+                    && self.offers_action(ctx, |it| it.description == DROP_TABLE_ABOUT) != Ok(true)
+                {
+                    ctx.warn(&format!(
+                        "this Flight service may replace the rows of '{name}' with the inserted ones: \
+                         set {INSERTS} to true if it appends, and to false if it does not"
+                    ));
+                }
+                flight
+            }
             None => {
                 return Err(Error::unsupported(format_args!("with {INSERTS}=false, inserting")));
             }

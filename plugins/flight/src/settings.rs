@@ -55,8 +55,7 @@ pub(crate) fn describe() -> Descriptor {
         size(MAX_MESSAGE_SIZE, "The largest message that is accepted.").with_default("512MB"),
         spec(WRITES, Boolean, "Whether tables can be created, written and dropped.")
             .with_default(true),
-        spec(INSERTS, Boolean, "Whether the service appends what is put to a flight that exists.")
-            .with_default(true),
+        spec(INSERTS, Boolean, "Whether the service appends what is put to a flight that exists."),
         size(MAX_WRITE_SIZE, "The most that a write may hold in memory.").with_default("256MB"),
         spec(STAGING, Text, "A folder where writes wait for their commit, in place of memory."),
     ];
@@ -77,7 +76,8 @@ pub(crate) struct Settings {
     pub(crate) confirmation: Limit,
     pub(crate) max_retries: usize,
     pub(crate) max_message_size: usize,
-    pub(crate) inserts_enabled: bool,
+    /// Unset, inserts are made, with a warning unless the service is known to append.
+    pub(crate) inserts_enabled: Option<bool>,
     pub(crate) max_write_size: u64,
     pub(crate) staging: Option<PathBuf>,
 }
@@ -109,7 +109,7 @@ impl Settings {
             confirmation: limit(COMMIT_TIMEOUT)?,
             max_retries: config.integer(MAX_RETRIES)? as usize,
             max_message_size: config.data_size(MAX_MESSAGE_SIZE)? as usize,
-            inserts_enabled: config.boolean(INSERTS)?,
+            inserts_enabled: config.get(INSERTS).map(|_| config.boolean(INSERTS)).transpose()?,
             max_write_size: config.data_size(MAX_WRITE_SIZE)?,
             staging: config.get(STAGING).map(PathBuf::from),
         })

@@ -17,6 +17,8 @@ pub const APPEND: &str = "append";
 pub const ROWS: &str = "x-mortise-rows";
 /// The action that drops the table whose path is its body, as [names](write_names).
 pub const DROP_TABLE: &str = "mortise.drop-table";
+/// How a Mortise server describes that action. Other services may offer it too, in their own words.
+pub const DROP_TABLE_ABOUT: &str = "Drops the table whose path is the body, as a JSON array.";
 
 /// Writes names as a JSON array, escaping all but printable ASCII so that a header can hold it.
 pub fn write_names(names: &[String]) -> String {

@@ -70,8 +70,22 @@ fn holds_same_values(left: &DataType, right: &DataType) -> bool {
         (Utf8 | LargeUtf8 | Utf8View, Utf8 | LargeUtf8 | Utf8View) => true,
         (Binary | LargeBinary | BinaryView, Binary | LargeBinary | BinaryView) => true,
         // Writers name a list's item as they like.
-        (List(left), List(right)) | (LargeList(left), LargeList(right)) => {
-            holds_same_values(left.data_type(), right.data_type())
+        (List(left), List(right))
+        | (LargeList(left), LargeList(right))
+        | (Map(left, _), Map(right, _)) => holds_same_values(left.data_type(), right.data_type()),
+        (FixedSizeList(left, left_size), FixedSizeList(right, right_size)) => {
+            left_size == right_size && holds_same_values(left.data_type(), right.data_type())
+        }
+        (Struct(left), Struct(right)) => {
+            left.len() == right.len()
+                && left.iter().zip(right).all(|(left, right)| {
+                    left.name() == right.name()
+                        && holds_same_values(left.data_type(), right.data_type())
+                })
+        }
+        // By default, `arrow-flight` announces a dictionary and then sends its plain values.
+        (Dictionary(_, values), other) | (other, Dictionary(_, values)) => {
+            holds_same_values(values, other)
         }
         _ => left == right,
     }

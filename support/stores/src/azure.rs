@@ -4,6 +4,7 @@ use mortise_spi::{Error, Properties, PropertySpec, PropertyType, Result};
 use object_store::ClientOptions;
 use object_store::azure::{MicrosoftAzure, MicrosoftAzureBuilder};
 
+use crate::SilenceLimit;
 use crate::errors::unusable;
 use crate::http::{self, setting};
 
@@ -14,6 +15,7 @@ const TENANT: &str = "azure.oauth.tenant-id";
 const AUTHORITY: &str = "azure.oauth.endpoint";
 const CLIENT: &str = "azure.oauth.client-id";
 const CLIENT_SECRET: &str = "azure.oauth.secret";
+const SILENCE: &str = "azure.socket-timeout";
 const RETRIES: &str = "azure.max-error-retries";
 
 pub(crate) fn properties() -> Vec<PropertySpec> {
@@ -29,6 +31,7 @@ pub(crate) fn properties() -> Vec<PropertySpec> {
         text(AUTHORITY, "The URL of the sign-in service, for OAUTH."),
         text(CLIENT, "The application's id, for OAUTH."),
         text(CLIENT_SECRET, "The application's secret, for OAUTH.").secret(),
+        http::silence_property(SILENCE),
         http::retries_property(RETRIES, 4),
     ]
 }
@@ -41,6 +44,10 @@ pub struct AzureClient {
     pub builder: MicrosoftAzureBuilder,
     /// Its HTTP settings.
     pub options: ClientOptions,
+    /// What makes its HTTP clients.
+    pub connector: SilenceLimit,
+    /// The URL of the account's blob service.
+    pub endpoint: url::Url,
 }
 
 impl AzureClient {
@@ -50,15 +57,17 @@ impl AzureClient {
             url if url.contains("://") => http::endpoint(ENDPOINT, url)?,
             suffix => http::endpoint(ENDPOINT, &format!("https://{account}.blob.{suffix}"))?,
         };
+        let connector = http::silence_limit(config, SILENCE)?;
         let options = http::options(&endpoint);
         let builder = credentials(config)?
             .with_account(account)
             .with_container_name(container)
             .with_endpoint(endpoint.as_str().trim_end_matches('/').to_owned())
+            .with_http_connector(connector)
             .with_retry(http::retries(config, RETRIES)?)
             .with_client_options(options.clone());
         let store = builder.clone().build().map_err(unusable(ACCESS_KEY))?;
-        Ok(Self { store, builder, options })
+        Ok(Self { store, builder, options, connector, endpoint })
     }
 }
 

@@ -6,9 +6,22 @@ use mortise_spi::{Error, Properties, PropertySpec, PropertyType, Result};
 use object_store::{ClientOptions, RetryConfig};
 use url::Url;
 
-/// The runtime limits each wait, so requests need no limit of their own.
+use crate::SilenceLimit;
+
+/// A request may take any time. [`SilenceLimit`] and the runtime limit each wait.
 pub(crate) fn options(endpoint: &Url) -> ClientOptions {
     ClientOptions::new().with_allow_http(endpoint.scheme() == "http").with_timeout_disabled()
+}
+
+pub(crate) fn silence_property(name: &str) -> PropertySpec {
+    let about = "How long a download may be silent before it is tried again.";
+    PropertySpec::new(name, PropertyType::Duration, about)
+        .with_range("1ms", "100s")
+        .with_default("20s")
+}
+
+pub(crate) fn silence_limit(config: &Properties, property: &str) -> Result<SilenceLimit> {
+    config.duration(property).map(SilenceLimit)
 }
 
 pub(crate) fn retries_property(name: &str, default: u32) -> PropertySpec {

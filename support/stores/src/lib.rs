@@ -4,11 +4,13 @@
 //! It is a library, not a plugin. Setting up a client sends no request.
 
 mod azure;
+mod download;
 mod errors;
 mod gcs;
 mod http;
 mod location;
 mod s3;
+mod stalls;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,10 +20,12 @@ use mortise_spi::{Properties, PropertySpec, Result};
 use object_store::ObjectStore;
 
 pub use azure::AzureClient;
+pub use download::download;
 pub use errors::{explain, explain_with};
 pub use gcs::gcs_client;
 pub use location::{Bucket, Location, Service};
 pub use s3::S3Client;
+pub use stalls::SilenceLimit;
 
 /// The most threads that one component's requests need.
 pub const NETWORK_THREADS: usize = 4;

@@ -5,6 +5,7 @@ use object_store::ClientOptions;
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey};
 use url::Url;
 
+use crate::SilenceLimit;
 use crate::errors::explain;
 use crate::http::{self, setting};
 use crate::location::is_plain_name;
@@ -14,6 +15,7 @@ const REGION: &str = "s3.region";
 const ACCESS_KEY: &str = "s3.aws-access-key";
 const SECRET_KEY: &str = "s3.aws-secret-key";
 const PATH_STYLE: &str = "s3.path-style-access";
+const SILENCE: &str = "s3.socket-timeout";
 const RETRIES: &str = "s3.max-error-retries";
 
 pub(crate) fn properties() -> Vec<PropertySpec> {
@@ -25,6 +27,7 @@ pub(crate) fn properties() -> Vec<PropertySpec> {
         text(SECRET_KEY, "The secret of the access key.").secret(),
         PropertySpec::new(PATH_STYLE, PropertyType::Boolean, "Puts the bucket in the URL's path.")
             .with_default(false),
+        http::silence_property(SILENCE),
         http::retries_property(RETRIES, 20),
     ]
 }
@@ -37,6 +40,8 @@ pub struct S3Client {
     pub builder: AmazonS3Builder,
     /// Its HTTP settings.
     pub options: ClientOptions,
+    /// What makes its HTTP clients.
+    pub connector: SilenceLimit,
     /// The bucket's region.
     pub region: String,
     /// The URL that objects are under.
@@ -60,6 +65,7 @@ impl S3Client {
             .unwrap_or_else(|| format!("https://s3.{region}.amazonaws.com"));
         let endpoint = http::endpoint(ENDPOINT, &endpoint)?;
         let bucket_url = bucket_url(endpoint, bucket, config.boolean(PATH_STYLE)?);
+        let connector = http::silence_limit(config, SILENCE)?;
         let options = http::options(&bucket_url);
         let builder = builder
             .with_bucket_name(bucket)
@@ -68,10 +74,11 @@ impl S3Client {
             // In this style the endpoint is taken as the bucket's whole URL.
             .with_virtual_hosted_style_request(true)
             .with_config(AmazonS3ConfigKey::S3Endpoint, bucket_url.as_str().trim_end_matches('/'))
+            .with_http_connector(connector)
             .with_retry(http::retries(config, RETRIES)?)
             .with_client_options(options.clone());
         let store = builder.clone().build().map_err(|error| explain("set up S3", error))?;
-        Ok(Self { store, builder, options, region, bucket_url })
+        Ok(Self { store, builder, options, connector, region, bucket_url })
     }
 }
 

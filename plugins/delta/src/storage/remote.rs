@@ -8,7 +8,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use mortise_runtime::{Limit, Runtime};
 use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Error, Properties, Result};
-use mortise_stores::{Bucket, NETWORK_THREADS, Service, explain, limit};
+use mortise_stores::{Bucket, NETWORK_THREADS, Service, download, explain, limit};
 use object_store::path::Path;
 use object_store::{
     GetOptions, OBJECT_STORE_COALESCE_DEFAULT, ObjectMeta, ObjectStore, ObjectStoreExt,
@@ -114,7 +114,8 @@ impl Storage for Objects {
 
     fn read(&self, ctx: &Context, paths: &[String]) -> Result<Vec<Bytes>> {
         let read = async |path: &String| {
-            let object = self.store.get(&self.key(path)?).await.map_err(failed(path))?;
+            let object = download(self.store.clone(), self.key(path)?, GetOptions::default());
+            let object = object.await.map_err(failed(path))?;
             object.bytes().await.map_err(failed(path))
         };
         self.wait(ctx, stream::iter(paths).map(read).buffered(PARALLEL_REQUESTS).try_collect())
@@ -133,7 +134,8 @@ impl Storage for Objects {
                 return Ok(Bytes::new());
             }
             let options = GetOptions { range: Some(range.into()), ..GetOptions::default() };
-            let part = self.store.get_opts(key, options).await.map_err(failed(path))?;
+            let part =
+                download(self.store.clone(), key.clone(), options).await.map_err(failed(path))?;
             check_size(size, part.meta.size)?;
             part.bytes().await.map_err(failed(path))
         };

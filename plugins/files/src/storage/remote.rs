@@ -9,7 +9,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use mortise_runtime::{Limit, Runtime};
 use mortise_spi::bytes::{Buf, Bytes};
 use mortise_spi::{Context, Error, ErrorKind, Properties, Result};
-use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, explain, limit};
+use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, Service, download, explain, limit};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{
@@ -22,6 +22,7 @@ use super::{
 };
 use crate::names::is_hidden;
 use crate::settings::LOCATION;
+use crate::write::WriteId;
 
 /// Parts of an upload may not be under 5 MB.
 const PART_BYTES: usize = 8 << 20;
@@ -32,6 +33,8 @@ const LONG_REQUEST_LIMIT: Limit = limit(Duration::from_secs(900));
 pub(super) struct Objects {
     bucket: Arc<dyn ObjectStore>,
     prefix: Path,
+    /// Whether a folder may outlive its last file, as with Azure's hierarchical namespace.
+    keeps_empty_folders: bool,
     runtime: Runtime,
 }
 
@@ -41,6 +44,7 @@ impl Objects {
         Ok(Self {
             bucket: bucket.connect(config)?,
             prefix: bucket.prefix.clone(),
+            keeps_empty_folders: matches!(bucket.service, Service::Azure { .. }),
             runtime: Runtime::for_network("files", NETWORK_THREADS)?,
         })
     }
@@ -154,7 +158,10 @@ impl Storage for Objects {
                 if range.is_empty() {
                     return Ok(Bytes::new());
                 }
-                store.get_opts(&path, of_version(&version, range)).await?.bytes().await
+                download(store.clone(), path.clone(), of_version(&version, range))
+                    .await?
+                    .bytes()
+                    .await
             };
             coalesce_ranges(&ranges, get, OBJECT_STORE_COALESCE_DEFAULT).await
         })
@@ -166,9 +173,7 @@ impl Storage for Objects {
             stream::empty().boxed()
         } else {
             let options = of_version(&file.version, range);
-            let get = |store: Arc<dyn ObjectStore>, path| async move {
-                store.get_opts(&path, options).await
-            };
+            let get = |store, path| download(store, path, options);
             self.request(ctx, "fetch", &file.path, get)?.into_stream()
         };
         let path = file.path.clone();
@@ -186,8 +191,24 @@ impl Storage for Objects {
     }
 
     fn create_new(&self, ctx: &Context, path: &str, content: Vec<u8>) -> Result<()> {
+        // A request that is sent again finds its own object, which only the content tells from
+        // another's. Nothing reads that of a marker.
+        let content = Bytes::from(if content.is_empty() {
+            WriteId::new()?.to_string().into()
+        } else {
+            content
+        });
         self.request(ctx, "create", path, |store, path| async move {
-            store.put_opts(&path, content.into(), PutMode::Create.into()).await.map(drop)
+            let outcome =
+                store.put_opts(&path, content.clone().into(), PutMode::Create.into()).await;
+            if matches!(outcome, Err(object_store::Error::AlreadyExists { .. }))
+                && let Some(found) = if_found(store.get(&path).await)?
+                && found.meta.size == content.len() as u64
+                && found.bytes().await? == content
+            {
+                return Ok(());
+            }
+            outcome.map(drop)
         })
     }
 
@@ -231,7 +252,17 @@ impl Storage for Objects {
         self.request(ctx, "delete", path, delete).map(drop)
     }
 
-    fn prune(&self, _: &str) {}
+    fn prune(&self, folder: &str) {
+        let ctx = &Context::default();
+        let is_wanted = self.keeps_empty_folders && !folder.is_empty();
+        let Some(Ok(listing)) = is_wanted.then(|| self.list(ctx, folder)) else { return };
+        listing.folders.iter().for_each(|inner| self.prune(inner));
+        // The store refuses to delete a folder that has something in it. An object that only has
+        // the folder's name is a user's.
+        if listing.files.is_empty() && self.find(ctx, folder).is_ok_and(|object| object.is_none()) {
+            _ = self.remove(ctx, folder);
+        }
+    }
 }
 
 struct Download<I> {

@@ -30,7 +30,7 @@ const TABLE_BITS: u128 = u32::MAX as u128;
 pub(crate) struct WriteId(u128);
 
 impl WriteId {
-    pub(super) fn new() -> Result<Self> {
+    pub(crate) fn new() -> Result<Self> {
         let random =
             getrandom::u64().map_err(|e| Error::internal(format!("no randomness: {e}")))?;
         Ok(Self(now().as_micros() << 64 | u128::from(random)))

@@ -120,6 +120,27 @@ fn the_drop_of_a_changed_table_is_all_or_nothing() {
 }
 
 #[test]
+fn a_request_that_arrives_twice_does_not_collide_with_itself() {
+    let (files, bucket) = on_s3("s3://bucket/lake");
+    let changes = [Create("t", vec![11, 12]), Insert("t", vec![21]), Drop("t")];
+    for steps in 0.. {
+        let mut locked = bucket.lock().unwrap();
+        (locked.fault, locked.fault_skips_reads) = (Some((steps, Fault::Repeat)), true);
+        drop(locked);
+        for change in &changes {
+            change
+                .run(&files)
+                .unwrap_or_else(|error| panic!("{change:?}, request {steps}: {error}"));
+        }
+        let locked = bucket.lock().unwrap();
+        assert_eq!(locked.objects.keys().next(), None, "request {steps}");
+        if locked.fault.is_some() {
+            return assert!(steps > 10);
+        }
+    }
+}
+
+#[test]
 fn each_change_of_a_view_is_all_or_nothing() {
     let view = [CreateView("t", "SELECT 1", false)];
     assert_all_or_nothing(&[], view[0].clone());

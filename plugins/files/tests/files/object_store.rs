@@ -115,3 +115,28 @@ fn an_insert_killed_at_any_step_is_all_or_nothing() {
 fn a_drop_killed_at_any_step_is_all_or_nothing() {
     assert_atomic(Some(&["1", "2"]), None, |files| files.drop_table("t"));
 }
+
+#[test]
+fn a_download_that_falls_silent_goes_on_where_it_stopped() {
+    let (endpoint, bucket) = s3_server::start();
+    let files = Files::with(&[
+        ("files.location", "s3://bucket"),
+        ("s3.endpoint", &endpoint),
+        ("s3.aws-access-key", "key"),
+        ("s3.aws-secret-key", "secret"),
+        ("s3.max-error-retries", "2"),
+        ("s3.socket-timeout", "500ms"),
+    ]);
+    let rows: Vec<String> = (0..1000).map(|number| number.to_string()).collect();
+    let text = format!("n\n{}\n", rows.join("\n"));
+    bucket.lock().unwrap().objects.insert("t.csv".into(), text.into_bytes());
+    let reads = files.plan(&files.request("t").unwrap()).unwrap().1;
+    let whole = files.read(&reads).unwrap();
+    assert_eq!(files.rows("t").len(), 1000);
+    // More breaks than retries: only a request that brings nothing counts against them.
+    bucket.lock().unwrap().stalls = [None, Some(101), Some(7), Some(333), Some(1), Some(50)].into();
+    assert!(files.read(&reads).unwrap() == whole);
+    assert!(bucket.lock().unwrap().stalls.is_empty());
+    bucket.lock().unwrap().stalls = [None; 3].into();
+    fails(files.read(&reads), &["t.csv", "silent"]);
+}

@@ -1,6 +1,6 @@
 //! As much of S3 as the connector uses, in memory and on loopback. It checks no signature.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -18,6 +18,9 @@ pub struct Bucket {
     /// Whether only requests that change something count towards the fault.
     pub fault_skips_reads: bool,
     pub downloads: usize,
+    /// How many bytes each of the next downloads sends, before it falls silent. With `None` it does
+    /// not even answer.
+    pub stalls: VecDeque<Option<usize>>,
     parts: Vec<u8>,
 }
 
@@ -80,6 +83,13 @@ fn serve(mut socket: &TcpStream, bucket: &Mutex<Bucket>) -> Option<()> {
         let (status, headers, body) = answer_with_fault(bucket, request);
         let head =
             format!("HTTP/1.1 {status} X\r\n{headers}content-length: {}\r\n\r\n", body.len());
+        let is_download = method == "GET" && headers.contains("last-modified");
+        let stall = is_download.then(|| bucket.lock().unwrap().stalls.pop_front()).flatten();
+        if let Some(sent) = stall {
+            let start = sent.map(|sent| [head.as_bytes(), &body[..sent]].concat());
+            socket.write_all(&start.unwrap_or_default()).ok()?;
+            return reader.read_to_end(&mut Vec::new()).ok().map(drop);
+        }
         socket
             .write_all(&[head.as_bytes(), if method == "HEAD" { &[] } else { &body }].concat())
             .ok()?;

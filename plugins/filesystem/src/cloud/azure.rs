@@ -3,23 +3,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ::http::Method;
 use async_trait::async_trait;
 use mortise_spi::{DirectLocation, Properties, Result};
 use mortise_stores::AzureClient;
 use object_store::ObjectStore;
 use object_store::azure::{
-    AzureAuthorizer, AzureCredentialProvider, MicrosoftAzure, MicrosoftAzureBuilder,
+    AzureAuthorizer, AzureConfigKey, AzureCredentialProvider, MicrosoftAzure, MicrosoftAzureBuilder,
 };
 use object_store::client::HttpRequest;
 use object_store::path::Path;
-use object_store::signer::Signer;
 
 use super::Provider;
 use super::errors::explain;
 use super::http::{self, SharedClient};
 use super::key::Key;
 use super::keyed::{Authorize, with_key};
+use super::sas::UrlSigner;
 
 pub(super) struct Azure {
     plain: Arc<MicrosoftAzure>,
@@ -27,18 +26,23 @@ pub(super) struct Azure {
     keyed: MicrosoftAzureBuilder,
     http: SharedClient,
     account: Arc<Account>,
+    signer: UrlSigner,
 }
 
 impl Azure {
     pub(super) fn open(account: &str, container: &str, config: &Properties) -> Result<Self> {
-        let AzureClient { store: plain, builder, options } =
+        let AzureClient { store: plain, builder, options, connector, endpoint } =
             AzureClient::new(account, container, config)?;
         let credentials = plain.credentials().clone();
+        let account = Arc::new(Account { name: account.to_owned(), credentials });
+        let http = SharedClient::connect(connector, &options)?;
+        let account_key = builder.get_config_value(&AzureConfigKey::AccessKey);
         Ok(Self {
-            keyed: builder.with_credentials(credentials.clone()),
+            signer: UrlSigner::new(endpoint, container, account_key, account.clone(), http.clone()),
+            keyed: builder.with_credentials(account.credentials.clone()),
             plain: Arc::new(plain),
-            http: SharedClient::connect(&options)?,
-            account: Arc::new(Account { name: account.to_owned(), credentials }),
+            http,
+            account,
         })
     }
 }
@@ -58,13 +62,13 @@ impl Provider for Azure {
         key: Option<&Key>,
         valid_for: Duration,
     ) -> object_store::Result<DirectLocation> {
-        let url = self.plain.signed_url(Method::GET, path, valid_for).await?;
+        let url = self.signer.sign(path, valid_for).await?;
         Ok(http::location(url, key.map(Key::azure_headers)))
     }
 }
 
-struct Account {
-    name: String,
+pub(super) struct Account {
+    pub(super) name: String,
     credentials: AzureCredentialProvider,
 }
 

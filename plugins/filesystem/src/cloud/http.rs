@@ -1,8 +1,9 @@
 //! The HTTP client and the URLs that the services share.
 
 use mortise_spi::{DirectLocation, Result};
+use mortise_stores::SilenceLimit;
 use object_store::ClientOptions;
-use object_store::client::{HttpClient, HttpConnector, ReqwestConnector};
+use object_store::client::{HttpClient, HttpConnector};
 
 use super::errors::explain;
 use super::key::Headers;
@@ -12,8 +13,8 @@ use super::key::Headers;
 pub(super) struct SharedClient(pub(super) HttpClient);
 
 impl SharedClient {
-    pub(super) fn connect(options: &ClientOptions) -> Result<Self> {
-        let client = ReqwestConnector::default().connect(options);
+    pub(super) fn connect(connector: SilenceLimit, options: &ClientOptions) -> Result<Self> {
+        let client = connector.connect(options);
         client.map(Self).map_err(|error| explain("set up HTTP", error))
     }
 }

@@ -7,6 +7,7 @@ mod http;
 mod key;
 mod keyed;
 mod s3;
+mod sas;
 mod sigv4;
 mod upload;
 
@@ -18,15 +19,17 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use mortise_runtime::Runtime;
 use mortise_spi::{ByteStream, Context, DirectLocation, Error, Properties, Result};
-use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, Service};
+use mortise_stores::{Bucket, NETWORK_THREADS, REQUEST_LIMIT, Service, download, limit};
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{GetOptions, ObjectStore};
 
 use crate::name::Name;
 use crate::properties::{ENCRYPTION, PRUNING_BATCH};
 use crate::store::{Store, Stored, gone};
 use errors::explain;
 use key::Key;
+
+const TRIAL_LIMIT: Duration = Duration::from_secs(3);
 
 /// What differs between the three services.
 #[async_trait]
@@ -51,10 +54,10 @@ pub(crate) struct Cloud {
 }
 
 impl Cloud {
-    /// Sends no request, so a store that is down does not keep the host from starting.
+    /// A store that is down does not keep the host from starting.
     pub(crate) fn open(bucket: &Bucket, config: &Properties) -> Result<Self> {
         let name = &bucket.name;
-        Ok(Self {
+        let cloud = Self {
             provider: match &bucket.service {
                 Service::S3 => Arc::new(s3::S3::open(name, config)?),
                 Service::Azure { account } => Arc::new(azure::Azure::open(account, name, config)?),
@@ -64,7 +67,28 @@ impl Cloud {
             encrypts: config.boolean(ENCRYPTION)?,
             pruning_batch: config.integer(PRUNING_BATCH)?.max(1) as usize,
             runtime: Runtime::for_network("spooling", NETWORK_THREADS)?,
-        })
+        };
+        if cloud.encrypts && matches!(bucket.service, Service::S3) {
+            cloud.try_a_key()?;
+        }
+        Ok(cloud)
+    }
+
+    /// Fails if the bucket refuses customer-provided keys, as Amazon's new ones do.
+    fn try_a_key(&self) -> Result<()> {
+        use object_store::ObjectStoreExt;
+        // If it cannot be deleted, it is pruned like any expired segment.
+        let path = self.path(&Name::random(SystemTime::now(), None)?);
+        let (keyed, plain) =
+            (self.provider.client(Some(&Key::random()?))?, self.provider.client(None)?);
+        let attempt = async {
+            keyed.put(&path, "mortise".into()).await?;
+            plain.delete(&path).await
+        };
+        let outcome = self.runtime.wait(&Context::default(), limit(TRIAL_LIMIT), attempt);
+        let error =
+            outcome.ok().and_then(Result::err).map(|it| explain("store an encrypted segment", it));
+        error.filter(|error| error.message().contains(ENCRYPTION)).map_or(Ok(()), Err)
     }
 
     fn path(&self, name: &Name) -> Path {
@@ -107,7 +131,11 @@ impl Store for Cloud {
         let key = key.map(Key::from_base64).transpose()?;
         let (client, path) = (self.provider.client(key.as_ref())?, self.path(name));
         let doing = "read a segment";
-        match self.runtime.wait(ctx, REQUEST_LIMIT, async move { client.get(&path).await })? {
+        match self.runtime.wait(
+            ctx,
+            REQUEST_LIMIT,
+            download(client, path, GetOptions::default()),
+        )? {
             Ok(object) => Ok(ByteStream::new(self.pull(ctx, doing, object.into_stream()))),
             Err(object_store::Error::NotFound { .. }) => Err(gone(name)),
             Err(error) => Err(explain(doing, error)),

@@ -18,6 +18,9 @@ use super::key::Key;
 use super::keyed::{Authorize, with_key};
 use super::{Provider, sigv4};
 
+/// Temporary credentials are renewed when they have this long left.
+const LEAST_SESSION: Duration = Duration::from_secs(300);
+
 pub(super) struct S3 {
     plain: Arc<AmazonS3>,
     /// Builds a store for one segment's key, once it is given an HTTP client that adds that key.
@@ -29,13 +32,13 @@ pub(super) struct S3 {
 
 impl S3 {
     pub(super) fn open(bucket: &str, config: &Properties) -> Result<Self> {
-        let S3Client { store: plain, builder, options, region, bucket_url } =
+        let S3Client { store: plain, builder, options, connector, region, bucket_url } =
             S3Client::new(bucket, config)?;
         let credentials = plain.credentials().clone();
         Ok(Self {
             keyed: builder.with_credentials(credentials.clone()),
             plain: Arc::new(plain),
-            http: SharedClient::connect(&options)?,
+            http: SharedClient::connect(connector, &options)?,
             user: Arc::new(User { region, credentials }),
             bucket_url,
         })
@@ -64,7 +67,10 @@ impl Provider for S3 {
             object: path.as_ref(),
             headers: headers.as_ref().map_or(&[], |headers| headers),
         };
-        Ok(http::location(request.presign(&credential, &self.user.region, valid_for), headers))
+        let url = request.presign(&credential, &self.user.region, valid_for);
+        let mut location = http::location(url, headers);
+        location.short_lived = credential.token.is_some() && valid_for > LEAST_SESSION;
+        Ok(location)
     }
 }
 

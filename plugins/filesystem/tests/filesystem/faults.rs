@@ -55,6 +55,13 @@ impl Server {
         ))
     }
 
+    /// Forgets the requests with which the manager tries a key when it opens.
+    fn open(&self, setup: &Setup) -> mortise_plugin_filesystem::Filesystem {
+        let manager = setup.open();
+        self.heads();
+        manager
+    }
+
     fn heads(&self) -> Vec<String> {
         self.requests.try_iter().collect()
     }
@@ -82,7 +89,7 @@ fn agreeable(head: &str) -> Option<(u16, String)> {
 fn every_request_for_a_segment_carries_its_own_key() {
     let server = Server::start(agreeable);
     for setup in [server.as_s3(), server.as_azure()] {
-        let (manager, mut keys) = (setup.open(), Vec::new());
+        let (manager, mut keys) = (server.open(&setup), Vec::new());
         for length in [3, 17 << 20] {
             let segment = spool(&manager, bytes(length)).unwrap();
             assert_eq!(unspool(&manager, &segment).is_ok(), length == 3);
@@ -110,14 +117,13 @@ fn a_refusal_gets_its_kind_and_does_not_repeat_the_key() {
         (403, "QuotaExceeded", "Full.", ErrorKind::ResourceExhausted),
         (403, "SignatureDoesNotMatch", "No.", ErrorKind::PermissionDenied),
         (404, "NoSuchBucket", "No.", ErrorKind::Configuration),
-        (400, "InvalidRequest", "Encryption needs TLS.", ErrorKind::Configuration),
         (503, "SlowDown", "Busy.", ErrorKind::Unavailable),
     ] {
         let server = Server::start(move |head| {
             let details = format!("<Message>{message}</Message><Request>{head}</Request>");
             Some((status, format!("<Error><Code>{code}</Code>{details}</Error>")))
         });
-        let error = spool(&server.as_s3().open(), bytes(3)).unwrap_err();
+        let error = spool(&server.open(&server.as_s3()), bytes(3)).unwrap_err();
         assert_eq!(error.kind(), kind, "{error}");
         assert!(error.message().contains(code) && !error.message().contains("x-amz"), "{error}");
         assert!(server.heads()[1].contains("?delete"));
@@ -151,7 +157,8 @@ fn cancellation_ends_the_wait_for_a_silent_store() {
         canceller.cancel();
         agreeable(head).filter(|_| !head.starts_with("PUT"))
     });
-    let outcome = server.as_s3().open().spool(&query, &SegmentInfo::default(), bytes(3).into());
+    let manager = server.as_s3().with("fs.segment.encryption=false").open();
+    let outcome = manager.spool(&query, &SegmentInfo::default(), bytes(3).into());
     assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
 }
 
@@ -185,4 +192,56 @@ fn gcs_objects_are_put_read_and_deleted() {
     let heads = server.heads();
     let starts: Vec<_> = heads.iter().map(|head| head.split("/mortise").next().unwrap()).collect();
     assert_eq!(starts, ["PUT /bucket", "GET /bucket", "DELETE /bucket"]);
+}
+
+#[test]
+fn a_bucket_that_blocks_customer_keys_is_found_at_the_start() {
+    for (status, code, message) in [
+        (
+            403,
+            "AccessDenied",
+            "This bucket has blocked upload requests that specify Server Side Encryption with Customer provided keys (SSE-C).",
+        ),
+        (400, "InvalidRequest", "Encryption needs TLS."),
+    ] {
+        let server = Server::start(move |head| match head.contains("customer-key") {
+            true => Some((
+                status,
+                format!("<Error><Code>{code}</Code><Message>{message}</Message></Error>"),
+            )),
+            false => agreeable(head),
+        });
+        let refusal = server.as_s3().try_open().err().unwrap().to_string();
+        assert!(
+            refusal.contains("BlockedEncryptionTypes")
+                && refusal.contains("fs.segment.encryption=false"),
+            "{refusal}"
+        );
+        spool(&server.as_s3().with("fs.segment.encryption=false").open(), bytes(3)).unwrap();
+    }
+}
+
+#[test]
+fn an_azure_url_has_no_start_time() {
+    let manager = Server::start(agreeable).as_azure().open();
+    let segment = spool(&manager, bytes(3)).unwrap();
+    let url =
+        url::Url::parse(&manager.direct_location(&ctx(), &segment).unwrap().unwrap().uri).unwrap();
+    let names: Vec<_> = url.query_pairs().map(|(name, _)| name).collect();
+    assert_eq!(names, ["sv", "sp", "se", "sr", "sig"]);
+}
+
+#[test]
+fn a_kind_of_google_credential_that_cannot_be_used_is_named() {
+    let key = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&key, r#"{"type": "external_account"}"#).unwrap();
+    let setup = Setup(format!(
+        "fs.gcs.enabled=true\nfs.location=gs://bucket\nfs.segment.encryption=false\n\
+         gcs.endpoint={}\ngcs.json-key-file-path={}",
+        Server::start(agreeable).url,
+        key.path().display()
+    ));
+    assert!(
+        setup.try_open().err().unwrap().to_string().contains("of the type \"external_account\"")
+    );
 }

@@ -122,3 +122,16 @@ fn works_and_is_dropped_inside_another_runtime() {
         assert_eq!(scan(&host).unwrap(), [0]);
     });
 }
+
+#[test]
+fn a_dictionary_may_arrive_as_plain_values() {
+    use mortise_spi::arrow_array::types::Int8Type;
+    use mortise_spi::arrow_array::{DictionaryArray, StringArray};
+    let words = [Some("a"), None, Some("a")];
+    let batch = |values| RecordBatch::try_from_iter([("w", values)]).unwrap();
+    let announced = batch(std::sync::Arc::new(DictionaryArray::<Int8Type>::from_iter(words)));
+    let service = Service::of(&[batch(std::sync::Arc::new(StringArray::from_iter(words)))]);
+    service.state().announced = Some(announced.schema());
+    let read = scan_with(&host(&service.uri, &[]), &Context::default(), &ScanOptions::default());
+    assert_eq!(read.unwrap(), [announced]);
+}

@@ -33,6 +33,8 @@ pub enum Fault {
 pub struct State {
     pub flights: BTreeMap<Vec<String>, Vec<FlightData>>,
     pub locations: Vec<String>,
+    /// The columns that it announces, if not those that it sends.
+    pub announced: Option<Arc<Schema>>,
     pub faults: VecDeque<Fault>,
     /// The header that it demands.
     pub authorization: Option<String>,
@@ -152,7 +154,8 @@ impl FlightService for Service {
         let messages = state.flights.get(&path).ok_or_else(|| Status::unknown("KeyError"))?;
         let endpoint = FlightEndpoint::new().with_ticket(Ticket::new(path.join("/")));
         let endpoint = state.locations.iter().fold(endpoint, |it, uri| it.with_location(uri));
-        let info = FlightInfo::new().try_with_schema(&Schema::try_from(&messages[0]).unwrap());
+        let sent = Schema::try_from(&messages[0]).unwrap();
+        let info = FlightInfo::new().try_with_schema(state.announced.as_deref().unwrap_or(&sent));
         Ok(Response::new(info.unwrap().with_endpoint(endpoint)))
     }
 
