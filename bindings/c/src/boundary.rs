@@ -31,8 +31,11 @@ pub(crate) fn run(work: impl FnOnce() -> Result<(), Failure>) -> *mut MortiseErr
 /// `value` is NULL, or is from `boxed` and is not used again.
 pub(crate) unsafe fn free<T>(value: *mut T) {
     if !value.is_null() {
-        // SAFETY: by this function's contract.
-        let _ = guard("a destructor", || Ok(drop(unsafe { Box::from_raw(value) })));
+        let _ = guard("a destructor", || {
+            // SAFETY: by this function's contract.
+            drop(unsafe { Box::from_raw(value) });
+            Ok(())
+        });
     }
 }
 

@@ -1,11 +1,14 @@
 //! Converts an array to another type. Every value stays as it is, or the conversion fails.
 
+use std::sync::Arc;
+
 use arrow_ord::ord::make_comparator;
 use mortise_arrays::{
     Indirect, Lists, copy, dictionary_of, gather, items_of, make_lists, make_struct, runs_of,
     union_of,
 };
 use mortise_spi::arrow_array::cast::AsArray;
+use mortise_spi::arrow_array::types::Float64Type;
 use mortise_spi::arrow_array::{Array, ArrayRef, StructArray, new_null_array};
 use mortise_spi::arrow_schema::{DataType, Field, Fields, SortOptions};
 use mortise_spi::{Error, Result, sqlstate, types};
@@ -122,6 +125,15 @@ fn convert_lists(array: &ArrayRef, lists: &Lists, to: &DataType) -> Result<Array
 }
 
 fn check_keys(keys: &ArrayRef, lengths: &[usize], must_be_sorted: bool) -> Result<()> {
+    // To other engines, both zeros are one key, and so are all NaNs.
+    let keys: &ArrayRef = &match keys.data_type() {
+        DataType::Float16 | DataType::Float32 | DataType::Float64 => {
+            let floats = convert(keys, &DataType::Float64)?;
+            let plain = |key: f64| if key.is_nan() { f64::NAN } else { key + 0.0 };
+            Arc::new(floats.as_primitive::<Float64Type>().unary::<_, Float64Type>(plain))
+        }
+        _ => keys.clone(),
+    };
     let (compare, mut start) = (make_comparator(keys, keys, SortOptions::default())?, 0);
     for length in lengths {
         let mut rows: Vec<usize> = (start..start + length).collect();

@@ -1,20 +1,41 @@
 //! The parts of DuckDB's C API that every callback needs.
 
 use std::ffi::{CString, c_char, c_void};
-use std::mem::{offset_of, zeroed};
+use std::mem::{offset_of, transmute, zeroed};
+use std::sync::OnceLock;
 
 use libduckdb_sys as duckdb;
 use mortise_spi::internal::guard;
 use mortise_spi::{Error, Result};
+
+/// The functions that throw a C++ exception at DuckDB's `memory_limit`, which the crate declares as
+/// unable to. The exception must unwind to DuckDB's own handler: Rust aborts if it catches one.
+pub(crate) struct Allocating {
+    pub(crate) assign_string:
+        unsafe extern "C-unwind" fn(duckdb::duckdb_vector, u64, *const c_char, u64),
+    pub(crate) reserve_list:
+        unsafe extern "C-unwind" fn(duckdb::duckdb_vector, u64) -> duckdb::duckdb_state,
+}
+
+static ALLOCATING: OnceLock<Allocating> = OnceLock::new();
+
+pub(crate) fn allocating() -> Result<&'static Allocating> {
+    ALLOCATING.get().ok_or_else(|| Error::internal("DuckDB has not passed its functions"))
+}
 
 /// Runs the body of a callback. An error or a panic goes to `report`, as a C string.
 pub(crate) fn attempt<T>(
     work: impl FnOnce() -> Result<T>,
     report: impl FnOnce(*const c_char),
 ) -> Option<T> {
+    reported(guard("the extension", work), report)
+}
+
+/// For work that calls what is [`Allocating`], and so cannot be given to [`attempt`].
+pub(crate) fn reported<T>(outcome: Result<T>, report: impl FnOnce(*const c_char)) -> Option<T> {
     let describe =
         |error: Error| CString::new(error.to_string().replace('\0', "\\0")).unwrap_or_default();
-    guard("the extension", work).map_err(|error| report(describe(error).as_ptr())).ok()
+    outcome.map_err(|error| report(describe(error).as_ptr())).ok()
 }
 
 pub(crate) fn c_name(name: &str) -> Result<CString> {
@@ -80,6 +101,14 @@ impl Connection {
             let from_copy = duckdb::duckdb_extension_access { get_api: Some(own_copy), ..*access };
             duckdb::duckdb_rs_extension_api_init((&raw mut stable).cast(), &from_copy, "v1.2.0")
                 .map_err(Error::internal)?;
+            let both = stable
+                .duckdb_vector_assign_string_element_len
+                .zip(stable.duckdb_list_vector_reserve);
+            #[allow(clippy::missing_transmute_annotations, reason = "only the ABI's name changes")]
+            if let Some((assign, reserve)) = both {
+                let (assign_string, reserve_list) = (transmute(assign), transmute(reserve));
+                ALLOCATING.get_or_init(|| Allocating { assign_string, reserve_list });
+            }
 
             let (Some(database), mut connection) =
                 (get_database(info).as_ref(), std::ptr::null_mut())

@@ -8,7 +8,7 @@ use mortise_binding::{Function, convert};
 use mortise_spi::arrow_schema::Field;
 use mortise_spi::{Context, Error, Result};
 
-use crate::api::{Connection, attempt, c_name, hand_over, succeeded};
+use crate::api::{Connection, attempt, c_name, hand_over, reported, succeeded};
 use crate::from_vector::from_vector;
 use crate::open::Extension;
 use crate::to_vector::to_vector;
@@ -88,6 +88,10 @@ fn register_set(connection: &Connection, name: &str, overloads: Vec<Overload>) -
             }
             let (overload, free) = hand_over(overload);
             duckdb::duckdb_scalar_function_set_extra_info(function, overload, free);
+            let on_call = std::mem::transmute::<
+                unsafe extern "C-unwind" fn(_, _, _),
+                unsafe extern "C" fn(_, _, _),
+            >(on_call);
             duckdb::duckdb_scalar_function_set_function(function, Some(on_call));
             duckdb::duckdb_add_scalar_function_to_set(set, function);
             duckdb::duckdb_destroy_scalar_function(&mut function);
@@ -98,16 +102,16 @@ fn register_set(connection: &Connection, name: &str, overloads: Vec<Overload>) -
     }
 }
 
-unsafe extern "C" fn on_call(
+unsafe extern "C-unwind" fn on_call(
     info: duckdb::duckdb_function_info,
     input: duckdb::duckdb_data_chunk,
     output: duckdb::duckdb_vector,
 ) {
     // SAFETY: the extra data is from `register_set`. DuckDB passes flat vectors of the registered types.
     unsafe {
+        let Overload { extension, function, in_duckdb } =
+            &*duckdb::duckdb_scalar_function_get_extra_info(info).cast::<Overload>();
         let work = || {
-            let Overload { extension, function, in_duckdb } =
-                &*duckdb::duckdb_scalar_function_get_extra_info(info).cast::<Overload>();
             let rows: Vec<_> =
                 (0..duckdb::duckdb_data_chunk_get_size(input) as usize).map(Some).collect();
             let types = in_duckdb
@@ -129,8 +133,11 @@ unsafe extern "C" fn on_call(
                     function.name
                 )));
             }
-            to_vector(output, &convert(&result, in_duckdb.returns.data_type())?, &in_duckdb.returns)
+            convert(&result, in_duckdb.returns.data_type())
         };
-        attempt(work, |message| duckdb::duckdb_scalar_function_set_error(info, message));
+        let report = |message| duckdb::duckdb_scalar_function_set_error(info, message);
+        if let Some(result) = attempt(work, report) {
+            reported(to_vector(output, &result, &in_duckdb.returns), report);
+        }
     }
 }

@@ -50,7 +50,12 @@ pub(crate) fn bind_tables(extension: &Arc<Extension>, _: &[Option<String>]) -> R
     let extension = extension.clone();
     Ok(of_texts(["catalog", "schema", "name"], move || {
         let (query, mut rows) = (Query::begin(&extension.host()?, Session::default())?, Vec::new());
-        for name in query.host().catalog_names().into_iter().filter(|name| name != "system") {
+        for name in query
+            .host()
+            .visible_catalogs(query.context())?
+            .into_iter()
+            .filter(|name| name != "system")
+        {
             let (catalog, ctx) = (query.catalog(&name)?, query.context());
             for schema in
                 catalog.list_schemas(ctx)?.into_iter().filter(|it| it != "information_schema")

@@ -9,7 +9,7 @@ use mortise_spi::arrow_schema::{DataType, Field, Schema};
 use mortise_spi::{BatchStream, Error, Result};
 use mortise_sync::lock;
 
-use crate::api::{Connection, attempt, c_name, hand_over, succeeded};
+use crate::api::{Connection, attempt, c_name, hand_over, reported, succeeded};
 use crate::open::Extension;
 use crate::to_vector::to_vector;
 use crate::types::LogicalType;
@@ -81,6 +81,10 @@ pub(crate) fn register(
         duckdb::duckdb_table_function_set_bind(function, Some(on_bind));
         duckdb::duckdb_table_function_set_init(function, Some(on_start));
         duckdb::duckdb_table_function_set_local_init(function, Some(on_thread));
+        let on_rows = std::mem::transmute::<
+            unsafe extern "C-unwind" fn(_, _),
+            unsafe extern "C" fn(_, _),
+        >(on_rows);
         duckdb::duckdb_table_function_set_function(function, Some(on_rows));
         duckdb::duckdb_table_function_supports_projection_pushdown(function, true);
         let state = duckdb::duckdb_register_table_function(connection.0, function);
@@ -162,36 +166,28 @@ unsafe extern "C" fn on_thread(info: duckdb::duckdb_init_info) {
     unsafe { duckdb::duckdb_init_set_init_data(info, reader, free) }
 }
 
-unsafe extern "C" fn on_rows(info: duckdb::duckdb_function_info, chunk: duckdb::duckdb_data_chunk) {
+unsafe extern "C-unwind" fn on_rows(
+    info: duckdb::duckdb_function_info,
+    chunk: duckdb::duckdb_data_chunk,
+) {
     // SAFETY: `info` has the data of `on_start` and `on_thread`. `chunk` is new, and has a vector of
     // the bound type for each output.
     unsafe {
-        let work = || {
-            let execution = &*duckdb::duckdb_function_get_init_data(info).cast::<Execution>();
-            let reader =
-                &*duckdb::duckdb_function_get_local_init_data(info).cast::<Mutex<Reader>>();
-            let Some(rows) =
-                lock(reader).next(&execution.parts, duckdb::duckdb_vector_size() as usize)?
-            else {
-                duckdb::duckdb_data_chunk_set_size(chunk, 0);
-                return Ok(());
-            };
-            let outputs = execution
-                .outputs
-                .iter()
-                .zip(0..)
-                .filter_map(|(field, at)| Some((field.as_ref()?, at)));
-            for (column, (field, at)) in outputs.enumerate() {
-                to_vector(
-                    duckdb::duckdb_data_chunk_get_vector(chunk, at),
-                    rows.column(column),
-                    field,
-                )?;
-            }
-            duckdb::duckdb_data_chunk_set_size(chunk, rows.num_rows() as u64);
-            Ok(())
+        let execution = &*duckdb::duckdb_function_get_init_data(info).cast::<Execution>();
+        let reader = &*duckdb::duckdb_function_get_local_init_data(info).cast::<Mutex<Reader>>();
+        let report = |message| duckdb::duckdb_function_set_error(info, message);
+        let next = || lock(reader).next(&execution.parts, duckdb::duckdb_vector_size() as usize);
+        let Some(Some(rows)) = attempt(next, report) else {
+            return duckdb::duckdb_data_chunk_set_size(chunk, 0);
         };
-        attempt(work, |message| duckdb::duckdb_function_set_error(info, message));
+        let outputs =
+            execution.outputs.iter().zip(0..).filter_map(|(field, at)| Some((field.as_ref()?, at)));
+        let filled = outputs.zip(rows.columns()).try_for_each(|((field, at), values)| {
+            to_vector(duckdb::duckdb_data_chunk_get_vector(chunk, at), values, field)
+        });
+        if reported(filled, report).is_some() {
+            duckdb::duckdb_data_chunk_set_size(chunk, rows.num_rows() as u64);
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use libduckdb_sys::{
     self as duckdb, duckdb_hugeint, duckdb_interval, duckdb_list_entry, duckdb_vector,
 };
 use mortise_arrays::{Lists, copy, gather};
+use mortise_spi::arrow_array::builder::make_view;
 use mortise_spi::arrow_array::cast::AsArray;
 use mortise_spi::arrow_array::types::{
     Decimal128Type, DurationMicrosecondType, IntervalDayTimeType, IntervalMonthDayNanoType,
@@ -18,13 +19,15 @@ use mortise_spi::arrow_buffer::ArrowNativeType;
 use mortise_spi::arrow_schema::{DataType, Field, IntervalUnit, TimeUnit};
 use mortise_spi::{Error, Result, sqlstate};
 
-use crate::api::succeeded;
+use crate::api::{allocating, succeeded};
 use crate::types::is_uuid;
 
 /// DuckDB keeps a text of up to this many bytes in the vector itself, after its length.
 const INLINE_BYTES: usize = 12;
+/// Longer texts are handed over together, up to about this many bytes, because each call is slow.
+const BYTES_AT_ONCE: usize = 1 << 18;
 
-/// Fills `vector` from its start.
+/// Fills `vector` from its start. DuckDB may throw from within, so nothing above may catch a panic.
 ///
 /// # Safety
 /// `vector` is flat and new, has the `LogicalType` of `field`, and has room for the array.
@@ -158,10 +161,10 @@ impl Target {
     ) -> Result<()> {
         let data = self.array.to_data();
         let values = &data.buffer::<T>(0)[..data.len()];
-        if values
-            .iter()
-            .enumerate()
-            .any(|(row, value)| !range.contains(value) && data.is_valid(row))
+        let is_outside = |value: &T| (value < range.start()) | (value > range.end());
+        // The first pass has no branch, which makes it fast.
+        if values.iter().fold(false, |any, value| any | is_outside(value))
+            && values.iter().enumerate().any(|(row, value)| is_outside(value) && data.is_valid(row))
         {
             return Err(lacks(what));
         }
@@ -220,35 +223,59 @@ impl Target {
         }
     }
 
-    fn assign(&mut self, row: usize, bytes: &[u8]) -> Result<()> {
+    /// Copies `bytes` into memory that lives as long as the vector, by way of its first row.
+    fn keep(&mut self, bytes: &[u8]) -> Result<usize> {
         let length = u32::try_from(bytes.len()).map_err(|_| lacks("a value of 4 GB or more"))?;
-        // SAFETY: the row is in the vector, and DuckDB copies the bytes.
-        unsafe {
-            duckdb::duckdb_vector_assign_string_element_len(
-                self.vector,
-                row as u64,
-                bytes.as_ptr().cast(),
-                length.into(),
-            );
-        }
-        Ok(())
+        self.slots()[0] = MaybeUninit::new([0_u8; 16]);
+        // SAFETY: the vector has a first row, which is initialized, and DuckDB copies the bytes.
+        let kept = unsafe {
+            let (vector, start) = (self.vector, bytes.as_ptr().cast());
+            (allocating()?.assign_string)(vector, 0, start, length.into());
+            u128::from_le_bytes(self.slots()[0].assume_init())
+        };
+        // DuckDB leaves the row as it was if a text is not UTF-8.
+        (kept as u32 == length).then_some((kept >> 64) as usize).ok_or_else(|| lacks("this text"))
     }
 
     fn write_bytes<'a>(&mut self, values: impl Iterator<Item = Option<&'a [u8]>>) -> Result<()> {
-        values.enumerate().try_for_each(|(row, bytes)| self.assign(row, bytes.unwrap_or_default()))
+        let values: Vec<&[u8]> = values.map(Option::unwrap_or_default).collect();
+        if values.iter().any(|bytes| u32::try_from(bytes.len()).is_err()) {
+            return Err(lacks("a value of 4 GB or more"));
+        }
+        let views: Vec<u128> = values.iter().map(|bytes| make_view(bytes, 0, 0)).collect();
+        self.write_texts(&views, |row| values[row])
     }
 
-    /// A short value has the same form in an Arrow view as in DuckDB.
     fn write_views(&mut self, values: &BinaryViewArray) -> Result<()> {
-        let is_long = |view: u128| view as u32 as usize > INLINE_BYTES;
-        let short = values.views().iter().map(|view| if is_long(*view) { 0 } else { *view });
-        self.write(short.map(u128::to_le_bytes));
-        let long = values
-            .views()
-            .iter()
-            .enumerate()
-            .filter(|(row, view)| is_long(**view) && values.is_valid(*row));
-        long.into_iter().try_for_each(|(row, _)| self.assign(row, values.value(row)))
+        let Some(nulls) = values.nulls() else {
+            return self.write_texts(values.views(), |row| values.value(row));
+        };
+        let views = values.views().iter().zip(nulls);
+        let views: Vec<u128> = views.map(|(view, valid)| if valid { *view } else { 0 }).collect();
+        self.write_texts(&views, |row| values.value(row))
+    }
+
+    /// A short value has the same form in an Arrow view as in DuckDB, and a long one has the same
+    /// first half, followed by its address.
+    fn write_texts<'a>(&mut self, views: &[u128], value: impl Fn(usize) -> &'a [u8]) -> Result<()> {
+        let length = |view: u128| view as u32 as usize;
+        let long: Vec<_> =
+            (0..views.len()).filter(|row| length(views[*row]) > INLINE_BYTES).collect();
+        let (mut slots, mut bytes, mut first) = (views.to_vec(), Vec::new(), 0);
+        for (at, row) in long.iter().enumerate() {
+            bytes.extend_from_slice(value(*row));
+            if bytes.len() >= BYTES_AT_ONCE || at + 1 == long.len() {
+                let mut address = self.keep(&bytes)?;
+                for row in &long[first..=at] {
+                    slots[*row] = u128::from(views[*row] as u64) | (address as u128) << 64;
+                    address += length(views[*row]);
+                }
+                bytes.clear();
+                first = at + 1;
+            }
+        }
+        self.write(slots.into_iter().map(u128::to_le_bytes));
+        Ok(())
     }
 
     fn write_lists(&mut self, item: &Field) -> Result<()> {
@@ -261,10 +288,7 @@ impl Target {
         let count = lists.items.len() as u64;
         // SAFETY: the vector is a list or a map, and its child gets room for all items.
         let vector = unsafe {
-            succeeded(
-                duckdb::duckdb_list_vector_reserve(self.vector, count),
-                "making room for a list",
-            )?;
+            succeeded((allocating()?.reserve_list)(self.vector, count), "making room for a list")?;
             succeeded(
                 duckdb::duckdb_list_vector_set_size(self.vector, count),
                 "making room for a list",
@@ -276,10 +300,8 @@ impl Target {
 
     fn member(&self, at: usize, array: ArrayRef) -> Self {
         // SAFETY: the vector is a struct or a union with such a child, which is as long as it is.
-        Self {
-            vector: unsafe { duckdb::duckdb_struct_vector_get_child(self.vector, at as u64) },
-            array,
-        }
+        let vector = unsafe { duckdb::duckdb_struct_vector_get_child(self.vector, at as u64) };
+        Self { vector, array }
     }
 
     /// DuckDB stores a union as a struct of its tag and all its members.

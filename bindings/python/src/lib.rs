@@ -12,8 +12,8 @@ use pyo3::prelude::*;
 
 // Naming a plugin's crate is what links it in.
 use {
-    mortise_plugin_adbc as _, mortise_plugin_files as _, mortise_plugin_memory as _,
-    mortise_plugin_tpch as _,
+    mortise_plugin_access as _, mortise_plugin_adbc as _, mortise_plugin_files as _,
+    mortise_plugin_memory as _, mortise_plugin_tpch as _,
 };
 
 /// In a child process, serves one plugin and never returns.

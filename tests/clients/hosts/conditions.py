@@ -22,6 +22,10 @@ STRANGERS = {"i": [2**31, 1.5], "u": [-1, 300], "r": [0.1], "d": [Decimal("1.255
 EPOCH = datetime.datetime(1970, 1, 1)
 
 
+def is_nan(value):
+    return isinstance(value, float) and math.isnan(value)
+
+
 def constant(dice, name):
     if name in STRANGERS and dice.random() < 0.15:
         return dice.choice(STRANGERS[name])
@@ -30,20 +34,24 @@ def constant(dice, name):
         return EPOCH + datetime.timedelta(milliseconds=value, microseconds=dice.choice([0, 0, 500]))
     if name == "day":
         return EPOCH.date() + datetime.timedelta(days=value)
-    return math.nan if value != value else value
+    return math.nan if is_nan(value) else value
 
 
 def condition(dice, depth=0):
     name, roll = dice.choice([*MIXED_VALUES, "f", "f"]), dice.random()
     if depth < 2 and roll < 0.4:
-        return (dice.choice(["AND", "AND", "OR"]), condition(dice, depth + 1), condition(dice, depth + 1))
+        return (
+            dice.choice(["AND", "AND", "OR"]),
+            condition(dice, depth + 1),
+            condition(dice, depth + 1),
+        )
     if depth < 2 and roll < 0.5:
         return ("NOT", condition(dice, depth + 1))
     if roll > 0.92:
         return ("NULL", name)
     if roll > 0.82 and name in ("i", "f", "s"):
         # DataFusion's own longer lists tell the two zeros apart.
-        values = [it for it in MIXED_VALUES[name][1] if it == it]
+        values = [it for it in MIXED_VALUES[name][1] if not is_nan(it)]
         return ("IN", name, dice.sample(values, 2))
     return (dice.choice(list(OPERATORS)), name, constant(dice, name))
 

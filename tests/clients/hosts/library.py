@@ -86,7 +86,11 @@ class Query:
         return ask("scan_plan", self, *name.split("."), request)
 
     def splits(self, plan):
-        listing, start, size = create("scan_splits", self, plan), ctypes.c_void_p(), ctypes.c_size_t()
+        listing, start, size = (
+            create("scan_splits", self, plan),
+            ctypes.c_void_p(),
+            ctypes.c_size_t(),
+        )
         try:
             while True:
                 call("splits_next", listing, ctypes.byref(start), ctypes.byref(size))

@@ -13,7 +13,14 @@ import pyarrow as pa
 import pytest
 from conditions import OPERATORS
 from installation import (
-    CAPITALS, CRASHES, DIST, NO_LEAK, ROOT, TROUBLES, bytes_kept_by, plugin_folder,
+    CAPITALS,
+    CRASHES,
+    DIST,
+    NO_LEAK,
+    ROOT,
+    TROUBLES,
+    bytes_kept_by,
+    plugin_folder,
 )
 from library import LIBRARY, Failed, Host, Query, ask, call, create, open_stream, reader, with_batch
 from mortise_server import eventually
@@ -92,7 +99,10 @@ def test_an_isolated_crash_does_not_raise_sigpipe_in_a_c_program(example, plugin
 
 def test_list_validate_and_start_give_the_findings_of_the_command(mismatched):
     options = {"plugin_dirs": [str(mismatched)]}
-    assert [it["name"] for it in ask("host_list", options)["plugins"]] == ["ledger_data", "ledger_metadata"]
+    assert [it["name"] for it in ask("host_list", options)["plugins"]] == [
+        "ledger_data",
+        "ledger_metadata",
+    ]
     command = [DIST / "bin/mortise", "--no-builtins", "--plugin-dir", mismatched, "validate"]
     theirs = subprocess.run([*command, "--format=json"], capture_output=True, check=False)
     findings = json.loads(theirs.stdout)["findings"]
@@ -154,7 +164,8 @@ def test_filters_on_floats_keep_the_callers_order(query, order):
         expected = [
             row["id"]
             for row in MIXED.select(["id", "f"]).to_pylist()
-            if row["f"] is not None and holds(place(row["f"], order), place(constant, order)) != negate
+            if row["f"] is not None
+            and holds(place(row["f"], order), place(constant, order)) != negate
         ]
         assert query.plan("pushed.default.mixed", request)["filters"] == ["exact"]
         assert query.scan("pushed.default.mixed", request)["id"].to_pylist() == expected, test
@@ -177,8 +188,17 @@ def test_a_filter_that_the_stored_type_cannot_express_is_left_to_the_caller(quer
 
 @pytest.mark.parametrize(
     ("name", "stored"),
-    [("uint64", "l"), ("float64", "f"), ("int64", "g"), ("decimal128", "d:38,9"), ("utf8", "l"),
-     ("timestamp_ns", "tsu:"), ("timestamp_s", "tsn:"), ("timestamp_ms", "tsm:UTC"), ("bytes", "w:12")],
+    [
+        ("uint64", "l"),
+        ("float64", "f"),
+        ("int64", "g"),
+        ("decimal128", "d:38,9"),
+        ("utf8", "l"),
+        ("timestamp_ns", "tsu:"),
+        ("timestamp_s", "tsn:"),
+        ("timestamp_ms", "tsm:UTC"),
+        ("bytes", "w:12"),
+    ],
 )
 def test_a_conversion_that_would_change_a_value_fails(query, name, stored):
     types = {"format": "+s", "children": [{"name": name, "format": stored}]}
@@ -268,12 +288,19 @@ def test_a_write_is_all_or_nothing(query):
             query.store(write, good, pa.record_batch({"n": bad}))
         call("write_abort", query, write)
     assert sorted(query.scan(".".join(name))["n"].to_pylist()) == [1, 2, 3, 4]
-    call("query_change", query, "memory", {"action": "drop-table", "schema": "default", "table": "written"})
+    call(
+        "query_change",
+        query,
+        "memory",
+        {"action": "drop-table", "schema": "default", "table": "written"},
+    )
     assert ask("query_list", query, *name[:2]) == []
 
 
 def test_a_connector_that_stops_reading_fails_its_write(query):
-    write = ask("write_begin", query, "trouble", "kept", "stops_reading", {"create": {"columns": NUMBERS}})
+    write = ask(
+        "write_begin", query, "trouble", "kept", "stops_reading", {"create": {"columns": NUMBERS}}
+    )
     with pytest.raises(Failed, match="did not read all the rows"):
         query.store(write, pa.record_batch({"n": [1]}))
 
@@ -283,9 +310,14 @@ def test_functions(query):
         stream = (ctypes.c_void_p * 5)()
         batch = pa.record_batch(list(columns), names=list("abc")[: len(columns)])
         with_batch("query_call", [query, *function.split(".")], batch, stream)
-        return pa.RecordBatchReader._import_from_c(ctypes.addressof(stream)).read_all()[0].to_pylist()
+        return (
+            pa.RecordBatchReader._import_from_c(ctypes.addressof(stream)).read_all()[0].to_pylist()
+        )
 
-    assert called("example.ipv4", pa.array(["10.0.0.1", None], pa.string_view())) == [167772161, None]
+    assert called("example.ipv4", pa.array(["10.0.0.1", None], pa.string_view())) == [
+        167772161,
+        None,
+    ]
     assert called("witness.count", ["a"], ["b"], ["c"]) == [3]
     with pytest.raises(Failed, match="not an IPv4 address"):
         called("example.ipv4", ["ten"])
@@ -299,7 +331,9 @@ def test_sql_runs_and_can_be_cancelled(tmp_path, witness):
     plugin_folder(tmp_path, ["mortise_plugin_datafusion", "fixture_witness"])
     with Host(tmp_path, witness.catalogs) as host, Query(host) as query:
         reader("query_sql", query, "USE pushed.default").read_all()
-        assert reader("query_sql", query, "SELECT count(*) FROM mixed").read_all()[0].to_pylist() == [300]
+        assert reader("query_sql", query, "SELECT count(*) FROM mixed").read_all()[
+            0
+        ].to_pylist() == [300]
         rows = reader("query_sql", query, "SELECT count(*) FROM waits")
         threading.Timer(0.2, LIBRARY.mortise_query_cancel, [query]).start()
         with pytest.raises(OSError, match="cancelled"):
@@ -310,7 +344,9 @@ def test_sql_runs_and_can_be_cancelled(tmp_path, witness):
 def read_apart(folder, data_half):
     """Plans on a coordinator that has only the metadata half, and reads on a worker."""
     with (
-        Host(plugin_folder(folder / "a", ["ledger_metadata"]), LEDGER, node_role="coordinator") as planner,
+        Host(
+            plugin_folder(folder / "a", ["ledger_metadata"]), LEDGER, node_role="coordinator"
+        ) as planner,
         Host(plugin_folder(folder / "b", [data_half]), LEDGER, node_role="worker") as worker,
         Query(planner) as planning,
         Query(worker) as reading,
@@ -345,9 +381,12 @@ def test_a_worker_refuses_a_plan_whose_promises_it_does_not_keep(query, plugins,
 def test_a_table_of_one_process_is_not_read_in_another(query, plugins, catalogs):
     plan = query.plan("memory.information_schema.schemata")
     assert plan["pinned"]
-    with Host(plugins, catalogs) as other, Query(other) as reading:
-        with pytest.raises(Failed, match="only in the process that made the plan"):
-            reading.read(plan, next(query.splits(plan)))
+    with (
+        Host(plugins, catalogs) as other,
+        Query(other) as reading,
+        pytest.raises(Failed, match="only in the process that made the plan"),
+    ):
+        reading.read(plan, next(query.splits(plan)))
 
 
 def test_a_thousand_queries_leak_nothing(host):

@@ -7,10 +7,19 @@ import threading
 
 import duckdb
 import mortise
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from conditions import as_sql, check_pushdown
 from installation import (
-    CAPITALS, CRASHES, DIST, NO_LEAK, TROUBLES, bytes_kept_by, plugin_folder, write_etc,
+    CAPITALS,
+    CRASHES,
+    DIST,
+    NO_LEAK,
+    TROUBLES,
+    bytes_kept_by,
+    plugin_folder,
+    write_etc,
 )
 from mortise_server import eventually
 from tables import EXPECTED, MIXED
@@ -45,8 +54,12 @@ def rows(duck, sql):
 
 
 def test_both_example_plugins_run(duck):
-    assert sorted(rows(duck, "SELECT capital FROM mortise_scan('c.default.capitals')")) == sorted(zip(CAPITALS))
-    assert rows(duck, "SELECT count(*), sum(n) FROM mortise_scan('numbers.default.numbers')") == [(300, 44850)]
+    assert sorted(rows(duck, "SELECT capital FROM mortise_scan('c.default.capitals')")) == sorted(
+        zip(CAPITALS)
+    )
+    assert rows(duck, "SELECT count(*), sum(n) FROM mortise_scan('numbers.default.numbers')") == [
+        (300, 44850)
+    ]
     assert rows(duck, "SELECT count(*) FROM mortise_scan('numbers.default.numbers')") == [(300,)]
     assert ("c", "default", "capitals") in rows(duck, "FROM mortise_tables()")
     assert rows(duck, "SELECT count(*) FROM mortise_tables() WHERE schema = 'tiny'") == [(8,)]
@@ -67,7 +80,15 @@ def test_a_type_is_equal_or_fails_by_name(duck, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["instant_ns", "duration_ns", "month_day_nano", "nested_ns", "last_timestamp", "last_date", "repeated_key"],
+    [
+        "instant_ns",
+        "duration_ns",
+        "month_day_nano",
+        "nested_ns",
+        "last_timestamp",
+        "last_date",
+        "repeated_key",
+    ],
 )
 def test_a_value_that_duckdb_would_change_fails_by_name(duck, name):
     with pytest.raises(duckdb.Error, match=f"column '{name}'"):
@@ -98,24 +119,40 @@ def test_filters_give_the_same_rows_and_only_the_needed_columns_are_read(duck, w
 
 @pytest.mark.parametrize(
     ("number", "values"),
-    enumerate([
-        "true, false", "127::TINYINT, (-128)::TINYINT", "9223372036854775807", "'nan'::DOUBLE, '-0'::DOUBLE",
-        "-999.9", "-999999999999999999999999999999999999.99", "'', 'é', 'more than twelve bytes'",
-        "'\\xFF'::BLOB", "DATE '0001-01-01'", "TIMESTAMPTZ '1969-12-31 23:59:59.999+00'",
-        "INTERVAL '1 month -2 days 3 microseconds'", "[], [{a: 1, b: NULL}, NULL, {a: NULL, b: 'x'}]",
-        "[1.5, NULL]::FLOAT[2]", "MAP {'a': 1, 'b': NULL}",
-    ]),
+    list(
+        enumerate(
+            [
+                "true, false",
+                "127::TINYINT, (-128)::TINYINT",
+                "9223372036854775807",
+                "'nan'::DOUBLE, '-0'::DOUBLE",
+                "-999.9",
+                "-999999999999999999999999999999999999.99",
+                "'', 'é', 'more than twelve bytes'",
+                "'\\xFF'::BLOB",
+                "DATE '0001-01-01'",
+                "TIMESTAMPTZ '1969-12-31 23:59:59.999+00'",
+                "INTERVAL '1 month -2 days 3 microseconds'",
+                "[], [{a: 1, b: NULL}, NULL, {a: NULL, b: 'x'}]",
+                "[1.5, NULL]::FLOAT[2]",
+                "MAP {'a': 1, 'b': NULL}",
+            ]
+        )
+    ),
 )
 def test_a_value_goes_into_a_function_and_comes_back(duck, number, values):
     source = f"(SELECT unnest([{values}, NULL]) AS v FROM range(1500))"
-    found = rows(duck, f"SELECT DISTINCT witness_echo{number}(v)::VARCHAR IS NOT DISTINCT FROM v::VARCHAR FROM {source}")
+    found = rows(
+        duck,
+        f"SELECT DISTINCT witness_echo{number}(v)::VARCHAR IS NOT DISTINCT FROM v::VARCHAR FROM {source}",
+    )
     assert found == [(True,)]
 
 
 def test_functions(duck):
-    assert rows(duck, "SELECT example_ipv4('10.0.0.1'), example_ipv4_text(1), example_ipv4(NULL)") == [
-        (167772161, "0.0.0.1", None)
-    ]
+    assert rows(
+        duck, "SELECT example_ipv4('10.0.0.1'), example_ipv4_text(1), example_ipv4(NULL)"
+    ) == [(167772161, "0.0.0.1", None)]
     assert rows(duck, "SELECT count(DISTINCT example_ticket()) FROM range(5000)") == [(5000,)]
     assert rows(duck, "SELECT witness_count('a'), witness_count('a', NULL, 'c')") == [(1, 3)]
     for call, cause in [
@@ -186,12 +223,44 @@ def test_the_file_alone_can_be_installed_and_lets_the_database_close(plugins, tm
         open_plugins(duck, plugins)
         duck.execute("CREATE TABLE nation AS FROM mortise_scan('tpch.tiny.nation')")
     program = f"import duckdb; print(duckdb.connect({database!r}).table('nation').shape)"
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=False
+    )
     assert done.stdout == "(25, 4)\n", done.stderr
 
 
 def test_a_thousand_queries_leak_nothing(duck):
     def query():
-        assert rows(duck, "SELECT max(example_ipv4_text(n::UINTEGER)) FROM mortise_scan('numbers.default.numbers')")
+        assert rows(
+            duck,
+            "SELECT max(example_ipv4_text(n::UINTEGER)) FROM mortise_scan('numbers.default.numbers')",
+        )
 
     assert bytes_kept_by(query) < NO_LEAK
+
+
+def test_large_values_are_whole_and_the_memory_limit_is_an_ordinary_error(tmp_path):
+    texts = [f"{row:05}" * (row * 7 % 12_000) for row in range(2048)]
+    pq.write_table(
+        pa.table({"text": texts, "list": pa.array([list(range(5000))] * 2048)}), tmp_path / "t.parquet"
+    )
+    keys = pa.array([[(0.0, 1), (-0.0, 2)]], pa.map_(pa.float64(), pa.int8()))
+    pq.write_table(pa.table({"map": keys}), tmp_path / "zeros.parquet")
+    (tmp_path / "catalogs").mkdir()
+    etc = write_etc(
+        tmp_path / "catalogs", {"f": {"connector.name": "files", "files.location": tmp_path}}, {}
+    )
+    with connect() as duck:
+        open_plugins(duck, plugin_folder(tmp_path / "catalogs", ["mortise_plugin_files"]), etc)
+        assert rows(duck, "SELECT text FROM mortise_scan('f.default.t')") == list(zip(texts))
+        with pytest.raises(duckdb.Error, match="the same key twice"):
+            rows(duck, "FROM mortise_scan('f.default.zeros')")
+        duck.execute("SET memory_limit = '20MB'")
+        for column in ("text", "list"):
+            try:
+                assert rows(duck, f"SELECT count({column}) FROM mortise_scan('f.default.t')") == [
+                    (2048,)
+                ]
+                assert duckdb.__version__ < "2", "2.0 counts a scan's own memory"
+            except duckdb.OutOfMemoryException:
+                assert rows(duck, "SELECT 1") == [(1,)]

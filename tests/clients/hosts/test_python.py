@@ -38,7 +38,9 @@ def test_the_wheel_works_alone_in_a_fresh_environment(tmp_path, plugins):
     assert "-abi3-" in wheel.name
     venv.create(tmp_path)
     python = tmp_path / "bin/python"
-    subprocess.run([sys.executable, "-m", "pip", "--python", python, "install", "-q", wheel], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "--python", python, "install", "-q", wheel], check=True
+    )
     program = f"""
 import importlib.resources, mortise
 assert importlib.resources.files("mortise").joinpath("py.typed").is_file()
@@ -47,8 +49,10 @@ print([it.name for it in host.report.plugins])
 print(host.write("memory.default.copy", host.table("tpch.tiny.nation")))
 print(mortise.validate({str(plugins)!r}).accepted)
 """
-    done = subprocess.run([python, "-I", "-c", program], cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert done.stdout == "['adbc', 'files', 'memory', 'tpch']\n25\nTrue\n", done.stderr
+    done = subprocess.run(
+        [python, "-I", "-c", program], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert done.stdout == "['access', 'adbc', 'files', 'memory', 'tpch']\n25\nTrue\n", done.stderr
 
 
 def test_listing_and_reading(host):
@@ -113,7 +117,9 @@ def test_the_configuration_of_a_server_is_accepted(tmp_path):
 def test_a_failure_or_crash_of_an_isolated_plugin_is_an_error(plugins, table, cause):
     trouble = {"trouble": {"connector.name": "trouble"}}
     host = mortise.Host(
-        plugin_files=plugins / "libfixture_trouble.so", catalogs=trouble, properties={"plugin.isolated": "trouble"}
+        plugin_files=plugins / "libfixture_trouble.so",
+        catalogs=trouble,
+        properties={"plugin.isolated": "trouble"},
     )
     with pytest.raises((OSError, mortise.Error), match=cause):
         pa.table(host.table(f"trouble.do.{table}"))
@@ -156,7 +162,14 @@ def test_any_arrow_stream_can_be_written(tmp_path):
 
 def test_every_type_can_be_written(host):
     host.write("memory.default.types", EVERY_TYPE.slice(1))
-    host.write("memory.default.types", host.table("pushed.default.every_type").to_dataset(EVERY_TYPE.schema.names).to_table().drop_columns("nothing"), "append")
+    host.write(
+        "memory.default.types",
+        host.table("pushed.default.every_type")
+        .to_dataset(EVERY_TYPE.schema.names)
+        .to_table()
+        .drop_columns("nothing"),
+        "append",
+    )
     table = pa.table(host.table("memory.default.types"))
     for name in table.column_names[1:]:
         assert plain(table[name]) == EXPECTED[name][1] * 2, name
@@ -205,7 +218,9 @@ if os.fork() == 0:
     os._exit(0)
 os.wait()
 """
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
     assert "before a fork" in done.stdout
 
 
@@ -214,3 +229,9 @@ def test_a_thousand_scans_leak_nothing(host):
         assert pa.table(host.table("numbers.default.numbers")).num_rows == 300
 
     assert bytes_kept_by(scan) < NO_LEAK
+
+
+def test_a_row_that_is_null_is_not_written_as_values():
+    host = mortise.Host()
+    with pytest.raises(mortise.Error, match="a whole row is NULL"):
+        host.write("memory.default.t", pa.chunked_array([pa.array([{"a": 1}, None])]))

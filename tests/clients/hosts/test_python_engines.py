@@ -69,7 +69,9 @@ def test_a_type_is_equal_or_fails_by_name(host, engine, name):
 
     def read():
         named = [name] if engine == "datafusion" and name in LACKING["duckdb"] else None
-        found = ENGINES[engine](host.table(f"pushed.default.{table}"), f'SELECT "{name}" FROM t', named)
+        found = ENGINES[engine](
+            host.table(f"pushed.default.{table}"), f'SELECT "{name}" FROM t', named
+        )
         if name in ("year_month", "day_time") and "interval" in str(found.schema.types[0]):
             sql = f"SELECT {name} + INTERVAL '0 days' FROM t"
             found = ENGINES[engine](host.table(f"pushed.default.{table}"), sql)
@@ -86,7 +88,17 @@ def test_a_type_is_equal_or_fails_by_name(host, engine, name):
 
 @pytest.mark.parametrize(
     ("engine", "name"),
-    [("duckdb", it) for it in ("instant_ns", "duration_ns", "month_day_nano", "nested_ns", "last_date", "last_timestamp")]
+    [
+        ("duckdb", it)
+        for it in (
+            "instant_ns",
+            "duration_ns",
+            "month_day_nano",
+            "nested_ns",
+            "last_date",
+            "last_timestamp",
+        )
+    ]
     + [("polars", "last_timestamp")],
 )
 def test_a_value_that_the_engine_would_change_fails_by_name(host, engine, name):
@@ -105,7 +117,12 @@ def test_pushdown_from_duckdb(host, witness):
         connection.register(name, table.to_dataset())
 
     def passing(source, tree):
-        return [row[0] for row in connection.execute(f"SELECT id FROM {source} WHERE {as_sql(tree)}").fetchall()]
+        return [
+            row[0]
+            for row in connection.execute(
+                f"SELECT id FROM {source} WHERE {as_sql(tree)}"
+            ).fetchall()
+        ]
 
     check_pushdown(witness, passing, at_least=0.35)
 
@@ -127,7 +144,12 @@ def test_pushdown_from_polars(host, witness):
     frames["own"] = pl.from_arrow(OWN).lazy()
 
     def passing(source, tree):
-        return frames[source].filter(as_expression(tree, pl.col, pl.Expr.is_in)).select("id").collect()["id"]
+        return (
+            frames[source]
+            .filter(as_expression(tree, pl.col, pl.Expr.is_in))
+            .select("id")
+            .collect()["id"]
+        )
 
     check_pushdown(witness, passing)
 
@@ -145,12 +167,16 @@ def test_pushdown_from_pyarrow(host, witness):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("test", ["s = 'ab'", "i IN (1, 2, 7, -1, 5)", "i BETWEEN 1 AND 2", "d IS NULL"])
+@pytest.mark.parametrize(
+    "test", ["s = 'ab'", "i IN (1, 2, 7, -1, 5)", "i BETWEEN 1 AND 2", "d IS NULL"]
+)
 def test_columns_and_filters_reach_the_connector(host, witness, engine, test):
     if (engine, test) == ("duckdb", "d IS NULL") and duckdb.__version__.startswith("1."):
         pytest.skip("this DuckDB keeps the condition to itself")
     table = host.table("pushed.default.mixed")
-    found, reads = witness.reads_during(lambda: ENGINES[engine](table, f"SELECT id FROM t WHERE {test}"))
+    found, reads = witness.reads_during(
+        lambda: ENGINES[engine](table, f"SELECT id FROM t WHERE {test}")
+    )
     assert 0 < found.num_rows == sum(read["rows"] for read in reads) < 300
     assert all(set(read["columns"]) <= {"id", test[0]} for read in reads)
 

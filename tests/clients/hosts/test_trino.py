@@ -16,8 +16,16 @@ from trino.exceptions import TrinoQueryError
 from trino_cluster import Node, through_mortise
 from values import DAY, Float, Interval, Time
 
-OWN_TPCH = {"connector.name": "tpch", "tpch.column-naming": "STANDARD", "tpch.double-type-mapping": "DECIMAL"}
-LEDGERS = {"ledger": "ledger_data_both", "ledger_old": "ledger_data", "ledger_next": "ledger_data_next"}
+OWN_TPCH = {
+    "connector.name": "tpch",
+    "tpch.column-naming": "STANDARD",
+    "tpch.double-type-mapping": "DECIMAL",
+}
+LEDGERS = {
+    "ledger": "ledger_data_both",
+    "ledger_old": "ledger_data",
+    "ledger_next": "ledger_data_next",
+}
 LACKING = {"decimal256", "month_day_nano"}
 UNPUSHED = {"session_properties": {"allow_pushdown_into_connectors": "false"}}
 
@@ -35,16 +43,23 @@ def nodes(tmp_path_factory, plugins, catalogs, location, trust_settings):
     for catalog, properties in zip(("c", "numbers"), trust_settings, strict=True):
         shared[catalog] |= {f"mortise.{name}": value for name, value in properties.items()}
     files = {"connector.name": "files", "files.location": location}
-    shared["files"] = through_mortise(plugin_folder(folder / "files", ["mortise_plugin_files"]), files)
+    shared["files"] = through_mortise(
+        plugin_folder(folder / "files", ["mortise_plugin_files"]), files
+    )
     shared["own"] = OWN_TPCH
 
     def ledger(library):
         half = folder / library
-        return through_mortise(half if half.exists() else plugin_folder(half, [library]), {"connector.name": "ledger"})
+        return through_mortise(
+            half if half.exists() else plugin_folder(half, [library]), {"connector.name": "ledger"}
+        )
 
     on_coordinator = shared | {name: ledger("ledger_metadata") for name in LEDGERS}
     on_worker = shared | {name: ledger(library) for name, library in LEDGERS.items()}
-    with Node(folder / "coordinator", on_coordinator) as first, Node(folder / "worker", on_worker, first) as second:
+    with (
+        Node(folder / "coordinator", on_coordinator) as first,
+        Node(folder / "worker", on_worker, first) as second,
+    ):
         for node in (first, second):
             assert node.has_started(), node.log.read_text()[-6000:]
         active = "SELECT count(*) FROM system.runtime.nodes WHERE state = 'active'"
@@ -58,7 +73,9 @@ def trino(nodes):
 
 
 def test_both_example_plugins_run(trino):
-    assert sorted(trino.rows("SELECT capital FROM c.default.capitals")) == sorted([it] for it in CAPITALS)
+    assert sorted(trino.rows("SELECT capital FROM c.default.capitals")) == sorted(
+        [it] for it in CAPITALS
+    )
     assert trino.rows("SELECT count(*), sum(n) FROM numbers.default.numbers") == [[300, 44850]]
     assert trino.rows("SELECT count(*) FROM numbers.default.numbers") == [[300]]
 
@@ -67,7 +84,11 @@ def test_metadata_and_statistics(trino):
     assert trino.rows("SHOW SCHEMAS FROM c") == [["default"], ["information_schema"]]
     assert trino.rows("SHOW TABLES FROM c.default") == [["capitals"]]
     columns = "SELECT column_name, data_type FROM c.information_schema.columns WHERE table_schema = 'default'"
-    assert trino.rows(columns) == [["nationkey", "bigint"], ["capital", "varchar"], ["latitude", "double"]]
+    assert trino.rows(columns) == [
+        ["nationkey", "bigint"],
+        ["capital", "varchar"],
+        ["latitude", "double"],
+    ]
     with pytest.raises(TrinoQueryError, match="TABLE_NOT_FOUND"):
         trino.rows("SELECT * FROM c.default.absent")
     statistics = {row[0]: row[2:] for row in trino.rows("SHOW STATS FOR tpch.tiny.nation")}
@@ -75,7 +96,9 @@ def test_metadata_and_statistics(trino):
     assert statistics[None][2] == 25
 
 
-@pytest.mark.parametrize("table", "region nation supplier customer part partsupp orders lineitem".split())
+@pytest.mark.parametrize(
+    "table", ["region", "nation", "supplier", "customer", "part", "partsupp", "orders", "lineitem"]
+)
 def test_each_tpch_table_equals_trinos_own(trino, table):
     ours, theirs = (f"SELECT * FROM {catalog}.tiny.{table}" for catalog in ("tpch", "own"))
     assert trino.rows(f"({ours} EXCEPT ALL {theirs}) UNION ALL ({theirs} EXCEPT ALL {ours})") == []
@@ -98,7 +121,9 @@ def test_the_halves_of_the_ledger_run_on_different_nodes(trino):
 
 
 def test_splits_are_read_in_the_workers_process(nodes, witness):
-    _, reads = witness.reads_during(lambda: nodes[0].rows("SELECT max(id) FROM pushed.default.mixed"))
+    _, reads = witness.reads_during(
+        lambda: nodes[0].rows("SELECT max(id) FROM pushed.default.mixed")
+    )
     assert [read["process"] for read in reads] == [nodes[1].process.pid] * 3
 
 
@@ -155,7 +180,9 @@ def check_column(trino, table, name):
 def copies(trino):
     """Has Trino write every column that it can read, first into a new table and then by INSERT."""
     for table in ("every_type", "old_intervals"):
-        names = [f'"{name}"' for name, it in EXPECTED.items() if it[0] == table and name not in LACKING]
+        names = [
+            f'"{name}"' for name, it in EXPECTED.items() if it[0] == table and name not in LACKING
+        ]
         rows = f"SELECT id, {', '.join(names)} FROM pushed.default.{table} WHERE id % 2"
         trino.rows(f"CREATE TABLE memory.default.{table} AS {rows} = 0")
         trino.rows(f"INSERT INTO memory.default.{table} {rows} = 1")
@@ -166,7 +193,9 @@ def copies(trino):
 def test_a_type_is_read_and_written_or_fails_by_name(trino, name):
     table = EXPECTED[name][0]
     if name in LACKING:
-        with pytest.raises(TrinoQueryError, match=f"Column '{name}' has the Arrow type .* which Trino lacks"):
+        with pytest.raises(
+            TrinoQueryError, match=f"Column '{name}' has the Arrow type .* which Trino lacks"
+        ):
             trino.rows(f"SELECT {name} FROM pushed.default.{table}")
     else:
         check_column(trino, f"pushed.default.{table}", name)
@@ -182,7 +211,9 @@ def test_a_value_that_trino_would_change_fails_by_name(trino, name):
 def test_pushdown_gives_the_same_rows(trino, witness):
     def passing(source, tree):
         catalog, settings = ("unpushed", UNPUSHED) if source == "own" else (source, {})
-        return trino.rows(f"SELECT id FROM {catalog}.default.mixed WHERE {as_sql(tree)}", **settings)
+        return trino.rows(
+            f"SELECT id FROM {catalog}.default.mixed WHERE {as_sql(tree)}", **settings
+        )
 
     check_pushdown(witness, passing, count=80, at_least=0.4)
 
@@ -191,7 +222,9 @@ def test_columns_filters_and_the_limit_reach_the_connector(trino, witness):
     sql = "SELECT id FROM pushed.default.mixed WHERE s IN ('a', 'ab') AND i > 0 LIMIT 200"
     found, reads = witness.reads_during(lambda: trino.rows(sql))
     assert 0 < len(found) == sum(read["rows"] for read in reads)
-    assert [(read["columns"], len(read["filters"]), read["limit"]) for read in reads] == [(["id"], 2, 200)] * 3
+    assert [(read["columns"], len(read["filters"]), read["limit"]) for read in reads] == [
+        (["id"], 2, 200)
+    ] * 3
     assert "limit=200" in trino.rows(f"EXPLAIN {sql}")[0][0]
     above = "SELECT count(*) FROM (SELECT * FROM pushed.default.mixed LIMIT 300) WHERE i > 0"
     _, reads = witness.reads_during(lambda: trino.rows(above))
@@ -200,10 +233,16 @@ def test_columns_filters_and_the_limit_reach_the_connector(trino, witness):
 
 def test_workers_write_files_that_another_program_reads(trino, location):
     trino.rows("CREATE SCHEMA files.sales")
-    trino.rows("CREATE TABLE files.sales.t WITH (row_group_rows = 5000) AS SELECT * FROM own.tiny.orders")
-    assert trino.rows("INSERT INTO files.sales.t (o_orderkey, o_comment) VALUES (-1, 'added')") == [[1]]
+    trino.rows(
+        "CREATE TABLE files.sales.t WITH (row_group_rows = 5000) AS SELECT * FROM own.tiny.orders"
+    )
+    assert trino.rows("INSERT INTO files.sales.t (o_orderkey, o_comment) VALUES (-1, 'added')") == [
+        [1]
+    ]
     with pytest.raises(TrinoQueryError, match="DIVISION_BY_ZERO"):
-        trino.rows("INSERT INTO files.sales.t (o_orderkey) SELECT 1 / (59975 - o_orderkey) FROM own.tiny.orders")
+        trino.rows(
+            "INSERT INTO files.sales.t (o_orderkey) SELECT 1 / (59975 - o_orderkey) FROM own.tiny.orders"
+        )
     with pytest.raises(TrinoQueryError, match="row_group_rows"):
         trino.rows("CREATE TABLE files.sales.u WITH (row_group_rows = -1) AS SELECT 1 AS n")
     with pytest.raises(TrinoQueryError, match="cannot store the type json"):
@@ -228,8 +267,15 @@ def test_a_catalog_of_one_process_is_written_there(trino):
 
 
 def test_session_properties_and_credentials_reach_the_worker(trino):
-    assert trino.rows("SHOW SESSION LIKE 'trouble.%'")[0][:4] == ["trouble.mood", "7", "7", "bigint"]
-    assert trino.rows("SELECT n FROM trouble.do.mood", session_properties={"trouble.mood": "3"}) == [[3]]
+    assert trino.rows("SHOW SESSION LIKE 'trouble.%'")[0][:4] == [
+        "trouble.mood",
+        "7",
+        "7",
+        "bigint",
+    ]
+    assert trino.rows(
+        "SELECT n FROM trouble.do.mood", session_properties={"trouble.mood": "3"}
+    ) == [[3]]
     with pytest.raises(TrinoQueryError, match="rows_per_split"):
         trino.rows("SET SESSION tpch.rows_per_split = 0")
     given = {"extra_credential": [("shop_token", "t0p"), ("untrusted.token", "x")]}
@@ -261,7 +307,9 @@ def test_a_limit_or_a_cancellation_frees_the_splits(trino, witness):
 
 def test_a_thousand_queries_leave_no_query_or_split_open(trino, witness):
     def query(number):
-        return trino.rows(f"SELECT day_time FROM pushed.default.old_intervals WHERE id = {number % 4}")
+        return trino.rows(
+            f"SELECT day_time FROM pushed.default.old_intervals WHERE id = {number % 4}"
+        )
 
     with ThreadPoolExecutor(6) as clients:
         found, reads = witness.reads_during(lambda: list(clients.map(query, range(1000))))

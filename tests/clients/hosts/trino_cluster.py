@@ -11,7 +11,12 @@ from mortise_server import HOST, eventually, write_properties
 
 INSTALLATION = Path(os.environ["MORTISE_TRINO"])
 # The quick compiler alone starts sooner, and the tests run little code twice.
-JVM = ["-Xmx1500M", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Djdk.attach.allowAttachSelf=true"]
+JVM = [
+    "-Xmx1500M",
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-Djdk.attach.allowAttachSelf=true",
+]
 JVM += ["-XX:+EnableDynamicAgentLoading", "--enable-native-access=ALL-UNNAMED"]
 
 
@@ -27,7 +32,7 @@ def through_mortise(folder, properties):
 
 
 class Node:
-    def __init__(self, folder, catalogs, coordinator=None):
+    def __init__(self, folder, catalogs, coordinator=None, is_alone=False):
         self.port, self.log = free_port(), folder / "log"
         config = {
             "coordinator": str(coordinator is None).lower(),
@@ -41,14 +46,21 @@ class Node:
             "query.max-memory-per-node": "500MB",
         }
         if coordinator is None:
-            config |= {"node-scheduler.include-coordinator": "false", "query.max-history": 10}
+            config |= {
+                "node-scheduler.include-coordinator": str(is_alone).lower(),
+                "query.max-history": 10,
+            }
         write_properties(folder / "etc/config.properties", config)
         for name, properties in catalogs.items():
             write_properties(folder / f"etc/catalog/{name}.properties", properties)
         (folder / "plugin").mkdir()
         for plugin in [*(INSTALLATION / "plugin").iterdir(), DIST / "hosts/trino"]:
             (folder / "plugin" / plugin.name).symlink_to(plugin)
-        command = [Path(os.environ["JAVA_HOME"]) / "bin/java", *JVM, "-Dconfig=etc/config.properties"]
+        command = [
+            Path(os.environ["JAVA_HOME"]) / "bin/java",
+            *JVM,
+            "-Dconfig=etc/config.properties",
+        ]
         command += ["-cp", INSTALLATION / "lib/*", "io.trino.server.TrinoServer"]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
@@ -72,6 +84,13 @@ class Node:
 
     def rows(self, sql, **settings):
         return self.cursor(**settings).execute(sql).fetchall()
+
+    def can_scan(self, table):
+        """A node learns only some seconds after its start which catalogs it has."""
+        try:
+            return bool(self.rows(f"SELECT * FROM {table} LIMIT 1"))
+        except trino.exceptions.TrinoQueryError:
+            return False
 
     def __enter__(self):
         return self

@@ -161,7 +161,9 @@ fn main() -> Result<ExitCode> {
     let delta = ratio(3 * ROUNDS, || lineitem("delta"), || lineitem("files"))?;
     targets.at_most("time to read a Delta table, over the files connector's", delta, 1.1);
     // A tenth of the Delta table is less than one row group, which only one thread would read.
-    for (catalog, large, small) in [("divided", "lineitem", "tenth"), ("delta", "tenfold", "lineitem")] {
+    for (catalog, large, small) in
+        [("divided", "lineitem", "tenth"), ("delta", "tenfold", "lineitem")]
+    {
         let peak = |table| {
             let mut own = Command::new(std::env::current_exe()?);
             Result::Ok(output_of(own.args([catalog, table]).args(places))?.parse::<f64>()?)

@@ -118,9 +118,9 @@ class Translator:
     def among(self, name: str, options: Any) -> Filter | None:
         values = options["value_set"].values
         # pyarrow looks floats up by their bits, and so tells the two zeros apart.
-        if self.floats == "ieee" and pa.types.is_floating(self.schema.field(name).type):
-            if 0 in values.to_pylist():
-                return None
+        is_ieee = self.floats == "ieee" and pa.types.is_floating(self.schema.field(name).type)
+        if is_ieee and 0 in values.to_pylist():
+            return None
         among = _filters.among(self.table, name, pa.table([values], names=["value"]))
         # These are MATCH and SKIP, which are false for a NULL.
         if options["null_matching_behavior"].as_py() in (0, 1):
@@ -170,9 +170,9 @@ def evaluate(node: Node, batch: pa.RecordBatch, floats: FloatOrder) -> pa.Array:
             values = [evaluate(argument, batch, floats) for argument in arguments]
             if function == "is_in" and options is not None:
                 values.append(options["value_set"].values)
-            if function in (*COMPARISONS, "is_in"):
-                if any(pa.types.is_floating(it.type) for it in values):
-                    values = [sort_keys(it, floats) for it in values]
+            compares = function in (*COMPARISONS, "is_in")
+            if compares and any(pa.types.is_floating(it.type) for it in values):
+                values = [sort_keys(it, floats) for it in values]
             if function == "is_in":
                 return pc.is_in(values[0], value_set=values[1])
             if function == "is_null" and options is not None:
