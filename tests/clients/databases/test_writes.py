@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 from client import serve
+from mortise_cluster import has_cluster
 from mortise_server import eventually
 
 ORDERS = "SELECT o_orderkey AS k, o_comment AS s FROM tpch.tiny.orders"
@@ -188,3 +189,15 @@ def test_a_cancelled_write_stops_on_the_server_and_keeps_no_row(pg, background):
         assert "cancel" in failure.result().lower()
         eventually(lambda: not pg.backends("state <> 'idle'"), "the statement has stopped")
     assert pg.rows("SELECT count(*) FROM t") == [(0,)]
+
+
+def test_a_cluster_writes_in_one_transaction(pg):
+    if not has_cluster():
+        pytest.skip("this build has no cluster feature")
+    pg.run("CREATE TABLE t (k bigint PRIMARY KEY, s text, price numeric(9,2))")
+    with serve(pg, on_cluster=True) as cluster:
+        assert cluster.rows(f"CREATE TABLE orders AS {ORDERS}") == [(15000,)]
+        assert cluster.rows("INSERT INTO t SELECT *, k / 100.0 FROM orders") == [(15000,)]
+        assert "duplicate key" in cluster.error("INSERT INTO t SELECT k + 59999, s, 0 FROM orders")
+        orders = cluster.rows(f"{ORDERS} ORDER BY k")
+    assert pg.rows("SELECT * FROM t ORDER BY k") == [(k, s, Decimal(k) / 100) for k, s in orders]

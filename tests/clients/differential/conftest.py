@@ -22,17 +22,13 @@ def target(name, folder):
     catalogs = {catalog: catalogs[catalog]}
     config = {"datafusion.threads": 2}
     if name == "cluster":
-        # A cluster cannot write files.
-        with Server(folder / "writer", catalogs=catalogs) as writer:
-            Mortise(writer.url, catalog).create_tables()
         config |= COORDINATOR
     with ExitStack() as stack:
         server = stack.enter_context(Server(folder, config, catalogs=catalogs))
         client = Mortise(server.url, catalog)
         if name == "cluster":
             stack.enter_context(two_workers(folder, catalogs, client.rows))
-        else:
-            client.create_tables()
+        client.create_tables()
         yield client
 
 

@@ -44,6 +44,11 @@ class Mortise:
         assert done.returncode == 0, done.stderr
         return [list(json.loads(line).values()) for line in done.stdout.splitlines()]
 
+    def notes(self, sql):
+        done = run(self.command("query", sql))
+        assert done.returncode == 0, done.stderr
+        return done.stderr
+
     def error(self, sql):
         done = run(self.command("query", sql))
         assert done.returncode == 1, done.stdout

@@ -111,7 +111,10 @@ def test_tables_are_created_appended_to_and_dropped(mortise, serve):
     assert store.tables["zoo", "copy"].sort_by("id").to_pylist() == PETS.to_pylist()
 
     mortise.rows("CREATE TABLE remote.default.orders AS SELECT * FROM tpch.tiny.orders")
-    mortise.rows("INSERT INTO remote.default.orders SELECT * FROM tpch.tiny.orders")
+    insert = "INSERT INTO remote.default.orders SELECT * FROM tpch.tiny.orders"
+    assert "may replace the rows" in mortise.notes(insert)
+    mortise.catalog("remote", mortise.latest | {"flight.inserts-enabled": "true"})
+    assert mortise.notes(insert + " WHERE false") == "INSERT: 0 rows\n"
     store.tables["orders",].validate(full=True)
     summary = "SELECT count(*), sum(o_totalprice), max(o_comment) FROM "
     twice = "(SELECT * FROM tpch.tiny.orders UNION ALL SELECT * FROM tpch.tiny.orders)"
