@@ -76,7 +76,7 @@ pub use plugin::{
 pub use query::{PlannedQuery, QueryHandle, QueryResult, QueryState, QueryStats, SessionChange};
 pub use segments::{Segment, SegmentData, SegmentOptions, Segments, Spooling};
 #[cfg(feature = "sql")]
-pub use sql::{Query, SqlSession, StatementText, split_statements};
+pub use sql::{Query, SqlSession, StatementShape, StatementText, split_statements};
 pub use validation::{Agreement, RetrievalMode};
 
 /// The host's version, which a plugin's `requires_host` is compared with.

@@ -39,6 +39,7 @@ mod service;
 mod settings;
 mod sidecar;
 mod spool;
+mod status_page;
 mod trino;
 mod worker;
 

@@ -108,7 +108,7 @@ pub enum Operation {
     Create,
     /// Drop a schema, table or view.
     Drop,
-    /// Read the statement that defines a view.
+    /// Read the statement that defines a table or a view.
     ShowDefinition,
     /// Call a procedure.
     CallProcedure,

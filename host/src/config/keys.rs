@@ -196,8 +196,10 @@ pub(crate) fn session(config: &mortise_spi::Properties) -> Vec<PropertySpec> {
         Boolean,
         "Whether this session's results may be spooled.",
     );
+    let about = "Among one user's queued queries, those with a higher number run first.";
+    let priority = PropertySpec::new("query_priority", Integer, about).with_range(1, i32::MAX);
     overrides
-        .chain([spooling.with_default(true)])
+        .chain([spooling.with_default(true), priority.with_default(1)])
         .map(|spec| spec.with_scope(PropertyScope::Session))
         .collect()
 }

@@ -198,7 +198,7 @@ impl QueryHandle {
         lock(&self.0.status).execution.clone()
     }
 
-    pub(super) fn has_ended(&self) -> bool {
+    pub(crate) fn has_ended(&self) -> bool {
         lock(&self.0.status).ended.is_some()
     }
 

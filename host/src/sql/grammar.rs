@@ -24,12 +24,20 @@ pub(super) enum Statement {
     Deallocate(String),
     DescribeInput(String),
     DescribeOutput(String),
-    Explain(String),
+    Explain(Explanation, String),
     /// Each argument has a name or none, and a value or NULL.
     Call(Name, Vec<(Option<String>, Option<String>)>),
     StartTransaction,
     Commit,
     Rollback,
+}
+
+/// What `EXPLAIN (TYPE ...)` asks for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Explanation {
+    Plan,
+    Validity,
+    Tables,
 }
 
 pub(super) enum Runnable {
@@ -42,6 +50,8 @@ pub(super) enum Listing {
     Schemas(Option<String>),
     Tables(Name),
     Columns(Name),
+    CreateSchema(Name),
+    CreateTable(Name),
     CreateView(Name),
     Functions,
     Session,
@@ -111,7 +121,7 @@ impl Parser<'_> {
         } else if self.words("DESCRIBE") || self.words("DESC") {
             self.describe()?
         } else if self.is_plain_explain() && self.words("EXPLAIN") {
-            Statement::Explain(self.rest("a statement")?)
+            Statement::Explain(self.explanation()?, self.rest("a statement")?)
         } else if self.words("CALL") {
             Statement::Call(self.name(3)?, self.arguments()?)
         } else if self.words("START TRANSACTION") || self.words("BEGIN") {
@@ -143,6 +153,10 @@ impl Parser<'_> {
             Listing::Tables(from(self).then(|| self.name(2)).transpose()?.unwrap_or_default())
         } else if self.words("COLUMNS FROM") || self.words("COLUMNS IN") {
             Listing::Columns(self.name(3)?)
+        } else if self.words("CREATE SCHEMA") {
+            Listing::CreateSchema(self.name(2)?)
+        } else if self.words("CREATE TABLE") {
+            Listing::CreateTable(self.name(3)?)
         } else if self.words("CREATE VIEW") {
             Listing::CreateView(self.name(3)?)
         } else if self.words("FUNCTIONS") {
@@ -151,7 +165,7 @@ impl Parser<'_> {
             Listing::Session
         } else {
             return Err(self.expected(
-                "CATALOGS, SCHEMAS, TABLES, COLUMNS FROM, CREATE VIEW, FUNCTIONS or SESSION",
+                "CATALOGS, SCHEMAS, TABLES, COLUMNS FROM, CREATE SCHEMA, CREATE TABLE, CREATE VIEW, FUNCTIONS or SESSION",
             ));
         })
     }
@@ -180,12 +194,43 @@ impl Parser<'_> {
         })
     }
 
-    /// Whether `EXPLAIN` has no options. With options, the statement goes to the engine.
+    /// Whether `EXPLAIN` has at most Trino's options. With others, the statement goes to the engine.
     fn is_plain_explain(&self) -> bool {
-        let is_option = |ahead| {
-            ["ANALYZE", "VERBOSE", "FORMAT", "TYPE"].iter().any(|word| self.is_word(ahead, word))
-        };
-        !(is_option(1) || (self.token(1) == Some(&Token::LParen) && is_option(2)))
+        let is_any = |ahead, words: &[&str]| words.iter().any(|word| self.is_word(ahead, word));
+        match self.token(1) {
+            Some(Token::LParen) => !is_any(2, &["ANALYZE", "VERBOSE"]),
+            _ => !is_any(1, &["ANALYZE", "VERBOSE", "FORMAT", "TYPE"]),
+        }
+    }
+
+    fn explanation(&mut self) -> Result<Explanation> {
+        let has_options = self.is_word(1, "TYPE") || self.is_word(1, "FORMAT");
+        if !has_options || !self.accept(&Token::LParen) {
+            return Ok(Explanation::Plan);
+        }
+        let (mut wanted, mut format) = (Explanation::Plan, "text".to_owned());
+        loop {
+            if self.words("FORMAT") {
+                format = self.identifier()?;
+            } else if self.words("TYPE LOGICAL") || self.words("TYPE DISTRIBUTED") {
+                wanted = Explanation::Plan;
+            } else if self.words("TYPE VALIDATE") {
+                wanted = Explanation::Validity;
+            } else if self.words("TYPE IO") {
+                wanted = Explanation::Tables;
+            } else {
+                return Err(self.expected("FORMAT, or TYPE LOGICAL, DISTRIBUTED, VALIDATE or IO"));
+            }
+            if !self.accept(&Token::Comma) {
+                break;
+            }
+        }
+        self.expect(&Token::RParen)?;
+        match format.as_str() {
+            "text" => Ok(wanted),
+            "json" if wanted != Explanation::Plan => Ok(wanted),
+            _ => Err(Error::unsupported(format_args!("EXPLAIN in the format {format}"))),
+        }
     }
 
     fn arguments(&mut self) -> Result<Vec<(Option<String>, Option<String>)>> {
@@ -230,6 +275,8 @@ impl Parser<'_> {
         self.take("a name", |token| match token {
             Token::Word(word) if word.quote_style.is_some() => Some(word.value.clone()),
             Token::Word(word) => Some(word.value.to_lowercase()),
+            // The engine takes this for a name too.
+            Token::SingleQuotedString(name) => Some(name.clone()),
             _ => None,
         })
     }

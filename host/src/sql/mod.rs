@@ -4,7 +4,9 @@
 mod analyze;
 mod changes;
 mod checks;
+mod definitions;
 mod engine;
+mod explain;
 mod grammar;
 mod lexer;
 mod planner;
@@ -14,5 +16,6 @@ mod session;
 mod show;
 
 pub use lexer::{StatementText, split_statements};
+pub use planner::StatementShape;
 pub use query::Query;
 pub use session::SqlSession;

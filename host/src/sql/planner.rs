@@ -5,15 +5,15 @@ use std::sync::Arc;
 use mortise_spi::arrow_array::RecordBatch;
 use mortise_spi::arrow_schema::{Schema, SchemaRef};
 use mortise_spi::{
-    Action, BatchStream, Capability, Error, ErrorKind, PlanFormat, Result, Source, Statement,
-    sqlstate,
+    Action, BatchStream, Capability, Error, ErrorKind, Result, Source, Statement, sqlstate,
 };
 use mortise_sync::parallel;
 
 use super::analyze::with_connector_metrics;
 use super::changes::{plan_call, plan_change};
 use super::engine::{checked_plan, execute, with_names_of};
-use super::grammar::{self, Runnable, Statement as Parsed};
+use super::explain;
+use super::grammar::{self, Explanation, Runnable, Statement as Parsed};
 use super::scope::Scope;
 use super::session::SqlSession;
 use super::show::show;
@@ -24,19 +24,48 @@ use crate::catalog::QueryScope;
 use crate::platform::random;
 use crate::query::{COUNT_COLUMN, Outcome, QueryHandle, SessionChange, Work};
 
-pub(super) fn plan(session: SqlSession, query: QueryHandle, statement: Statement) -> Result<Work> {
-    let parsed = match &statement.source {
-        Source::Sql(sql) => Some(grammar::parse(sql)?),
-        _ => None,
-    };
-    let scope =
-        &mut Scope { session, ctx: query.context().clone(), connectors: open_scope(&query), query };
+/// What a statement takes and gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct StatementShape {
+    /// A column for each `?`. One whose type the statement leaves open has the type `Null`.
+    pub parameters: SchemaRef,
+    /// The result's columns. A change has none, or one for the number of rows.
+    pub columns: SchemaRef,
+    /// Whether it changes a catalog or the session.
+    pub is_change: bool,
+}
+
+fn open(session: SqlSession, query: QueryHandle, parsed: Option<&Parsed>) -> Result<Scope> {
+    let mut scope =
+        Scope { session, ctx: query.context().clone(), connectors: open_scope(&query), query };
     // RESET SESSION skips the check, so that a client can get rid of an invalid property.
     if !matches!(parsed, Some(Parsed::ResetSession(_))) {
         let mut settings = scope.ctx.session().clone();
         settings.properties = scope.session.host.check_session_properties(&settings.properties)?;
         scope.ctx = scope.ctx.with_session(settings);
     }
+    Ok(scope)
+}
+
+pub(super) fn describe(
+    session: SqlSession,
+    query: QueryHandle,
+    statement: &Statement,
+) -> Result<StatementShape> {
+    let Source::Sql(sql) = &statement.source else {
+        return Err(Error::unsupported("describing a statement that is not SQL"));
+    };
+    let parsed = grammar::parse(sql)?;
+    shape(&open(session, query, Some(&parsed))?, parsed)
+}
+
+pub(super) fn plan(session: SqlSession, query: QueryHandle, statement: Statement) -> Result<Work> {
+    let parsed = match &statement.source {
+        Source::Sql(sql) => Some(grammar::parse(sql)?),
+        _ => None,
+    };
+    let scope = &open(session, query, parsed.as_ref())?;
     match parsed {
         Some(parsed) => plan_parsed(scope, parsed, statement.parameters),
         None if !scope.session.host.open_engine()?.can(Capability::SUBSTRAIT) => {
@@ -52,7 +81,7 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
         statement.parameters = parameters.clone();
         statement
     };
-    if !matches!(parsed, Parsed::Other(_) | Parsed::Analyze(_) | Parsed::Explain(_)) {
+    if !matches!(parsed, Parsed::Other(_) | Parsed::Analyze(_) | Parsed::Explain(..)) {
         check_parameter_count(0, parameters.as_ref())?;
     }
     let (host, is_open) = (&scope.session.host, scope.session.transaction_id.is_some());
@@ -61,13 +90,18 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
         Parsed::Analyze(sql) => {
             with_connector_metrics(scope, || plan_for_engine(scope, &statement(sql)))?
         }
-        Parsed::Explain(sql) => {
-            let text =
-                checked_plan(scope, &statement(sql))?.serialize(&scope.ctx, PlanFormat::Text)?;
-            Work::rows(batch_of_rows(
-                "Query Plan",
-                &[row![String::from_utf8_lossy(&text).as_ref()]],
-            )?)
+        Parsed::Explain(Explanation::Plan, sql) => {
+            Work::rows(explain::as_text(&scope.ctx, &*checked_plan(scope, &statement(sql))?)?)
+        }
+        Parsed::Explain(Explanation::Tables, sql) => {
+            Work::rows(explain::as_tables(&*checked_plan(scope, &statement(sql))?)?)
+        }
+        Parsed::Explain(Explanation::Validity, sql) => {
+            match parse_inner(&sql)? {
+                Parsed::Explain(..) => return Err(Error::unsupported("EXPLAIN of EXPLAIN")),
+                inner => drop(plan_parsed(scope, inner, parameters.clone())?),
+            }
+            Work::rows(batch_of_rows("Valid:boolean", &[row![true]])?)
         }
         Parsed::Show(listing, like) => Work::rows(show(scope, listing, like.as_ref())?),
         Parsed::Call(name, arguments) => plan_call(scope, name, arguments)?,
@@ -104,7 +138,7 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
             plan_parsed(scope, inner, values.map(|values| evaluate(scope, &values)).transpose()?)?
         }
         Parsed::DescribeInput(name) => {
-            let (parameters, _) = shape(scope, &name)?;
+            let parameters = shape(scope, parse_inner(prepared(scope, &name)?.1)?)?.parameters;
             let rows = parameters
                 .fields()
                 .iter()
@@ -113,7 +147,7 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
             Work::rows(batch_of_rows("Position:bigint, Type", &rows.collect::<Vec<_>>())?)
         }
         Parsed::DescribeOutput(name) => {
-            let (_, columns) = shape(scope, &name)?;
+            let columns = shape(scope, parse_inner(prepared(scope, &name)?.1)?)?.columns;
             let rows = columns.fields().iter().map(|field| {
                 let size = field.data_type().primitive_width().unwrap_or(0);
                 row![field.name(), "", "", "", SqlType::of(field).to_string(), size, false]
@@ -187,10 +221,9 @@ fn evaluate(scope: &Scope, expressions: &str) -> Result<RecordBatch> {
     }
 }
 
-/// The parameters and the result columns of a prepared statement.
-fn shape(scope: &Scope, name: &str) -> Result<(SchemaRef, SchemaRef)> {
+fn shape(scope: &Scope, parsed: Parsed) -> Result<StatementShape> {
     let none = || Arc::new(Schema::empty());
-    match parse_inner(prepared(scope, name)?.1)? {
+    match parsed {
         Parsed::Other(sql) | Parsed::Analyze(sql) => {
             let plan = checked_plan(scope, &Statement::sql(sql))?;
             let output = match plan.info().action {
@@ -201,9 +234,16 @@ fn shape(scope: &Scope, name: &str) -> Result<(SchemaRef, SchemaRef)> {
                 | Action::CreateTable { with_rows: true, .. } => columns(COUNT_COLUMN),
                 _ => none(),
             };
-            Ok((plan.info().parameters.clone(), output))
+            let (parameters, is_change) =
+                (plan.info().parameters.clone(), plan.info().action != Action::Query);
+            Ok(StatementShape { parameters, columns: output, is_change })
         }
-        own => Ok((none(), plan_parsed(scope, own, None)?.columns)),
+        own => {
+            // Whether a procedure returns rows is known only when it has run.
+            let (is_call, work) = (matches!(own, Parsed::Call(..)), plan_parsed(scope, own, None)?);
+            let is_change = work.update_type.is_some() && !is_call;
+            Ok(StatementShape { parameters: none(), columns: work.columns, is_change })
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Error, Result, Source, Statement};
 use mortise_sync::CancelOnDrop;
 
-use super::planner;
+use super::planner::{self, StatementShape};
 use super::session::SqlSession;
 use crate::base::asynchronous::unblock;
 use crate::config::keys;
@@ -29,6 +29,13 @@ impl SqlSession {
         let result = unblock(move || query.plan()?.run()).await;
         if_abandoned.disarm();
         result.inspect(|result| result.change().into_iter().for_each(|change| self.apply(change)))
+    }
+
+    /// Lists the running and recent queries of the session's user, oldest first.
+    pub fn queries(&self) -> Vec<QueryHandle> {
+        let mut all = self.host.0.reload_state.queries.all();
+        all.retain(|query| query.user() == self.settings.user);
+        all
     }
 
     /// Submits a statement, which gets an id and a handle but is not yet planned or run.
@@ -109,6 +116,17 @@ impl Query {
         });
         let work = planned.map_err(|error| handle.failed(error))?;
         Ok(PlannedQuery::new(work, guard))
+    }
+
+    /// Finds the statement's parameters and columns, and ends the query without running it.
+    pub fn describe(self) -> Result<StatementShape> {
+        let Self { session, statement, guard } = self;
+        let handle = &guard.0;
+        let shape = handle.advance(QueryState::Planning).and_then(|()| {
+            start_clock(&session, handle)?;
+            planner::describe(session, handle.clone(), &statement?)
+        });
+        shape.inspect(|_| handle.finish()).map_err(|error| handle.failed(error))
     }
 
     /// Runs `work` in place of the statement, with this query's id, time limit and cancellation.

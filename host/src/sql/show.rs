@@ -1,8 +1,9 @@
 //! `SHOW` and `DESCRIBE`, from the same declarations that decide what can run.
 
 use mortise_spi::arrow_array::RecordBatch;
-use mortise_spi::{MetadataConnector, Operation, Result, Table, TableName};
+use mortise_spi::{MetadataConnector, Operation, Result};
 
+use super::definitions::{create_schema, create_table, create_view};
 use super::grammar::Listing;
 use super::scope::Scope;
 use crate::base::rows::{Cell, batch_of_rows, row};
@@ -39,12 +40,24 @@ pub(super) fn show(
             });
             ("Column, Type, Extra, Comment", rows.collect())
         }
+        Listing::CreateSchema(name) => {
+            let (catalog, schema) = scope.schema(name)?;
+            let schema = catalog.require_schema(ctx, &schema)?;
+            ("Create Schema", vec![row![create_schema(&catalog, &schema)]])
+        }
+        Listing::CreateTable(name) => {
+            let (catalog, name) = scope.qualify(name)?;
+            let (name, table) = catalog.require_table(ctx, &name.name)?;
+            catalog.permit(ctx, Operation::ShowDefinition, &name)?;
+            require_kind(&name, &table, false)?;
+            ("Create Table", vec![row![create_table(&catalog, &name, &table)?]])
+        }
         Listing::CreateView(name) => {
             let (catalog, name) = scope.qualify(name)?;
             let (name, table) = catalog.require_table(ctx, &name.name)?;
             catalog.permit(ctx, Operation::ShowDefinition, &name)?;
             require_kind(&name, &table, true)?;
-            ("Create View", vec![row![create_view(catalog.name(), &name, table)]])
+            ("Create View", vec![row![create_view(&catalog, &name, table)]])
         }
         Listing::Functions => (
             "Function, Return Type, Argument Types, Function Type, Deterministic:boolean, Description",
@@ -76,20 +89,6 @@ pub(super) fn show(
         like.is_none_or(|pattern| matches!(&row[0], Cell::Text(name) if pattern.matches(name)))
     });
     batch_of_rows(layout, &rows)
-}
-
-fn create_view(catalog: &str, name: &TableName, table: Table) -> String {
-    let quoted = |text: &str, quote: &str| {
-        format!("{quote}{}{quote}", text.replace(quote, &quote.repeat(2)))
-    };
-    let name = [catalog, &name.schema, &name.table].map(|part| {
-        let is_plain = part.starts_with(|first: char| first.is_ascii_lowercase())
-            && part.chars().all(|it| it.is_ascii_lowercase() || it.is_ascii_digit() || it == '_');
-        if is_plain { part.to_owned() } else { quoted(part, "\"") }
-    });
-    let comment = table.comment.map(|text| format!(" COMMENT {}", quoted(&text, "'")));
-    let sql = table.view.map(|view| view.sql).unwrap_or_default();
-    format!("CREATE VIEW {}{} AS\n{sql}", name.join("."), comment.unwrap_or_default())
 }
 
 fn function_rows(host: &Host) -> Vec<Vec<Cell>> {

@@ -3,6 +3,7 @@
 mod columns;
 mod comments;
 mod grammar;
+mod presentation;
 mod scale;
 mod statistics;
 mod tables;
@@ -15,6 +16,7 @@ use mortise_spi::{
 };
 use serde::{Deserialize, Serialize};
 
+use presentation::Presentation;
 use scale::{Scale, Slice};
 use tables::TpchTable;
 
@@ -26,6 +28,7 @@ const SESSION_ROWS_PER_SPLIT: &str = "rows_per_split";
 /// One catalog of TPC-H tables.
 pub struct Tpch {
     rows_per_split: i64,
+    shown: Presentation,
 }
 
 /// One of the equal parts of a table, numbered from 1 as `dbgen -C parts -S part` numbers them.
@@ -49,15 +52,21 @@ impl Connector for Tpch {
             SESSION_ROWS_PER_SPLIT,
             "About how many rows a split has. Overrides tpch.rows-per-split.",
         );
+        let [naming, numbers] = Presentation::properties();
         Descriptor::new()
             .with_description("The TPC-H tables at any scale, generated as they are read")
             .with_property(in_config.with_default(32_768))
             .with_property(in_session.with_scope(PropertyScope::Session))
+            .with_property(naming)
+            .with_property(numbers)
             .needing_types(["int32", "int64", "decimal128", "date32", "utf8-view"])
     }
 
     fn open(_: &Context, config: &Config) -> Result<Self> {
-        Ok(Self { rows_per_split: config.properties.integer(ROWS_PER_SPLIT)? })
+        Ok(Self {
+            rows_per_split: config.properties.integer(ROWS_PER_SPLIT)?,
+            shown: Presentation::read(&config.properties),
+        })
     }
 
     fn list_schemas(&self, _: &Context) -> Result<Vec<String>> {
@@ -70,12 +79,13 @@ impl Connector for Tpch {
     }
 
     fn table(&self, _: &Context, name: &TableName) -> Result<Option<Table>> {
-        Ok(find(name)?.map(|(table, _)| Table::new(table.schema())))
+        Ok(find(name)?.map(|(table, _)| Table::new(self.shown.columns(&table.schema()))))
     }
 
     fn statistics(&self, _: &Context, scan: &ScanRequest) -> Result<Statistics> {
         let (table, scale) = scanned(scan)?;
-        Ok(statistics::of(table, scale, &scan.columns))
+        let columns = self.shown.standard_names(table, &scan.columns);
+        Ok(self.shown.statistics(table, statistics::of(table, scale, &columns)))
     }
 
     fn is_local(&self) -> bool {
@@ -95,7 +105,8 @@ impl Connector for Tpch {
 
     fn read(&self, ctx: &Context, scan: &ScanRequest, split: TpchSplit) -> Result<BatchStream> {
         let (table, scale) = scanned(scan)?;
-        table.read(ctx, Slice::new(table, scale, split)?, &scan.columns)
+        let columns = self.shown.standard_names(table, &scan.columns);
+        Ok(self.shown.rows(table.read(ctx, Slice::new(table, scale, split)?, &columns)?))
     }
 }
 

@@ -1,9 +1,10 @@
-//! Serves every catalog over Arrow Flight. This needs no engine.
+//! Serves every catalog over Arrow Flight, which needs no engine, and statements over Flight SQL.
 
 mod login;
 mod paths;
 mod rpc;
 mod scan;
+mod sql;
 mod upload;
 
 use std::convert::Infallible;

@@ -12,6 +12,7 @@ use futures::{StreamExt, TryStreamExt};
 use mortise_flight_wire::extensions::{COLUMNS, DROP_TABLE, DROP_TABLE_ABOUT, PREFIX, read_names};
 use mortise_flight_wire::{from_status, to_status, write_schema};
 use mortise_host::Host;
+use mortise_spi::bytes::Bytes;
 use mortise_spi::{Context, Error, ErrorKind, MetadataConnector, Result};
 use prost::Message;
 use tonic::metadata::MetadataMap;
@@ -20,6 +21,8 @@ use tonic::{Request, Response, Status, Streaming};
 use super::Caller;
 use super::login::{Credentials, unreadable};
 use super::paths::{list, table_at};
+use super::sql;
+use super::upload::broken;
 use crate::lifecycle::{Run, Task};
 use crate::listener::Peer;
 use crate::properties::MAX_IDLE;
@@ -99,7 +102,32 @@ impl Caller {
         run.only().await
     }
 
-    async fn schema(&self, descriptor: FlightDescriptor) -> Result<SchemaResult> {
+    async fn describe(&self, request: Request<FlightDescriptor>) -> Result<FlightInfo> {
+        let (headers, _, descriptor) = request.into_parts();
+        match sql::command_of(&descriptor)? {
+            Some(command) => self.start_command(&headers, descriptor, command).await,
+            None => self.describe_scan(descriptor, names_in(&headers, COLUMNS)?).await,
+        }
+    }
+
+    async fn put(&self, request: Request<Streaming<FlightData>>) -> Result<PutResult> {
+        let (headers, _, mut rest) = request.into_parts();
+        let first =
+            self.with_idle_timeout(rest.message()).await?.map_err(broken)?.unwrap_or_default();
+        let app_metadata =
+            match first.flight_descriptor.as_ref().map(sql::command_of).transpose()? {
+                Some(Some(command)) => self.put_command(&headers, command, first, rest).await?,
+                _ => format!(r#"{{"rows":{}}}"#, self.store(&headers, first, rest).await?).into(),
+            };
+        Ok(PutResult { app_metadata })
+    }
+
+    async fn schema(&self, request: Request<FlightDescriptor>) -> Result<SchemaResult> {
+        let (headers, _, descriptor) = request.into_parts();
+        if let Some(command) = sql::command_of(&descriptor)? {
+            let columns = self.columns_of_command(&headers, &command).await?;
+            return Ok(SchemaResult { schema: write_schema(&columns)? });
+        }
         let table = table_at(&descriptor.path)?;
         let run =
             self.submit(format!("GetSchema {table}"), Task::Lookup, move |host, ctx, send| {
@@ -109,7 +137,11 @@ impl Caller {
         run.only().await
     }
 
-    async fn act(&self, action: Action) -> Result<()> {
+    async fn act(&self, request: Request<Action>) -> Result<Option<Bytes>> {
+        let (headers, _, action) = request.into_parts();
+        if sql::ACTIONS.iter().any(|(name, _)| *name == action.r#type) {
+            return self.act_for_sql(&headers, &action).await;
+        }
         if action.r#type != DROP_TABLE {
             return Err(Error::unsupported(format_args!("the action {:?}", action.r#type)));
         }
@@ -118,7 +150,7 @@ impl Caller {
             self.submit(format!("{DROP_TABLE} {table}"), Task::Change, move |host, ctx, send| {
                 host.catalog(&table.catalog)?.drop_table(ctx, &table.name).and_then(send)
             });
-        run.only().await
+        run.only().await.map(|()| None)
     }
 }
 
@@ -144,15 +176,11 @@ impl FlightService for Caller {
     }
 
     async fn get_schema(&self, request: Request<FlightDescriptor>) -> Answer<SchemaResult> {
-        self.schema(request.into_inner()).await.map(Response::new).map_err(to_status)
+        self.schema(request).await.map(Response::new).map_err(to_status)
     }
 
     async fn get_flight_info(&self, request: Request<FlightDescriptor>) -> Answer<FlightInfo> {
-        let columns = names_in(request.metadata(), COLUMNS).map_err(to_status)?;
-        self.describe_scan(request.into_inner(), columns)
-            .await
-            .map(Response::new)
-            .map_err(to_status)
+        self.describe(request).await.map(Response::new).map_err(to_status)
     }
 
     async fn poll_flight_info(&self, request: Request<FlightDescriptor>) -> Answer<PollInfo> {
@@ -161,7 +189,10 @@ impl FlightService for Caller {
     }
 
     async fn do_get(&self, request: Request<Ticket>) -> Answer<Self::DoGetStream> {
-        let run = self.redeem(&request.get_ref().ticket).map_err(to_status)?;
+        let ticket = &request.get_ref().ticket;
+        let run = sql::command_of_ticket(ticket)
+            .map_or_else(|| self.redeem(ticket), |it| self.read_command(it));
+        let run = run.map_err(to_status)?;
         let messages = stream::try_unfold(run, |run| async move {
             let message = run.next().await?;
             Ok(message.map(|message| (message, run)))
@@ -170,18 +201,20 @@ impl FlightService for Caller {
     }
 
     async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Answer<Self::DoPutStream> {
-        let (headers, _, messages) = request.into_parts();
-        let rows = self.store(&headers, messages).await.map_err(to_status)?;
-        Ok(items(vec![PutResult { app_metadata: format!(r#"{{"rows":{rows}}}"#).into() }]))
+        self.put(request).await.map(|result| items(vec![result])).map_err(to_status)
     }
 
     async fn do_action(&self, request: Request<Action>) -> Answer<Self::DoActionStream> {
-        self.act(request.into_inner()).await.map(|()| items(Vec::new())).map_err(to_status)
+        let result = self.act(request).await.map_err(to_status)?;
+        Ok(items(result.into_iter().map(arrow_flight::Result::new).collect()))
     }
 
     async fn list_actions(&self, _: Request<Empty>) -> Answer<Self::ListActionsStream> {
-        let description = DROP_TABLE_ABOUT.to_owned();
-        Ok(items(vec![ActionType { r#type: DROP_TABLE.to_owned(), description }]))
+        let all = [(DROP_TABLE, DROP_TABLE_ABOUT)].into_iter().chain(sql::ACTIONS);
+        Ok(items(
+            all.map(|(name, about)| ActionType { r#type: name.into(), description: about.into() })
+                .collect(),
+        ))
     }
 
     async fn do_exchange(

@@ -34,7 +34,8 @@ impl Caller {
     pub(super) async fn store(
         &self,
         headers: &MetadataMap,
-        mut messages: Streaming<FlightData>,
+        first: FlightData,
+        messages: Streaming<FlightData>,
     ) -> Result<u64> {
         let header = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
         let creates = match header(WRITE) {
@@ -48,8 +49,6 @@ impl Caller {
         let announced_rows =
             announced_rows.map_err(|_| Error::invalid_input(format!("{ROWS} must be a number")))?;
 
-        let first =
-            self.with_idle_timeout(messages.message()).await?.map_err(broken)?.unwrap_or_default();
         let table = table_at(first.flight_descriptor.as_ref().map_or(&[], |it| &it.path))?;
         let generation = self.service.current();
         let mut upload = Upload {
@@ -129,7 +128,7 @@ impl Upload {
     }
 }
 
-fn broken(status: tonic::Status) -> Error {
+pub(super) fn broken(status: tonic::Status) -> Error {
     match from_status(&status, &[]) {
         error if error.kind() == ErrorKind::ResourceExhausted => {
             error.context(format_args!("send smaller batches, or raise {FLIGHT_MESSAGE_SIZE}"))

@@ -18,7 +18,7 @@ use tokio::net::TcpListener;
 
 use crate::listener::{self, Peer};
 use crate::service::Service;
-use crate::{presto_v2, sidecar, trino};
+use crate::{presto_v2, sidecar, status_page, trino};
 pub(crate) use caller::{Caller, text};
 pub(crate) use download::stream_segment;
 pub(crate) use problem::{Problem, Reply};
@@ -32,6 +32,7 @@ pub(crate) fn serve(service: &Arc<Service>, socket: TcpListener) {
         .merge(trino::routes())
         .merge(presto_v2::routes())
         .merge(sidecar::routes())
+        .merge(status_page::routes())
         .fallback(async || Problem::not_found("there is no such route: POST SQL to /v1/statement"));
     serve_routes(service, socket, routes);
 }

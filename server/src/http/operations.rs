@@ -79,7 +79,10 @@ async fn plugins(caller: Caller) -> Reply<Json<Value>> {
     })))
 }
 
-async fn query(caller: Caller, Path(id): Path<String>) -> Reply<Json<Value>> {
+async fn query(caller: Caller, Path(id): Path<String>) -> Reply {
+    if let Some(page) = crate::status_page::for_a_browser(&caller, &id) {
+        return Ok(page);
+    }
     let user = caller.user(None).await?;
     let query = caller.service.queries.find(&id);
     let query = query.ok_or_else(|| Problem::gone("there is no such query, or it has expired"))?;
@@ -100,7 +103,7 @@ async fn query(caller: Caller, Path(id): Path<String>) -> Reply<Json<Value>> {
         if let Some(error) = query.error() {
             info["failureInfo"] = status::failure(&error);
         }
-        Ok(Json(info))
+        Ok(Json(info).into_response())
     };
     Ok(unblock(describe).await?)
 }

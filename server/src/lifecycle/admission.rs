@@ -1,10 +1,13 @@
 //! Limits how many queries run at once. The others wait in order of arrival, and a reload may
 //! change the limits.
+//!
+//! `query_priority` only decides which of a user's queries gets that user's turn, so that nobody can
+//! push others back.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use mortise_spi::{Error, ErrorKind, Result};
+use mortise_spi::{Error, ErrorKind, Result, Session};
 use mortise_sync::lock;
 use tokio::sync::oneshot;
 
@@ -19,7 +22,28 @@ struct Queue {
     max_running: usize,
     max_queued: usize,
     running: usize,
-    waiting: VecDeque<oneshot::Sender<RunPermit>>,
+    waiting: VecDeque<Waiter>,
+}
+
+struct Waiter {
+    user: String,
+    priority: i64,
+    permit: oneshot::Sender<RunPermit>,
+}
+
+impl Queue {
+    fn next_waiter(&mut self) -> Option<Waiter> {
+        let first = self.waiting.front()?;
+        let own = self
+            .waiting
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.user == first.user && !it.permit.is_closed());
+        let urgent =
+            own.min_by_key(|(_, it)| std::cmp::Reverse(it.priority)).map_or(0, |(at, _)| at);
+        self.waiting.swap(0, urgent);
+        self.waiting.pop_front()
+    }
 }
 
 /// A permit to run one query. Dropping it admits the next.
@@ -39,10 +63,11 @@ impl Admission {
     }
 
     /// Waits for a permit, or fails if the queue is full. Dropping the future leaves the queue.
-    pub(super) async fn acquire(&self) -> Result<RunPermit> {
+    pub(super) async fn acquire(&self, session: &Session) -> Result<RunPermit> {
+        let priority = session.properties.integer("query_priority").unwrap_or(1);
         let (sender, permit) = oneshot::channel();
         self.change(|queue| {
-            queue.waiting.retain(|waiter| !waiter.is_closed());
+            queue.waiting.retain(|waiter| !waiter.permit.is_closed());
             if queue.running >= queue.max_running && queue.waiting.len() >= queue.max_queued {
                 let message = format!(
                     "{} queries are running and {} are queued, the most that {MAX_QUEUED} \
@@ -53,7 +78,11 @@ impl Admission {
                 let full = Error::new(ErrorKind::ResourceExhausted, message);
                 return Err(full.with_sqlstate(QUEUE_FULL).with_retryable(true));
             }
-            queue.waiting.push_back(sender);
+            queue.waiting.push_back(Waiter {
+                user: session.user.clone(),
+                priority,
+                permit: sender,
+            });
             Ok(())
         })?;
         permit.await.map_err(|_| Error::internal("a queued query lost its place"))
@@ -62,7 +91,7 @@ impl Admission {
     /// Returns the numbers of running and of queued queries.
     pub(super) fn load(&self) -> (usize, usize) {
         let queue = lock(&self.0);
-        (queue.running, queue.waiting.iter().filter(|waiter| !waiter.is_closed()).count())
+        (queue.running, queue.waiting.iter().filter(|waiter| !waiter.permit.is_closed()).count())
     }
 
     /// Applies `edit`, and then admits as many queued queries as the limit allows.
@@ -70,9 +99,9 @@ impl Admission {
         let mut queue = lock(&self.0);
         let edited = edit(&mut queue);
         while queue.running < queue.max_running
-            && let Some(waiter) = queue.waiting.pop_front()
+            && let Some(waiter) = queue.next_waiter()
         {
-            match waiter.send(RunPermit(Some(self.clone()))) {
+            match waiter.permit.send(RunPermit(Some(self.clone()))) {
                 Ok(()) => queue.running += 1,
                 // The waiter is gone. Disarm the uncounted permit, whose drop would lock again.
                 Err(mut unwanted) => unwanted.0 = None,

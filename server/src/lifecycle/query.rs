@@ -175,7 +175,10 @@ impl Query {
             self.handle.context().cancel();
             if !status.is_changing {
                 // When one side fails, the other reports a cancellation. Prefer the real cause.
-                let earlier = self.handle.error().filter(|own| own.kind() != ErrorKind::Cancelled);
+                let earlier = self
+                    .handle
+                    .error()
+                    .filter(|own| own.kind() != ErrorKind::Cancelled || error.kind() == own.kind());
                 (status.phase, status.error) = (Phase::Failed, earlier.or(Some(error)));
             }
             !status.is_changing

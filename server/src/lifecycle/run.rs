@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use mortise_host::{QueryResult, SqlSession, unblock};
-use mortise_spi::{Error, Result};
+use mortise_spi::arrow_array::RecordBatch;
+use mortise_spi::{Context, Error, Result};
+use mortise_sync::CancelOnDrop;
 use tokio::sync::{Mutex, Semaphore, mpsc};
 
 use super::{ABANDONED, Header, Phase, QUEUE_FULL, Query};
@@ -69,11 +71,40 @@ impl Service {
         T: Send + 'static,
         I: IntoIterator<Item = Result<T>>,
     {
+        self.submit_bound(session, sql, None, ahead, produce)
+    }
+
+    /// Like [`submit`](Self::submit), with one row of values for the statement's parameters.
+    pub(crate) fn submit_bound<T, I>(
+        self: &Arc<Self>,
+        session: &SqlSession,
+        sql: &str,
+        parameters: Option<RecordBatch>,
+        ahead: usize,
+        produce: impl FnOnce(&Arc<Query>, QueryResult) -> Result<I> + Send + 'static,
+    ) -> Run<T>
+    where
+        T: Send + 'static,
+        I: IntoIterator<Item = Result<T>>,
+    {
         self.launch(session, sql, ahead, |service, query, statement, sender| async move {
+            let statement =
+                parameters.into_iter().fold(statement, mortise_host::Query::with_parameters);
             let producer = query.clone();
             let work = move |result| produce_items(&producer, result, produce, &sender);
             service.drive(&query, statement, work).await
         })
+    }
+
+    /// Runs short `work` under the limit on planning, and cancels `ctx` if the client disconnects.
+    pub(crate) async fn while_client_waits<T: Send + 'static>(
+        &self,
+        ctx: Context,
+        work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let _abandoned = CancelOnDrop(ctx.clone());
+        let _planner = self.queries.planner().await?;
+        unblock(move || work(&ctx)).await
     }
 
     /// Registers a query, and spawns a task that runs `drive`, records the outcome and cleans up.
@@ -134,7 +165,12 @@ impl Service {
         query.set_planned(planned.update_type().is_some());
         let permit = match planned.is_instant() {
             true => Ok(None),
-            false => unless_failed(query, self.queries.admission.acquire()).await.map(Some),
+            false => unless_failed(
+                query,
+                self.queries.admission.acquire(query.handle().context().session()),
+            )
+            .await
+            .map(Some),
         };
         let _permit = match permit {
             Ok(permit) => permit,

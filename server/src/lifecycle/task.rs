@@ -36,7 +36,10 @@ impl Service {
             let right = async {
                 Ok(match task {
                     Task::Lookup => (Some(queries.planner().await?), None),
-                    Task::Read | Task::Change => (None, Some(queries.admission.acquire().await?)),
+                    Task::Read | Task::Change => (
+                        None,
+                        Some(queries.admission.acquire(query.handle().context().session()).await?),
+                    ),
                 })
             };
             // Dropping the statement would record a cancellation in place of the refusal.

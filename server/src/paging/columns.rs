@@ -4,25 +4,43 @@ use mortise_host::SqlType;
 use mortise_spi::arrow_schema::{FieldRef, Schema};
 use serde_json::{Value, json};
 
-/// Describes each column. Without `with_precision`, time and timestamp types omit their precision.
-pub(crate) fn describe(columns: &Schema, with_precision: bool) -> Value {
+/// How a client wants types described.
+#[derive(Clone, Copy)]
+pub(crate) struct TypeForm {
+    /// Without it, time and timestamp types omit their precision.
+    pub(crate) with_precision: bool,
+    /// Presto takes the type of a row's field as text, and Trino as a signature.
+    pub(crate) is_presto: bool,
+}
+
+pub(crate) fn describe(columns: &Schema, form: TypeForm) -> Value {
     let column = |field: &FieldRef| {
-        let (name, signature) = present(&SqlType::of(field), with_precision);
+        let (name, signature) = present(&SqlType::of(field), form);
         json!({ "name": field.name(), "type": name, "typeSignature": signature })
     };
     columns.fields().iter().map(column).collect()
 }
 
+pub(crate) fn presto_name(of: &SqlType) -> String {
+    present(of, TypeForm { with_precision: false, is_presto: true }).0
+}
+
 /// A type's text and its signature.
-fn present(of: &SqlType, with_precision: bool) -> (String, Value) {
+fn present(of: &SqlType, form: TypeForm) -> (String, Value) {
     let number = |value: i32| (value.to_string(), json!({ "kind": "LONG", "value": value }));
     let nested = |inner: &SqlType| {
-        let (name, signature) = present(inner, with_precision);
+        let (name, signature) = present(inner, form);
         (name, json!({ "kind": "TYPE", "value": signature }))
     };
     let member = |(field, inner): &(String, SqlType)| {
-        let (name, signature) = present(inner, with_precision);
-        let value = json!({ "fieldName": { "name": field }, "typeSignature": signature });
+        let (name, signature) = present(inner, form);
+        let value = match form.is_presto {
+            true => {
+                let field = json!({ "name": field, "delimited": identifier(field) != *field });
+                json!({ "fieldName": field, "typeSignature": name })
+            }
+            false => json!({ "fieldName": { "name": field }, "typeSignature": signature }),
+        };
         (format!("{} {name}", identifier(field)), json!({ "kind": "NAMED_TYPE", "value": value }))
     };
     let arguments = match of {
@@ -31,7 +49,7 @@ fn present(of: &SqlType, with_precision: bool) -> (String, Value) {
             vec![number((*precision).into()), number((*scale).into())]
         }
         SqlType::Time(digits) | SqlType::Timestamp(digits) | SqlType::TimestampWithZone(digits)
-            if with_precision =>
+            if form.with_precision =>
         {
             vec![number((*digits).into())]
         }

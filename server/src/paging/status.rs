@@ -4,7 +4,7 @@ use mortise_host::QueryStats;
 use mortise_spi::Error;
 use serde_json::{Value, json};
 
-use super::columns;
+use super::columns::{self, TypeForm};
 use super::error_codes::ErrorCode;
 use crate::lifecycle::{Header, Phase, Query};
 
@@ -27,8 +27,8 @@ fn warnings(query: &Query) -> Vec<Value> {
 }
 
 /// Adds what is known once the query has started.
-pub(crate) fn describe(document: &mut Value, header: &Header, with_precision: bool) {
-    document["columns"] = columns::describe(&header.columns, with_precision);
+pub(crate) fn describe(document: &mut Value, header: &Header, form: TypeForm) {
+    document["columns"] = columns::describe(&header.columns, form);
     if let Some(update_type) = header.update_type {
         document["updateType"] = json!(update_type);
     }

@@ -18,6 +18,7 @@ use super::session::actions;
 use crate::discard::discard;
 use crate::http::{Problem, Reply, stream_segment};
 use crate::lifecycle::{Query, Run};
+use crate::paging::columns::TypeForm;
 use crate::paging::pager::{LINGER, MAX_WAIT, Page, PagedQuery, Pager};
 use crate::paging::parts::{self, Delivery, JSON, Part, spool_for, spool_of};
 use crate::paging::status;
@@ -157,7 +158,11 @@ impl Exchange {
             document["nextUri"] = self.status_uri(base, token + 1);
         }
         if let Some(header) = self.run.query().header() {
-            status::describe(&mut document, &header, true);
+            status::describe(
+                &mut document,
+                &header,
+                TypeForm { with_precision: true, is_presto: false },
+            );
             let count = lock(&self.listed).len();
             document["dataUris"] = (0..count).map(|index| self.data_uri(base, index)).collect();
             if let Some(change) = header.change.as_ref().filter(|_| is_complete) {

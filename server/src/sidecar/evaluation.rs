@@ -14,7 +14,7 @@ use mortise_spi::{Context, EncodedSegment, Error, Result, sqlstate};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{refusal, run_cancellable};
+use super::refusal;
 use crate::http::{Caller, Reply};
 use crate::paging::parts::JSON;
 use crate::trino::headers;
@@ -41,7 +41,7 @@ pub(super) async fn evaluate(caller: Caller, Path(name): Path<String>, body: Bod
     let now = DateTime::<Utc>::from(SystemTime::now());
     session.settings.start_micros = Some(now.timestamp_micros());
     let work = move |ctx: &Context| compute(&session.host, ctx, &name, &call.arguments);
-    Ok(match run_cancellable(&caller, Context::new(session.settings), work).await {
+    Ok(match caller.service.while_client_waits(Context::new(session.settings), work).await {
         Ok(result) => Json(result).into_response(),
         Err(error) => refusal(&error).into_response(),
     })

@@ -3,21 +3,15 @@
 //! page formats.
 
 mod evaluation;
+mod functions;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use mortise_host::{SqlType, unblock};
-use mortise_spi::{
-    Context, Error, FunctionKind, FunctionSpec, PropertySpec, PropertyType, Result, Signature,
-    SignatureType,
-};
-use mortise_sync::CancelOnDrop;
+use mortise_spi::{Error, PropertySpec, PropertyType};
 use serde_json::{Value, json};
 
 use crate::http::{Caller, Reply};
@@ -25,54 +19,13 @@ use crate::paging::status;
 use crate::service::Service;
 use crate::trino::headers;
 
-/// The schema of the functions that are called by their bare name.
-const DEFAULT_SCHEMA: &str = "default";
-
 pub(crate) fn routes() -> Router<Arc<Service>> {
     Router::new()
-        .route("/v1/functions", get(functions))
-        .route("/v1/functions/{name}", get(functions).post(evaluation::evaluate))
+        .route("/v1/functions", get(functions::list))
+        .route("/v1/functions/{name}", get(functions::list).post(evaluation::evaluate))
         .route("/v1/sessionProperties", get(session_properties))
         .route("/v1/properties/session", get(session_properties))
         .route("/v1/plan/validate", post(validate))
-}
-
-async fn functions(caller: Caller, only: Option<Path<String>>) -> Reply<Json<Value>> {
-    caller.log_in().await?;
-    let mut overloads = BTreeMap::<String, Vec<Value>>::new();
-    for function in caller.service.current().host.functions() {
-        let (schema, name) =
-            function.name.split_once('.').unwrap_or((DEFAULT_SCHEMA, &function.name));
-        let is_listed = !matches!(function.kind, FunctionKind::Table | FunctionKind::Unknown);
-        if is_listed && only.as_ref().is_none_or(|Path(only)| only == schema) {
-            let described = function.signatures.iter().map(|of| overload(&function, schema, of));
-            overloads.entry(name.to_owned()).or_default().extend(described);
-        }
-    }
-    Ok(Json(json!(overloads)))
-}
-
-fn overload(function: &FunctionSpec, schema: &str, signature: &Signature) -> Value {
-    let name = |of: &SignatureType| match of {
-        SignatureType::Exact(field) => SqlType::of(field).to_string(),
-        SignatureType::Described(words) => words.clone(),
-        _ => SqlType::Unknown.to_string(),
-    };
-    json!({
-        "docString": function.description,
-        "schema": schema,
-        "functionKind": function.kind.to_string().to_uppercase(),
-        "outputType": name(&signature.returns),
-        "paramTypes": signature.arguments.iter().map(name).collect::<Vec<_>>(),
-        "variableArity": signature.variadic,
-        "routineCharacteristics": {
-            "language": "MORTISE",
-            "determinism": if function.deterministic { "DETERMINISTIC" } else { "NOT_DETERMINISTIC" },
-            "nullCallClause": "CALLED_ON_NULL_INPUT",
-        },
-        "typeVariableConstraints": [],
-        "longVariableConstraints": [],
-    })
 }
 
 async fn session_properties(caller: Caller) -> Reply<Json<Value>> {
@@ -107,7 +60,7 @@ async fn validate(caller: Caller, body: Body) -> Reply<(StatusCode, Json<Value>)
         false => session.query(&caller.read_sql(body).await?),
     };
     let ctx = query.handle().context().clone();
-    Ok(match run_cancellable(&caller, ctx, move |_| query.plan().map(drop)).await {
+    Ok(match caller.service.while_client_waits(ctx, move |_| query.plan().map(drop)).await {
         Ok(()) => (StatusCode::OK, Json(json!({ "failures": [] }))),
         Err(error) => refusal(&error),
     })
@@ -115,15 +68,4 @@ async fn validate(caller: Caller, body: Body) -> Reply<(StatusCode, Json<Value>)
 
 fn refusal(error: &Error) -> (StatusCode, Json<Value>) {
     (StatusCode::UNPROCESSABLE_ENTITY, Json(json!({ "failures": [status::failure(error)] })))
-}
-
-/// Runs `work` under the limit on concurrent planning, and cancels it if the client disconnects.
-async fn run_cancellable<T: Send + 'static>(
-    caller: &Caller,
-    ctx: Context,
-    work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
-) -> Result<T> {
-    let _abandoned = CancelOnDrop(ctx.clone());
-    let _planner = caller.service.queries.planner().await?;
-    unblock(move || work(&ctx)).await
 }

@@ -98,7 +98,7 @@ impl Exchange {
         let Some(header) = contents.header else {
             return Ok(Page::new(&document));
         };
-        status::describe(&mut document, &header, self.client.reads_precision);
+        status::describe(&mut document, &header, self.client.type_form());
         if let Some(count) = header.update_count {
             document["updateCount"] = json!(count);
         }

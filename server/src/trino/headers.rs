@@ -10,6 +10,7 @@ use mortise_spi::{Error, Result};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::http::{Caller, Problem, Reply, Zone, text};
+use crate::paging::columns::TypeForm;
 use crate::paging::parts::spool_for;
 use crate::properties::MAX_REQUEST;
 
@@ -17,6 +18,7 @@ const TRINO: &str = "x-trino-";
 const PRESTO: &str = "x-presto-";
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'*');
 const COMPRESSED: &str = "$zstd:";
+const ENCODED: &str = "$url:";
 const COMPRESS_FROM: usize = 2048;
 
 /// What a client supports, according to its request headers.
@@ -72,7 +74,8 @@ pub(crate) fn read(caller: &Caller, user: String) -> Reply<(SqlSession, Client)>
     let mut session = generation.host.session();
     let settings = &mut session.settings;
     (settings.user, settings.time_zone) = (user, zone.to_string());
-    (settings.catalog, settings.schema) = (headers.one("catalog"), headers.one("schema"));
+    (settings.catalog, settings.schema) =
+        (headers.one("catalog"), headers.one("schema").map(unwrap_name));
     if settings.schema.is_some() && settings.catalog.is_none() {
         return Err(Problem::bad_request("a schema is set, and no catalog: set both"));
     }
@@ -99,6 +102,10 @@ pub(crate) fn read(caller: &Caller, user: String) -> Reply<(SqlSession, Client)>
 }
 
 impl Client {
+    pub(super) fn type_form(&self) -> TypeForm {
+        TypeForm { with_precision: self.reads_precision, is_presto: self.prefix == PRESTO }
+    }
+
     /// The encoding to spool a result with, if any. The result of a change is never spooled.
     pub(super) fn encoding_for(&self, update_type: Option<&str>) -> Option<&str> {
         self.encoding.as_deref().filter(|_| update_type.is_none())
@@ -114,7 +121,7 @@ impl Client {
         let pair = |name: &str, value: &str| format!("{}={}", encode(name), encode(value));
         let mut lines = match change.cloned() {
             Some(SessionChange::Use(catalog, schema)) => {
-                vec![("set-catalog", catalog), ("set-schema", schema)]
+                vec![("set-catalog", catalog), ("set-schema", wrap_name(schema))]
             }
             Some(SessionChange::SetProperty(name, to)) => vec![("set-session", pair(&name, &to))],
             Some(SessionChange::ResetProperty(name)) => vec![("clear-session", encode(&name))],
@@ -135,6 +142,22 @@ impl Client {
         };
         lines.into_iter().map(line).collect()
     }
+}
+
+/// Clients send a schema's name back as they got it. Java's refuse all but ASCII, and HTTP drops
+/// spaces at the ends.
+fn wrap_name(name: String) -> String {
+    let is_printable = name.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+    if is_printable && name.trim() == name && !name.starts_with(ENCODED) {
+        return name;
+    }
+    format!("{ENCODED}{}", utf8_percent_encode(&name, ESCAPED))
+}
+
+fn unwrap_name(carried: String) -> String {
+    let decoded =
+        carried.strip_prefix(ENCODED).and_then(|it| percent_decode_str(it).decode_utf8().ok());
+    decoded.map(Into::into).unwrap_or(carried)
 }
 
 /// Compresses a long prepared statement. Clients send all of them with every request, and some

@@ -65,7 +65,7 @@ async fn bad_requests_name_their_cause() {
     let mut client = connect(&server);
     assert_fails(read(&mut client, "tpch.tiny.nations").await, "does not exist");
     assert_fails(read(&mut client, "tpch").await, "[catalog, schema, table]");
-    assert_fails(client.get_schema(FlightDescriptor::new_cmd("SELECT 1")).await, "commands");
+    assert_fails(client.get_schema(FlightDescriptor::new_cmd("SELECT 1")).await, "malformed");
     assert_fails(client.list_flights("tpch").await.map(drop), "JSON array");
     client.add_header("x-mortise-columns", r#"["x"]"#).unwrap();
     assert_fails(read(&mut client, "tpch.tiny.nation").await, "no column 'x'");

@@ -113,3 +113,43 @@ fn large_and_stalled_requests_are_refused() {
     let refusal = server.post("EXECUTE p", &[("X-Trino-Prepared-Statement", &large)]);
     assert_refused(refusal, 400, "http-server.max-request-size");
 }
+
+#[test]
+fn a_priority_orders_only_its_own_users_queries() {
+    let server = start(&[("query.max-concurrent-queries", "1")]);
+    server.run("CREATE TABLE memory.default.turns (who varchar)", &[]).rows();
+    let blocker = server.begin(GATED, &[]);
+    let queued = [("alice", 1), ("bob", 1), ("alice", 9), ("bob", 5)].into_iter().zip(1..).map(
+        |((user, priority), count)| {
+            let headers = [
+                ("X-Trino-User", user),
+                ("X-Trino-Session", &format!("query_priority={priority}")),
+            ];
+            let page = server.submit(
+                &format!("INSERT INTO memory.default.turns VALUES ('{user} {priority}')"),
+                &headers,
+            );
+            let page = document(server.next(&page));
+            eventually(|| server.metric("queries_queued") == f64::from(count));
+            page
+        },
+    );
+    let queued: Vec<_> = queued.collect();
+    server.setup.source.open_gate();
+    [blocker].into_iter().chain(queued).for_each(|page| drop(server.follow(page).rows()));
+    let turns = server.run(
+        "SELECT who FROM memory.default.turns",
+        &[("X-Trino-Session", "execution_target_partitions=1")],
+    );
+    assert_eq!(turns.rows(), serde_json::json!([["alice 9"], ["bob 5"], ["alice 1"], ["bob 1"]]));
+}
+
+#[test]
+fn a_query_that_is_killed_in_sql_tells_its_client_why() {
+    let server = start(&[]);
+    let page = server.begin(GATED, &[]);
+    server
+        .run(&format!("CALL system.runtime.kill_query('{}', 'enough')", text(&page["id"])), &[])
+        .rows();
+    assert!(text(&server.follow(page).last()["error"]["message"]).contains("killed: enough"));
+}

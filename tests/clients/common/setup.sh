@@ -98,6 +98,11 @@ java_for_trino() {
     echo "$(install_conda openjdk=25)/lib/jvm"
 }
 
+# require_go: installs Go unless the machine has it.
+require_go() {
+    command -v go >/dev/null || PATH=$(install_conda go-nocgo=1.26)/bin:$PATH
+}
+
 require_dist() {
     if [[ ! -x $MORTISE_DIST/bin/mortise ]]; then
         echo "$MORTISE_DIST has no bin/mortise: run 'cargo xtask dist --debug'" >&2

@@ -242,7 +242,8 @@ def test_a_thousand_queries_leak_nothing(duck):
 def test_large_values_are_whole_and_the_memory_limit_is_an_ordinary_error(tmp_path):
     texts = [f"{row:05}" * (row * 7 % 12_000) for row in range(2048)]
     pq.write_table(
-        pa.table({"text": texts, "list": pa.array([list(range(5000))] * 2048)}), tmp_path / "t.parquet"
+        pa.table({"text": texts, "list": pa.array([list(range(5000))] * 2048)}),
+        tmp_path / "t.parquet",
     )
     keys = pa.array([[(0.0, 1), (-0.0, 2)]], pa.map_(pa.float64(), pa.int8()))
     pq.write_table(pa.table({"map": keys}), tmp_path / "zeros.parquet")

@@ -84,3 +84,9 @@ def test_node(server):
         assert read(value) == ("-0" if case.java == "-0.0" else read(case.wire))
     assert (executed, len(many)) == ([[TEXT, 25]], 60175)
     assert (failed, cancelled) == ("TABLE_NOT_FOUND", "the query was cancelled")
+
+
+def test_command_line_uses_a_schema_of_any_name(server):
+    for name in ('"Blåbær ☃"', '" a,b "', '"$url:x"'):
+        script = f"CREATE SCHEMA memory.{name}; USE memory.{name}; CREATE TABLE t AS SELECT 7 n"
+        assert cli(server, f"{script}; SELECT n FROM memory.{name}.t").splitlines()[-1] == '"7"'

@@ -21,5 +21,6 @@ mod sessions;
 mod setup;
 mod split_schemas;
 mod string_views;
+mod tool_statements;
 mod warnings;
 mod writes;

@@ -33,15 +33,25 @@ impl Connector for System {
         let argument = |name, description| {
             PropertySpec::new(name, PropertyType::String, description).required()
         };
-        Descriptor::new().with_procedure(
-            ProcedureSpec::new(
-                "metadata",
-                "check_types",
-                "Lists the columns of a schema whose types the engine lacks.",
+        Descriptor::new()
+            .with_procedure(
+                ProcedureSpec::new(
+                    "metadata",
+                    "check_types",
+                    "Lists the columns of a schema whose types the engine lacks.",
+                )
+                .with_argument(argument("catalog_name", "The catalog."))
+                .with_argument(argument("schema_name", "The schema.")),
             )
-            .with_argument(argument("catalog_name", "The catalog."))
-            .with_argument(argument("schema_name", "The schema.")),
-        )
+            .with_procedure(
+                ProcedureSpec::new("runtime", "kill_query", "Ends one of your own queries.")
+                    .with_argument(argument("query_id", "The query."))
+                    .with_argument(PropertySpec::new(
+                        "message",
+                        PropertyType::String,
+                        "What its client is told.",
+                    )),
+            )
     }
 
     fn open(_: &Context, _: &Config) -> Result<Self> {
@@ -78,6 +88,9 @@ impl Connector for System {
     }
 
     fn call_procedure(&self, ctx: &Context, call: &ProcedureCall) -> Result<Option<BatchStream>> {
+        if call.name == "kill_query" {
+            return runtime::kill_query(&*self.0, ctx, &call.arguments).map(|()| None);
+        }
         let catalog = self.0.catalog(call.arguments.text("catalog_name")?)?;
         let (schema, mut rows) = (call.arguments.text("schema_name")?, Vec::new());
         for table in catalog.list_tables(ctx, schema)? {

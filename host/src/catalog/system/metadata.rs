@@ -16,6 +16,14 @@ pub(super) const TABLES: &[SystemTable] = &[
         "catalog_name, schema_name, table_name, comment",
         table_comments,
     ),
+    // No connector has any, but Trino's tools ask.
+    (
+        "metadata",
+        "materialized_views",
+        "catalog_name, schema_name, name, storage_catalog, storage_schema, storage_table, freshness, \
+         last_fresh_time, comment, definition",
+        |_, _, _| Ok(Vec::new()),
+    ),
     (
         "metadata",
         "procedures",
