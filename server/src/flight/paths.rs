@@ -12,7 +12,7 @@ pub(super) fn table_at(path: &[String]) -> Result<QualifiedName> {
         [catalog, schema, table] => Ok(QualifiedName::new(catalog, schema, table)),
         [catalog, table] => Ok(QualifiedName::new(catalog, "default", table)),
         _ => Err(Error::invalid_input(
-            "the descriptor must be a path, as [catalog, schema, table]; commands are not taken",
+            "the descriptor must be a path, as [catalog, schema, table], or a command of Flight SQL",
         )),
     }
 }
