@@ -8,6 +8,11 @@ use mortise_test_support::workspace_root;
 
 use crate::setup::files_under;
 
+fn pages_under(folder: &Path) -> Vec<PathBuf> {
+    let is_page = |file: &PathBuf| file.extension().is_some_and(|ending| ending == "md");
+    files_under(folder).into_iter().filter(is_page).collect()
+}
+
 /// A page's lines outside blocks of code.
 fn prose(page: &Path) -> String {
     fs::read_to_string(page).unwrap().split("```").step_by(2).collect()
@@ -35,7 +40,7 @@ fn anchor(heading: &str) -> String {
 fn every_link_leads_to_a_file_and_a_heading() {
     let others = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "plugins/README.md"];
     let others = others.map(|page| workspace_root().join(page));
-    for page in files_under(&workspace_root().join("docs")).iter().chain(&others) {
+    for page in pages_under(&workspace_root().join("docs")).iter().chain(&others) {
         for (file, wanted) in links(page).iter().filter(|(_, heading)| !heading.is_empty()) {
             let is_it = |line: &str| {
                 line.starts_with('#') && anchor(line.trim_start_matches('#')) == *wanted
@@ -50,7 +55,7 @@ fn the_index_lists_every_page() {
     let docs = workspace_root().join("docs").canonicalize().unwrap();
     let index = docs.join("README.md");
     let listed: BTreeSet<PathBuf> = links(&index).into_iter().map(|(file, _)| file).collect();
-    for page in files_under(&docs) {
+    for page in pages_under(&docs) {
         assert!(page == index || listed.contains(&page), "{page:?} is not in the index");
     }
 }

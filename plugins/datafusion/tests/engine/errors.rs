@@ -151,7 +151,7 @@ fn statements_without_lasting_effect_are_refused_by_name() {
         ("WITH w AS (SELECT 1) DELETE FROM t", "a change in a query"),
         ("INSERT OVERWRITE t VALUES (1)", "INSERT OVERWRITE"),
         ("DROP SCHEMA memory.s CASCADE", "CASCADE"),
-        ("EXPLAIN (COSTS OFF) SELECT 1", "EXPLAIN (...)"),
+        ("EXPLAIN (ANALYZE) SELECT 1", "EXPLAIN (...)"),
         ("EXPLAIN ANALYZE INSERT INTO t VALUES (1)", "EXPLAIN"),
     ] {
         let error = failure(sql);
