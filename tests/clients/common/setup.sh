@@ -19,8 +19,9 @@ install_python() (
 ) 9>"$MORTISE_CACHE/venv.lock"
 
 # install_jar GROUP:ARTIFACT:VERSION[:jar:CLASSIFIER]: prints the path of that one jar.
-install_jar() {
-    local jar=$MORTISE_CACHE/jars/${1//:/-}.jar
+install_jar() (
+    flock 9
+    jar=$MORTISE_CACHE/jars/${1//:/-}.jar
     if [[ ! -f $jar ]]; then
         mkdir -p "$jar.new"
         (cd "$jar.new" && mvn --batch-mode --quiet dependency:copy -Dartifact="$1" \
@@ -29,11 +30,12 @@ install_jar() {
         rm -r "$jar.new"
     fi
     echo "$jar"
-}
+) 9>"$MORTISE_CACHE/maven.lock"
 
 # install_npm PACKAGE@VERSION: prints the path of its node_modules.
-install_npm() {
-    local folder=$MORTISE_CACHE/${1//[@\/]/-}
+install_npm() (
+    flock 9
+    folder=$MORTISE_CACHE/${1//[@\/]/-}
     if [[ ! -d $folder ]]; then
         mkdir -p "$folder.new"
         npm install --prefix "$folder.new" --ignore-scripts --no-audit --no-fund \
@@ -41,18 +43,19 @@ install_npm() {
         mv "$folder.new" "$folder"
     fi
     echo "$folder/node_modules"
-}
+) 9>"$MORTISE_CACHE/npm.lock"
 
 # install_conda PACKAGE=VERSION: prints the folder that has it, from conda-forge.
-install_conda() {
-    local folder=$MORTISE_CACHE/${1//=/-}
+install_conda() (
+    flock 9
+    folder=$MORTISE_CACHE/${1//=/-}
     if [[ ! -f $folder/installed ]]; then
         rm -rf "$folder"
         micromamba create --yes --quiet --prefix "$folder" --channel conda-forge "$1" >&2 || return
         touch "$folder/installed"
     fi
     echo "$folder"
-}
+) 9>"$MORTISE_CACHE/conda.lock"
 
 # install_wheel PROFILE: builds the package `mortise` into $MORTISE_CACHE/wheels, and installs it.
 install_wheel() {
@@ -60,13 +63,14 @@ install_wheel() {
     rm -rf "$MORTISE_CACHE/wheels"
     PATH=$venv/bin:$PATH "${pip[@]}" wheel --no-build-isolation --wheel-dir "$MORTISE_CACHE/wheels" \
         --config-settings "build-args=--profile=$1" "$clients/../../bindings/python"
-    "${pip[@]}" install --force-reinstall "$MORTISE_CACHE"/wheels/*.whl
+    flock "$MORTISE_CACHE/venv.lock" "${pip[@]}" install --force-reinstall "$MORTISE_CACHE"/wheels/*.whl
 }
 
 trino_version=476
 
 # install_trino: prints the folder of a Trino server whose only plugin is tpch.
 install_trino() (
+    flock 9
     folder=$MORTISE_CACHE/trino-server-$trino_version
     if [[ ! -d $folder ]]; then
         rm -rf "$folder.new"
@@ -84,7 +88,7 @@ install_trino() (
         mv "$folder.new" "$folder"
     fi
     echo "$folder"
-)
+) 9>"$MORTISE_CACHE/maven.lock"
 
 # java_for_trino: prints the home of a JDK of version 24 or later, and installs one if there is none.
 java_for_trino() {

@@ -225,8 +225,14 @@ def test_a_failure_or_crash_is_the_engines_error(host, engine):
 def test_a_limit_frees_the_splits(host, witness, engine, catalog):
     table = host.table(f"{catalog}.default.endless")
     assert ENGINES[engine](table, "SELECT n FROM t WHERE n > 5 LIMIT 3").num_rows == 3
-    gc.collect()
-    eventually(witness.is_idle, "the splits are closed")
+
+    def is_idle():
+        # Polars lets go of a source that it stopped early only when it is next called.
+        pl.select(1)
+        gc.collect()
+        return witness.is_idle()
+
+    eventually(is_idle, "the splits are closed")
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import subprocess
 from pathlib import Path
 
 import requests
@@ -64,5 +65,5 @@ def processor_seconds(pid):
 
 
 def children(pid):
-    tasks = Path(f"/proc/{pid}/task").iterdir()
-    return [int(child) for task in tasks for child in (task / "children").read_text().split()]
+    found = subprocess.run(["pgrep", "--parent", str(pid)], capture_output=True, check=False)
+    return [int(child) for child in found.stdout.split()]
