@@ -61,7 +61,10 @@ install_conda() (
 install_wheel() {
     local pip=("$venv/bin/pip" --quiet --disable-pip-version-check)
     rm -rf "$MORTISE_CACHE/wheels"
-    PATH=$venv/bin:$PATH "${pip[@]}" wheel --no-build-isolation --wheel-dir "$MORTISE_CACHE/wheels" \
+    # A folder of its own: Cargo gives a plugin's library the same file name in every workspace, so
+    # this build would replace those of the main one.
+    CARGO_TARGET_DIR=$MORTISE_CACHE/wheel-target PATH=$venv/bin:$PATH \
+        "${pip[@]}" wheel --no-build-isolation --wheel-dir "$MORTISE_CACHE/wheels" \
         --config-settings "build-args=--profile=$1" "$clients/../../bindings/python"
     flock "$MORTISE_CACHE/venv.lock" "${pip[@]}" install --force-reinstall "$MORTISE_CACHE"/wheels/*.whl
 }
