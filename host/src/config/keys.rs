@@ -183,6 +183,10 @@ pub(crate) fn access_control() -> PropertySpec {
     PropertySpec::new(ACCESS_CONTROL, Text, "The access control to use.").required()
 }
 
+/// An engine that has dialects declares these two.
+pub(crate) const DIALECT: &str = "sql.dialect";
+pub(crate) const SESSION_DIALECT: &str = "sql_dialect";
+
 /// The host's session properties, whose defaults are what `config` says.
 pub(crate) fn session(config: &mortise_spi::Properties) -> Vec<PropertySpec> {
     let overrides = self::config().into_iter().filter_map(|mut spec| {

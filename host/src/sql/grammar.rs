@@ -18,6 +18,8 @@ pub(super) enum Statement {
     SetSession(Name, String),
     ResetSession(Name),
     Show(Listing, Option<LikePattern>),
+    /// With the whole statement's text.
+    ShowFunctions(Option<LikePattern>, String),
     Prepare(String, String),
     /// What to run, and the text of the expressions after `USING`.
     Execute(Runnable, Option<String>),
@@ -95,6 +97,8 @@ impl Parser<'_> {
             Statement::SetSession(name, value)
         } else if self.words("RESET SESSION") {
             Statement::ResetSession(self.name(usize::MAX)?)
+        } else if self.words("SHOW FUNCTIONS") {
+            Statement::ShowFunctions(self.like()?, self.text.to_owned())
         } else if self.words("SHOW") {
             Statement::Show(self.listing()?, self.like()?)
         } else if self.words("PREPARE") {
@@ -159,8 +163,6 @@ impl Parser<'_> {
             Listing::CreateTable(self.name(3)?)
         } else if self.words("CREATE VIEW") {
             Listing::CreateView(self.name(3)?)
-        } else if self.words("FUNCTIONS") {
-            Listing::Functions
         } else if self.words("SESSION") {
             Listing::Session
         } else {

@@ -13,7 +13,7 @@ use super::analyze::with_connector_metrics;
 use super::changes::{plan_call, plan_change};
 use super::engine::{checked_plan, execute, with_names_of};
 use super::explain;
-use super::grammar::{self, Explanation, Runnable, Statement as Parsed};
+use super::grammar::{self, Explanation, Listing, Runnable, Statement as Parsed};
 use super::scope::Scope;
 use super::session::SqlSession;
 use super::show::show;
@@ -21,6 +21,7 @@ use crate::base::rows::{batch_of_rows, columns, row};
 use crate::base::sql_type::SqlType;
 use crate::base::text::hex;
 use crate::catalog::QueryScope;
+use crate::config::keys;
 use crate::platform::random;
 use crate::query::{COUNT_COLUMN, Outcome, QueryHandle, SessionChange, Work};
 
@@ -103,6 +104,12 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
             }
             Work::rows(batch_of_rows("Valid:boolean", &[row![true]])?)
         }
+        Parsed::ShowFunctions(_, sql) if has_trino_dialect(scope) => {
+            plan_for_engine(scope, &Statement::sql(sql))?
+        }
+        Parsed::ShowFunctions(like, _) => {
+            Work::rows(show(scope, Listing::Functions, like.as_ref())?)
+        }
         Parsed::Show(listing, like) => Work::rows(show(scope, listing, like.as_ref())?),
         Parsed::Call(name, arguments) => plan_call(scope, name, arguments)?,
         Parsed::Use(name) => {
@@ -171,6 +178,12 @@ fn plan_parsed(scope: &Scope, parsed: Parsed, parameters: Option<RecordBatch>) -
         Parsed::Commit => Work::session("COMMIT", SessionChange::EndTransaction),
         Parsed::Rollback => Work::session("ROLLBACK", SessionChange::EndTransaction),
     })
+}
+
+/// The engine's descriptor has only the functions of its default dialect, so it lists the others itself.
+fn has_trino_dialect(scope: &Scope) -> bool {
+    let chosen = scope.ctx.session().properties.get(keys::SESSION_DIALECT);
+    chosen.or(scope.session.host.properties().get(keys::DIALECT)) == Some("trino")
 }
 
 fn plan_for_engine(scope: &Scope, statement: &Statement) -> Result<Work> {

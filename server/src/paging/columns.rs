@@ -15,6 +15,14 @@ pub(crate) struct TypeForm {
 
 pub(crate) fn describe(columns: &Schema, form: TypeForm) -> Value {
     let column = |field: &FieldRef| {
+        // The Trino dialect knows lengths and precisions that Arrow's types do not hold.
+        let exact =
+            field.metadata().get("trino.type").filter(|_| form.with_precision && !form.is_presto);
+        if let Some(Value::Object(mut column)) = exact.and_then(|it| serde_json::from_str(it).ok())
+        {
+            column.insert("name".into(), json!(field.name()));
+            return column.into();
+        }
         let (name, signature) = present(&SqlType::of(field), form);
         json!({ "name": field.name(), "type": name, "typeSignature": signature })
     };

@@ -36,6 +36,7 @@ fn by_sqlstate(state: &str) -> Option<(u32, &'static str)> {
     Some(match state {
         ABANDONED => (2, "ABANDONED_QUERY"),
         sqlstate::FUNCTION_NOT_FOUND => (6, "FUNCTION_NOT_FOUND"),
+        "22023" => (7, "INVALID_FUNCTION_ARGUMENT"),
         sqlstate::DIVISION_BY_ZERO => (8, "DIVISION_BY_ZERO"),
         sqlstate::INVALID_CAST => (9, "INVALID_CAST_ARGUMENT"),
         sqlstate::INVALID_SESSION_PROPERTY => (14, "INVALID_SESSION_PROPERTY"),

@@ -20,7 +20,7 @@ use crate::memory::TieredPool;
 use crate::plan::{Draft, EnginePlan};
 use crate::scope::Scope;
 use crate::settings::{self, MAX_STATEMENT_LENGTH, MEMORY_LIMIT};
-use crate::{Dispatcher, corrections, interchange, registry, spill, sql};
+use crate::{Dispatcher, corrections, interchange, registry, spill, sql, trino};
 
 /// The least memory for one partition, which needs several batches to sort. A small memory limit
 /// therefore means fewer partitions.
@@ -41,6 +41,7 @@ pub(crate) struct Shared {
     /// The functions that depend on the time zone, and so are created again for each session.
     zoned_functions: Vec<Arc<ScalarUDF>>,
     max_statement_length: u64,
+    dialect: String,
 }
 
 impl Component for Engine {
@@ -116,6 +117,7 @@ impl Engine {
             zoned_functions: zoned.map(|(_, function)| function.clone()).collect(),
             dispatcher,
             base,
+            dialect: properties.get(settings::DIALECT).unwrap_or_default().to_owned(),
             max_statement_length: properties.data_size(MAX_STATEMENT_LENGTH)?,
         })))
     }
@@ -170,8 +172,12 @@ impl Shared {
     }
 }
 
-fn draft(scope: &Arc<Scope>, statement: &Statement) -> Result<Draft> {
+fn draft(shared: &Shared, scope: &Arc<Scope>, statement: &Statement) -> Result<Draft> {
+    let dialect = settings::dialect(scope.ctx.session()).unwrap_or(&shared.dialect);
     match (&statement.source, &statement.parameters) {
+        (Source::Sql(text), parameters) if dialect.eq_ignore_ascii_case(trino::DIALECT) => {
+            trino::plan(scope, text, parameters.as_ref())
+        }
         (Source::Sql(text), parameters) => sql::plan(scope, text, parameters.as_ref()),
         (_, Some(values)) if values.num_columns() > 0 => {
             Err(Error::unsupported("giving parameters to a serialized plan"))
@@ -193,7 +199,7 @@ impl ExecutionPlugin for Engine {
         let (shared, planning, statement) = (self.0.clone(), ctx.clone(), statement.clone());
         self.0.scheduler.plan(ctx, move || {
             let scope = shared.scope(planning, host)?;
-            let draft = draft(&scope, &statement)?;
+            let draft = draft(&shared, &scope, &statement)?;
             Ok(Box::new(EnginePlan::new(shared, scope, draft)?) as Box<dyn Plan>)
         })
     }

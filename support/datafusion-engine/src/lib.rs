@@ -21,6 +21,7 @@ mod spill;
 mod sql;
 mod table;
 mod threads;
+mod trino;
 
 pub use catalog::register_catalogs;
 pub use datafusion;

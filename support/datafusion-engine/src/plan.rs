@@ -209,6 +209,9 @@ impl Planned {
     /// A serialized plan has only the names of its tables, and no arguments.
     fn ensure_serializable(&self) -> Result<()> {
         self.ensure_runnable()?;
+        if crate::trino::is_used_in(&self.logical) {
+            return Err(Error::unsupported("writing a plan with functions of the Trino dialect"));
+        }
         match tables_of(&self.logical)?.iter().find(|table| table.is_call()) {
             Some(call) => {
                 Err(Error::unsupported(format_args!("writing a plan that calls {}", call.name())))

@@ -9,6 +9,9 @@ pub(crate) const SPILL_DIRECTORY: &str = "datafusion.spill-directory";
 pub(crate) const SPILL_LIMIT: &str = "datafusion.spill-limit";
 pub(crate) const THREADS: &str = "datafusion.threads";
 pub(crate) const MAX_STATEMENT_LENGTH: &str = "datafusion.max-statement-length";
+pub(crate) const DIALECT: &str = "sql.dialect";
+pub(crate) const DEFAULT_DIALECT: &str = "datafusion";
+const SESSION_DIALECT: &str = "sql_dialect";
 const PUSHDOWN: &str = "pushdown_enabled";
 
 /// Options with one of these in their key concern files or DataFusion's own catalog and printing,
@@ -83,7 +86,13 @@ fn offered() -> impl Iterator<Item = (String, ConfigEntry)> {
 
 pub(crate) fn specs() -> Vec<PropertySpec> {
     use PropertyType::{Boolean, DataSize, Integer, String as Text};
+    let dialect = |name| {
+        PropertySpec::new(name, Text, "The SQL that statements are written in.")
+            .with_choices(&[DEFAULT_DIALECT, crate::trino::DIALECT])
+    };
     let own = [
+        dialect(DIALECT).with_default(DEFAULT_DIALECT),
+        dialect(SESSION_DIALECT).with_scope(PropertyScope::Session),
         PropertySpec::new(MEMORY_LIMIT, DataSize, "Memory for sorts, joins and groups, in all.")
             .with_default("4GB")
             .with_range("1MB", "1PB"),
@@ -129,6 +138,11 @@ pub(crate) fn first_sentence(text: &str) -> String {
         }
     }
     sentence.join(" ")
+}
+
+/// The session's dialect, if it has chosen one.
+pub(crate) fn dialect(session: &Session) -> Option<&str> {
+    session.properties.get(SESSION_DIALECT)
 }
 
 pub(crate) fn pushdown_enabled(session: &Session) -> bool {

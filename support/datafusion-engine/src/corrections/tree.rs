@@ -60,7 +60,7 @@ pub(super) fn any_part(expr: &Expr, mut test: impl FnMut(&Expr) -> bool) -> bool
 }
 
 /// Whether any part of one node's expressions passes `test`.
-pub(super) fn any_expression(node: &LogicalPlan, mut test: impl FnMut(&Expr) -> bool) -> bool {
+pub(crate) fn any_expression(node: &LogicalPlan, mut test: impl FnMut(&Expr) -> bool) -> bool {
     use datafusion::common::tree_node::TreeNodeRecursion::{Continue, Stop};
     let search =
         node.apply_expressions(|root| Ok(if any_part(root, &mut test) { Stop } else { Continue }));
@@ -68,11 +68,11 @@ pub(super) fn any_expression(node: &LogicalPlan, mut test: impl FnMut(&Expr) -> 
 }
 
 /// Whether any node of a plan passes `test`. It does not look into subqueries in expressions.
-pub(super) fn any_node(plan: &LogicalPlan, mut test: impl FnMut(&LogicalPlan) -> bool) -> bool {
+pub(crate) fn any_node(plan: &LogicalPlan, mut test: impl FnMut(&LogicalPlan) -> bool) -> bool {
     plan.exists(|node| Ok(test(node))).unwrap_or(false)
 }
 
-pub(super) fn columns_of(schema: &DFSchema) -> Vec<Expr> {
+pub(crate) fn columns_of(schema: &DFSchema) -> Vec<Expr> {
     schema.columns().into_iter().map(Expr::Column).collect()
 }
 

@@ -17,7 +17,7 @@ use crate::settings::MEMORY_LIMIT;
 
 /// One value, and one batch where that can be arranged, may take this part of the memory limit.
 const SHARE: usize = 16;
-const LEAST_SHARE: usize = 16 << 20;
+pub(super) const LEAST_SHARE: usize = 16 << 20;
 const CONSUMER: &str = "the function ";
 
 /// Says which query a group of threads is working for.

@@ -15,9 +15,9 @@ use super::sizes;
 use crate::errors::{EngineResult, external};
 
 /// A result up to this size is not worth charging.
-const SMALL: usize = 2 << 20;
+pub(super) const SMALL: usize = 2 << 20;
 const PART_BYTES: usize = 16 << 20;
-const LARGEST_FOLDED: usize = 256 << 10;
+pub(crate) const LARGEST_FOLDED: usize = 256 << 10;
 /// A call keeps every pattern that it has compiled, and one can take megabytes.
 const PATTERNS_AT_ONCE: usize = 8;
 /// The product of the lengths of two texts that `levenshtein` compares: a few seconds of work.
@@ -192,7 +192,7 @@ fn ranges(costs: &[usize], limit: usize) -> Vec<(Range<usize>, usize)> {
     ranges
 }
 
-fn joined(mut parts: Vec<ArrayRef>) -> EngineResult<ArrayRef> {
+pub(super) fn joined(mut parts: Vec<ArrayRef>) -> EngineResult<ArrayRef> {
     match parts.len() {
         1 => Ok(parts.remove(0)),
         _ => Ok(concat(&parts.iter().map(|part| &**part).collect::<Vec<_>>())?),

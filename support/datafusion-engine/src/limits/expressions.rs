@@ -93,6 +93,7 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
         *function = guarded(function).unwrap_or_else(|| function.clone());
     }
     scalars.extend([&CONCAT, &EACH_ITEM].map(|function| Arc::new(function.udf())));
+    scalars.extend(crate::trino::functions());
     let aggregates = builder.aggregate_functions().get_or_insert_default();
     aggregates.extend(aggregates.iter().filter_map(windows::charged).collect::<Vec<_>>());
     builder

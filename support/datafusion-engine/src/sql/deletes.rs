@@ -27,7 +27,7 @@ pub(super) fn plan(planner: &Planner, table: &ObjectName, rows: Box<Query>) -> R
 
 /// The filters of an optimized plan that only picks rows of one table, or `None` if it picks none.
 /// `above` are the conditions of the nodes above it.
-fn filters_of<'a>(
+pub(crate) fn filters_of<'a>(
     plan: &'a LogicalPlan,
     mut above: Vec<&'a Expr>,
 ) -> Result<Option<Vec<Predicate>>> {

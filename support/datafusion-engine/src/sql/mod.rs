@@ -42,8 +42,11 @@ use crate::errors::ToSpi;
 use crate::execution::conform;
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
+pub(crate) use deletes::filters_of;
 pub(crate) use literals::dialect_functions;
 use parse::Parsed;
+pub(crate) use views::expand as expand_view;
+pub(crate) use writes::new_columns;
 
 use rewrite::Rewriter;
 use tokens::{Spellings, Tokens};
@@ -158,13 +161,18 @@ fn literal_at(batch: &RecordBatch, column: usize) -> Result<Expr> {
 }
 
 fn parameter_values(values: &RecordBatch, placeholders: usize) -> Result<Vec<Expr>> {
+    check_parameters(values, placeholders)?;
+    (0..placeholders).map(|column| literal_at(values, column)).collect()
+}
+
+pub(crate) fn check_parameters(values: &RecordBatch, placeholders: usize) -> Result<()> {
     let (given, rows) = (values.num_columns(), values.num_rows());
     let problem = if given != placeholders {
         format!("the statement has {placeholders} parameters, and {given} values were given")
     } else if given > 0 && rows != 1 {
         format!("parameters must come in one row, not {rows}")
     } else {
-        return (0..given).map(|column| literal_at(values, column)).collect();
+        return Ok(());
     };
     Err(Error::invalid_input(problem).with_sqlstate(sqlstate::WRONG_PARAMETERS))
 }

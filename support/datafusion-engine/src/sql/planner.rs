@@ -152,7 +152,7 @@ impl ContextProvider for Planner<'_> {
         let table = self.table(&name).map_err(external)?;
         Ok(match table.view() {
             Some(view) => {
-                let rows = views::expand(self.scope, &table, view).map_err(external)?;
+                let (rows, _) = views::expand(self.scope, &table, view).map_err(external)?;
                 provider_as_source(Arc::new(ViewTable::new(rows, None)))
             }
             None => provider_as_source(table),

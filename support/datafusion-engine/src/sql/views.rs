@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use datafusion::arrow::datatypes::{DataType, Schema};
+use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use datafusion::common::types::NativeType;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
@@ -18,9 +18,10 @@ use super::writes::{new_columns, stored_name, table_name};
 use crate::errors::{ToSpi, too_complex};
 use crate::plan::{Columns, Draft};
 use crate::scope::Scope;
+use crate::settings::DEFAULT_DIALECT as DIALECT;
 use crate::table::HostTable;
+use crate::trino;
 
-const DIALECT: &str = "datafusion";
 const MAX_DEPTH: usize = 20;
 /// A view that uses another twice doubles the plan.
 const MAX_EXPANSIONS: usize = 500;
@@ -59,12 +60,18 @@ pub(super) fn create(planner: &Planner, names: &Names, new: NewView) -> Result<D
     ))
 }
 
-pub(super) fn expand(scope: &Scope, table: &HostTable, view: &View) -> Result<LogicalPlan> {
+/// The view's rows, and the types that they have in this session.
+pub(crate) fn expand(
+    scope: &Scope,
+    table: &HostTable,
+    view: &View,
+) -> Result<(LogicalPlan, SchemaRef)> {
     let name = table.name();
-    if view.dialect != DIALECT {
+    if view.dialect != DIALECT && view.dialect != trino::DIALECT {
         let message = format!(
-            "view '{name}' is in the dialect '{}', and this engine reads '{DIALECT}': create it again here",
-            view.dialect
+            "view '{name}' is in the dialect '{}', and this engine reads '{DIALECT}' and '{}': create it again here",
+            view.dialect,
+            trino::DIALECT
         );
         return Err(Error::new(ErrorKind::Unsupported, message));
     }
@@ -87,7 +94,13 @@ pub(super) fn expand(scope: &Scope, table: &HostTable, view: &View) -> Result<Lo
         Error::new(error.kind(), format!("in view '{name}': {}", error.message()))
             .with_sqlstate(error.sqlstate())
     };
-    let (rows, names) = super::plan_view(&scope, &view.sql).map_err(in_view)?;
+    let (rows, names) = match view.dialect == DIALECT {
+        true => super::plan_view(&scope, &view.sql),
+        false => trino::plan_view(&scope, &view.sql).map(|(rows, fields)| {
+            (rows, fields.iter().map(|field| field.name().clone()).collect())
+        }),
+    }
+    .map_err(in_view)?;
     let (state, declared) = (&scope.state, table.schema());
     let typed = state.analyzer().execute_and_check(rows.clone(), state.config_options(), |_, _| {});
     let typed = typed.to_spi().map_err(in_view)?;
@@ -100,7 +113,8 @@ pub(super) fn expand(scope: &Scope, table: &HostTable, view: &View) -> Result<Lo
     }
     let columns = rows.schema().columns().into_iter().zip(names);
     let columns = columns.map(|(column, name)| Expr::Column(column).alias(name));
-    LogicalPlanBuilder::from(rows).project(columns).and_then(LogicalPlanBuilder::build).to_spi()
+    let rows = LogicalPlanBuilder::from(rows).project(columns).and_then(LogicalPlanBuilder::build);
+    Ok((rows.to_spi()?, typed.schema().inner().clone()))
 }
 
 /// A type without what may differ from one session to the next, such as a zone or a layout.

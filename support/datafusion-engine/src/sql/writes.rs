@@ -212,7 +212,7 @@ fn create_table(planner: &mut Planner, names: &Names, new: NewTable) -> Result<D
 }
 
 /// The names that are `listed`, or else those of the query's `result`.
-pub(super) fn new_columns(result: Vec<String>, listed: Vec<String>) -> Result<Vec<String>> {
+pub(crate) fn new_columns(result: Vec<String>, listed: Vec<String>) -> Result<Vec<String>> {
     let columns = if listed.is_empty() {
         result
     } else if listed.len() == result.len() {
