@@ -1,4 +1,4 @@
-"""Trino's own server, with the Mortise plugin from the distribution."""
+"""Trino's own server, with the Mortise plugin if the distribution has it."""
 
 import os
 import socket
@@ -6,8 +6,7 @@ import subprocess
 from pathlib import Path
 
 import trino
-from installation import DIST
-from mortise_server import HOST, eventually, write_properties
+from mortise_server import DIST, HOST, eventually, write_properties
 
 INSTALLATION = Path(os.environ["MORTISE_TRINO"])
 # The quick compiler alone starts sooner, and the tests run little code twice.
@@ -54,7 +53,7 @@ class Node:
         for name, properties in catalogs.items():
             write_properties(folder / f"etc/catalog/{name}.properties", properties)
         (folder / "plugin").mkdir()
-        for plugin in [*(INSTALLATION / "plugin").iterdir(), DIST / "hosts/trino"]:
+        for plugin in [*(INSTALLATION / "plugin").iterdir(), *DIST.glob("hosts/trino")]:
             (folder / "plugin" / plugin.name).symlink_to(plugin)
         command = [
             Path(os.environ["JAVA_HOME"]) / "bin/java",
