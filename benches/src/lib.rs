@@ -6,6 +6,8 @@ mod figures;
 mod process;
 mod program;
 mod server;
+#[cfg(feature = "peers")]
+pub mod tpch;
 mod trino;
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};

@@ -94,12 +94,6 @@ impl Assembler {
         session_properties.extend(
             settings.declared.iter().filter(|spec| spec.scope == PropertyScope::Session).cloned(),
         );
-        if let Some(dialect) =
-            session_properties.iter_mut().find(|it| it.name == keys::SESSION_DIALECT)
-        {
-            dialect.default =
-                host_plan.config.get(keys::DIALECT).map(str::to_owned).or(dialect.default.take());
-        }
         let declarations =
             Declarations::of(host_plan, spooling.as_ref().map(Spooling::fingerprint));
         HostParts {

@@ -29,6 +29,9 @@ impl Host {
             .flat_map(|(_, engine)| engine.descriptor.properties_in(PropertyScope::Session));
         let mut all: Vec<PropertySpec> =
             parts.session_properties.iter().chain(engine).cloned().chain(owned).collect();
+        for dialect in all.iter_mut().filter(|spec| spec.name == keys::SESSION_DIALECT) {
+            dialect.default = parts.config.get(keys::DIALECT).map(str::to_owned);
+        }
         all.sort_by(|a, b| a.name.cmp(&b.name));
         all.dedup_by(|a, b| a.name == b.name);
         all

@@ -110,6 +110,16 @@ impl Type {
 
     /// A column of this type.
     pub fn field(&self, name: &str, layout: Layout) -> Result<Field> {
+        self.field_with(name, layout, layout != Layout::Plan)
+    }
+
+    /// The type of such a column's arrays. It marks no JSON or UUID, because DataFusion would lose the marks.
+    pub fn storage(&self, layout: Layout) -> Result<DataType> {
+        Ok(self.field_with("", layout, false)?.data_type().clone())
+    }
+
+    fn field_with(&self, name: &str, layout: Layout, is_marked: bool) -> Result<Field> {
+        let inner = |of: &Self, name: &str| of.field_with(name, layout, is_marked);
         let is_plan = layout == Layout::Plan;
         let unit = |digits: u8| {
             let unit = UNITS.iter().find(|(_, own)| *own >= digits).map(|(unit, _)| *unit);
@@ -147,25 +157,22 @@ impl Type {
             }
             Self::YearMonth => DataType::Interval(IntervalUnit::YearMonth),
             Self::DayTime => DataType::Duration(TimeUnit::Millisecond),
-            Self::Array(item) => DataType::List(Arc::new(item.field("item", layout)?)),
+            Self::Array(item) => DataType::List(Arc::new(inner(item, "item")?)),
             Self::Map(key, value) => {
-                let pair = vec![
-                    key.field("key", layout)?.with_nullable(false),
-                    value.field("value", layout)?,
-                ];
+                let pair = vec![inner(key, "key")?.with_nullable(false), inner(value, "value")?];
                 DataType::Map(Arc::new(Field::new_struct("entries", pair, false)), false)
             }
             Self::Row(fields) => {
                 let field = |(position, (name, of)): (usize, &(Option<String>, Self))| match name {
-                    Some(name) if !is_plan => of.field(name, layout),
-                    _ => of.field(&format!("_field{position}"), layout),
+                    Some(name) if !is_plan => inner(of, name),
+                    _ => inner(of, &format!("_field{position}")),
                 };
                 DataType::Struct(fields.iter().enumerate().map(field).collect::<Result<Fields>>()?)
             }
         };
         let extension = match self {
-            Self::Json if !is_plan => Some("arrow.json"),
-            Self::Uuid if !is_plan => Some("arrow.uuid"),
+            Self::Json if is_marked => Some("arrow.json"),
+            Self::Uuid if is_marked => Some("arrow.uuid"),
             _ => None,
         };
         let metadata = extension.map(|name| ("ARROW:extension:name".to_owned(), name.to_owned()));
@@ -204,7 +211,7 @@ pub fn values_of(array: &dyn Array, of: &Type) -> Result<Vec<Value>> {
                 .map(|it| it.map(|it| Value::Instant(it, *zone))),
         ),
         DataType::Decimal128(_, 0..) => each(array.as_primitive::<Decimal128Type>()),
-        _ if matches!(of, Type::Decimal(..)) => through(of.field("", Layout::Plan)?.data_type())?,
+        _ if matches!(of, Type::Decimal(..)) => through(&of.storage(Layout::Plan)?)?,
         integer if integer.is_integer() => through(&DataType::Int64)?,
         DataType::Utf8 => each(array.as_string::<i32>()),
         DataType::LargeUtf8 => each(array.as_string::<i64>()),
@@ -287,8 +294,7 @@ pub fn array_of(values: &[Value], of: &Type, layout: Layout) -> Result<ArrayRef>
             _ => out_of_range(of),
         })
     };
-    let field = of.field("", layout)?;
-    let (to, parts) = (field.data_type(), of.parts());
+    let (to, parts) = (&of.storage(layout)?, of.parts());
     Ok(match to {
         DataType::Null => Arc::new(NullArray::new(values.len())),
         DataType::Boolean => Arc::new(BooleanArray::from_iter(values.iter().map(Value::truth))),

@@ -47,31 +47,18 @@ pub(crate) fn checked(digits: Option<i128>, of: &Type) -> Result<Value> {
 /// Digits and their scale.
 pub(crate) type Scaled = (i128, u8);
 
-/// Works on the two with a common scale, in 128 bits if that is enough.
-fn aligned(
-    (a, a_scale): Scaled,
-    (b, b_scale): Scaled,
-    small: fn(i128, i128) -> Option<i128>,
-    big: fn(BigInt, BigInt) -> BigInt,
-) -> Option<i128> {
+/// The digits of the two with their common scale, if that fits in 128 bits.
+fn aligned((a, a_scale): Scaled, (b, b_scale): Scaled) -> Option<(i128, i128)> {
     let scale = a_scale.max(b_scale);
-    let (a_shift, b_shift) = (scale - a_scale, scale - b_scale);
-    let quick = || small(shift(a, a_shift.into())?, shift(b, b_shift.into())?);
-    quick().or_else(|| {
-        big(big_power(a_shift.into()) * a, big_power(b_shift.into()) * b).try_into().ok()
-    })
+    shift(a, (scale - a_scale).into()).zip(shift(b, (scale - b_scale).into()))
 }
 
 pub(crate) fn add(a: Scaled, b: Scaled) -> Option<i128> {
-    aligned(a, b, i128::checked_add, |a, b| a + b)
+    aligned(a, b).and_then(|(a, b)| a.checked_add(b))
 }
 
 pub(crate) fn remainder(a: Scaled, b: Scaled) -> Result<Option<i128>> {
-    if b.0 == 0 {
-        Err(division_by_zero())
-    } else {
-        Ok(aligned(a, b, i128::checked_rem, |a, b| a % b))
-    }
+    if b.0 == 0 { Err(division_by_zero()) } else { Ok(aligned(a, b).map(|(a, b)| a % b)) }
 }
 
 pub(crate) fn divide(

@@ -100,7 +100,7 @@ impl Program {
 
     /// The type of the column that it computes.
     pub fn result(&self) -> Result<DataType> {
-        Ok(self.root.of.field("", self.layout)?.data_type().clone())
+        self.root.of.storage(self.layout)
     }
 
     /// The zone of the session that planned it.

@@ -156,8 +156,7 @@ static OVERLOADS: LazyLock<BTreeMap<&str, Vec<Overload>>> = LazyLock::new(|| {
 });
 
 pub(crate) fn overloads(name: &str) -> &'static [Overload] {
-    let found = OVERLOADS.get(name).and_then(|alias| OVERLOADS.get(alias[0].name));
-    found.map_or(&[], Vec::as_slice)
+    OVERLOADS.get(name).map_or(&[], Vec::as_slice)
 }
 
 pub(crate) fn by_key(key: &str) -> Option<&'static Overload> {

@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use mortise_spi::{Error, ErrorKind, Result};
+use mortise_spi::{Error, Result};
 use serde::{Deserialize, Serialize};
 
+use crate::errors::refused;
 use crate::zone::Zone;
 
 /// A value. Only its [`Type`](crate::Type) says what it means.
@@ -199,7 +200,7 @@ impl Value {
 }
 
 pub(crate) fn unordered_null() -> Error {
-    Error::new(ErrorKind::Unsupported, "arrays and rows with a NULL in them have no order")
+    refused("ordering arrays or rows with a NULL in them")
 }
 
 /// SQL's `AND` of many.

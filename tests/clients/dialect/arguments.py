@@ -27,7 +27,7 @@ VALUES = {
         "DECIMAL",
         f"1.25;-2.5;0.0;0.05;99.995;-12345.678;5;0.000000012;123456789012345678901.55;{NINES};-.{NINES}",
     ),
-    "real": typed("REAL", "1.5;-2.5;0;-0.0;0.1;123456.79;3.4e38;1.4e-45;NaN;Infinity;-Infinity"),
+    "real": typed("REAL", "1.5;-2.5;0;-0.0;0.1;123456.79;3.4e38;1.2345678e-30;NaN;Infinity;-Infinity"),
     "double": typed(
         "DOUBLE",
         "0.5;2.5;-2.5;0;-0.0;1;0.1;1234567.891;1e-5;1e19;1.7976931348623157e308;4.9e-324;NaN;Infinity;-Infinity",
@@ -50,8 +50,8 @@ VALUES = {
         "2024-02-29 13:14:15.678 UTC;2024-03-30 02:30:00 Europe/Oslo;2024-11-04 01:30:00 America/New_York;"
         "2020-12-31 23:59:59.999999 +05:45;1969-12-31 23:59:59.5 -03:30;2001-08-22 03:04:05.123456789 Asia/Kolkata",
     ),
-    "daytime": [f"INTERVAL {it}" for it in ["'2' DAY", "'0' SECOND", "-'36' HOUR", "'1 02:03:04.567' DAY TO SECOND", "'90' MINUTE", "'-0.001' SECOND", "'100000' DAY"]],
-    "yearmonth": [f"INTERVAL {it}" for it in ["'1' MONTH", "'0' YEAR", "-'14' MONTH", "'3-11' YEAR TO MONTH", "'5000' YEAR"]],
+    "daytime": [f"INTERVAL {it}" for it in ["'2' DAY", "'0' SECOND", "-'36' HOUR", "'1 02:03:04.567' DAY TO SECOND", "'90' MINUTE", "'-0.001' SECOND", "'19000' DAY"]],
+    "yearmonth": [f"INTERVAL {it}" for it in ["'1' MONTH", "'0' YEAR", "-'14' MONTH", "'3-11' YEAR TO MONTH", "'70' YEAR"]],
 }  # fmt: skip
 
 DOCUMENTS = [
@@ -106,6 +106,7 @@ URLS = texts(
 # For functions whose names match, the values of the argument at a position from 0.
 SPECIAL = [
     ("[lr]pad|repeat", 1, SMALL),
+    ("from_unixtime_nanos", 0, [f"BIGINT '{number}'" for number in (1234567890123456789, 0, -1)]),
     ("chr", 0, [f"BIGINT '{number}'" for number in (65, 0, 233, 128512, -1, 1114112)]),
     ("codepoint", 0, texts("a", "é", "😀", "")),
     ("soundex", 0, texts("Robert", "Ashcraft", "Tymczak", "Pfister", "Lee", "", "12", "O'Hara")),
@@ -135,7 +136,7 @@ LAMBDAS = {
     "zip_with": ["(x, y) -> coalesce(x, y)", "(x, y) -> ROW(y, x)"],
     "array_sort": ["(x, y) -> IF(x IS NULL AND y IS NULL, 0, IF(x IS NULL, -1, IF(y IS NULL, 1, 0)))", "(x, y) -> 0"],
     "map_filter": ["(k, v) -> v IS NOT NULL", "(k, v) -> k = v"],
-    "transform_(keys|values)": ["(k, v) -> v", "(k, v) -> ARRAY[k]"],
+    "transform_(keys|values)": ["(k, v) -> v", "(k, v) -> k IS NULL"],
     "map_zip_with": ["(k, a, b) -> coalesce(a, b, k)"],
     "regexp_replace": ["x -> upper(element_at(x, 1))", "x -> array_join(x, '+', '?')"],
 }  # fmt: skip

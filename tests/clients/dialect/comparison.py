@@ -88,7 +88,8 @@ def compare(mortise, trino, calls, zone="UTC"):
         found = zip(calls, in_batches(mortise, of_constants, calls, zone), pending.result(), strict=True)
     for call, ours, theirs in found:
         we_fail, they_fail = (bool(it.error) or it.rows is None for it in (ours, theirs))
-        if we_fail and they_fail:
+        # Where Trino fails with an internal error, it has no value to compare with.
+        if not ours.is_crash and (theirs.is_crash or (we_fail and they_fail)):
             continue
         if ours.is_refusal:
             report.refused.append((call, ours))

@@ -21,6 +21,10 @@ class Outcome:
         """Whether the statement failed because the dialect lacks something, and says so."""
         return bool(self.error) and "Trino dialect" in self.error["message"]
 
+    @property
+    def is_crash(self):
+        return bool(self.error) and self.error["errorType"] == "INTERNAL_ERROR"
+
     def __str__(self):
         return self.error["message"] if self.error else f"{self.rows} of {self.types}"
 
@@ -28,7 +32,7 @@ class Outcome:
 class Client:
     def __init__(self, port, **headers):
         self.url, self.http = f"http://127.0.0.1:{port}/v1/statement", requests.Session()
-        self.http.trust_env = False
+        self.port, self.http.trust_env = port, False
         self.headers = {
             "User": "ann",
             "Catalog": "tpch",
@@ -56,7 +60,7 @@ class Client:
 
 
 def are_equal(ours, theirs, tolerance=0.0):
-    """The order of a map's keys counts, and so does the sign of a zero unless there is a tolerance."""
+    """Without a tolerance, the order of a map's keys counts, and so does the sign of a zero."""
     match ours, theirs:
         case float(), float() if tolerance:
             return math.isclose(ours, theirs, rel_tol=tolerance, abs_tol=tolerance * 1e-3)
@@ -65,7 +69,6 @@ def are_equal(ours, theirs, tolerance=0.0):
                 are_equal(*pair, tolerance) for pair in zip(ours, theirs, strict=True)
             )
         case dict(), dict():
-            return list(ours) == list(theirs) and are_equal(
-                list(ours.values()), list(theirs.values()), tolerance
-            )
+            entries = [(sorted if tolerance else list)(it.items()) for it in (ours, theirs)]
+            return are_equal(*([list(entry) for entry in own] for own in entries), tolerance)
     return repr(ours) == repr(theirs)

@@ -11,10 +11,10 @@ from protocol import are_equal
 
 # Their arguments have a syntax of their own, or their values change. The statements have them.
 IN_STATEMENTS = {
-    "current_date", "format", "json_object", "listagg", "normalize", "now", "rand", "random", "reduce", "shuffle", "uuid",
+    "current_date", "format", "json_object", "listagg", "normalize", "now", "rand", "random", "reduce", "shuffle", "uuid", "version",
 }  # fmt: skip
-# Java leaves their last digit to the processor.
-INEXACT = re.compile(r"a?(sin|cos|tan)h?|atan2|cbrt|exp|ln|log(2|10)?|pow(er)?")
+# Java leaves the last digit of these to the processor, and the order of their keys to a hash table.
+INEXACT = re.compile(r"a?(sin|cos|tan)h?|atan2|cbrt|exp|ln|log(2|10)?|pow(er)?|array_histogram|split_to_multimap")
 FAMILIES = [
     "comparison", "conditional", "conversion", "math", "string", "regular expression", "binary", "date and time", "array", "map",
     "lambda", "JSON", "URL",
@@ -32,6 +32,8 @@ def argument_lists(name, given):
     parameters = split_types(given.removesuffix("..."))
     parameters += parameters[-1:] * given.endswith("...")
     for item in ITEMS if re.search(r"\b([A-Z]|any)\b", given) else ["integer"]:
+        if item.startswith("array") and re.search("map|histogram", name + given):
+            continue
         pools = [arguments_for(name, position, parameter, item) for position, parameter in enumerate(parameters)]
         yield item, pools
 

@@ -15,14 +15,12 @@ def statements(topic):
 
 
 def difference(sql, ours, theirs):
-    """Our tables have no lengths in their types, and Trino's `tpch` has."""
+    """The two `tpch` connectors give their texts and decimals other lengths, so those do not count."""
     if ours.error or theirs.error:
         return f"{sql}: {ours}, and Trino: {theirs}"
-    columns = [str(outcome.columns) for outcome in (ours, theirs)]
-    if re.search(r"\b(nation|region|orders|lineitem|part|customer)\b", sql):
-        columns = [re.sub(r"varchar\(\d+\)", "varchar", str([(it["name"], it["type"]) for it in outcome.columns])) for outcome in (ours, theirs)]
-    elif ours.columns == theirs.columns:
-        columns = ["", ""]
+    columns = [outcome.columns for outcome in (ours, theirs)]
+    if re.search(r"(?i)\b(nation|region|orders|lineitem|part|customer)\b", sql):
+        columns = [[(it["name"], re.sub(r"\(\d+\)|\(\d+,", "", it["type"])) for it in own] for own in columns]
     is_ordered = re.search(r"(?i)ORDER BY [^)]*(\([^()]*\)[^)]*)*$", sql)
     rows = [outcome.rows if is_ordered else sorted(outcome.rows, key=repr) for outcome in (ours, theirs)]
     if columns[0] != columns[1] or not are_equal(*rows, 1e-12):

@@ -21,7 +21,7 @@ from watching import (
 )
 
 LIMIT = 256 * MB
-# What docs/operating/limits.md states.
+# What docs/operating/costly-queries.md states.
 MARGIN = 512 * MB
 CONFIG = {"datafusion.memory-limit": "256MB", "query.max-run-time": "5s", "datafusion.threads": 2}
 
@@ -59,6 +59,19 @@ COSTLY = {
     "like": f"SELECT count(*) FROM {LINEITEM} WHERE l_comment LIKE repeat('%_', 2000) || l_orderkey",
     "array sets": f"SELECT array_has_all(range(n_nationkey, 500000), range(n_nationkey, 500000)) FROM {NATION}",
 }
+MANY = "sequence(n_nationkey, 9000)"
+IN_TRINO = {
+    "lpad": COSTLY["lpad"],
+    "doubled column": COSTLY["doubled column"],
+    "wide rows": f"SELECT max(lpad(l_comment, 3000000, 'x')) FROM {LINEITEM}",
+    "repeated arrays": f"SELECT repeat(repeat(repeat(n_name, 9000), 9000), 9000) FROM {NATION}",
+    "reduce": f"SELECT reduce({MANY}, n_name, (s, x) -> s || s, s -> s) FROM {NATION}",
+    "lambdas": f"SELECT any_match({MANY}, x -> any_match({MANY}, y -> any_match({MANY}, z -> x + y + z < 0))) FROM {NATION}",
+    "collected": f"SELECT cardinality(histogram(lpad(l_comment, 20000, 'x'))) FROM {LINEITEM}",
+    "collected frames": f"SELECT max(m) FROM (SELECT max_by(l_comment, l_partkey) OVER (ORDER BY l_orderkey) m FROM {LINEITEM})",
+    "shared rows": f"SELECT max(cardinality(array_distinct(a))) FROM (SELECT repeat(l_linenumber, 10000) a FROM {LINEITEM} ORDER BY l_comment LIMIT 9000)",
+}
+COSTLY |= {f"trino {name}": sql for name, sql in IN_TRINO.items()}
 
 
 @pytest.fixture(scope="module")
@@ -83,10 +96,11 @@ def is_at_rest(server):
     return processor_seconds(server.process.pid) - before < 0.02
 
 
-def outcome_of(server, sql):
+def outcome_of(server, name):
     """Reads the result and throws it away. The query may fail, but the server must answer."""
     try:
-        result = cursor(server).execute(sql)
+        dialect = {"sql_dialect": "trino" if name.startswith("trino") else "datafusion"}
+        result = cursor(server, session_properties=dialect).execute(COSTLY[name])
         while result.fetchmany(1):
             pass
     except trino.exceptions.TrinoQueryError as error:
@@ -101,7 +115,7 @@ def test_the_server_keeps_its_memory_and_answers_others(server, name):
     before = memory(pid, "VmRSS")
     cap_memory(pid, 8192 * MB)
     with ThreadPoolExecutor() as pool:
-        costly = pool.submit(outcome_of, server, COSTLY[name])
+        costly = pool.submit(outcome_of, server, name)
         for is_last in iter(costly.done, None):
             # This fails with the time limit if the costly query holds the engine.
             asked = time.monotonic()

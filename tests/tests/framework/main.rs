@@ -22,5 +22,6 @@ mod setup;
 mod split_schemas;
 mod string_views;
 mod tool_statements;
+mod trino_dialect;
 mod warnings;
 mod writes;

@@ -13,15 +13,19 @@ use datafusion::logical_expr::{Distinct, Expr, ExprFunctionExt, LogicalPlan, Win
 use super::tree::{columns_of, project};
 use crate::errors::EngineResult;
 
+const LEFT_COPY: &str = "__left_copy";
+
 /// Takes a plan straight from the SQL planner, where only set operations join NULL to NULL.
 pub(crate) fn count_duplicates(plan: LogicalPlan) -> EngineResult<LogicalPlan> {
     plan.transform_up_with_subqueries(|node| match node {
         LogicalPlan::Join(mut join)
             if join.null_equality == NullEquality::NullEqualsNull
-                && !matches!(*join.left, LogicalPlan::Distinct(Distinct::All(_))) =>
+                && !matches!(*join.left, LogicalPlan::Distinct(Distinct::All(_)))
+                // That of a view has been corrected already.
+                && !join.left.schema().has_column_with_unqualified_name(LEFT_COPY) =>
         {
             let columns = columns_of(&join.schema);
-            let left = number_copies(&mut join.left, "__left_copy")?;
+            let left = number_copies(&mut join.left, LEFT_COPY)?;
             join.on.push((left, number_copies(&mut join.right, "__right_copy")?));
             project(LogicalPlan::Join(join).recompute_schema()?, columns).map(Transformed::yes)
         }

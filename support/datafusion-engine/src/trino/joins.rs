@@ -9,7 +9,6 @@ use mortise_trino_sql::syntax::{self, Expr, ExprKind, JoinCondition, JoinKind, R
 use mortise_trino_sql::{Layout, Node, Type, Value, mismatch, refused};
 
 use super::calls::truth;
-use super::lowering::arrow_type;
 use super::names::{find, missing};
 use super::planner::{Column, Context, Planner, Relation, Source, then};
 use crate::errors::ToSpi;
@@ -168,10 +167,8 @@ impl Planner<'_> {
         let plan = then(plan, |plan| {
             plan.unnest_column_with_options(datafusion::common::Column::from_name(&name), options)
         })?;
-        let item = self.input(
-            item.clone(),
-            Source::Column { name, storage: arrow_type(&item, Layout::Plan)? },
-        );
+        let item =
+            self.input(item.clone(), Source::Column { name, storage: item.storage(Layout::Plan)? });
         if is_plain {
             return Ok(Relation { plan, columns: vec![Column::new(None, item)] });
         }

@@ -34,10 +34,6 @@ const ARITHMETIC: &[(&str, Operator)] = &[
     ("$divide", Operator::Divide),
 ];
 
-pub(super) fn arrow_type(of: &Type, layout: Layout) -> Result<DataType> {
-    Ok(of.field("", layout)?.data_type().clone())
-}
-
 pub(super) fn scalar(value: &Value, of: &Type) -> Result<ScalarValue> {
     ScalarValue::try_from_array(&array_of(std::slice::from_ref(value), of, Layout::Plan)?, 0)
         .to_spi()
@@ -60,7 +56,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn lower_to(&self, node: &Node, schema: &DFSchema, layout: Layout) -> Result<Expr> {
-        match arrow_type(&node.of, layout)? == arrow_type(&node.of, Layout::Plan)? {
+        match node.of.storage(layout)? == node.of.storage(Layout::Plan)? {
             true => self.lower(node, schema),
             false => self.interpreted(node, schema, layout),
         }
@@ -82,7 +78,7 @@ impl Planner<'_> {
             Source::Unreadable(error) => return Err(error.clone()),
             Source::Subquery(subquery) => (
                 self.lower_subquery(subquery, &node.arguments, schema)?,
-                arrow_type(&node.of, Layout::Plan)?,
+                node.of.storage(Layout::Plan)?,
             ),
             Source::Function(function, storage) => {
                 let arguments =
@@ -101,7 +97,7 @@ impl Planner<'_> {
         schema: &DFSchema,
     ) -> Result<Expr> {
         use DataType::*;
-        let wanted = arrow_type(&node.of, Layout::Plan)?;
+        let wanted = node.of.storage(Layout::Plan)?;
         Ok(match (storage, &wanted) {
             _ if *storage == wanted => stored,
             (LargeUtf8 | Utf8View, Utf8)
@@ -216,11 +212,7 @@ fn is_plain(node: &Node) -> bool {
 
 /// Keeps the instant.
 pub(super) fn in_zone_of(lowered: Expr, node: &Node, other: &Node) -> Result<Expr> {
-    Ok(if node.of == other.of {
-        lowered
-    } else {
-        cast(lowered, arrow_type(&other.of, Layout::Plan)?)
-    })
+    Ok(if node.of == other.of { lowered } else { cast(lowered, other.of.storage(Layout::Plan)?) })
 }
 
 /// A long chain would be a deep tree.
@@ -254,9 +246,9 @@ fn native_cast(
         (Type::Decimal(_, _), Type::Decimal(..=37, _))
         | (Type::Decimal(..=18, _) | Type::Real, Type::Double)
         | (Type::Date | Type::Timestamp(_), Type::Timestamp(..=6)) => {
-            Some(cast(lower(value)?, arrow_type(to, Layout::Plan)?))
+            Some(cast(lower(value)?, to.storage(Layout::Plan)?))
         }
-        (from, _) if from.is_integer() => Some(cast(lower(value)?, arrow_type(to, Layout::Plan)?)),
+        (from, _) if from.is_integer() => Some(cast(lower(value)?, to.storage(Layout::Plan)?)),
         _ => None,
     })
 }

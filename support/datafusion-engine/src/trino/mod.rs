@@ -125,6 +125,12 @@ impl Planner<'_> {
     fn result(&mut self, rows: Relation) -> Result<Draft> {
         let mut fields = Vec::new();
         for (position, column) in rows.columns.iter().enumerate() {
+            // A client gets each key as text, which Trino writes in a form of its own for these.
+            if column.node.of.any(&|part| matches!(part, Type::Map(key, _) if key.is_nested())) {
+                return Err(refused(
+                    "a map whose keys are arrays, maps or rows in a result: use map_entries",
+                ));
+            }
             let name = column.name.clone().unwrap_or_else(|| format!("_col{position}"));
             let (of, mut field) = (&column.node.of, column.node.of.field(&name, Layout::Client)?);
             let exact = serde_json::to_string(of).unwrap_or_default();

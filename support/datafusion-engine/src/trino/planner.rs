@@ -149,7 +149,7 @@ impl<'a> Planner<'a> {
     /// A column that no plan has yet. `label` is for the readers of `EXPLAIN`.
     pub(super) fn new_column(&mut self, label: &str, of: &Type) -> Result<Node> {
         let name = format!("{label}#{}", self.sources.len());
-        let storage = of.field("", Layout::Plan)?.data_type().clone();
+        let storage = of.storage(Layout::Plan)?;
         Ok(self.input(of.clone(), Source::Column { name, storage }))
     }
 

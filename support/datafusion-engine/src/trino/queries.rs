@@ -43,7 +43,16 @@ impl Clause<'_, '_> {
             if value.of.is_nested() {
                 value = self.planner.analyzer.call("$sort_key", vec![value])?;
             }
-            keys.push(Key { value, is_ascending: *is_ascending, nulls_first: *nulls_first });
+            // NaN is the greatest to DataFusion, and in Trino the least if NULLs come first.
+            let is_flipped = value.of.is_float() && *nulls_first;
+            if is_flipped {
+                value = self.planner.analyzer.call("$negate", vec![value])?;
+            }
+            keys.push(Key {
+                value,
+                is_ascending: *is_ascending != is_flipped,
+                nulls_first: *nulls_first,
+            });
         }
         Ok(keys)
     }

@@ -78,7 +78,12 @@ impl Planner<'_> {
             declared.fields().iter().zip(typed.fields()).zip(plan.schema().columns())
         {
             let (label, storage) = (declared.name().to_lowercase(), typed.data_type().clone());
-            let node = match Type::of(&Field::clone(declared).with_data_type(storage.clone())) {
+            // Only the declared type marks JSON and UUIDs, but a view's zones depend on the session.
+            let field = match declared.data_type().equals_datatype(&storage) {
+                true => Field::clone(declared),
+                false => Field::clone(declared).with_data_type(storage.clone()),
+            };
+            let node = match Type::of(&field) {
                 Some(of) => {
                     let name = format!("{label}#{}", self.sources.len());
                     renamed.push(Expr::Column(stored).alias(&name));

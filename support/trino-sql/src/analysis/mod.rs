@@ -206,10 +206,20 @@ impl Analyzer<'_> {
         self.typed_call(if is_try { "$try_cast" } else { "$cast" }, to, vec![node])
     }
 
+    fn widen(&self, node: Node, to: &Type) -> Result<Node> {
+        let whole = |of: &Type| of.digits().map(|(precision, scale)| precision - scale);
+        match to {
+            Type::Decimal(..) if whole(&node.of) > whole(to) => {
+                self.typed_call("$widen", to.clone(), vec![node])
+            }
+            _ => self.cast(node, to),
+        }
+    }
+
     /// Converts a node as Trino does without a `CAST`. `what` needs the type `to`.
     pub fn coerce(&self, node: Node, to: &Type, what: &str) -> Result<Node> {
         match node.of.converts_to(to) {
-            true => self.cast(node, to),
+            true => self.widen(node, to),
             false => Err(mismatch(format!("{what} must be {to}, not {}", node.of))),
         }
     }
@@ -224,7 +234,7 @@ impl Analyzer<'_> {
         }
         for node in nodes {
             let own = std::mem::replace(*node, Node::constant(Type::Unknown, Value::Null));
-            **node = self.cast(own, &common)?;
+            **node = self.widen(own, &common)?;
         }
         Ok(common)
     }

@@ -60,7 +60,7 @@ impl Analyzer<'_> {
         for (parameter, argument) in parameters.iter().zip(arguments) {
             nodes.push(match argument.into_value() {
                 Some(node) if parameter.is_any() => node,
-                Some(node) => self.cast(node, &resolve(parameter, zone)?)?,
+                Some(node) => self.widen(node, &resolve(parameter, zone)?)?,
                 None => {
                     let ((first, body), result) =
                         bodies.next().zip(parameter.arguments.last()).ok_or_else(no_fit)?;

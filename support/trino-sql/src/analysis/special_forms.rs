@@ -5,6 +5,7 @@ use mortise_spi::{Error, Result};
 use super::Analyzer;
 use crate::calendar::{self, DAY};
 use crate::errors::{is_about_a_value, mismatch};
+use crate::functions::can_cast;
 use crate::node::Node;
 use crate::types::Type;
 use crate::value::Value;
@@ -50,7 +51,16 @@ impl Analyzer<'_> {
                 }
                 arguments.swap_remove(0)
             }
+            ("array_join", [array, ..])
+                if array.of.parts().iter().any(|item| !can_cast(item, &Type::TEXT)) =>
+            {
+                return Err(mismatch(format!(
+                    "array_join cannot write the items of {} as text",
+                    array.of
+                )));
+            }
             ("typeof", [value]) => text(Some(&value.of.to_string())),
+            ("version", []) => text(Some(env!("CARGO_PKG_VERSION"))),
             ("$current_user", []) => text(Some(&self.session.user)),
             ("$current_catalog", []) => text(self.session.catalog.as_deref()),
             ("$current_schema", []) => text(self.session.schema.as_deref()),

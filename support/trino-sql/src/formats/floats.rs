@@ -38,9 +38,9 @@ pub(crate) fn java_text(value: f64, of: &Type) -> String {
 /// `CAST(value AS varchar)`, which keeps seven digits of a `real`.
 pub(crate) fn cast_text(value: f64, of: &Type) -> String {
     special(value).unwrap_or_else(|| match of {
-        _ if value == 0.0 => "0E0".to_owned(),
+        _ if value == 0.0 => format!("{value:E}"),
         Type::Real => {
-            let rounded = format!("{value:.6E}");
+            let rounded = format!("{:.6E}", scientific(value, of).parse().unwrap_or(value));
             let (digits, exponent) = rounded.split_once('E').unwrap_or_default();
             let digits = digits.trim_end_matches('0');
             format!("{digits}{}E{exponent}", if digits.ends_with('.') { "0" } else { "" })

@@ -104,6 +104,10 @@ fn best(v: &[Value], wanted: Ordering) -> Result<Value> {
 fn top(v: &[Value], key: usize, wanted: Ordering) -> Result<Value> {
     let rows: Vec<_> =
         rows(v).filter(|row| !row[key].is_null() && !row[key + 1].is_null()).map(list).collect();
+    // Trino loses the other items of such a value.
+    if rows.iter().any(|row| row.items()[0].items().iter().any(Value::has_null)) {
+        return Err(refused("the top values among arrays or rows with a NULL in them"));
+    }
     let count = rows.first().map_or(1, |row| row.items()[key + 1].integer());
     ensure((1..=10_000).contains(&count), "the count must be from 1 to 10000")?;
     let rows = sorted(&rows, &|a, b| a.items()[key].beats(&b.items()[key], wanted))?;

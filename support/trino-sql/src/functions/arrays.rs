@@ -35,6 +35,9 @@ pub(super) const FUNCTIONS: &[Function] = &[
     }),
     strict("slice(array(T), bigint, bigint) -> array(T)", |_, v| {
         ensure(v[2].integer() >= 0, "the length must not be negative")?;
+        if v[2].integer() > i32::MAX.into() {
+            return Err(refused("slice with a length above 2147483647"));
+        }
         let skipped = start_of(&v[0], &v[1])?.unwrap_or(usize::MAX);
         Ok(list(v[0].items().iter().skip(skipped).take(v[2].integer() as usize)))
     }),
@@ -151,6 +154,9 @@ fn set(array: &Value) -> IndexSet<&Value> {
 /// The index from 0 for a position that counts from the end if it is negative.
 fn start_of(array: &Value, position: &Value) -> Result<Option<usize>> {
     ensure(position.integer() != 0, "positions in an array start at 1")?;
+    if position.integer() == i64::MIN {
+        return Err(refused("the least bigint as a position"));
+    }
     Ok(usize::try_from(
         position.wide() + if position.wide() < 0 { array.items().len() as i128 } else { -1 },
     )

@@ -23,8 +23,8 @@ pub(super) const FUNCTIONS: &[Function] = &[
     strict("reverse(varbinary) -> varbinary", |_, v| {
         Ok(Vec::from_iter(v[0].bytes().iter().rev().copied()).into())
     }),
-    strict("substring|substr(varbinary, bigint) -> varbinary", part),
-    strict("substring|substr(varbinary, bigint, bigint) -> varbinary", part),
+    strict("substr(varbinary, bigint) -> varbinary", part),
+    strict("substr(varbinary, bigint, bigint) -> varbinary", part),
     strict("lpad(varbinary, bigint, varbinary) -> varbinary", padded),
     strict("rpad(varbinary, bigint, varbinary) -> varbinary", padded),
     strict("to_hex(varbinary) -> varchar", |_, v| {

@@ -5,7 +5,7 @@ use mortise_spi::Result;
 use super::arithmetic::{float, integer};
 use super::conditionals::or_null;
 use super::json_casts;
-use crate::calendar::{self, DAY};
+use crate::calendar::{self, DAY, SECOND};
 use crate::decimal;
 use crate::errors::{cannot_cast, ensure, invalid, out_of_range, refused};
 use crate::evaluation::Call;
@@ -19,13 +19,25 @@ pub(super) const FUNCTIONS: &[Function] = &[
     strict("$try_cast(any) -> any", |call, v| {
         or_null(cast(call, &v[0], call.type_of(0), call.result()))
     }),
+    // To a common decimal type that has too few digits. Trino often computes without it.
+    strict("$widen(any) -> any", |call, v| {
+        let widened = cast(call, &v[0], call.type_of(0), call.result());
+        widened.map_err(|_| {
+            refused(format_args!(
+                "a number too large for {}, the common type of its operands",
+                call.result()
+            ))
+        })
+    }),
+    by_engine("version() -> varchar", Role::Scalar),
     by_engine("typeof(T) -> varchar", Role::Scalar),
     nullable("format(varchar, any...) -> varchar", |call, v| match v[0] {
         Value::Null => Err(refused("NULL as the format of format")),
         _ => printf::format(call, v).map(Value::from),
     }),
-    strict("format_number(bigint) -> varchar", |_, v| short_number(v[0].integer() as f64, true)),
-    strict("format_number(double) -> varchar", |_, v| short_number(v[0].float(), false)),
+    strict("format_number(bigint) -> varchar", |_, v| Ok(short_number(v[0].integer()).into())),
+    // Trino drops the fraction first.
+    strict("format_number(double) -> varchar", |_, v| Ok(short_number(v[0].float() as i64).into())),
     strict("parse_data_size(varchar(x)) -> decimal(38, 0)", data_size),
 ];
 
@@ -140,7 +152,7 @@ pub(super) fn from_text(call: &Call<'_>, text: &str, to: &Type) -> Result<Value>
                 Zoned(digits, _) => {
                     let zone = written.zone.unwrap_or(call.zone());
                     Ok(Value::Instant(
-                        calendar::round(zone.strict_instant(written.local)?, *digits),
+                        calendar::round(zone.lenient_instant(written.local)?, *digits),
                         zone,
                     ))
                 }
@@ -155,6 +167,9 @@ fn between_times(call: &Call<'_>, value: &Value, from: &Type, to: &Type) -> Resu
         return Ok(Value::Instant(calendar::round(*instant, *digits), *zone));
     }
     let local = calendar::in_range(calendar::local(value, from)?)?;
+    if matches!((from, to), (Timestamp(_), Time(_))) && local < 0 && local % SECOND != 0 {
+        return Err(refused("casting a timestamp before 1970 with a fraction of a second to time"));
+    }
     let rounded = calendar::round(local, to.scale());
     Ok(match to {
         Date => Value::Integer(local.div_euclid(DAY) as i64),
@@ -169,6 +184,10 @@ pub(super) fn between_numbers(value: &Value, from: &Type, to: &Type) -> Result<V
         return match to {
             Boolean => Ok((number != 0.0).into()),
             Real | Double => Ok(float(number, to)),
+            // Trino gives the nearest bigint.
+            BigInt if *from == Real && number.abs() >= i64::MAX as f64 => {
+                Err(refused("casting a real to a bigint that cannot hold it"))
+            }
             _ if !number.is_finite() => Err(cannot_cast(&floats::java_text(number, from), to)),
             // The shortest digits are rounded, not the exact value.
             Decimal(_, scale) => decimal::checked(
@@ -197,24 +216,17 @@ pub(super) fn between_numbers(value: &Value, from: &Type, to: &Type) -> Result<V
 }
 
 /// Three digits and a letter for the thousands.
-fn short_number(mut number: f64, is_integer: bool) -> Result<Value> {
-    if !number.is_finite() || (is_integer && number.abs() >= 9e15) {
-        return Err(refused("format_number of so large a number"));
-    }
-    let mut unit = "";
+fn short_number(number: i64) -> String {
+    let (mut number, mut unit) = (number as f64, "");
     for larger in ["K", "M", "B", "T", "Q"] {
         if number.abs() >= 1000.0 {
             (number, unit) = (number / 1000.0, larger);
         }
     }
-    let scale = if number.abs() < 10.0 { 2 } else { u8::from(number.abs() < 100.0) };
-    let digits = decimal::parse(&format!("{:.60}", number.abs()), scale).flatten();
-    let text = decimal::to_text(
-        digits.ok_or_else(|| refused("format_number of so large a number"))?,
-        scale,
-    );
-    let text = if scale > 0 { text.trim_end_matches('0').trim_end_matches('.') } else { &text };
-    Ok(format!("{}{text}{unit}", if number.is_sign_negative() { "-" } else { "" }).into())
+    let scale = if number.abs() < 10.0 { 2 } else { usize::from(number.abs() < 100.0) };
+    let text = format!("{number:.scale$}");
+    [if scale > 0 { text.trim_end_matches('0').trim_end_matches('.') } else { &text }, unit]
+        .concat()
 }
 
 fn data_size(call: &Call<'_>, v: &[Value]) -> Result<Value> {

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use mortise_spi::Result;
 
-use crate::errors::invalid;
+use crate::errors::{invalid, refused};
 use crate::evaluation::Call;
 use crate::registry::{Function, lazy, nullable, strict};
 use crate::value::{Value, all, any, unordered_null};
@@ -39,8 +39,10 @@ pub(super) const FUNCTIONS: &[Function] = &[
     strict("greatest(O...) -> O", |_, v| extreme(v, Ordering::Greater)),
     strict("least(O...) -> O", |_, v| extreme(v, Ordering::Less)),
     // For a key by which an engine sorts arrays or rows.
-    strict("$sort_key(O) -> O", |_, v| {
-        if v[0].has_null() { Err(unordered_null()) } else { Ok(v[0].clone()) }
+    strict("$sort_key(O) -> O", |_, v| match v[0].equals(&v[0]) {
+        Some(true) => Ok(v[0].clone()),
+        Some(false) => Err(refused("sorting by arrays or rows with NaN in them")),
+        None => Err(unordered_null()),
     }),
 ];
 

@@ -56,9 +56,8 @@ pub(super) const FUNCTIONS: &[Function] = &[
 
 fn format(call: &Call<'_>, v: &[Value], pattern: fn(&str) -> Result<Pattern>) -> Result<Value> {
     call.reserve(v[1].text().len() * 6)?;
-    let zoned = v[0].zone().map(|zone| (v[0].wide(), zone));
-    let time = local(&v[0], call.type_of(0))?;
-    let time = if zoned.is_some() { time } else { calendar::round(time, 3) };
+    let time = calendar::round(local(&v[0], call.type_of(0))?, 3);
+    let zoned = v[0].zone().map(|zone| (calendar::round(v[0].wide(), 3), zone));
     Ok(pattern(v[1].text())?.format(time, zoned)?.into())
 }
 
@@ -75,7 +74,11 @@ fn to_iso(call: &Call<'_>, v: &[Value]) -> Result<Value> {
 fn from_iso(call: &Call<'_>, v: &[Value], step: i128) -> Result<Value> {
     let written = times::read_iso(v[0].text())?;
     let zone = written.zone.unwrap_or(call.zone());
-    Ok(Value::Instant(zone.strict_instant(written.local.div_euclid(step) * step)?, zone))
+    let time = written.local.div_euclid(step) * step;
+    Ok(Value::Instant(
+        if step == MILLISECOND { zone.strict_instant(time) } else { zone.lenient_instant(time) }?,
+        zone,
+    ))
 }
 
 fn parse_duration(_: &Call<'_>, v: &[Value]) -> Result<Value> {

@@ -170,6 +170,10 @@ fn moved(call: &Call<'_>, v: &[Value], time: usize, sign: i128) -> Result<Value>
         *of != Type::Date || length * MILLISECOND % DAY == 0,
         "only whole days can be added to a date",
     )?;
+    // Trino's picoseconds overflow there.
+    if matches!(of, Type::Time(_)) && (length * MILLISECOND).abs() > 100 * DAY {
+        return Err(refused("moving a time of day by more than 100 days"));
+    }
     calendar::add_elapsed(&v[time], of, length * MILLISECOND)
 }
 

@@ -48,6 +48,9 @@ pub(super) const FUNCTIONS: &[Function] = &[
         // Trino gives zero as soon as no digit of the type is kept, even if the first would round up.
         let (precision, scale) = call.type_of(0).digits().unwrap_or_default();
         let is_kept = i64::from(precision - scale) + v[1].integer() > 0;
+        if !is_kept && precision > 17 {
+            return Err(refused("rounding away all the digits of a long decimal"));
+        }
         decimal::checked(
             if is_kept { to_places(call, v, divide_rounding) } else { Some(0) },
             call.result(),
@@ -189,13 +192,16 @@ fn equal_buckets(call: &Call<'_>, v: &[Value]) -> Result<Value> {
         first.is_finite() && last.is_finite() && first != last,
         "the bounds must be finite, and differ",
     )?;
+    if count == i64::MAX.into() {
+        return Err(refused("width_bucket with so many buckets"));
+    }
     let (low, high) = (first.min(last), first.max(last));
     let bucket = match number {
         _ if number < low => 0,
         _ if number >= high => count + 1,
         _ => i128::from((count as f64 * (number - low) / (high - low) + 1.0) as i64),
     };
-    integer(Some(bucket), call.result())?;
+
     integer(Some(if first > last { count - bucket + 1 } else { bucket }), call.result())
 }
 

@@ -97,6 +97,7 @@ fn position(call: &Call<'_>, v: &[Value]) -> Result<Value> {
     let (start, occurrence) =
         (v.get(2).map_or(1, Value::integer), v.get(3).map_or(1, Value::integer));
     ensure(start > 0 && occurrence > 0, "the start and the occurrence must be above zero")?;
+    call.patterns().java(v[1].text(), v[0].text())?;
     let Some((start, _)) = v[0].text().char_indices().nth(start as usize - 1) else {
         return Ok(Value::Integer(-1));
     };

@@ -55,10 +55,10 @@ pub(super) const FUNCTIONS: &[Function] = &[
     strict("replace(varchar(x), varchar(y)) -> varchar(x)", replace),
     strict("replace(varchar(x), varchar(y), varchar(z)) -> varchar(x + z * (x + 1))", replace),
     strict("translate(varchar(x), varchar(y), varchar(z)) -> varchar", translate),
-    strict("substring|substr(varchar(x), bigint) -> varchar(x)", substring),
-    strict("substring|substr(varchar(x), bigint, bigint) -> varchar(x)", substring),
-    strict("substring|substr(char(x), bigint) -> varchar(x)", substring),
-    strict("substring|substr(char(x), bigint, bigint) -> varchar(x)", substring),
+    strict("substr|substring(varchar(x), bigint) -> varchar(x)", substring),
+    strict("substr|substring(varchar(x), bigint, bigint) -> varchar(x)", substring),
+    strict("substr|substring(char(x), bigint) -> varchar(x)", substring),
+    strict("substr|substring(char(x), bigint, bigint) -> varchar(x)", substring),
     strict("strpos(varchar(x), varchar(y)) -> bigint", position),
     strict("strpos(varchar(x), varchar(y), bigint) -> bigint", position),
     strict("starts_with(varchar(x), varchar(y)) -> boolean", |_, v| {
@@ -237,7 +237,10 @@ fn substring(_: &Call<'_>, v: &[Value]) -> Result<Value> {
 /// Occurrences may overlap.
 fn position(call: &Call<'_>, v: &[Value]) -> Result<Value> {
     let (text, part, instance) = (v[0].text(), v[1].text(), v.get(2).map_or(1, Value::integer));
-    ensure(instance != 0, "the instance must not be zero")?;
+    ensure(
+        instance != 0 && instance != i64::MIN,
+        "the instance must not be zero, or the least bigint",
+    )?;
     if part.is_empty() {
         return Ok(Value::Integer(1));
     }

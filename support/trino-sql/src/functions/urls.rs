@@ -14,13 +14,15 @@ pub(super) const FUNCTIONS: &[Function] = &[
     strict("url_extract_protocol(varchar(x)) -> varchar(x)", |_, v| part(v, |url| url.scheme)),
     strict("url_extract_host(varchar(x)) -> varchar(x)", |_, v| part(v, |url| url.host)),
     strict("url_extract_path(varchar(x)) -> varchar(x)", |_, v| part(v, |url| url.path)),
-    strict("url_extract_query(varchar(x)) -> varchar(x)", |_, v| part(v, |url| url.query)),
+    strict("url_extract_query(varchar(x)) -> varchar(x)", |_, v| {
+        part(v, |url| url.query.unwrap_or_default())
+    }),
     strict("url_extract_fragment(varchar(x)) -> varchar(x)", |_, v| part(v, |url| url.fragment)),
     strict("url_extract_port(varchar(x)) -> bigint", |_, v| {
         Ok(parse(v[0].text())?.and_then(|url| url.port).into())
     }),
     strict("url_extract_parameter(varchar(x), varchar(y)) -> varchar(x)", |_, v| {
-        let query = parse(v[0].text())?.map(|url| url.query).filter(|_| v[0].text().contains('?'));
+        let query = parse(v[0].text())?.and_then(|url| url.query);
         let mut pairs = query
             .into_iter()
             .flat_map(|query| query.split('&'))
@@ -69,7 +71,7 @@ struct Url<'a> {
     host: &'a str,
     port: Option<i64>,
     path: &'a str,
-    query: &'a str,
+    query: Option<&'a str>,
     fragment: &'a str,
 }
 
@@ -118,7 +120,7 @@ fn parse(text: &str) -> Result<Option<Url<'_>>> {
         url.port = port.parse::<i32>().ok().map(i64::from);
         url.host = if port.is_empty() || url.port.is_some() { host } else { "" };
     }
-    Ok(Some(Url { path, query: query.unwrap_or_default(), ..url }))
+    Ok(Some(Url { path, query, ..url }))
 }
 
 fn decode(text: &str) -> Result<String> {

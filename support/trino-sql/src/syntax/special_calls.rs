@@ -165,6 +165,12 @@ impl Parser<'_> {
             "json_object" => self.list(pair)?.into_iter().flatten().collect(),
             _ => self.list(Self::expression)?,
         };
+        let is_literal = |path: &Expr| matches!(path.kind, ExprKind::Constant(Type::Varchar(_), _));
+        if !matches!(function, "json_array" | "json_object")
+            && !arguments.get(1).is_some_and(is_literal)
+        {
+            return Err(self.expected("a path in single quotes as the second argument"));
+        }
         match self.peek(0).class {
             Class::Word => Err(self.refused(&format!(
                 "the clause of {function} that starts with {}",

@@ -13,11 +13,12 @@ SELECT n, CASE WHEN n <> 0 THEN 10 / n END, IF(n = 0, 'none', CAST(10 % n AS var
 SELECT TRY_CAST('x' AS integer), TRY_CAST('7' AS integer), TRY_CAST(300 AS tinyint), TRY_CAST('2020-13-01' AS date), try(ARRAY[1][2]), try(json_parse('{')), try(-9223372036854775807 - 2)
 SELECT 1 IN (1, NULL), 2 IN (1, NULL), NULL IN (1), (1, 2) IN ((1, NULL), (3, 4)), (1, 2) < (1, 3), 5 NOT BETWEEN NULL AND 3, NULL IS NOT DISTINCT FROM NULL, NULL = NULL, ROW(NULL) IS NULL
 -- Rows and lambdas
-SELECT r.a, r.B, r[1], (r).a, t.r.a, r.* FROM (SELECT CAST(ROW(1, 'x') AS ROW(a integer, b varchar)) r UNION ALL SELECT NULL) t
+SELECT r.a, r.B, r[1], (r).a, t.r.a, (r).* FROM (SELECT CAST(ROW(1, 'x') AS ROW(a integer, b varchar)) r UNION ALL SELECT NULL) t
 SELECT reduce(ARRAY[1, 2, NULL], 0, (s, x) -> s + coalesce(x, 0), s -> s), reduce(ARRAY[BIGINT '2147483647', 1], 0, (s, x) -> s + x, s -> s), reduce(ARRAY[], 5, (s, x) -> s, s -> -s), reduce(CAST(NULL AS array(integer)), 0, (s, x) -> s, s -> 1)
 SELECT reduce(ARRAY[5, 6], CAST(ROW(0.0, 0) AS ROW(sum double, count integer)), (s, x) -> CAST(ROW(x + s.sum, s.count + 1) AS ROW(sum double, count integer)), s -> s.sum / s.count), reduce(ARRAY['a', 'b'], '', (s, x) -> s || x, s -> s)
 SELECT transform(a, x -> transform(a, y -> x * 10 + y + n)), transform(a, n -> n), filter(a, x -> any_match(ARRAY[2, 3], y -> y = x)), transform(a, x -> x + cardinality(filter(ARRAY[1, 2], y -> y > 1))) FROM (VALUES (ARRAY[1, 2], 100), (NULL, 1), (ARRAY[], 2)) t(a, n)
-SELECT array_sort(ARRAY[3, 1, 2, 5], (x, y) -> IF(x < y, 1, IF(x = y, 0, -1))), transform(ARRAY['1', 'x'], x -> try(CAST(x AS integer))), 1 || ARRAY[2] || 3.5 || ARRAY[NULL]
+SELECT array_sort(ARRAY[3, 1, 2, 5], (x, y) -> IF(x < y, 1, IF(x = y, 0, -1))), transform(ARRAY['1', 'x'], x -> try(CAST(x AS integer))), 1 || ARRAY[2] || 3.5 || ARRAY[NULL, 4]
+SELECT map_entries(m), m[ARRAY[1]], element_at(m, ARRAY[3]) FROM (VALUES MAP(ARRAY[ARRAY[1], ARRAY[2]], ARRAY['a', 'b'])) t(m)
 -- Special syntax
 SELECT trim(BOTH 'xy' FROM 'xayx'), trim(TRAILING FROM ' a '), trim('!' FROM '!a!'), trim('!a!', '!'), substring('maple' FROM 2), substring('maple' FROM -3 FOR 2), position('p' IN 'maple')
 SELECT normalize(U&'e\0301'), length(normalize('é', NFD)), normalize('ﬁ²', NFKC), normalize('', NFKD), normalize(CAST(NULL AS varchar))
@@ -31,7 +32,7 @@ SELECT format('%s %s %s %s %s %s', true, NULL, 1e10, REAL '0.1', DATE '2020-01-0
 SELECT json_object(), json_object('b': 1, 'a': 'x', 'zz': NULL, 'key': 1.50), json_object(KEY 'k' VALUE true, 'é😀' VALUE '😀'), json_object('in': json_array(1, json_object('a': 2e0))), json_array(), json_array(NULL)
 -- Values that change
 SELECT now() = current_timestamp, current_date = CAST(now() AS date), typeof(localtimestamp), typeof(localtime(0)), typeof(current_timestamp(6)), abs(date_diff('hour', localtimestamp, now())), current_timezone(), timezone(now())
-SELECT current_user, current_catalog, current_schema
+SELECT current_user, current_catalog, current_schema, regexp_like(version(), '^\d')
 SELECT bool_and(r >= 0 AND r < 1), count(DISTINCT r), min(n), max(n), min(m), max(m), count(DISTINCT u), min(length(CAST(u AS varchar))) FROM (SELECT rand() r, random(3) n, random(-2, 0) m, uuid() u FROM UNNEST(sequence(1, 500)))
 SELECT count(DISTINCT s) > 1, min(array_sort(s)), max(array_sort(s)), shuffle(CAST(NULL AS array(integer))), random(CAST(NULL AS integer)), try(random(0)) FROM (SELECT shuffle(ARRAY[1, 2, 3]) s FROM UNNEST(sequence(1, 100)))
 SELECT count(*) FROM (SELECT rand() r FROM UNNEST(sequence(1, 100))) WHERE r <> r OR r - r <> 0

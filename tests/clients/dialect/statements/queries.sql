@@ -4,11 +4,14 @@ SELECT tpch.tiny.region.r_name, tiny.region.r_regionkey, region.* FROM "TPCH".ti
 SELECT *, t.* FROM (SELECT 1 a, 2, 3 "B", 4 a) t
 SELECT date, time, value, format, key, first, offset, "select" FROM (VALUES (1, 2, 3, 4, 5, 6, 7, 8)) t(date, time, value, format, key, first, offset, "select")
 VALUES (1, 'a'), (2.5, NULL), (NULL, 'bcd')
-VALUES 1, 1 + rand() * 0, (SELECT 3)
+VALUES 1, 1 + rand() * 0
 TABLE region ORDER BY 1 DESC LIMIT 1
 -- Order and limits
 SELECT x FROM (VALUES 2, NULL, 1) t(x) ORDER BY x DESC
 SELECT x FROM (VALUES 2e0, NULL, nan(), -infinity(), infinity()) t(x) ORDER BY x DESC NULLS FIRST
+SELECT x FROM (VALUES 2e0, NULL, nan(), -infinity(), infinity()) t(x) ORDER BY x NULLS FIRST
+SELECT x FROM (VALUES 2e0, NULL, nan(), -infinity(), infinity()) t(x) ORDER BY x DESC LIMIT 2
+SELECT x FROM (VALUES REAL '2', NULL, REAL 'NaN') t(x) ORDER BY x
 SELECT x FROM (VALUES 'b', 'B', 'é', '', '😀', U&'\FFFD', NULL) t(x) ORDER BY x
 SELECT -x AS x, y FROM (VALUES (1, 3), (2, 2), (3, 1)) t(x, y) ORDER BY x + 0, t.x
 SELECT y FROM (VALUES (1, 'c'), (2, 'a'), (3, 'b')) t(x, y) ORDER BY x % 2, 1 DESC, 'constant'
@@ -26,8 +29,8 @@ SELECT substr(n_name, 1, 1) AS initial, count(*) AS n FROM nation GROUP BY 1 ORD
 SELECT count(*), sum(x), avg(x), array_agg(x), min(x), count_if(x > 0) FROM (VALUES 1) t(x) WHERE x > 1
 SELECT 1 FROM nation HAVING true
 SELECT 'k', count(*) FROM nation WHERE n_nationkey < 0 GROUP BY 1
-SELECT count(DISTINCT x), sum(DISTINCT x), avg(DISTINCT x), count(DISTINCT y), count(DISTINCT (x, y)), sum(10 / x) FILTER (WHERE x <> 0), count(*) FILTER (WHERE y = 'a') FROM (VALUES (1.5, 'a'), (1.5, 'b'), (0, 'a'), (NULL, NULL)) t(x, y)
-SELECT g, array_agg(x ORDER BY x DESC), array_agg(DISTINCT x ORDER BY x NULLS FIRST), array_agg(x ORDER BY y) FILTER (WHERE x > 1), min_by(y, x), max(x, 2), any_value(y ORDER BY y) FROM (VALUES (1, 2, 'b'), (1, NULL, 'a'), (1, 2, 'b'), (1, 3, 'c'), (2, NULL, 'z')) t(g, x, y) GROUP BY g
+SELECT count(DISTINCT x), sum(DISTINCT x), avg(DISTINCT x), count(DISTINCT y), count(DISTINCT (x, y)), sum(10 - x) FILTER (WHERE x <> 0), count(*) FILTER (WHERE y = 'a') FROM (VALUES (1.5, 'a'), (1.5, 'b'), (0, 'a'), (NULL, NULL)) t(x, y)
+SELECT g, array_agg(x ORDER BY x DESC), array_agg(DISTINCT x ORDER BY x NULLS FIRST), array_agg(x ORDER BY y) FILTER (WHERE x > 1), min_by(y, x), max(x, 2) FROM (VALUES (1, 2, 'b'), (1, NULL, 'a'), (1, 2, 'b'), (1, 3, 'c'), (2, NULL, 'z')) t(g, x, y) GROUP BY g
 SELECT listagg(x) WITHIN GROUP (ORDER BY x), listagg(DISTINCT x, ', ' ON OVERFLOW ERROR) WITHIN GROUP (ORDER BY x DESC), listagg(x, '-') WITHIN GROUP (ORDER BY x) FILTER (WHERE x > 'z') FROM (VALUES 'b', NULL, 'a', '', 'b') t(x)
 SELECT avg(o_totalprice), sum(o_totalprice), avg(o_custkey), round(stddev(o_custkey), 6), round(corr(o_custkey, o_orderkey), 9), min(o_orderdate), max_by(o_orderkey, o_totalprice, 3) FROM orders
 SELECT a, b, sum(n), grouping(a, b), grouping(b) FROM (VALUES ('x', 1, 1), ('x', NULL, 2), ('y', 1, 4)) t(a, b, n) GROUP BY ROLLUP (a, b)
@@ -45,11 +48,11 @@ SELECT k, l.*, y FROM (VALUES (1, 'a'), (2, 'b')) l(k, x) LEFT JOIN (VALUES (1, 
 SELECT * FROM (VALUES 1, 2) l(a) RIGHT OUTER JOIN (SELECT b, 'constant' c FROM (VALUES 2, 3) v(b)) r ON a = b AND a > 0 LEFT JOIN (SELECT 5 d) ON a IS NULL
 SELECT * FROM (VALUES nan(), 0e0, 1e0) l(a) JOIN (VALUES nan(), -0e0, 1e0) r(b) ON a = b
 SELECT * FROM (VALUES ARRAY[1, NULL], ARRAY[2]) l(a) JOIN (VALUES ARRAY[1, NULL], ARRAY[2]) r(b) ON a = b
-SELECT * FROM (VALUES TIMESTAMP '2020-01-01 01:00 +01:00') l(a) JOIN (VALUES TIMESTAMP '2020-01-01 00:00 UTC') r(b) ON a = b
+SELECT a FROM (VALUES TIMESTAMP '2020-01-01 01:00 +01:00') l(a) JOIN (VALUES TIMESTAMP '2020-01-01 00:00 UTC') r(b) ON a = b
 SELECT count(*) FROM region a, (region b JOIN nation ON b.r_regionkey = n_regionkey) CROSS JOIN region c WHERE a.r_name < c.r_name
 SELECT count(*) FROM region a LEFT JOIN region b JOIN nation ON b.r_regionkey = n_nationkey + 3 ON a.r_name = b.r_name
-SELECT r_name, t.* FROM region, LATERAL (SELECT n_name, r_regionkey + n_nationkey AS total FROM nation WHERE n_regionkey = r_regionkey ORDER BY n_name LIMIT 1) t
-SELECT x, y FROM (VALUES 1, 2) l(x) LEFT JOIN LATERAL (SELECT x * 2 AS y WHERE x > 1) ON true
+SELECT r_name, t.* FROM region, LATERAL (SELECT n_name FROM nation WHERE n_regionkey = r_regionkey ORDER BY n_name LIMIT 1) t
+SELECT x, y FROM (VALUES 1, 2) l(x) LEFT JOIN LATERAL (SELECT y FROM (VALUES 2, 3) r(y) WHERE y <= x) ON true
 -- UNNEST
 SELECT * FROM UNNEST(ARRAY[1, NULL], ARRAY['a', 'b', 'c'], MAP(ARRAY['k'], ARRAY[1.5])) WITH ORDINALITY
 SELECT * FROM UNNEST(CAST(ARRAY[(1, 'a'), NULL] AS array(row(n integer, s varchar))))

@@ -13,6 +13,7 @@ SELECT regexp_like('aa', '(a)\1') -- \1
 SELECT json_query('[1]', 'lax $[0]' WITH ARRAY WRAPPER) -- WITH
 SELECT json_value('[1]', 'lax $[last]') -- JSON path
 SELECT format('%tY', DATE '2020-01-01') -- %t
+SELECT MAP(ARRAY[ARRAY[1]], ARRAY[2]) -- map_entries
 SELECT DISTINCT MAP(ARRAY[1], ARRAY[2]) -- map
 WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM t WHERE n < 3) SELECT * FROM t -- WITH RECURSIVE
 SELECT * FROM region TABLESAMPLE BERNOULLI (50) -- TABLESAMPLE
