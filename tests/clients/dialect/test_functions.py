@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from arguments import ITEMS, NAMES, TIME_TEXTS, VALUES, arguments_for, split_types, texts, values_of
 from comparison import Call, check, combinations, compare
+from mortise_server import ROOT
 from protocol import are_equal
 
 # Their arguments have a syntax of their own, or their values change. The statements have them.
@@ -14,7 +15,7 @@ IN_STATEMENTS = {
     "current_date", "format", "json_object", "listagg", "normalize", "now", "rand", "random", "reduce", "shuffle", "uuid", "version",
 }  # fmt: skip
 # Java leaves the last digit of these to the processor, and the order of their keys to a hash table.
-INEXACT = re.compile(r"a?(sin|cos|tan)h?|atan2|cbrt|exp|ln|log(2|10)?|pow(er)?|array_histogram|split_to_multimap")
+INEXACT = re.compile(r"a?(sin|cos|tan)h?|atan2|cbrt|exp|ln|log(2|10)?|pow(er)?|normal_cdf|cosine_.*|wilson_.*|array_histogram|split_to_multimap")
 FAMILIES = [
     "comparison", "conditional", "conversion", "math", "string", "regular expression", "binary", "date and time", "array", "map",
     "lambda", "JSON", "URL",
@@ -52,6 +53,17 @@ def test_every_listed_function_is_compared_somewhere(listed):
             assert re.search(rf"\b{name}\b", statements), name
         else:
             assert family in [*FAMILIES, "aggregate"], name
+
+
+def test_the_manual_lists_the_functions_that_are_missing(trino, listed):
+    page = (ROOT / "docs/reference/trino-dialect.md").read_text()
+    table = page.partition("### Functions")[2].partition("###")[0]
+    theirs = {name for name, _, _, kind, *_ in trino.rows("SHOW FUNCTIONS") if kind != "table"}
+    missing = theirs - {name for name, _, _ in listed}
+    assert missing == set(re.findall(r"`(\w+)`", table))
+    rare = set(re.findall(r"`(\w+)`", table.partition("| Sketches")[2]))
+    print(f"{len(theirs - missing)} of {len(theirs)} functions, or of {len(theirs - rare)} without sketches and colours")
+    assert len(theirs - missing) >= 0.9 * len(theirs - rare)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -56,6 +56,7 @@ def test_a_querys_link_gives_a_page_to_a_browser_and_json_to_a_program(server, b
     photograph(page, "query")
     page.click("header a")
     assert page.locator("#catalogs tr", has_text="tpch").inner_text().split()[-1] == "1.0.0"
+    assert "sql_dialect=trino" in page.inner_text("#dialect")
     assert "coordinator" in page.inner_text("#nodes") and "datafusion" in page.inner_text(
         "#plugins"
     )

@@ -15,10 +15,12 @@ mod json_standard;
 mod lambdas;
 mod maps;
 mod math;
+mod probability;
 mod regexps;
 mod statistics;
 mod strings;
 mod urls;
+mod vectors;
 mod windows;
 
 pub(crate) use casts::can_cast;
@@ -33,6 +35,8 @@ pub(crate) static FAMILIES: &[(&str, &[Function])] = &[
     ("conversion", casts::FUNCTIONS),
     ("math", arithmetic::FUNCTIONS),
     ("math", math::FUNCTIONS),
+    ("math", probability::FUNCTIONS),
+    ("math", vectors::FUNCTIONS),
     ("string", strings::FUNCTIONS),
     ("regular expression", regexps::FUNCTIONS),
     ("binary", binary::FUNCTIONS),
