@@ -3,7 +3,7 @@
 use mortise_spi::Result;
 use num_bigint::{BigInt, Sign};
 
-use crate::errors::{division_by_zero, out_of_range};
+use crate::errors::{division_by_zero, out_of_range, refused};
 use crate::types::Type;
 use crate::value::Value;
 
@@ -58,7 +58,9 @@ pub(crate) fn add(a: Scaled, b: Scaled) -> Option<i128> {
 }
 
 pub(crate) fn remainder(a: Scaled, b: Scaled) -> Result<Option<i128>> {
-    if b.0 == 0 { Err(division_by_zero()) } else { Ok(aligned(a, b).map(|(a, b)| a % b)) }
+    let (a, b) = aligned(a, b)
+        .ok_or_else(|| refused("the remainder of decimals whose digits are so far apart"))?;
+    if b == 0 { Err(division_by_zero()) } else { Ok(Some(a % b)) }
 }
 
 pub(crate) fn divide(

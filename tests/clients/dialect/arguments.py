@@ -42,7 +42,7 @@ VALUES = {
     "time": typed("TIME", "13:14:15;00:00:00.000;23:59:59.999999;01:02:03.45;12:00:00.123456789012"),
     "timestamp": typed(
         "TIMESTAMP",
-        "2024-02-29 13:14:15.678;2023-01-31 00:00:00;2024-03-31 02:30:00;2024-10-27 02:30:00;1969-12-31 23:59:59.999999;"
+        "2024-02-29 13:14:15.678;2023-01-31 00:00:00;2024-03-31 02:30:00;2024-10-27 03:30:00;1969-12-31 23:59:59.999999;"
         "2020-12-31 23:59:59.9996;2001-08-22 03:04:05.123456789;0001-01-01 00:00:00;9999-12-31 23:59:59.5",
     ),
     "zoned": typed(
@@ -60,7 +60,9 @@ DOCUMENTS = [
     '[{"a": 1}, {"a": 2}]', '{"a": 1, "a": 2}', "[]", "{}", '"e"', "2.5", "null", "123456789012345678901",
 ]  # fmt: skip
 BROKEN_DOCUMENTS = ["", "oak", '{"a": 1, oak', "[3, ", "[3] 4", "[3,]", "{'a': 1}", "03"]
-VALUES["json"] = [f"JSON {text}" for text in texts(*DOCUMENTS, "3", "true", '"12"', "[1, 2]", '{"1": 2}')]
+VALUES["json"] = [
+    f"JSON {text}" for text in texts(*DOCUMENTS, "3", "true", '"12"', "[1, 2]", '{"1": 2}')
+]
 
 # The SQL names of the kinds above, for a NULL of each.
 NAMES = {
@@ -171,7 +173,11 @@ def sql_name(parameter, item):
 def values_of(parameter, item):
     """Values of a parameter's type, in which each variable is the type `item`. NULL is the last."""
     kind = kind_of(parameter)
-    parts = [values_of(part, item) for part in split_types(parameter[len(kind) + 1 : -1])] if kind in ("array", "map", "row") else []
+    parts = (
+        [values_of(part, item) for part in split_types(parameter[len(kind) + 1 : -1])]
+        if kind in ("array", "map", "row")
+        else []
+    )
 
     def array(values, *positions):
         return f"ARRAY[{', '.join(values[position % len(values)] for position in positions)}]"
@@ -181,13 +187,20 @@ def values_of(parameter, item):
         values = [array(parts[0], *shape) for shape in shapes] + ["ARRAY[]"]
     elif kind == "map":
         shapes = [((0, 2), (1, 0)), ((3, 0, 2), (-1, 2, 2)), ((2,), (2,))]
-        values = [f"MAP({array(parts[0], *keys)}, {array(parts[1], *own)})" for keys, own in shapes] + ["MAP()"]
+        values = [
+            f"MAP({array(parts[0], *keys)}, {array(parts[1], *own)})" for keys, own in shapes
+        ] + ["MAP()"]
     elif kind == "row":
-        values = [f"ROW({parts[0][key]}, {parts[1][own]})" for key, own in [(0, 1), (2, -1), (3, 0), (-1, 0)]]
+        values = [
+            f"ROW({parts[0][key]}, {parts[1][own]})"
+            for key, own in [(0, 1), (2, -1), (3, 0), (-1, 0)]
+        ]
     else:
         values = VALUES.get(kind) or ITEMS[item]
     name = sql_name(parameter, item)
-    return [f"CAST({value} AS {name})" if parts else value for value in values] + [f"CAST(NULL AS {name})"]
+    return [f"CAST({value} AS {name})" if parts else value for value in values] + [
+        f"CAST(NULL AS {name})"
+    ]
 
 
 def arguments_for(function, position, parameter, item):

@@ -37,7 +37,10 @@ class Report:
 
 def combinations(name, pools):
     """Each value of each pool at least once, with seeded values of the others."""
-    chance, found = random.Random(f"{SEED} {name} {pools}"), {tuple(pool[0] for pool in pools): None}
+    chance, found = (
+        random.Random(f"{SEED} {name} {pools}"),
+        {tuple(pool[0] for pool in pools): None},
+    )
     for _, (position, pool) in itertools.product(range(EFFORT), enumerate(pools)):
         for value in pool:
             # The last of a pool is NULL, which would hide the value.
@@ -50,7 +53,10 @@ def each_column(client, statement, calls, zone):
     """An outcome for each call. A statement that fails is halved until the cause is alone."""
     outcome = client.run(statement(calls), zone)
     if not outcome.error:
-        return [Outcome([column], value) for column, value in zip(outcome.columns, outcome.rows[0], strict=True)]
+        return [
+            Outcome([column], value)
+            for column, value in zip(outcome.columns, outcome.rows[0], strict=True)
+        ]
     if len(calls) == 1:
         return [outcome]
     halves = calls[: len(calls) // 2], calls[len(calls) // 2 :]
@@ -68,7 +74,7 @@ def of_columns(calls):
     for call in calls:
         names = []
         for argument in call.arguments:
-            is_value = "->" not in argument
+            is_value = "->" not in argument and not argument.startswith(("'lax", "'strict"))
             names.append(f"c{len(values)}" if is_value else argument)
             values += [argument] * is_value
         selected.append(call.template.format(*names))
@@ -85,7 +91,9 @@ def compare(mortise, trino, calls, zone="UTC"):
     report, answered = Report(), []
     with ThreadPoolExecutor(1) as aside:
         pending = aside.submit(in_batches, trino, of_constants, calls, zone)
-        found = zip(calls, in_batches(mortise, of_constants, calls, zone), pending.result(), strict=True)
+        found = zip(
+            calls, in_batches(mortise, of_constants, calls, zone), pending.result(), strict=True
+        )
     for call, ours, theirs in found:
         we_fail, they_fail = (bool(it.error) or it.rows is None for it in (ours, theirs))
         # Where Trino fails with an internal error, it has no value to compare with.
@@ -93,7 +101,11 @@ def compare(mortise, trino, calls, zone="UTC"):
             continue
         if ours.is_refusal:
             report.refused.append((call, ours))
-        elif ours.columns == [] or ours.types != theirs.types or not are_equal(ours.rows, theirs.rows, call.tolerance):
+        elif (
+            ours.columns == []
+            or ours.types != theirs.types
+            or not are_equal(ours.rows, theirs.rows, call.tolerance)
+        ):
             report.differences.append(f"{call.sql}: {ours}, and Trino: {theirs}")
         else:
             answered.append((call, theirs))

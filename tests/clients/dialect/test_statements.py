@@ -20,9 +20,14 @@ def difference(sql, ours, theirs):
         return f"{sql}: {ours}, and Trino: {theirs}"
     columns = [outcome.columns for outcome in (ours, theirs)]
     if re.search(r"(?i)\b(nation|region|orders|lineitem|part|customer)\b", sql):
-        columns = [[(it["name"], re.sub(r"\(\d+\)|\(\d+,", "", it["type"])) for it in own] for own in columns]
+        columns = [
+            [(it["name"], re.sub(r"\(\d+\)|\(\d+,", "", it["type"])) for it in own]
+            for own in columns
+        ]
     is_ordered = re.search(r"(?i)ORDER BY [^)]*(\([^()]*\)[^)]*)*$", sql)
-    rows = [outcome.rows if is_ordered else sorted(outcome.rows, key=repr) for outcome in (ours, theirs)]
+    rows = [
+        outcome.rows if is_ordered else sorted(outcome.rows, key=repr) for outcome in (ours, theirs)
+    ]
     if columns[0] != columns[1] or not are_equal(*rows, 1e-12):
         return f"{sql}: {ours} named {[it['name'] for it in ours.columns]}, and Trino: {theirs}"
     return None
@@ -31,12 +36,17 @@ def difference(sql, ours, theirs):
 @pytest.mark.parametrize("topic", ["expressions", "queries", "windows"])
 def test_statements_give_trinos_rows_types_and_names(anywhere, trino, topic):
     zone = "America/New_York"
-    found = [difference(sql, anywhere.run(sql, zone), trino.run(sql, zone)) for sql in statements(topic)]
+    found = [
+        difference(sql, anywhere.run(sql, zone), trino.run(sql, zone)) for sql in statements(topic)
+    ]
     assert not any(found), "\n".join(filter(None, found))
 
 
 def test_tpch_gives_trinos_rows_and_types(anywhere, trino):
-    queries = [file.read_text().strip().rstrip(";") for file in sorted((HERE.parent / "tpch/queries").glob("*.sql"))]
+    queries = [
+        file.read_text().strip().rstrip(";")
+        for file in sorted((HERE.parent / "tpch/queries").glob("*.sql"))
+    ]
     found = [difference(sql, anywhere.run(sql), trino.run(sql)) for sql in queries]
     assert len(found) == 22
     assert not any(found), "\n".join(filter(None, found))

@@ -89,8 +89,9 @@ pub(super) const FUNCTIONS: &[Function] = &[
     strict("array_union(array(T), array(T)) -> array(T)", |_, v| {
         Ok(list(&set(&v[0]) | &set(&v[1])))
     }),
+    // Trino keeps duplicates if there is nothing to take away.
     strict("array_except(array(T), array(T)) -> array(T)", |_, v| {
-        Ok(list(&set(&v[0]) - &set(&v[1])))
+        Ok(if v[1].items().is_empty() { v[0].clone() } else { list(&set(&v[0]) - &set(&v[1])) })
     }),
     strict("array_intersect(array(T), array(T)) -> array(T)", |_, v| {
         let longer = usize::from(v[0].items().len() < v[1].items().len());

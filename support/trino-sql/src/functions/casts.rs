@@ -223,7 +223,7 @@ fn short_number(number: i64) -> String {
             (number, unit) = (number / 1000.0, larger);
         }
     }
-    let scale = if number.abs() < 10.0 { 2 } else { usize::from(number.abs() < 100.0) };
+    let scale = if number < 10.0 { 2 } else { usize::from(number < 100.0) };
     let text = format!("{number:.scale$}");
     [if scale > 0 { text.trim_end_matches('0').trim_end_matches('.') } else { &text }, unit]
         .concat()

@@ -77,6 +77,9 @@ fn select(call: &Call<'_>, v: &[Value]) -> Result<Vec<Json>> {
     let (is_lax, steps) = read_path(v[1].text()).ok_or_else(|| {
         refused("this JSON path: it may have lax or strict, $, .key, .\"key\", [0] and [*]")
     })?;
+    if v[0].text().trim_ascii().is_empty() {
+        return Err(refused(format_args!("{} of empty text: use nullif", call.name())));
+    }
     let mut found =
         Vec::from_iter(if_valid(json::reader(call, v[0].text())?.value())?.map(last_of_each_key));
     for step in steps {

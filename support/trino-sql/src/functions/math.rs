@@ -45,16 +45,12 @@ pub(super) const FUNCTIONS: &[Function] = &[
         integer(to_places(call, v, divide_rounding), call.result())
     }),
     strict("round(decimal(p, s), integer) -> decimal(min(38, p + 1), s)", |call, v| {
-        // Trino gives zero as soon as no digit of the type is kept, even if the first would round up.
-        let (precision, scale) = call.type_of(0).digits().unwrap_or_default();
-        let is_kept = i64::from(precision - scale) + v[1].integer() > 0;
-        if !is_kept && precision > 17 {
-            return Err(refused("rounding away all the digits of a long decimal"));
+        if i64::from(call.type_of(0).scale()) - v[1].integer() > 38
+            && v[0].wide().abs() > i64::MAX.into()
+        {
+            return Err(refused("rounding away more than 38 digits of a long decimal"));
         }
-        decimal::checked(
-            if is_kept { to_places(call, v, divide_rounding) } else { Some(0) },
-            call.result(),
-        )
+        decimal::checked(to_places(call, v, divide_rounding), call.result())
     }),
     strict("round(FLOAT, integer) -> FLOAT", round_float),
     strict("truncate(decimal(p, s)) -> decimal(max(1, p - s), 0)", |call, v| {

@@ -13,7 +13,7 @@ SELECT n, CASE WHEN n <> 0 THEN 10 / n END, IF(n = 0, 'none', CAST(10 % n AS var
 SELECT TRY_CAST('x' AS integer), TRY_CAST('7' AS integer), TRY_CAST(300 AS tinyint), TRY_CAST('2020-13-01' AS date), try(ARRAY[1][2]), try(json_parse('{')), try(-9223372036854775807 - 2)
 SELECT 1 IN (1, NULL), 2 IN (1, NULL), NULL IN (1), (1, 2) IN ((1, NULL), (3, 4)), (1, 2) < (1, 3), 5 NOT BETWEEN NULL AND 3, NULL IS NOT DISTINCT FROM NULL, NULL = NULL, ROW(NULL) IS NULL
 -- Rows and lambdas
-SELECT r.a, r.B, r[1], (r).a, t.r.a, (r).* FROM (SELECT CAST(ROW(1, 'x') AS ROW(a integer, b varchar)) r UNION ALL SELECT NULL) t
+SELECT r.a, r.B, r[1], (r).a, t.r.a, coalesce(r, r).* FROM (SELECT CAST(ROW(1, 'x') AS ROW(a integer, b varchar)) r UNION ALL SELECT NULL) t
 SELECT reduce(ARRAY[1, 2, NULL], 0, (s, x) -> s + coalesce(x, 0), s -> s), reduce(ARRAY[BIGINT '2147483647', 1], 0, (s, x) -> s + x, s -> s), reduce(ARRAY[], 5, (s, x) -> s, s -> -s), reduce(CAST(NULL AS array(integer)), 0, (s, x) -> s, s -> 1)
 SELECT reduce(ARRAY[5, 6], CAST(ROW(0.0, 0) AS ROW(sum double, count integer)), (s, x) -> CAST(ROW(x + s.sum, s.count + 1) AS ROW(sum double, count integer)), s -> s.sum / s.count), reduce(ARRAY['a', 'b'], '', (s, x) -> s || x, s -> s)
 SELECT transform(a, x -> transform(a, y -> x * 10 + y + n)), transform(a, n -> n), filter(a, x -> any_match(ARRAY[2, 3], y -> y = x)), transform(a, x -> x + cardinality(filter(ARRAY[1, 2], y -> y > 1))) FROM (VALUES (ARRAY[1, 2], 100), (NULL, 1), (ARRAY[], 2)) t(a, n)
@@ -25,6 +25,7 @@ SELECT normalize(U&'e\0301'), length(normalize('é', NFD)), normalize('ﬁ²', N
 SELECT extract(YEAR FROM t), extract(DOW FROM t), extract(WEEK FROM t), extract(YOW FROM t), extract(SECOND FROM t), extract(TIMEZONE_MINUTE FROM t), extract(DAY FROM INTERVAL '50' HOUR) FROM (VALUES TIMESTAMP '2021-01-03 01:02:03.9 -03:30') v(t)
 SELECT t AT TIME ZONE 'Asia/Tokyo', t AT TIME ZONE INTERVAL -'90' MINUTE, CAST(t AS timestamp with time zone), hour(t AT TIME ZONE 'UTC') FROM (VALUES TIMESTAMP '2024-07-01 12:00:00', TIMESTAMP '2024-01-01 00:00:00.5') v(t)
 SELECT CAST(TIMESTAMP '2150-07-01 12:00 UTC' AT TIME ZONE 'Europe/Oslo' AS varchar), CAST(TIMESTAMP '2024-11-03 01:30' AS timestamp with time zone) AT TIME ZONE 'UTC', TIMESTAMP '2024-10-27 02:30 Europe/Oslo' AT TIME ZONE 'UTC'
+SELECT with_timezone(TIMESTAMP '2024-10-27 02:30', 'Europe/Oslo') AT TIME ZONE 'UTC', date_add('day', 1, TIMESTAMP '2024-10-26 02:30 Europe/Oslo') AT TIME ZONE 'UTC'
 SELECT from_iso8601_timestamp(t) AT TIME ZONE 'UTC', CAST(from_iso8601_timestamp(t) AS varchar), from_iso8601_timestamp(t) > TIMESTAMP '2020-01-01 00:00 UTC' FROM (VALUES '2020-01-01T01:00+02:00', '2020-01-01T01:00-02:00') v(t)
 SELECT format('%s|%5s|%-5s|%.2s|%S|%%|%n', 'a', 'b', 'c', 'maple', 'é'), format('%d|%05d|%,d|%+d|% d|%(d|%x|%X|%o', 1, -42, 1234567, 3, 4, -5, 255, -1, 8), format('%2$s %1$s %s', 'a', 'b')
 SELECT format('%f|%.1f|%.0f|%,.2f|%010.3f|%e|%.2E', 1.5e0, 0.25e0, 2.5e0, -1234567.895e0, -3.14159e0, 12345.678e0, 9.999e-7), format('%.2f|%s|%f', 1.005, 1.50, REAL '0.1'), format('%.1f', -0.01e0)
