@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use mortise_spi::Result;
 use regex::{Regex, RegexBuilder};
+use regex_syntax::hir::{Hir, HirKind};
 
 use crate::errors::{invalid, refused};
 
@@ -148,8 +149,13 @@ fn from_java(pattern: &str, has_final_line_feed: bool) -> Result<(String, Featur
                 let is_global = result.is_empty()
                     && rest[1 + flags.len()..].starts_with(')')
                     && !flags.contains('-');
+                // In Trino, flags in the middle also enclose the alternatives after them.
+                let is_misplaced = !result.is_empty()
+                    && rest[1 + flags.len()..].starts_with(')')
+                    && rest.contains('|');
                 if flags.contains(|flag| !"ism-".contains(flag))
                     || (flags.contains('m') && !is_global)
+                    || is_misplaced
                 {
                     return Err(unsupported(&format!("the flags (?{flags}) at this place")));
                 }
@@ -170,7 +176,19 @@ fn from_java(pattern: &str, has_final_line_feed: bool) -> Result<(String, Featur
             _ => result.push(character),
         }
     }
+    if features.ignores_case && (result.contains("\\p{") || result.contains("\\P{")) {
+        return Err(unsupported("(?i) with \\p"));
+    }
+    if regex_syntax::parse(&result).is_ok_and(|parsed| repeats_nothing(&parsed)) {
+        return Err(unsupported("repeating a group that can be empty"));
+    }
     Ok((result, features))
+}
+
+/// Trino lets such a group match once more, with nothing, and the crate does not.
+fn repeats_nothing(pattern: &Hir) -> bool {
+    let is_it = matches!(pattern.kind(), HirKind::Repetition(it) if it.max != Some(1) && it.sub.properties().minimum_len() == Some(0));
+    is_it || pattern.kind().subs().iter().any(repeats_nothing)
 }
 
 fn is_repetition(rest: &str) -> bool {

@@ -1,15 +1,16 @@
 //! `GROUP BY`.
 
+use datafusion::common::DFSchema;
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::{
     Aggregate, Expr, GroupingSet, LogicalPlan, WindowFunctionDefinition,
 };
 use mortise_spi::{Error, Result};
-use mortise_trino_sql::Node;
 use mortise_trino_sql::syntax::Select;
+use mortise_trino_sql::{Layout, Node};
 
 use super::calls::Planned;
-use super::planner::{Planner, ensure_groupable};
+use super::planner::{Planner, Relation, ensure_groupable, projection};
 use super::selects::replace;
 use crate::corrections::correct_dependencies;
 use crate::errors::ToSpi;
@@ -76,10 +77,19 @@ impl Planner<'_> {
         }
         // One group, with nothing to compute for it.
         if groups.is_empty() && lowered.is_empty() {
-            return Ok((super::planner::Relation::one_row()?.plan, computed));
+            return Ok((Relation::one_row()?.plan, computed));
         }
         let plan = Aggregate::try_new(plan.into(), groups, lowered).map(LogicalPlan::Aggregate);
-        let plan = plan.and_then(correct_dependencies).to_spi()?;
+        let mut plan = plan.and_then(correct_dependencies).to_spi()?;
+        // DataFusion removes this column when it computes `grouping`, so nothing above may name it.
+        if plan.schema().has_column_with_unqualified_name(Aggregate::INTERNAL_GROUPING_ID) {
+            let own = plan
+                .schema()
+                .columns()
+                .into_iter()
+                .filter(|it| it.name != Aggregate::INTERNAL_GROUPING_ID);
+            plan = projection(plan.clone(), own.map(Expr::Column).collect())?;
+        }
         calls.iter().try_for_each(|call| self.note_storage(&call.column, &plan))?;
         Ok((plan, computed))
     }
@@ -89,13 +99,9 @@ impl Planner<'_> {
         &self,
         function: &str,
         arguments: &[Node],
-        schema: &datafusion::common::DFSchema,
+        schema: &DFSchema,
     ) -> Result<Vec<Expr>> {
-        let layout = if function.contains('.') {
-            mortise_trino_sql::Layout::Table
-        } else {
-            mortise_trino_sql::Layout::Plan
-        };
+        let layout = if function.contains('.') { Layout::Table } else { Layout::Plan };
         arguments.iter().map(|argument| self.lower_to(argument, schema, layout)).collect()
     }
 }

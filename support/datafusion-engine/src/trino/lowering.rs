@@ -244,7 +244,7 @@ fn native_cast(
         (Type::Varchar(_), Type::Varchar(_)) => Some(lower(value)?),
         (Type::Decimal(_, own), Type::Decimal(_, scale)) if own == scale => Some(lower(value)?),
         (Type::Decimal(_, _), Type::Decimal(..=37, _))
-        | (Type::Decimal(..=18, _) | Type::Real, Type::Double)
+        | (Type::Decimal(..=15, _) | Type::Real, Type::Double)
         | (Type::Date | Type::Timestamp(_), Type::Timestamp(..=6)) => {
             Some(cast(lower(value)?, to.storage(Layout::Plan)?))
         }

@@ -91,6 +91,9 @@ impl Clause<'_, '_> {
                     "RANGE with an offset needs ORDER BY with one key",
                 ));
             };
+            if key.value.of.is_float() && key.nulls_first {
+                return Err(refused("RANGE with an offset over floats with NULLS FIRST"));
+            }
             if key.value.of.is_number() {
                 // An offset must not be rounded to the key's type, nor overflow a narrow one.
                 let widest =

@@ -4,7 +4,7 @@ use mortise_spi::{Error, Result};
 
 use super::Analyzer;
 use crate::calendar::{self, DAY};
-use crate::errors::{is_about_a_value, mismatch};
+use crate::errors::{is_about_a_value, mismatch, refused};
 use crate::functions::can_cast;
 use crate::node::Node;
 use crate::types::Type;
@@ -58,6 +58,25 @@ impl Analyzer<'_> {
                     "array_join cannot write the items of {} as text",
                     array.of
                 )));
+            }
+            (
+                "concat",
+                [Node { of: Type::Array(_), .. }, Node { of: Type::Unknown, .. }]
+                | [Node { of: Type::Unknown, .. }, Node { of: Type::Array(_), .. }],
+            ) => {
+                return Err(mismatch(
+                    "the NULL could be an array or an item: give it a type with CAST",
+                ));
+            }
+            // Trino takes the NULL for an array, if the other is not exactly what `concat` of texts takes.
+            (
+                "concat",
+                [Node { of: Type::Unknown, .. }, item] | [item, Node { of: Type::Unknown, .. }],
+            ) if ![Type::TEXT, Type::Varbinary, Type::Unknown].contains(&item.of) => {
+                Node::constant(item.of.clone().array(), Value::Null)
+            }
+            ("$at_time_zone", [Node { of: Type::Date | Type::Time(_), .. }, _]) => {
+                return Err(refused("AT TIME ZONE of a date or a time of day"));
             }
             ("typeof", [value]) => text(Some(&value.of.to_string())),
             ("version", []) => text(Some(env!("CARGO_PKG_VERSION"))),

@@ -88,6 +88,8 @@ pub(super) fn cast(call: &Call<'_>, value: &Value, from: &Type, to: &Type) -> Re
         }
         (Varbinary | Uuid, _) => Ok(value.clone()),
         (Date | Time(_) | Timestamp(_) | Zoned(..), _) => between_times(call, value, from, to),
+        (_, Decimal(..)) => between_numbers(value, from, to)
+            .or_else(|_| Err(cannot_cast(&to_text(value, from)?, to))),
         _ => between_numbers(value, from, to),
     }
 }

@@ -12,6 +12,8 @@ SELECT CASE WHEN false THEN 1 / 0 WHEN NULL THEN 2 ELSE 3.5 END, CASE 2 WHEN 1 T
 SELECT n, CASE WHEN n <> 0 THEN 10 / n END, IF(n = 0, 'none', CAST(10 % n AS varchar)), try(10 / n), coalesce(nullif(n, 0), -1), CASE n WHEN 0 THEN ARRAY[n] END FROM (VALUES 0, 3, NULL) t(n)
 SELECT TRY_CAST('x' AS integer), TRY_CAST('7' AS integer), TRY_CAST(300 AS tinyint), TRY_CAST('2020-13-01' AS date), try(ARRAY[1][2]), try(json_parse('{')), try(-9223372036854775807 - 2)
 SELECT 1 IN (1, NULL), 2 IN (1, NULL), NULL IN (1), (1, 2) IN ((1, NULL), (3, 4)), (1, 2) < (1, 3), 5 NOT BETWEEN NULL AND 3, NULL IS NOT DISTINCT FROM NULL, NULL = NULL, ROW(NULL) IS NULL
+SELECT 'a' || NULL, NULL || 'a', concat('a', NULL, 'b'), abs(NULL), upper(NULL), NULL + 1
+SELECT CAST(x AS double), CAST(x AS real), x + 1e0 FROM (VALUES 123456789012345.678, 0.100) t(x)
 -- Rows and lambdas
 SELECT r.a, r.B, r[1], (r).a, t.r.a, coalesce(r, r).* FROM (SELECT CAST(ROW(1, 'x') AS ROW(a integer, b varchar)) r UNION ALL SELECT NULL) t
 SELECT reduce(ARRAY[1, 2, NULL], 0, (s, x) -> s + coalesce(x, 0), s -> s), reduce(ARRAY[BIGINT '2147483647', 1], 0, (s, x) -> s + x, s -> s), reduce(ARRAY[], 5, (s, x) -> s, s -> -s), reduce(CAST(NULL AS array(integer)), 0, (s, x) -> s, s -> 1)

@@ -36,6 +36,7 @@ SELECT avg(o_totalprice), sum(o_totalprice), avg(o_custkey), round(stddev(o_cust
 SELECT a, b, sum(n), grouping(a, b), grouping(b) FROM (VALUES ('x', 1, 1), ('x', NULL, 2), ('y', 1, 4)) t(a, b, n) GROUP BY ROLLUP (a, b)
 SELECT a, b, sum(b), count(*) FROM (VALUES ('x', 1), ('x', 2), ('y', 1)) t(a, b) GROUP BY CUBE (a, b) HAVING grouping(a) = 1 OR b = 1
 SELECT a, b, count(*) FROM (VALUES ('x', 1), ('y', 1)) t(a, b) GROUP BY GROUPING SETS ((a, b), a, a, ()), b
+SELECT grouping(a), a, count(DISTINCT b) FROM (VALUES (1, 1), (1, 2), (NULL, 1)) t(a, b) GROUP BY ROLLUP (a) ORDER BY 1, 2
 SELECT a, count(*) FROM (VALUES 'x', 'y') t(a) GROUP BY DISTINCT ROLLUP (a), ROLLUP (a)
 SELECT a, count(*) FROM (VALUES 'x') t(a) WHERE a = 'y' GROUP BY ROLLUP (a)
 SELECT a, grouping(a), count(*) FROM (VALUES 'x', 'y') t(a) GROUP BY (a), ()

@@ -10,6 +10,9 @@ SELECT * FROM (VALUES TIMESTAMP '2020-01-01 00:00 UTC', TIMESTAMP '2020-01-01 00
 SELECT with_timezone(TIMESTAMP '2020-01-01 00:00', z) FROM (VALUES 'Asia/Tokyo', 'UTC') t(z) -- AT TIME ZONE
 SELECT try(regexp_like('ab', 'a(?=b)')) -- looking ahead
 SELECT regexp_like('aa', '(a)\1') -- \1
+SELECT regexp_extract('aaa', '(a*)*', 1) -- can be empty
+SELECT regexp_like('c', '^a(?i)b|c') -- flags
+SELECT regexp_like('A', '(?i)\p{Ll}') -- \p
 SELECT json_query('[1]', 'lax $[0]' WITH ARRAY WRAPPER) -- WITH
 SELECT json_value('[1]', 'lax $[last]') -- JSON path
 SELECT format('%tY', DATE '2020-01-01') -- %t
