@@ -3,7 +3,7 @@
 use chrono::{DateTime, Datelike, Months, NaiveDate, NaiveDateTime, NaiveTime};
 use mortise_spi::Result;
 
-use crate::decimal::{divide_rounding, power};
+use crate::decimal::power;
 use crate::errors::{invalid, refused};
 use crate::types::Type;
 use crate::value::Value;
@@ -37,10 +37,6 @@ pub(crate) fn midnight(date: NaiveDate) -> i128 {
 pub(crate) fn round(time: i128, digits: u8) -> i128 {
     let step = power(12 - digits);
     (time + step / 2).div_euclid(step) * step
-}
-
-pub(crate) fn whole_milliseconds(time: i128) -> i64 {
-    divide_rounding(time, MILLISECOND) as i64
 }
 
 /// What a clock and a calendar in the value's zone show.

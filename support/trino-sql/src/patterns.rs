@@ -119,15 +119,22 @@ fn from_java(pattern: &str, has_final_line_feed: bool) -> Result<(String, Featur
     let (mut result, mut features, mut classes, mut rest) =
         (String::new(), Features::default(), 0, pattern);
     let unsupported = |what: &str| refused(format_args!("{what} in a regular expression"));
+    let mut member = Member::None;
     while let Some(character) = rest.chars().next() {
+        let before = rest;
         rest = &rest[character.len_utf8()..];
+        if classes > 0 {
+            member = member
+                .followed_by(before)
+                .ok_or_else(|| unsupported("a - after a range or \\w, unless it comes last,"))?;
+        }
         match character {
             '\\' => result += &escape_sequence(&mut rest, classes > 0)?,
             '[' if classes > 0 && rest.starts_with(':') => {
                 return Err(unsupported("a class such as [:alpha:]"));
             }
             '[' => {
-                classes += 1;
+                (classes, member) = (classes + 1, Member::None);
                 let opening = rest.len() - rest.strip_prefix('^').unwrap_or(rest).len();
                 result += &["[", &rest[..opening]].concat();
                 rest = &rest[opening..];
@@ -167,6 +174,9 @@ fn from_java(pattern: &str, has_final_line_feed: bool) -> Result<(String, Featur
             '*' | '+' | '?' | '}' if rest.starts_with('+') => {
                 return Err(unsupported("a possessive repetition"));
             }
+            '*' | '+' | '?' if rest.starts_with('*') || rest.starts_with("??") => {
+                return Err(unsupported("a repetition of a repetition"));
+            }
             '{' if !is_repetition(rest) => result += "\\{",
             '^' => (features.has_start, result) = (true, result + "^"),
             '$' => {
@@ -183,6 +193,30 @@ fn from_java(pattern: &str, has_final_line_feed: bool) -> Result<(String, Featur
         return Err(unsupported("repeating a group that can be empty"));
     }
     Ok((result, features))
+}
+
+/// What came last in a class. Trino reads a `-` after a range, or after `\w`, in ways of its own.
+#[derive(Clone, Copy, PartialEq)]
+enum Member {
+    None,
+    Character,
+    Hyphen,
+    Many,
+}
+
+impl Member {
+    fn followed_by(self, rest: &str) -> Option<Self> {
+        let is_class = rest
+            .strip_prefix('\\')
+            .is_some_and(|it| it.starts_with(['d', 'D', 'w', 'W', 's', 'S', 'p', 'P']));
+        match (self, rest.starts_with('-') && !rest.starts_with("-]")) {
+            (Self::Many, true) => None,
+            (Self::Character, true) => Some(Self::Hyphen),
+            (last, _) => {
+                Some(if last == Self::Hyphen || is_class { Self::Many } else { Self::Character })
+            }
+        }
+    }
 }
 
 /// Trino lets such a group match once more, with nothing, and the crate does not.

@@ -72,6 +72,12 @@ SELECT total, k FROM (SELECT count(n) AS total FROM six) t RIGHT JOIN orders ON 
 SELECT total FROM (SELECT sum(n) AS total FROM six GROUP BY ROLLUP (n)) t WHERE NOT (total = total OR 'b' = 'B');
 --> none
 
+-- A key that is constant in the input is not constant once a grouping set has added NULLs.
+SELECT sum(r) FROM (SELECT rank() OVER (ORDER BY x NULLS LAST) AS r FROM (VALUES (1, 1), (1, 2), (2, 1)) t(x, y) WHERE x = 1 GROUP BY CUBE (x, y)) u;
+--> 15
+SELECT sum(r) FROM (SELECT rank() OVER (ORDER BY y NULLS LAST, x NULLS LAST) * coalesce(x, 9) AS r FROM (VALUES (1, 1), (2, 2), (2, 1)) t(x, y) WHERE x = y GROUP BY CUBE (x, y)) u;
+--> 141
+
 -- A random value is drawn once, for each row of the place where it is written.
 SELECT count(*) < 1300 FROM generate_series(1, 4000) WHERE random() BETWEEN 0.4 AND 0.6;
 --> true

@@ -2,8 +2,8 @@
 //!
 //! - It takes a join's rows to be sorted by one side's order and then by the other's, which is
 //!   false when keys repeat (25052).
-//! - It takes a constant to be constant still after an outer join has added NULLs. It then drops
-//!   that key from a sort, a group or a window's partition.
+//! - It takes a constant to be constant still after an outer join or a grouping set has added
+//!   NULLs. It then drops that key from a sort, a group or a window's partition.
 //! - It moves a sort or a limit to below an `OFFSET` or a `DISTINCT` (24958, 24927).
 //! - It takes an order to survive casts that do not keep it, and runs a window backwards over
 //!   rows in the opposite order even if the function depends on the direction (24884).
@@ -54,9 +54,10 @@ impl Rewriter {
             _ => above,
         };
         let uses_order = uses_order(&node);
+        let has_sets = matches!(&node, LogicalPlan::Aggregate(it) if matches!(it.group_expr[..], [Expr::GroupingSet(_)]));
         let rewrite_input = |input| {
             let input = self.rewrite(input, below)?;
-            match uses_order && self.has_order(&input.data) {
+            match has_sets || (uses_order && self.has_order(&input.data)) {
                 true => hide(input.data, |_| true),
                 false => Ok(input),
             }

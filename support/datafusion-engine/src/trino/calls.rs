@@ -79,8 +79,10 @@ impl Clause<'_, '_> {
         if call.is_distinct {
             arguments.iter().try_for_each(|argument| ensure_groupable(&argument.of))?;
         }
-        if window.is_some() && (call.is_distinct || !order.is_empty()) {
-            return Err(refused("DISTINCT or ORDER BY among the arguments of a window function"));
+        if window.is_some() && ((call.is_distinct && call.name != "count") || !order.is_empty()) {
+            return Err(refused(
+                "ORDER BY, or DISTINCT other than in count, among the arguments of a window function",
+            ));
         }
         let clauses = Clauses {
             is_distinct: call.is_distinct,
@@ -204,9 +206,24 @@ impl Clause<'_, '_> {
             ("min" | "max", _) if is_simple => stock(name, &of, value),
             ("bool_and", _) => stock("min", &of, value),
             ("bool_or", _) => stock("max", &of, value),
-            ("var_samp", _) => stock("var", &of, value),
-            ("stddev_samp", _) => stock("stddev", &of, value),
-            ("var_pop" | "stddev_pop", _) => stock(name, &of, value),
+            ("var_samp" | "stddev_samp" | "var_pop" | "stddev_pop", _) => {
+                let mut variance = stock(
+                    if name.ends_with("pop") { "var_pop" } else { "var" },
+                    &of,
+                    value.clone(),
+                )?;
+                if name.ends_with("pop") {
+                    // DataFusion gives 0 for any single value. This adds NaN if that is not finite.
+                    let zero =
+                        stock("min", &of, analyzer.call("$subtract", vec![value.clone(), value])?)?;
+                    variance = analyzer.call("$add", vec![variance, zero])?;
+                }
+                if name.starts_with("var") {
+                    Ok(variance)
+                } else {
+                    analyzer.call("sqrt", vec![variance])
+                }
+            }
             ("any_value", _) if is_simple && clauses.window.is_none() => {
                 let clauses = Clauses { is_distinct: false, ignores_nulls: true, ..clauses };
                 self.stock("first_value", of, vec![only_if(filter.as_ref(), value)?], clauses)

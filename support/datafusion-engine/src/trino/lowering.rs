@@ -13,6 +13,7 @@ use datafusion::logical_expr::{Case, Expr, Operator, binary_expr, cast, lit};
 use mortise_spi::{Error, Result};
 use mortise_trino_sql::{Kind, Layout, Node, Program, Type, Value, array_of};
 
+use super::guards::can_fail;
 use super::interpreter;
 use super::planner::{Planner, Source};
 use crate::errors::ToSpi;
@@ -130,8 +131,18 @@ impl Planner<'_> {
             table.iter().find(|(own, _)| *own == name).map(|(_, it)| *it)
         };
         match (name, arguments) {
-            ("$and", _) => return Ok(balanced(all(arguments)?, Operator::And)),
-            ("$or", _) => return Ok(balanced(all(arguments)?, Operator::Or)),
+            ("$and" | "$or", _) => {
+                let operand = |it: &Node| match it.function() == name {
+                    true => self.interpreted(it, schema, Layout::Plan),
+                    false => lower(it),
+                };
+                let operands =
+                    self.guarded_operands(node).iter().map(operand).collect::<Result<_>>()?;
+                return Ok(balanced(
+                    operands,
+                    if name == "$and" { Operator::And } else { Operator::Or },
+                ));
+            }
             ("$is_null", [value]) if is_input(value) => return Ok(Some(lower(value)?.is_null())),
             ("$field", [row, position])
                 if is_input(row)
@@ -181,6 +192,8 @@ impl Planner<'_> {
             }
             // DataFusion would give every result the zone of the first.
             _ if matches!(node.of, Type::Zoned(..)) => return Ok(None),
+            // DataFusion may turn a `CASE` of booleans into `AND` and `OR`.
+            _ if node.of == Type::Boolean && can_fail(node) => return Ok(None),
             ("$case" | "if", _) => case(None, all(arguments)?),
             ("$switch", [operand, rest @ ..])
                 if !is_float && !matches!(operand.of, Type::Zoned(..)) =>

@@ -6,6 +6,7 @@
 
 mod aggregates;
 mod calls;
+mod guards;
 mod interpreter;
 mod joins;
 mod listing;

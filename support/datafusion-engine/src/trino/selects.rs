@@ -102,9 +102,13 @@ impl Planner<'_> {
             Some(relation) => self.relation(relation, context)?,
             None => Relation::one_row()?,
         };
-        if let Some(condition) = &select.condition {
-            let condition = self.clause(context, &columns).condition(condition)?;
-            plan = self.filter(plan, &condition)?;
+        let condition = select
+            .condition
+            .as_ref()
+            .map(|it| self.clause(context, &columns).condition(it))
+            .transpose()?;
+        if let Some(condition) = &condition {
+            plan = self.filter(plan, condition)?;
         }
 
         let (mut calls, windows) = (Calls::default(), &select.windows[..]);
@@ -129,7 +133,8 @@ impl Planner<'_> {
             outputs.into_iter().map(|(column, value)| (column.node, value)).collect();
 
         let Calls { aggregates, mut windows } = calls;
-        if !select.sets.is_empty() || having.is_some() || !aggregates.is_empty() {
+        let is_grouped = !select.sets.is_empty() || having.is_some() || !aggregates.is_empty();
+        if is_grouped {
             let mut grouped = Vec::new();
             for key in &select.keys {
                 grouped.push(match position(key, outputs.len())? {
@@ -155,7 +160,13 @@ impl Planner<'_> {
             plan = self.filter(plan, condition)?;
         }
         plan = self.windows(plan, windows)?;
-        plan = self.compute(plan, &outputs, !select.is_distinct && !keys.is_empty())?;
+        let mut computed = outputs.clone();
+        if let Some(condition) = condition.filter(|_| !is_grouped) {
+            for (_, value) in &mut computed {
+                *value = self.guarded_value(value.clone(), &condition)?;
+            }
+        }
+        plan = self.compute(plan, &computed, !select.is_distinct && !keys.is_empty())?;
         if select.is_distinct {
             results.iter().try_for_each(|column| ensure_groupable(&column.node.of))?;
             plan = then(plan, LogicalPlanBuilder::distinct)?;

@@ -200,7 +200,8 @@ impl Planner<'_> {
             window.partition.iter().map(|key| self.lower(key, schema)).collect::<Result<_>>()?;
         parameters.order_by = self.lower_keys(&window.order, schema)?;
         window.frame.regularize_order_bys(&mut parameters.order_by).to_spi()?;
-        parameters.window_frame = window.frame.clone();
+        (parameters.window_frame, parameters.distinct) =
+            (window.frame.clone(), call.clauses.is_distinct);
         parameters.null_treatment =
             call.clauses.ignores_nulls.then_some(NullTreatment::IgnoreNulls);
         Ok(Expr::from(function).alias(self.name_of(&call.column)))

@@ -223,7 +223,11 @@ impl Pattern {
                 let digits = take_digits(rest, if self.is_mysql { 9 } else { count.min(18) });
                 return Ok(digits.and_then(|digits| format!("{digits:0<3.3}").parse().ok()));
             }
-            ('y' | 'Y', _) if rest.starts_with(['+', '-']) => {
+            ('y' | 'Y', _)
+                if rest
+                    .strip_prefix(['+', '-'])
+                    .is_some_and(|it| it.starts_with(|c: char| c.is_ascii_digit())) =>
+            {
                 return Err(refused("parsing a year with a sign"));
             }
             ('y' | 'Y', _)
@@ -277,7 +281,10 @@ fn take_offset(rest: &mut &str) -> Result<Option<i64>> {
 fn combine(fields: &BTreeMap<char, i64>) -> Result<Option<i128>> {
     let has = |letters: &str| letters.chars().any(|letter| fields.contains_key(&letter));
     let is_unclear =
-        (has("MdDE") && !has("y")) || (has("D") && has("Md")) || (has("H") && has("ha"));
+        (has("MdDE") && !has("y")) || (has("D") && has("Md")) || (has("H") && has("h"));
+    if ['M', 'd', 'D'].iter().any(|letter| fields.get(letter) == Some(&0)) {
+        return Ok(None);
+    }
     if is_unclear || fields.get(&'y').is_some_and(|year| !(1..=9999).contains(year)) {
         return Err(refused(
             "parsing a date without a year from 1 to 9999, or with fields that overlap",
@@ -301,7 +308,7 @@ fn combine(fields: &BTreeMap<char, i64>) -> Result<Option<i128>> {
     }
     let time = || {
         let hour = if has("h") { field('h', 1..13)? % 12 } else { field('H', 0..24)? }
-            + 12 * field('a', 0..2)?;
+            + 12 * i64::from(!has("H")) * field('a', 0..2)?;
         let parts = [
             (hour, HOUR),
             (field('m', 0..60)?, MINUTE),

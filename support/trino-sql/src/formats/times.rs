@@ -42,6 +42,9 @@ pub(crate) struct Written {
 fn written(parts: &Captures<'_>) -> Result<Option<Written>> {
     let number =
         |name, absent: i32| parts.name(name).map_or(Some(absent), |it| it.as_str().parse().ok());
+    if number("M", 1) > Some(12) || number("D", 1) > Some(31) {
+        return Ok(None);
+    }
     if number("Y", 0).is_none_or(|year| year.unsigned_abs() > 60_000) {
         return Err(refused("years beyond 60,000"));
     }

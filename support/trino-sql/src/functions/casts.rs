@@ -1,6 +1,9 @@
 //! `CAST`, and the other conversions.
 
+use std::sync::LazyLock;
+
 use mortise_spi::Result;
+use regex::Regex;
 
 use super::arithmetic::{float, integer};
 use super::conditionals::or_null;
@@ -129,7 +132,8 @@ pub(super) fn to_text(value: &Value, of: &Type) -> Result<String> {
 pub(super) fn from_text(call: &Call<'_>, text: &str, to: &Type) -> Result<Value> {
     let failed = || cannot_cast(text, to);
     // Java reads the digits of every script.
-    if to.is_number() && text.chars().any(|c| c.is_numeric() && !c.is_ascii()) {
+    static DIGIT: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"[\d--0-9]").expect("a constant"));
+    if to.digits().is_some() && !text.is_ascii() && DIGIT.is_match(text) {
         return Err(refused("numbers with other digits than 0 to 9"));
     }
     match to {

@@ -178,8 +178,14 @@ fn moved(call: &Call<'_>, v: &[Value], time: usize, sign: i128) -> Result<Value>
 }
 
 fn elapsed(call: &Call<'_>, v: &[Value]) -> Result<Value> {
-    let picoseconds = calendar::in_range(v[0].wide())? - calendar::in_range(v[1].wide())?;
-    interval(calendar::whole_milliseconds(picoseconds).into(), call.result())
+    let (of, [later, earlier]) =
+        (call.type_of(0), [&v[0], &v[1]].map(|it| calendar::in_range(it.wide())));
+    // Trino rounds in another way for each kind of time.
+    let step = if matches!(of, Type::Timestamp(_)) { MILLISECOND / 1000 } else { 1 };
+    let picoseconds = (later?.div_euclid(step) - earlier?.div_euclid(step)) * step;
+    let picoseconds =
+        if matches!(of, Type::Zoned(..)) { picoseconds } else { calendar::round(picoseconds, 3) };
+    interval(divide_rounding(picoseconds, MILLISECOND), call.result())
 }
 
 fn add(call: &Call<'_>, v: &[Value]) -> Result<Value> {

@@ -33,6 +33,9 @@ SELECT format('%s|%5s|%-5s|%.2s|%S|%%|%n', 'a', 'b', 'c', 'maple', 'é'), format
 SELECT format('%f|%.1f|%.0f|%,.2f|%010.3f|%e|%.2E', 1.5e0, 0.25e0, 2.5e0, -1234567.895e0, -3.14159e0, 12345.678e0, 9.999e-7), format('%.2f|%s|%f', 1.005, 1.50, REAL '0.1'), format('%.1f', -0.01e0)
 SELECT format('%s %s %s %s %s %s', true, NULL, 1e10, REAL '0.1', DATE '2020-01-02', 0.00000001), format('%b %b %b %d', false, NULL, 'x', NULL), format('', 1)
 SELECT json_object(), json_object('b': 1, 'a': 'x', 'zz': NULL, 'key': 1.50), json_object(KEY 'k' VALUE true, 'é😀' VALUE '😀'), json_object('in': json_array(1, json_object('a': 2e0))), json_array(), json_array(NULL)
+SELECT TIMESTAMP '2020-01-01 00:00:00' - TIMESTAMP '2020-01-01 00:00:00.0015', TIME '00:00' - TIME '00:00:00.0015', TIMESTAMP '2020-01-01 00:00:00.0015' - TIMESTAMP '2020-01-01 00:00:00.000000001', TIMESTAMP '2020-01-01 00:00 UTC' - TIMESTAMP '2020-01-01 00:00:00.0015 UTC'
+SELECT try(date_parse('0000-00-00', '%Y-%m-%d')), try(date_parse('-', '%Y')), TRY_CAST('123456-78-90' AS date), TRY_CAST('½' AS double), TRY_CAST('10m²' AS integer), date_parse('13:00 PM', '%H:%i %p'), date_parse('01:00 PM', '%H:%i %p')
+SELECT regexp_replace('a-b_c.d 9', '[^a-z0-9_-]', ''), regexp_replace('a-b', '[-\w]', 'x'), regexp_replace('a-b.', '[\w\-.]', 'x')
 -- Values that change
 SELECT now() = current_timestamp, current_date = CAST(now() AS date), typeof(localtimestamp), typeof(localtime(0)), typeof(current_timestamp(6)), abs(date_diff('hour', localtimestamp, now())), current_timezone(), timezone(now())
 SELECT current_user, current_catalog, current_schema, regexp_like(version(), '^\d')

@@ -43,6 +43,14 @@ SELECT a, grouping(a), count(*) FROM (VALUES 'x', 'y') t(a) GROUP BY (a), ()
 SELECT k, j, count(*) FROM (VALUES (ARRAY[1, NULL], (1, 'a')), (ARRAY[1, NULL], (1, 'a')), (NULL, NULL), (NULL, (NULL, NULL))) t(k, j) GROUP BY k, j
 SELECT date_trunc('year', o_orderdate), count(*) FROM orders GROUP BY date_trunc('year', o_orderdate) ORDER BY 1
 SELECT x, count(*), max(x), count(x) FROM (VALUES NULL, NULL) t(x) GROUP BY x
+SELECT x, y, rank() OVER (ORDER BY x) FROM (VALUES (1, 1), (1, 2), (2, 1)) t(x, y) WHERE x = 1 GROUP BY CUBE (x, y) ORDER BY 1, 2
+SELECT x, y FROM (VALUES (1, 1), (2, 2), (2, 1)) t(x, y) WHERE x = y GROUP BY CUBE (x, y) ORDER BY y, x
+SELECT var_pop(x), stddev_pop(x), stddev(DISTINCT y) FROM (VALUES (nan(), 1), (NULL, 1), (NULL, 3)) t(x, y)
+-- Conditions that guard others
+SELECT x, x = 0 OR 10 / x > 1, CASE WHEN x <> 0 AND 10 % x = 0 THEN 1 END, CASE WHEN x <> 0 THEN 10 / x > 1 ELSE false END FROM (VALUES 0, 5, NULL) t(x)
+SELECT x FROM (VALUES ARRAY[1], ARRAY[0, 1], ARRAY[0, 2]) t(x) WHERE cardinality(x) > 1 AND x[2] = 1
+SELECT x FROM (VALUES 'a', '5', '0') t(x) WHERE (regexp_like(x, '^\d+$') AND true) AND CAST(x AS integer) > 1
+SELECT * FROM (SELECT CAST(x AS integer) n FROM (VALUES 'a', '5', '0') t(x) WHERE x <> 'a') WHERE n > 1
 -- Joins
 SELECT * FROM (VALUES (1, 'a'), (2, 'b'), (NULL, 'c')) l(k, x) FULL JOIN (VALUES (1.0, 'd'), (3.5, 'e'), (NULL, 'f')) r(k, y) USING (k)
 SELECT k, l.*, y FROM (VALUES (1, 'a'), (2, 'b')) l(k, x) LEFT JOIN (VALUES (1, 'd')) r(K, y) USING (k)

@@ -13,6 +13,9 @@ SELECT regexp_like('aa', '(a)\1') -- \1
 SELECT regexp_extract('aaa', '(a*)*', 1) -- can be empty
 SELECT regexp_like('c', '^a(?i)b|c') -- flags
 SELECT regexp_like('A', '(?i)\p{Ll}') -- \p
+SELECT regexp_like('a-b', '[a-z0-9-_]') -- comes last
+SELECT regexp_like(' ', '[\w-.]') -- comes last
+SELECT regexp_extract('aab', 'a+?*') -- repetition
 SELECT json_query('[1]', 'lax $[0]' WITH ARRAY WRAPPER) -- WITH
 SELECT json_value('[1]', 'lax $[last]') -- JSON path
 SELECT format('%tY', DATE '2020-01-01') -- %t

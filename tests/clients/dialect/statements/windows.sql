@@ -11,3 +11,4 @@ SELECT n_regionkey, sum(n_nationkey), rank() OVER (ORDER BY sum(n_nationkey) DES
 SELECT o_custkey, o_orderkey FROM (SELECT *, row_number() OVER (PARTITION BY o_custkey ORDER BY o_totalprice DESC) AS place FROM orders) WHERE place = 1 AND o_custkey < 6
 SELECT -x AS x FROM (VALUES 1, 2, 3) t(x) ORDER BY rank() OVER (ORDER BY x)
 SELECT DISTINCT n_regionkey, max_by(n_name, n_nationkey) OVER (PARTITION BY n_regionkey) FROM nation
+SELECT n, count(DISTINCT x) OVER (PARTITION BY n > 3), count(DISTINCT x) OVER (ORDER BY n ROWS 1 PRECEDING) FROM (VALUES (1, 'a'), (2, 'a'), (3, 'b'), (4, NULL)) t(n, x)
