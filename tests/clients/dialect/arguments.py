@@ -130,6 +130,7 @@ SPECIAL = [
     ("json_(extract.*|size)", 1, texts("$", "$.a", "$.a.b", "$.a.b[1]", '$.a["c d"]', "$[0]", "$[6]", "$.2", "$.e", "$[1].a", "$[a]")),
     ("json_(exists|query|value)", 1, texts("lax $", "lax $.a", "strict $.a", "lax $.a.b[1]", 'strict $.a."c d"', "lax $[0]", "strict $[6]", "lax $[*].a", "strict $[*]", "lax $.e")),
     ("url_.*", 0, URLS),
+    ("url_extract_parameter", 1, texts("e", "x", "y", "")),
 ]  # fmt: skip
 
 LAMBDAS = {

@@ -112,9 +112,9 @@ def compare(mortise, trino, calls, zone="UTC"):
     on_columns = in_batches(mortise, of_columns, [call for call, _ in answered], zone)
     for (call, theirs), ours in zip(answered, on_columns, strict=True):
         is_same = not ours.error and [f"row({ours.types[0]})"] == theirs.types
-        if is_same and are_equal([ours.rows], theirs.rows, call.tolerance):
-            report.agreed += [call] * (ours.rows is not None)
-        elif not ours.is_refusal:
+        if ours.is_refusal or (is_same and are_equal([ours.rows], theirs.rows, call.tolerance)):
+            report.agreed += [call] * (theirs.rows != [None])
+        else:
             report.differences.append(f"{call.sql} on columns: {ours}, and Trino: {theirs}")
     return report
 

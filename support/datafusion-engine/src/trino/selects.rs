@@ -38,17 +38,25 @@ pub(super) fn replace(node: &mut Node, computed: &[(Node, Node)]) {
     }
 }
 
+/// A column, or a field of one, gives its name to the result.
+fn own_name(expr: &Expr) -> Option<String> {
+    match &expr.kind {
+        ExprKind::Name(parts) => parts.last().cloned(),
+        ExprKind::Field(row, name) => own_name(row).map(|_| name.clone()),
+        _ => None,
+    }
+}
+
 impl Clause<'_, '_> {
     fn items(&mut self, items: &[Item]) -> Result<Vec<Column>> {
         let mut columns = Vec::new();
         for item in items {
             match item {
                 Item::One(expr, alias) => {
-                    let own = match &expr.kind {
-                        ExprKind::Name(parts) => parts.last().cloned(),
-                        _ => None,
-                    };
-                    columns.push(Column::new(alias.clone().or(own), self.analyze(expr)?));
+                    columns.push(Column::new(
+                        alias.clone().or_else(|| own_name(expr)),
+                        self.analyze(expr)?,
+                    ));
                 }
                 Item::All(target, at) => {
                     columns.extend(self.all_of(target.as_ref()).map_err(|error| at.mark(error))?)

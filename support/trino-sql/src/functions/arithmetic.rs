@@ -3,7 +3,7 @@
 use mortise_spi::Result;
 
 use crate::decimal::{self, Scaled};
-use crate::errors::{division_by_zero, ensure, out_of_range, refused};
+use crate::errors::{division_by_zero, out_of_range, refused};
 use crate::evaluation::Call;
 use crate::registry::{Function, strict};
 use crate::types::Type;
@@ -142,6 +142,8 @@ pub(super) fn interval(length: i128, of: &Type) -> Result<Value> {
 }
 
 fn scaled_interval(call: &Call<'_>, length: f64) -> Result<Value> {
-    ensure(!length.is_nan(), "an interval cannot be multiplied or divided by that")?;
+    if length.is_nan() {
+        return Err(refused("an interval whose length is NaN"));
+    }
     interval(length as i128, call.result())
 }
