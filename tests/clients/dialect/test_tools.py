@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import ibis
+import pandas
 import pytest
 from mortise_server import CATALOGS, HOST, Server
 from protocol import Client
@@ -119,8 +120,9 @@ def test_ibis_gets_the_answers_that_trino_gives_it(port, trino):
     ours, theirs = connect(port, session_properties={"sql_dialect": "trino"}), connect(trino.port)
     assert ours.list_tables() == theirs.list_tables()
     for own, other in zip(questions(ours), questions(theirs), strict=True):
-        rows = own.to_pyarrow().to_pylist()
-        assert rows and rows == other.to_pyarrow().to_pylist()
+        rows = own.execute()
+        assert len(rows) > 1
+        pandas.testing.assert_frame_equal(rows, other.execute(), check_exact=True)
 
 
 @pytest.mark.parametrize("catalog", ["memory", "files"])
