@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import subprocess
+import time
 from pathlib import Path
 
 from mortise_server import DIST, ROOT, write_properties
@@ -62,6 +63,8 @@ def bytes_kept_by(query):
         for _ in range(calls):
             query()
         gc.collect()
+        # An idle thread ends soon, and until then its cache of freed blocks counts as in use.
+        time.sleep(1)
         figures = mallinfo().figures
         return figures[4] + figures[7]
 
