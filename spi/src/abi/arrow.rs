@@ -6,11 +6,13 @@ use std::ffi::{CStr, CString, c_char, c_int};
 use std::sync::Arc;
 
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
-use arrow_array::{RecordBatch, StructArray, make_array};
+use arrow_array::{RecordBatch, make_array};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Schema, SchemaRef};
 
 use super::arrow_types::{ArrowArray, ArrowArrayStream, ArrowSchema};
+use super::batch_export::export_batch;
+use super::batch_import::flat_columns;
 use super::guard::{Poison, drop_guarded, guard};
 use super::message::{Origin, blame};
 use crate::field_json::FieldJson;
@@ -123,7 +125,7 @@ unsafe extern "C" fn get_next(raw: *mut ArrowArrayStream, out: *mut ArrowArray) 
     // The consumer's safety depends on this: a `BatchStream` yields only its schema's types.
     let next = |stream: &mut BatchStream| {
         Ok(match stream.next().transpose()? {
-            Some(batch) => FFI_ArrowArray::new(&StructArray::from(batch).into()),
+            Some(batch) => export_batch(batch),
             None => FFI_ArrowArray::empty(),
         })
     };
@@ -233,6 +235,12 @@ unsafe fn batch_from(
         if found != declared {
             return Err(Error::invalid_data(format!("it has {found} columns, not {declared}")));
         }
+        let array = Arc::new(array);
+        // SAFETY: by this function's contract.
+        if !checks_values && let Some(columns) = unsafe { flat_columns(&array, schema.fields()) } {
+            return batch_of(schema, columns, array.len());
+        }
+        let array = Arc::into_inner(array).ok_or_else(|| Error::internal("a batch is shared"))?;
         let row_type = DataType::Struct(schema.fields().clone());
         // SAFETY: by this function's contract. This also realigns the buffers.
         let data = unsafe { from_ffi_and_data_type(array, row_type) }?;

@@ -8,6 +8,8 @@
 
 pub(crate) mod arrow;
 pub(crate) mod arrow_types;
+mod batch_export;
+mod batch_import;
 pub(crate) mod context;
 pub(crate) mod entry;
 pub(crate) mod guard;
