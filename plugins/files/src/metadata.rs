@@ -30,7 +30,7 @@ impl FilesMetadata {
 
     /// The catalog, for a call that changes what the caller's query has seen.
     fn for_change(&self, ctx: &Context) -> Result<&Catalog> {
-        self.catalog.queries.clear(ctx);
+        self.catalog.forget_listings(ctx);
         self.writable()
     }
 }
@@ -122,12 +122,12 @@ impl MetadataConnector for FilesMetadata {
     }
 
     fn begin_query(&self, ctx: &Context) -> Result<()> {
-        self.catalog.queries.begin(ctx);
+        self.catalog.begin_query(ctx);
         Ok(())
     }
 
     fn end_query(&self, ctx: &Context) -> Result<()> {
-        self.catalog.queries.end(ctx);
+        self.catalog.end_query(ctx);
         Ok(())
     }
 
@@ -150,10 +150,10 @@ impl MetadataConnector for FilesMetadata {
         view: &Table,
         replace: bool,
     ) -> Result<()> {
-        write::create_view(ctx, self.writable()?, name, view, replace)
+        write::create_view(ctx, self.for_change(ctx)?, name, view, replace)
     }
 
     fn drop_view(&self, ctx: &Context, name: &TableName) -> Result<()> {
-        write::drop_view(ctx, self.writable()?, name)
+        write::drop_view(ctx, self.for_change(ctx)?, name)
     }
 }

@@ -34,8 +34,10 @@ pub(crate) struct Catalog {
     /// Whether a file without an extension is Parquet.
     is_parquet: FileCache<bool>,
     /// The files that a query first found in our own tables, so that a second scan in the same
-    /// query cannot see a table on the other side of a change.
-    pub(crate) queries: PerQuery<TableName, TableFiles>,
+    /// query cannot see a table on the other side of a change. In an object store, those of any table.
+    query_tables: PerQuery<TableName, TableFiles>,
+    /// The schemas that a query has listed in an object store, where each listing is a request.
+    query_schemas: PerQuery<String, Arc<SchemaFolder>>,
 }
 
 /// The folder of a schema. For `default` it need not exist, and the listing also has the files
@@ -61,8 +63,25 @@ impl Catalog {
             contents: FileCache::new(),
             overruled: FileCache::new(),
             is_parquet: FileCache::new(),
-            queries: PerQuery::default(),
+            query_tables: PerQuery::default(),
+            query_schemas: PerQuery::default(),
         }
+    }
+
+    pub(crate) fn begin_query(&self, ctx: &Context) {
+        self.query_tables.begin(ctx);
+        self.query_schemas.begin(ctx);
+    }
+
+    pub(crate) fn end_query(&self, ctx: &Context) {
+        self.query_tables.end(ctx);
+        self.query_schemas.end(ctx);
+    }
+
+    /// Lets the query of `ctx` see a change that it makes itself.
+    pub(crate) fn forget_listings(&self, ctx: &Context) {
+        self.query_tables.clear(ctx);
+        self.query_schemas.clear(ctx);
     }
 
     pub(crate) fn storage(&self) -> &dyn Storage {
@@ -153,7 +172,34 @@ impl Catalog {
         ctx: &Context,
         name: &TableName,
     ) -> Result<Option<TableFiles>> {
-        let Some(schema) = self.schema(ctx, &name.schema)? else { return Ok(None) };
+        self.schema(ctx, &name.schema)?.map_or(Ok(None), |schema| self.files_in(ctx, &schema, name))
+    }
+
+    /// Like [`table_files`](Self::table_files), but it reuses what the query has found before.
+    fn files_for_query(&self, ctx: &Context, name: &TableName) -> Result<Option<TableFiles>> {
+        if let Some(kept) = self.query_tables.get(ctx, name) {
+            return Ok(Some(kept));
+        }
+        let (is_local, list) =
+            (self.storage.is_local(), || Ok(self.schema(ctx, &name.schema)?.map(Arc::new)));
+        let schema = if is_local {
+            list()
+        } else {
+            self.query_schemas.get_or_look_up(ctx, &name.schema, list)
+        };
+        let Some(schema) = schema? else { return Ok(None) };
+        Ok(self.files_in(ctx, &schema, name)?.map(|found| match found.manifest {
+            None if is_local => found,
+            _ => self.query_tables.keep(ctx, name, found),
+        }))
+    }
+
+    fn files_in(
+        &self,
+        ctx: &Context,
+        schema: &SchemaFolder,
+        name: &TableName,
+    ) -> Result<Option<TableFiles>> {
         let (mut found, mut warnings) =
             (Vec::new(), skipped::in_schema(&schema.listing, Some(&name.table)));
         for candidate in candidates(&schema.listing).remove(&fold(&name.table)).unwrap_or_default()
@@ -170,7 +216,7 @@ impl Catalog {
             return Err(ambiguous("table", &name.to_string(), &first.path, &second.path));
         }
         let Some(table) = found.pop() else { return Ok(None) };
-        self.check_not_inside_table_format(ctx, &schema, &table)?;
+        self.check_not_inside_table_format(ctx, schema, &table)?;
         Ok(Some(TableFiles { warnings, ..table }))
     }
 

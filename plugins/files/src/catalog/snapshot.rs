@@ -96,16 +96,6 @@ impl Catalog {
         self.files_for_query(ctx, name)?.map(|found| self.inspect_table(ctx, found)).transpose()
     }
 
-    fn files_for_query(&self, ctx: &Context, name: &TableName) -> Result<Option<TableFiles>> {
-        if let Some(kept) = self.queries.get(ctx, name) {
-            return Ok(Some(kept));
-        }
-        Ok(self.table_files(ctx, name)?.map(|found| match found.manifest {
-            Some(_) => self.queries.keep(ctx, name, found),
-            None => found,
-        }))
-    }
-
     /// The table in a folder that has been listed already.
     pub(crate) fn snapshot_of(
         &self,

@@ -13,7 +13,7 @@ use mortise_spi::arrow_array::{
 use mortise_spi::arrow_schema::{DataType, TimeUnit};
 use mortise_spi::{Error, Result};
 
-use super::{Style, cell, dates, excerpt, numbers};
+use super::{Style, cell, dates, excerpt, numbers, trimmed};
 
 pub(super) fn typed(
     texts: StringViewArray,
@@ -37,7 +37,11 @@ pub(super) fn typed(
             parse_decimal::<Decimal128Type>(&number(text)?, precision, scale).ok()
         }),
         DataType::Date32 => column.primitive::<Date32Type>(|text| {
-            Some(Date32Type::from_naive_date(moment(text)?.date_naive()))
+            Some(
+                dates::usual_date(text)
+                    .or_else(|| Some(moment(text)?.date_naive()))?
+                    .to_epoch_days(),
+            )
         }),
         DataType::Timestamp(TimeUnit::Microsecond, _) => column
             .primitive::<TimestampMicrosecondType>(|text| Some(moment(text)?.timestamp_micros())),
@@ -67,7 +71,7 @@ impl<'a> Column<'a> {
                 ))
             })
         };
-        let texts = self.texts.iter().map(|text| text.map(str::trim).filter(|t| !t.is_empty()));
+        let texts = self.texts.iter().map(|text| text.map(trimmed).filter(|t| !t.is_empty()));
         texts.map(|text| text.map(value).transpose()).collect()
     }
 

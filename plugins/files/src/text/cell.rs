@@ -51,8 +51,9 @@ const NULL_WORDS: &[&str] =
     &["NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "Null", "null", "None", "NaT", "\\N"];
 
 /// Whether the text means NULL among numbers, dates or booleans. Among text it is itself.
+#[inline]
 pub(crate) fn is_null_word(text: &str) -> bool {
-    NULL_WORDS.contains(&text)
+    !text.starts_with(|first: char| first.is_ascii_digit()) && NULL_WORDS.contains(&text)
 }
 
 pub(super) fn boolean(text: &str) -> Option<bool> {

@@ -38,6 +38,10 @@ pub(crate) struct TimeFacts {
 }
 
 impl TimeFacts {
+    /// Those of every [`usual_date`].
+    pub(super) const USUAL_DATE: Self =
+        Self { timed: false, zoned: false, unzoned: true, needs_nanos: false, beyond_nanos: false };
+
     pub(super) fn merge(&mut self, other: Self) {
         self.timed |= other.timed;
         self.zoned |= other.zoned;
@@ -55,6 +59,17 @@ impl TimeFacts {
         let zone = self.zoned.then(|| "UTC".into());
         Some(if self.timed { DataType::Timestamp(unit, zone) } else { DataType::Date32 })
     }
+}
+
+/// Only the form `2024-03-25`, in the years that a timestamp in nanoseconds can hold.
+#[inline]
+pub(super) fn usual_date(text: &str) -> Option<NaiveDate> {
+    let [a, b, c, d, b'-', e, f, b'-', g, h] = *text.as_bytes() else { return None };
+    let digits = [a, b, c, d, e, f, g, h].map(|byte| u32::from(byte.wrapping_sub(b'0')));
+    let [a, b, c, d, e, f, g, h] = digits;
+    let year = ((a * 10 + b) * 10 + c) * 10 + d;
+    let is_usual = digits.iter().all(|digit| *digit < 10) && (1678..2262).contains(&year);
+    NaiveDate::from_ymd_opt(is_usual.then_some(year as i32)?, e * 10 + f, g * 10 + h)
 }
 
 /// Only the form that starts `2024-03-25`.

@@ -96,6 +96,10 @@ impl Lines {
         Self { number, ..self }
     }
 
+    pub(super) fn at_offset(self, offset: u64) -> Self {
+        Self { offset, ..self }
+    }
+
     /// For an encoding that is a guess: text that does not look Western counts as malformed.
     pub(super) fn only_western(self, only_western: bool) -> Self {
         Self { only_western, ..self }

@@ -95,3 +95,14 @@ fn at_line(line: u64, problem: impl Display) -> Error {
 fn excerpt(text: &str) -> String {
     format!("{:?}", &text[..text.floor_char_boundary(60)])
 }
+
+/// Like `str::trim`, and faster for a text that needs none.
+#[inline]
+fn trimmed(text: &str) -> &str {
+    let is_kept = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+    if is_kept(text.as_bytes().first()) && is_kept(text.as_bytes().last()) {
+        text
+    } else {
+        text.trim()
+    }
+}

@@ -72,6 +72,24 @@ fn all_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// What [`parse`] finds in the American style, if `text` is like `-12` or `0.5` and is short.
+#[inline]
+pub(super) fn usual_digits(text: &str) -> Option<Digits> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    let whole = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let scale = match &unsigned[whole..] {
+        [] => 0,
+        [b'.', fraction @ ..]
+            if !fraction.is_empty() && fraction.iter().all(u8::is_ascii_digit) =>
+        {
+            fraction.len()
+        }
+        _ => return None,
+    };
+    let is_usual = (whole == 1 || whole > 1 && unsigned[0] != b'0') && whole + scale <= SAFE_DIGITS;
+    is_usual.then(|| Digits { whole, scale, marked: scale > 0, finite: true, ..Digits::default() })
+}
+
 /// `007` and `+4755501234` are codes, not numbers.
 pub(super) fn parse(text: &str, style: Style) -> Option<Number<'_>> {
     parse_usual(text, style).or_else(|| {

@@ -3,7 +3,8 @@
 use mortise_spi::Result;
 
 use super::cell::Cell;
-use super::{Kind, Style, Survey, at_line, excerpt};
+use super::dates::{self, TimeFacts};
+use super::{Kind, Style, Survey, at_line, excerpt, numbers};
 use crate::settings::{Choice, DATE_ORDER, DECIMAL_MARK, TextSettings};
 
 pub(crate) struct SeenColumn {
@@ -45,14 +46,48 @@ impl SeenColumn {
         self.european = Kind::Text;
     }
 
+    /// Whether no later value can change what the column is.
+    pub(super) fn is_text(&self) -> bool {
+        self.american.is_text() && self.european.is_text()
+    }
+
+    /// Adds what later rows show, whose first line comes after line `lines_before`.
+    pub(super) fn append(&mut self, later: Self, lines_before: u64) {
+        self.american.merge(later.american);
+        self.european.merge(later.european);
+        self.has_null_word |= later.has_null_word;
+        let ambiguous = later.first_ambiguous.map(|(line, value)| (lines_before + line, value));
+        self.first_ambiguous = self.first_ambiguous.take().or(ambiguous);
+    }
+
+    /// `text` has no spaces around it.
+    #[inline]
     pub(super) fn observe(&mut self, text: &str, line: u64) {
-        if self.american.is_text() && self.european.is_text() {
-            return;
+        if !self.observe_usual(text) && !text.is_empty() {
+            self.observe_any(text, line);
         }
-        let text = text.trim();
-        if text.is_empty() {
-            return;
+    }
+
+    /// Handles most numbers and dates that programs write, which both styles read alike.
+    #[inline]
+    fn observe_usual(&mut self, text: &str) -> bool {
+        match (&mut self.american, &mut self.european) {
+            (Kind::Number(points), Kind::Text) => {
+                numbers::usual_digits(text).map(|digits| points.merge(digits)).is_some()
+            }
+            (Kind::Number(points), Kind::Number(commas)) => {
+                let whole = numbers::usual_digits(text).filter(|digits| !digits.marked);
+                whole.map(|digits| (points.merge(digits), commas.merge(digits))).is_some()
+            }
+            (Kind::Moment(american), Kind::Moment(european)) => {
+                let facts = dates::usual_date(text).map(|_| TimeFacts::USUAL_DATE);
+                facts.map(|facts| (american.merge(facts), european.merge(facts))).is_some()
+            }
+            _ => false,
         }
+    }
+
+    fn observe_any(&mut self, text: &str, line: u64) {
         let read = |kind: &mut Kind, style| {
             let cell = if kind.is_text() { Cell::Text } else { Cell::parse(text, style) };
             kind.merge(cell.kind());

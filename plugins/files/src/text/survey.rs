@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use mortise_spi::{Context, ErrorKind, Result};
 
-use super::csv::{FirstRow, Pass};
+use super::csv::{FirstRow, Pass, SeekableFile};
 use super::lines::{Lines, marked_encoding};
 use super::seen::SeenColumn;
 use super::{Form, Section, Syntax, TextPart, json};
@@ -81,7 +81,14 @@ impl Survey {
             let mut sections = Sections::new(file.size, can_seek.then_some(settings.split_bytes));
             let surveyed = match pass.format {
                 Format::Json => json::survey(&mut lines, &mut sections),
-                _ => pass.survey(&mut lines, &mut sections),
+                _ => {
+                    let seekable = SeekableFile { ctx, storage, file };
+                    pass.survey(
+                        &mut lines,
+                        &mut sections,
+                        (can_seek && storage.is_local()).then_some(seekable),
+                    )
+                }
             };
             match surveyed {
                 Err(error) if lines.is_malformed() && marked.is_none() => Ok(Err(error)),
@@ -160,16 +167,20 @@ impl Sections {
         self.open.heading_lines = lines;
     }
 
-    pub(super) fn count_row(&mut self) {
-        self.open.rows += 1;
+    pub(super) fn count_rows(&mut self, rows: u64) {
+        self.open.rows += rows;
     }
 
-    /// Starts a new section at the next line, if the current one is large enough.
-    pub(super) fn offer_break(&mut self, lines: &Lines) {
-        let offset = lines.offset();
-        if self.target_bytes.is_some_and(|target| offset - self.open.bytes.start >= target) {
+    /// Where a section that holds `offset` is due to end. This does not depend on earlier sections.
+    pub(super) fn break_after(&self, offset: u64) -> u64 {
+        self.target_bytes.map_or(u64::MAX, |target| (offset / target + 1) * target)
+    }
+
+    /// Starts a new section at `offset`, if the current one is due to end.
+    pub(super) fn offer_break(&mut self, offset: u64, lines_before: u64) {
+        if offset >= self.break_after(self.open.bytes.start) {
             let bytes = offset..std::mem::replace(&mut self.open.bytes.end, offset);
-            let next = Section { bytes, lines_before: lines.number(), heading_lines: 0, rows: 0 };
+            let next = Section { bytes, lines_before, heading_lines: 0, rows: 0 };
             self.done.push(std::mem::replace(&mut self.open, next));
         }
     }

@@ -7,6 +7,7 @@ mod change_races;
 mod changes;
 mod csv_files;
 mod csv_headers;
+mod csv_threads;
 mod csv_types;
 mod harness;
 mod json;

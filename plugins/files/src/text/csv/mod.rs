@@ -3,22 +3,26 @@
 mod header;
 mod layout;
 mod record;
+mod stretches;
+mod tally;
 
+use mortise_spi::Result;
 use mortise_spi::arrow_array::builder::StringViewBuilder;
 use mortise_spi::arrow_schema::DataType;
-use mortise_spi::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::lines::Lines;
 use super::seen::SeenColumn;
 use super::survey::{Findings, Sections};
-use super::{BATCH_BYTES, Syntax, arrays, at_line, is_null_word};
+use super::{BATCH_BYTES, Syntax, arrays, is_null_word, trimmed};
 use crate::data::{BATCH_ROWS, Chunk, Chunks, StoredColumn};
 use crate::names::Format;
-use crate::settings::{DELIMITER, SKIP_LINES, TextSettings};
+use crate::settings::TextSettings;
 pub(crate) use header::{Certainty, FirstRow, is_typed};
 use layout::Layout;
 use record::Record;
+pub(super) use stretches::SeekableFile;
+use tally::{Grid, Tally};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Dialect {
@@ -32,6 +36,7 @@ pub(super) struct Dialect {
 }
 
 impl Dialect {
+    #[inline]
     fn value<'a>(&self, record: &'a Record, at: usize) -> Option<&'a str> {
         let (mut text, quoted) = record.field(at)?;
         if !quoted {
@@ -45,7 +50,7 @@ impl Dialect {
 }
 
 fn has_null_word(record: &Record, at: usize) -> bool {
-    record.field(at).is_some_and(|(text, quoted)| !quoted && is_null_word(text.trim()))
+    record.field(at).is_some_and(|(text, quoted)| !quoted && is_null_word(trimmed(text)))
 }
 
 /// One attempt to read a whole file.
@@ -60,15 +65,17 @@ pub(super) struct Pass<'a> {
 }
 
 impl Pass<'_> {
+    /// With `file`, which is what `lines` reads, the work is shared among threads.
     pub(super) fn survey(
         &mut self,
         lines: &mut Lines,
         sections: &mut Sections,
+        file: Option<SeekableFile>,
     ) -> Result<Findings> {
         let mut record = Record::new(self.backslash_escapes);
         let layout = layout::find(lines, self)?;
         self.quotes_misfit = layout.has_stray_quote;
-        let findings = self.read_all(layout, lines, sections, &mut record);
+        let findings = self.read_all(layout, lines, sections, file, &mut record);
         self.quotes_misfit |= record.stray_quote_line().is_some()
             || findings.is_err() && record.saw_backslash_quote();
         findings
@@ -79,6 +86,7 @@ impl Pass<'_> {
         layout: Layout,
         lines: &mut Lines,
         sections: &mut Sections,
+        file: Option<SeekableFile>,
         record: &mut Record,
     ) -> Result<Findings> {
         let Layout { delimiter, first_row, mut warnings, .. } = layout;
@@ -91,35 +99,22 @@ impl Pass<'_> {
             backslash_escapes: self.backslash_escapes,
         };
         sections.set_heading(lines.number());
-        let mut has_row = record.read_filled(lines, delimiter)?;
+        let has_row = record.read_filled(lines, delimiter)?;
         let header = |at| record.field(at).filter(|_| has_header).map_or("", |(text, _)| text);
         let width = if has_row { record.len() } else { 0 };
-        let mut columns: Vec<_> = (0..width).map(|at| SeenColumn::new(header(at), at)).collect();
-        // A row need not have the header's trailing separators.
-        let (first_line, required) = (record.line(), record.extent());
-        if has_row && has_header {
-            dialect.padded = record.is_padded();
-            sections.set_heading(lines.number());
-            has_row = record.read_filled(lines, delimiter)?;
-        }
-        let mut blank_line = None;
-        while has_row {
-            if (record.len() < required && record.extent() > 0) || record.extent() > width {
-                return Err(wrong_width(record, first_line, width, delimiter));
+        let mut tally = Tally::new((0..width).map(|at| SeenColumn::new(header(at), at)));
+        let required = record.extent();
+        dialect.padded = has_row && has_header && record.is_padded();
+        let grid = Grid { dialect: &dialect, width, required, first_line: record.line() };
+        if has_row {
+            if has_header {
+                sections.set_heading(lines.number());
+            } else {
+                tally.add(&grid, record)?;
             }
-            for column in &mut columns {
-                match dialect.value(record, column.at) {
-                    Some(_) if has_null_word(record, column.at) => column.observe_null_word(),
-                    Some(text) => column.observe(text, record.line()),
-                    None => {}
-                }
-            }
-            blank_line = blank_line.or(record.blank_line_above(width));
-            sections.count_row();
-            sections.offer_break(lines);
-            has_row = record.read_filled(lines, delimiter)?;
+            stretches::read_rest(&grid, lines, record, &mut tally, sections, file)?;
         }
-        blank_line = blank_line.or(record.blank_line_above(width));
+        let Tally { mut columns, blank_line, .. } = tally;
         let is_unused = |column: &SeenColumn| {
             let is_unnamed = column.header.trim().is_empty();
             column.is_empty() && is_unnamed && (has_header || column.at >= required)
@@ -146,16 +141,6 @@ impl Pass<'_> {
             warnings,
         })
     }
-}
-
-fn wrong_width(record: &Record, first_line: u64, width: usize, delimiter: u8) -> Error {
-    let (found, separator) = (record.len(), char::from(delimiter));
-    let problem = format_args!(
-        "it has {found} field{}, but line {first_line} has {width}; correct it, and put \
-         quotes round values that hold {separator:?}, or set {DELIMITER} or {SKIP_LINES}",
-        if found == 1 { "" } else { "s" }
-    );
-    at_line(record.line(), problem)
 }
 
 pub(super) fn read(mut lines: Lines, dialect: Dialect, columns: Vec<StoredColumn>) -> Chunks {

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr2};
 use mortise_spi::{Error, Result};
+use wide::u8x16;
 
 use crate::names::{MAX_COLUMNS, check_column_count};
 use crate::text::at_line;
@@ -56,6 +57,15 @@ impl Record {
         self.stray_quote_line
     }
 
+    /// Takes over what `later` has seen, whose first line comes after line `lines_before`.
+    pub(super) fn absorb(&mut self, later: &Self, lines_before: u64) {
+        self.saw_backslash_quote |= later.saw_backslash_quote;
+        self.saw_backslash_pair |= later.saw_backslash_pair;
+        self.saw_backslash_newline |= later.saw_backslash_newline;
+        let stray_quote_line = later.stray_quote_line.map(|line| lines_before + line);
+        self.stray_quote_line = self.stray_quote_line.or(stray_quote_line);
+    }
+
     /// The line of a blank record of `width` fields directly above this one.
     pub(super) fn blank_line_above(&self, width: usize) -> Option<u64> {
         self.skipped.filter(|(_, fields)| *fields == width).map(|(line, _)| line)
@@ -63,7 +73,9 @@ impl Record {
 
     /// Whether it has only separators and spaces. `""` is a value, so it makes a row.
     pub(super) fn is_blank(&self) -> bool {
-        self.extent() == 0 && !self.fields.iter().any(|field| field.quoted)
+        let starts_with_value =
+            self.field(0).is_some_and(|(text, _)| text.starts_with(|c: char| c.is_ascii_graphic()));
+        !starts_with_value && self.extent() == 0 && !self.fields.iter().any(|field| field.quoted)
     }
 
     /// The line that it starts on.
@@ -76,6 +88,7 @@ impl Record {
     }
 
     /// A field's text, and whether it had quotes.
+    #[inline]
     pub(super) fn field(&self, at: usize) -> Option<(&str, bool)> {
         self.fields.get(at).map(|field| (&self.text[field.range.clone()], field.quoted))
     }
@@ -123,8 +136,15 @@ impl Record {
         // Ctrl-Z is how DOS ended a file.
         self.text.push_str(if line == "\x1a" { "" } else { line });
         self.line = lines.number();
-        let (mut start, mut end) = (0, self.content_end());
-        let has_backslash = memchr(b'\\', self.text.as_bytes()).is_some();
+        let (mut end, bytes) = (self.content_end(), self.text.as_bytes());
+        let special = memchr2(b'"', b'\\', bytes);
+        let has_backslash = special.is_some_and(|at| memchr(b'\\', &bytes[at..]).is_some());
+        // The fields before the first quote or backslash need no care, and cannot be too many.
+        let (plain, mut start) = (&bytes[..special.unwrap_or(end).min(MAX_COLUMNS)], 0);
+        for_each_position(delimiter, plain, |stop| {
+            self.fields.push(Field { range: start..stop, quoted: false, has_escapes: false });
+            start = stop + 1;
+        });
         let mut has_backslash_quote = false;
         loop {
             let rest = &self.text.as_bytes()[start..end];
@@ -170,7 +190,10 @@ impl Record {
     }
 
     fn content_end(&self) -> usize {
-        self.text.trim_end_matches(['\r', '\n']).len()
+        self.text
+            .bytes()
+            .rposition(|byte| !matches!(byte, b'\r' | b'\n'))
+            .map_or(0, |last| last + 1)
     }
 
     /// The field whose opening quote is before `start`, and where its separator is. `None` if
@@ -218,6 +241,30 @@ impl Record {
             return Ok(Some((field, close + 1 + spaces)));
         }
         if lines.number() == opened_on { Ok(None) } else { Err(unclosed(opened_on)) }
+    }
+}
+
+/// Faster than `memchr_iter` where the matches are only a few bytes apart.
+#[inline(always)]
+fn for_each_position(wanted: u8, bytes: &[u8], mut found: impl FnMut(usize)) {
+    let matches = |chunk| u8x16::from_array(chunk).simd_eq(u8x16::splat(wanted)).to_bitmask();
+    let mut report = |start: usize, mut mask: u64| {
+        while mask != 0 {
+            found(start + mask.trailing_zeros() as usize);
+            mask &= mask - 1;
+        }
+    };
+    for (index, block) in bytes.chunks(64).enumerate() {
+        let (chunks, rest) = block.as_chunks();
+        let mut mask = match bytes.last_chunk() {
+            _ if rest.is_empty() => 0,
+            Some(last) => u64::from(matches(*last) >> (16 - rest.len())),
+            None => rest.iter().rfold(0, |mask, byte| mask << 1 | u64::from(*byte == wanted)),
+        };
+        for chunk in chunks.iter().rev() {
+            mask = mask << 16 | u64::from(matches(*chunk));
+        }
+        report(64 * index, mask);
     }
 }
 

@@ -59,9 +59,9 @@ pub(super) fn survey(lines: &mut Lines, sections: &mut Sections) -> Result<Findi
     while let Some(line) = objects.next(lines, &mut object)? {
         observe(&object).map_err(|error: Error| at_line(line, error))?;
         object.clear();
-        sections.count_row();
+        sections.count_rows(1);
         if objects.is_between_lines() && !lines.is_within_line() {
-            sections.offer_break(lines);
+            sections.offer_break(lines.offset(), lines.number());
         }
     }
     let syntax = Syntax::Json(columns.iter().map(|column| column.header.clone()).collect());
