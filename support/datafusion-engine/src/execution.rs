@@ -21,6 +21,7 @@ use tokio::task::JoinSet;
 
 use crate::engine::Shared;
 use crate::errors::ToSpi;
+use crate::joins::add_key_filters;
 use crate::limits::{Budget, QueryThreads, Scheduler};
 use crate::threads::{off_runtime, panicked, stopped};
 
@@ -108,6 +109,9 @@ impl Supervisor {
         // The host knows the number of partitions already. Those that are left over stay empty.
         if plan.output_partitioning().partition_count() != self.senders.len() {
             plan = Arc::new(CoalescePartitionsExec::new(plan));
+        }
+        if state.config_options().optimizer.enable_join_dynamic_filter_pushdown {
+            plan = add_key_filters(plan).to_spi()?;
         }
         let plan = match threads.guard(plan, is_reduced) {
             Err(_) if budget.restart().is_some() => {

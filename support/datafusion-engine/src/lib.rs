@@ -10,6 +10,7 @@ mod errors;
 mod execution;
 mod functions;
 mod interchange;
+mod joins;
 mod limits;
 mod memory;
 mod messages;
@@ -22,6 +23,7 @@ mod sql;
 mod table;
 mod threads;
 mod trino;
+mod wrapper;
 
 pub use catalog::register_catalogs;
 pub use datafusion;

@@ -8,6 +8,7 @@ mod errors;
 mod execution;
 mod fixture;
 mod functions;
+mod joins;
 mod limits;
 mod memory;
 mod plans;

@@ -5,18 +5,22 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::NullEquality;
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{ExprSchemable, Join, JoinConstraint, LogicalPlan, cast};
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::coop::CooperativeExec;
+use datafusion::physical_plan::joins::{HashJoinExec, PartitionMode};
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::replace_children_if_necessary;
 
 use super::tree::{Rewritten, not_distinct};
 use crate::errors::EngineResult;
+use crate::wrapper::Node;
 
 /// Leaves `IS NOT DISTINCT FROM` in a join's filter until [`extract_null_keys`].
 ///
@@ -105,11 +109,7 @@ impl PhysicalOptimizerRule for CooperativeJoins {
         "cooperative_joins"
     }
 
-    fn optimize(
-        &self,
-        plan: Arc<dyn ExecutionPlan>,
-        _: &ConfigOptions,
-    ) -> EngineResult<Arc<dyn ExecutionPlan>> {
+    fn optimize(&self, plan: Node, _: &ConfigOptions) -> EngineResult<Node> {
         plan.transform_up(|node| {
             if node.name().ends_with("JoinExec") {
                 return Ok(Transformed::yes(Arc::new(CooperativeExec::new(node)) as _));
@@ -122,4 +122,45 @@ impl PhysicalOptimizerRule for CooperativeJoins {
     fn schema_check(&self) -> bool {
         true
     }
+}
+
+/// Takes the dynamic filter from each join that may have only some of its partitions read.
+///
+/// Such a join waits until all its partitions have built their tables. A partitioned join above it
+/// never reads a partition for which it has no left rows, and the others would wait for ever.
+#[derive(Debug)]
+pub(super) struct NoWaitForUnreadPartitions;
+
+impl PhysicalOptimizerRule for NoWaitForUnreadPartitions {
+    fn name(&self) -> &str {
+        "no_wait_for_unread_partitions"
+    }
+
+    fn optimize(&self, plan: Node, _: &ConfigOptions) -> EngineResult<Node> {
+        plan.transform_down(|node| match node.downcast_ref::<HashJoinExec>() {
+            Some(join) if *join.partition_mode() == PartitionMode::Partitioned => {
+                let inputs =
+                    vec![join.left().clone(), without_dynamic_filters(join.right().clone())?];
+                replace_children_if_necessary(node, inputs).map(Transformed::yes)
+            }
+            _ => Ok(Transformed::no(node)),
+        })
+        .data()
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}
+
+/// It stops at each exchange, which reads all partitions of its input.
+fn without_dynamic_filters(plan: Node) -> EngineResult<Node> {
+    plan.transform_down(|node| match node.downcast_ref::<HashJoinExec>() {
+        Some(join) => join.builder().reset_state().build_exec().map(Transformed::yes),
+        None if node.is::<RepartitionExec>() || node.is::<CoalescePartitionsExec>() => {
+            Ok(Transformed::new(node, false, TreeNodeRecursion::Jump))
+        }
+        None => Ok(Transformed::no(node)),
+    })
+    .data()
 }

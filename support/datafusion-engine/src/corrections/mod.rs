@@ -113,12 +113,14 @@ pub(crate) fn add_to(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     });
     let physical = PhysicalOptimizer::new().rules.into_iter().map(|rule| match rule.name() {
         "FilterPushdown" | "FilterPushdown(Post)" => Arc::new(filters::UniqueNamesOnly(rule)) as _,
+        "join_selection" => Arc::new(crate::joins::SmallerSideFirst(rule)) as _,
         _ => rule,
     });
     builder
         .with_physical_optimizer_rules(physical.collect())
         .with_analyzer_rules(analyzers)
         .with_optimizer_rules(optimizers.collect())
+        .with_physical_optimizer_rule(Arc::new(joins::NoWaitForUnreadPartitions))
         .with_physical_optimizer_rule(Arc::new(joins::CooperativeJoins))
 }
 

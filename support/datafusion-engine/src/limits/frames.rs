@@ -17,8 +17,8 @@ use datafusion::physical_plan::WindowExpr;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowUDFExpr, create_window_expr};
 
-use super::operators::Node;
 use crate::errors::EngineResult;
+use crate::wrapper::Node;
 
 /// A frame of up to this many rows is not worth counting.
 const SHORT: u64 = 64;

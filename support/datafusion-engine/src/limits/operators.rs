@@ -1,29 +1,21 @@
 //! Watches the rows that go into the operators which repeat them: joins, `UNNEST` and windows.
 
-use std::fmt;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::PhysicalExpr;
+use datafusion::execution::TaskContext;
 use datafusion::physical_expr::expressions::Literal;
 use datafusion::physical_plan::aggregates::AggregateExec;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::replace_children_if_necessary;
 use datafusion::physical_plan::unnest::UnnestExec;
-use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, replace_children_if_necessary,
-};
-use futures::stream::{self, BoxStream};
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, stream};
 
 use super::budget::Budget;
 use super::{sizes, windows};
 use crate::errors::EngineResult;
 use crate::table::compact;
-
-pub(super) type Node = Arc<dyn ExecutionPlan>;
-pub(super) type Batches = BoxStream<'static, EngineResult<RecordBatch>>;
+use crate::wrapper::{Batches, Node, wrap};
 
 /// Narrower constants are not worth counting.
 const WIDE_CONSTANT: usize = 256;
@@ -155,61 +147,7 @@ pub(super) fn watched(
     input: Node,
     watch: impl Fn(usize, &TaskContext, Batches) -> Batches + Send + Sync + 'static,
 ) -> Node {
-    Arc::new(MemoryGuardExec { input, watch: Arc::new(watch) })
-}
-
-type Watch = dyn Fn(usize, &TaskContext, Batches) -> Batches + Send + Sync;
-
-struct MemoryGuardExec {
-    input: Node,
-    watch: Arc<Watch>,
-}
-
-impl ExecutionPlan for MemoryGuardExec {
-    fn name(&self) -> &str {
-        "MemoryGuardExec"
-    }
-
-    fn properties(&self) -> &Arc<PlanProperties> {
-        self.input.properties()
-    }
-
-    fn children(&self) -> Vec<&Node> {
-        vec![&self.input]
-    }
-
-    fn with_new_children(self: Arc<Self>, children: Vec<Node>) -> EngineResult<Node> {
-        Ok(Arc::new(Self { input: children[0].clone(), watch: self.watch.clone() }))
-    }
-
-    fn apply_expressions(
-        &self,
-        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> EngineResult<TreeNodeRecursion>,
-    ) -> EngineResult<TreeNodeRecursion> {
-        Ok(TreeNodeRecursion::Continue)
-    }
-
-    fn execute(
-        &self,
-        partition: usize,
-        task: Arc<TaskContext>,
-    ) -> EngineResult<SendableRecordBatchStream> {
-        let batches = self.input.execute(partition, task.clone())?.boxed();
-        Ok(Box::pin(RecordBatchStreamAdapter::new(
-            self.schema(),
-            (self.watch)(partition, &task, batches),
-        )))
-    }
-}
-
-impl DisplayAs for MemoryGuardExec {
-    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
-impl fmt::Debug for MemoryGuardExec {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
+    wrap("MemoryGuardExec", input, move |input, partition, task| {
+        Ok(watch(partition, &task, input.execute(partition, task.clone())?.boxed()))
+    })
 }

@@ -21,9 +21,10 @@ use futures::{StreamExt, stream};
 use mortise_sync::lock;
 
 use super::budget::{Budget, check_cancelled};
-use super::operators::{Node, watched};
+use super::operators::watched;
 use super::{frames, sizes};
 use crate::errors::EngineResult;
+use crate::wrapper::Node;
 
 /// A window copies its rows and its results once, to join them into one batch.
 const COPIES: usize = 2;

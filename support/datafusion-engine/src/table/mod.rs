@@ -32,7 +32,7 @@ use mortise_sync::lock;
 use crate::errors::{EngineResult, external};
 use crate::settings::pushdown_enabled;
 pub use planned::PlannedScan;
-pub(crate) use predicate::from_logical as predicate_of;
+pub(crate) use predicate::{from_logical as predicate_of, from_physical as physical_predicate};
 use reader::Source;
 pub(crate) use reader::compact;
 use scan::ScanExec;
@@ -268,9 +268,15 @@ impl TableProvider for HostTable {
             handle: plan.handle,
             is_local: plan.is_local,
             grouping: plan.grouping,
+            statistics: plan.statistics,
         };
         Ok(Arc::new(ScanExec::new(source, self.ctx.clone(), partitions, statistics, takes_hints)))
     }
+}
+
+/// What the connector has said about the rows of `node`, if that is a scan.
+pub(crate) fn statistics_of(node: &Arc<dyn ExecutionPlan>) -> Option<&mortise_spi::Statistics> {
+    Some(&node.downcast_ref::<ScanExec>()?.source.statistics)
 }
 
 /// Converts a connector's statistics. A minimum and maximum are used only to estimate the number of

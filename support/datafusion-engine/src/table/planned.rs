@@ -52,6 +52,7 @@ impl PlannedScan {
             handle: self.handle.clone(),
             is_local: false,
             grouping: Grouping::Ignored,
+            statistics: mortise_spi::Statistics::default(),
         };
         Ok(Arc::new(ScanExec::new(source, ctx, 1, statistics, false).with_listing(listing)))
     }

@@ -23,12 +23,16 @@ pub(crate) fn from_logical(filter: &Expr, columns: &DFSchema) -> Option<Predicat
     Converter(columns.as_arrow()).predicate(&filter.ok()?, Predicate::MAX_DEPTH)
 }
 
+pub(crate) fn from_physical(filter: &Physical, columns: &Schema) -> Option<Predicate> {
+    Converter(columns).predicate(filter, Predicate::MAX_DEPTH)
+}
+
 /// The current conditions of dynamic filters, which change while the query runs.
 pub(super) fn hints(filters: &[Physical], columns: &Schema) -> Vec<Predicate> {
     let mut hints = Vec::new();
     for filter in filters.iter().filter_map(|filter| snapshot_physical_expr(filter.clone()).ok()) {
         let parts = split_conjunction(&filter).into_iter();
-        hints.extend(parts.filter_map(|p| Converter(columns).predicate(p, Predicate::MAX_DEPTH)));
+        hints.extend(parts.filter_map(|p| from_physical(p, columns)));
     }
     hints
 }

@@ -32,6 +32,7 @@ pub(super) struct Source {
     /// Whether it may be read on the threads that compute.
     pub(super) is_local: bool,
     pub(super) grouping: Grouping,
+    pub(super) statistics: mortise_spi::Statistics,
 }
 
 /// The splits of one run of a scan, which all of its partitions take from, a page at a time.
