@@ -84,6 +84,7 @@ impl Driver {
     /// Returns only when the scheduler is done with the job.
     async fn run(&mut self, plan: Arc<dyn ExecutionPlan>) -> Outcome {
         lock(&self.workers.live_jobs).insert(self.session.session_id());
+        self.workers.job_started.notify_waiters();
         // The scheduler drops a status for which there is no room.
         let (subscriber, mut statuses) = mpsc::channel::<JobStatus>(1 << 20);
         let (scheduler, name) = (&self.workers.scheduler, &self.query.session().query_id);

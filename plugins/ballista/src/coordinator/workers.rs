@@ -10,16 +10,24 @@ use ballista_core::serde::protobuf::{ExecutorStoppedParams, PollWorkParams, Poll
 use mortise_datafusion_engine::off_runtime;
 use mortise_spi::{Context, Error, Fleet, Result, Standing, Worker, tracing};
 use mortise_sync::lock;
+use tokio::sync::Notify;
 
 use super::Scheduler;
 use crate::errors::{internal, unavailable};
 use crate::rpc::{Announcement, Heartbeat, HeartbeatReply};
+
+/// How long a request for tasks is left unanswered while no job runs. Ballista's worker would
+/// otherwise ask 20 times a second.
+const IDLE_WAIT: Duration = Duration::from_secs(1);
+/// About how long the scheduler needs to make the first tasks of a small job.
+const TIME_TO_PLAN: Duration = Duration::from_millis(10);
 
 pub(super) struct Workers {
     pub(super) scheduler: Scheduler,
     pub(super) fleet: Arc<dyn Fleet>,
     /// The jobs that run, or whose rows are still wanted.
     pub(super) live_jobs: Mutex<HashSet<String>>,
+    pub(super) job_started: Notify,
     members: Mutex<HashMap<String, Arc<Member>>>,
     coordinator_id: String,
 }
@@ -44,6 +52,7 @@ impl Workers {
             scheduler,
             fleet,
             live_jobs: Mutex::default(),
+            job_started: Notify::new(),
             members: Mutex::default(),
             coordinator_id: ballista_core::ids::new_instance_id(),
         }
@@ -117,6 +126,11 @@ impl Workers {
         mut call: PollWorkParams,
     ) -> Result<PollWorkResult> {
         let member = self.member(call.metadata.as_ref().map_or("", |worker| &worker.id))?;
+        let job_started = self.job_started.notified();
+        let is_idle = lock(&self.live_jobs).is_empty() && call.task_status.is_empty();
+        if is_idle && tokio::time::timeout(IDLE_WAIT, job_started).await.is_ok() {
+            tokio::time::sleep(TIME_TO_PLAN).await;
+        }
         let mut jobs = member.jobs.lock().await;
         let jobs = jobs.as_mut().ok_or_else(unknown)?;
         if !member.takes_tasks.load(SeqCst) {
