@@ -26,6 +26,10 @@ pub struct HostOptions {
     #[arg(long, global = true)]
     pub no_builtins: bool,
 
+    /// Let query and scan keep no copies of libraries in the user's cache folder
+    #[arg(long, global = true)]
+    pub no_cache: bool,
+
     /// Set a property of config.properties; may be repeated
     #[arg(short = 'D', long, global = true, value_name = "NAME=VALUE", value_parser = name_and_value)]
     pub property: Vec<(String, String)>,
@@ -64,10 +68,17 @@ impl HostOptions {
         self.plugin_dirs().into_iter().fold(self.configured(), add)
     }
 
-    /// Starts a host, and shows its warnings.
+    /// Starts a host for a short command, and shows its warnings.
     pub fn start(&self) -> Outcome<Host> {
-        let host = self.builder().start()?;
+        let cache = user_cache().filter(|_| !self.no_cache).map(|it| it.join("mortise/libraries"));
+        let host = cache.into_iter().fold(self.builder(), HostBuilder::library_cache).start()?;
         host.report().findings.iter().for_each(note);
         Ok(host)
     }
+}
+
+fn user_cache() -> Option<PathBuf> {
+    let absolute = |name| std::env::var_os(name).map(PathBuf::from).filter(|it| it.is_absolute());
+    absolute("XDG_CACHE_HOME")
+        .or_else(|| Some(absolute("HOME").filter(|home| home.is_dir())?.join(".cache")))
 }

@@ -2,6 +2,7 @@
 
 mod authors;
 mod diff;
+mod library_cache;
 mod plugins;
 mod query;
 mod query_scope;
@@ -12,7 +13,8 @@ use std::process::{Command, Output};
 
 fn command<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mortise"));
-    command.env_remove("MORTISE_PLUGIN_PATH").args(arguments);
+    command.env_remove("MORTISE_PLUGIN_PATH").env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
+    command.args(arguments);
     command
 }
 

@@ -23,7 +23,8 @@ impl HostBuilder {
         let config = lenient(&settings.config.values);
         let children = self.child_setup(&config);
         let isolated: Vec<&str> = keys::items(config.get(keys::ISOLATED)).collect();
-        let trust = Trust::from_config(&config, &settings.config.subject);
+        let trust =
+            Trust::from_config(&config, self.library_cache.as_deref(), &settings.config.subject);
         let mut blockers = trust.as_ref().err().into_iter().cloned().collect::<Vec<_>>();
         if children.is_none() && !isolated.is_empty() {
             blockers.push(settings.config.subject.error(

@@ -42,6 +42,7 @@ pub struct HostBuilder {
     own_catalogs: Vec<Arc<CatalogParts>>,
     child_program: Option<PathBuf>,
     child_arguments: Vec<OsString>,
+    library_cache: Option<PathBuf>,
     skip_refused: bool,
 }
 
@@ -72,6 +73,7 @@ impl HostBuilder {
             own_catalogs: Vec::new(),
             child_program: this_program(),
             child_arguments: Vec::new(),
+            library_cache: None,
             skip_refused: false,
         }
     }
@@ -193,6 +195,16 @@ impl HostBuilder {
     /// reach [`run_child_if_requested`](crate::run_child_if_requested), such as an interpreter.
     pub fn child_arguments(mut self, arguments: impl IntoIterator<Item: Into<OsString>>) -> Self {
         self.child_arguments = arguments.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Keeps the private copies of libraries in `dir`, so that later starts need not make them.
+    ///
+    /// It suits a program that starts often. This user's processes can then change what a later
+    /// start runs, so it has no effect if a lock file or trusted keys are configured. Nor has it if
+    /// another user can write to `dir`. The folder is made if it is missing, and holds at most 1 GB.
+    pub fn library_cache(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.library_cache = Some(dir.into());
         self
     }
 

@@ -5,6 +5,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, UNIX_EPOCH};
 
 use rustix::fs::{Mode, OFlags};
 
@@ -25,11 +26,11 @@ pub(crate) fn lets_anyone_replace_files(folder: &Metadata) -> bool {
 }
 
 /// Tells a file from every other file, and from its own earlier contents.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FileIdentity {
     device: u64,
     inode: u64,
-    size: u64,
+    pub(crate) size: u64,
     change_times: [i64; 4],
 }
 
@@ -38,6 +39,14 @@ impl FileIdentity {
         let stat = file.metadata()?;
         let change_times = [stat.mtime(), stat.mtime_nsec(), stat.ctime(), stat.ctime_nsec()];
         Ok(Self { device: stat.dev(), inode: stat.ino(), size: stat.size(), change_times })
+    }
+
+    /// How long ago the file last changed in any way. `None` if that is in the future.
+    pub(crate) fn age(&self) -> Option<Duration> {
+        let [.., seconds, nanos] = self.change_times;
+        (UNIX_EPOCH + Duration::new(seconds.try_into().ok()?, nanos.try_into().ok()?))
+            .elapsed()
+            .ok()
     }
 }
 
@@ -64,6 +73,7 @@ pub(crate) fn sealed_copy(mut source: File, name: &str) -> io::Result<File> {
     let created =
         memfd_create(name, flags | MemfdFlags::EXEC).or_else(|_| memfd_create(name, flags));
     let mut copy = File::from(created?);
+    io::Seek::rewind(&mut source)?;
     io::copy(&mut source, &mut copy)?;
     fcntl_add_seals(
         &copy,

@@ -4,6 +4,7 @@
 #[allow(unsafe_code)]
 pub(crate) mod dynamic_library;
 pub(crate) mod files;
+pub(crate) mod private_folder;
 pub(crate) mod process;
 pub(crate) mod random;
 pub(crate) mod shared_memory;

@@ -112,7 +112,7 @@ impl Runner {
     /// The checked bytes of the library. They are kept, so that a restart runs the same ones.
     fn snapshot(&self, state: &mut State) -> Result<Option<Arc<Snapshot>>, Finding> {
         if let (Some(path), None) = (&self.plugin.path, &state.snapshot) {
-            let snapshot = Snapshot::take(path, &self.plugin.label, self.trust.in_place)?;
+            let snapshot = Snapshot::take(path, &self.plugin.label, &self.trust.keeping)?;
             self.trust.check(&snapshot, &self.plugin)?;
             state.snapshot = Some(snapshot);
         }

@@ -1,5 +1,6 @@
 //! From a file to a plugin's root object. Only `loader` runs any of the file's code.
 
+mod cache;
 mod defect;
 mod discovery;
 mod elf;

@@ -4,6 +4,7 @@ use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
+use super::cache;
 use super::inspect::{open, read_label, unreadable};
 use crate::finding::{Code, Finding, Subject};
 use crate::platform::files::{self, FileIdentity};
@@ -11,7 +12,7 @@ use crate::plugin::label::Label;
 
 /// The bytes of a library at one moment.
 ///
-/// On Linux they are a sealed copy in memory, so what is checked is what is loaded, and writing
+/// On Linux they are a copy that nothing writes to, so what is checked is what is loaded, and writing
 /// to the file cannot crash a process that has it mapped. Elsewhere they are the file itself.
 #[derive(Debug)]
 pub(crate) struct Snapshot {
@@ -21,19 +22,32 @@ pub(crate) struct Snapshot {
     pub(crate) plugin: String,
 }
 
-/// A file, and whether it was taken in place.
-type Identity = (FileIdentity, bool);
+/// Where the bytes of a snapshot are kept.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Keeping {
+    /// In sealed memory.
+    Sealed,
+    /// In a folder of copies, or else in sealed memory.
+    Cached(PathBuf),
+    /// In the library's own file.
+    InPlace,
+}
+
+type Identity = (FileIdentity, Keeping);
 
 /// Libraries are never unloaded, so the same bytes must not be copied and loaded again.
 static TAKEN: Mutex<Vec<(Identity, Weak<Snapshot>)>> = Mutex::new(Vec::new());
 
 impl Snapshot {
-    /// Takes a snapshot of `path`, which must still have the label that was read earlier. With
-    /// `in_place`, the file itself is used and not a copy.
-    pub(crate) fn take(path: &Path, label: &Label, in_place: bool) -> Result<Arc<Self>, Finding> {
+    /// Takes a snapshot of `path`, which must still have the label that was read earlier.
+    pub(crate) fn take(
+        path: &Path,
+        label: &Label,
+        keeping: &Keeping,
+    ) -> Result<Arc<Self>, Finding> {
         let source = open(path)?;
         let identity = FileIdentity::of(&source).map_err(|error| unreadable(path, &error))?;
-        let identity = (identity, in_place);
+        let identity = (identity, keeping.clone());
 
         let mut taken = lock(&TAKEN);
         taken.retain(|(_, snapshot)| snapshot.strong_count() > 0);
@@ -44,14 +58,18 @@ impl Snapshot {
                 && other.has_bytes_of(path).unwrap_or(false)
         };
         let earlier = known.and_then(|(_, snapshot)| snapshot.upgrade()).or_else(|| {
-            let alike = taken.iter().filter(|((_, other), _)| *other == in_place);
+            let alike = taken.iter().filter(|((_, other), _)| other == keeping);
             alike.filter_map(|(_, snapshot)| snapshot.upgrade()).find(is_equal)
         });
         let snapshot = match earlier {
             Some(snapshot) => snapshot,
             None => {
-                let file =
-                    if in_place { Ok(source) } else { files::sealed_copy(source, &label.name) };
+                let kept = match keeping {
+                    Keeping::Sealed => None,
+                    Keeping::Cached(folder) => cache::copy_of(&source, path, folder).map(Ok),
+                    Keeping::InPlace => Some(source.try_clone()),
+                };
+                let file = kept.unwrap_or_else(|| files::sealed_copy(source, &label.name));
                 let file = file.map_err(|error| unreadable(path, &error))?;
                 let snapshot =
                     Arc::new(Self { file, path: path.to_owned(), plugin: label.name.clone() });

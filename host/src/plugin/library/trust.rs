@@ -9,8 +9,8 @@ use semver::Version;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Snapshot;
 use super::inspect::unreadable;
+use super::snapshot::{Keeping, Snapshot};
 use crate::config::{keys, read_text};
 use crate::finding::{Code, Finding, Subject};
 use crate::plugin::info::PluginInfo;
@@ -46,7 +46,7 @@ impl LockFile {
         let libraries =
             plugins.iter().filter_map(|plugin| Some((plugin.path.as_ref()?, &plugin.label)));
         let lock = |(path, label): (&PathBuf, &Label)| {
-            let sha256 = sha256(Snapshot::take(path, label, false)?.as_ref())?;
+            let sha256 = sha256(Snapshot::take(path, label, &Keeping::Sealed)?.as_ref())?;
             Ok(LockedPlugin { name: label.name.clone(), version: label.version.clone(), sha256 })
         };
         Ok(Self { version: Self::VERSION, plugins: libraries.map(lock).collect::<Result<_, _>>()? })
@@ -98,12 +98,16 @@ fn sha256(snapshot: &Snapshot) -> Result<String, Finding> {
 pub(crate) struct Trust {
     lock: Option<LockFile>,
     keys: Vec<PublicKey>,
-    /// Whether files are loaded without a copy. Never if their bytes are checked.
-    pub(crate) in_place: bool,
+    /// Always sealed memory if the bytes are checked.
+    pub(crate) keeping: Keeping,
 }
 
 impl Trust {
-    pub(crate) fn from_config(config: &Properties, subject: &Subject) -> Result<Self, Finding> {
+    pub(crate) fn from_config(
+        config: &Properties,
+        cache: Option<&Path>,
+        subject: &Subject,
+    ) -> Result<Self, Finding> {
         let read_lock = |path| {
             LockFile::read(path).map_err(|error| {
                 let message = format!("The lock file {path} cannot be used: {error}.");
@@ -124,9 +128,14 @@ impl Trust {
             )
         })?;
         let lock = config.get(keys::LOCK_FILE).map(read_lock).transpose()?;
-        let checks_nothing = lock.is_none() && keys.is_empty();
-        let in_place = checks_nothing && config.boolean(keys::LOAD_IN_PLACE).unwrap_or(false);
-        Ok(Self { lock, keys, in_place })
+        let keeping = if lock.is_some() || !keys.is_empty() {
+            Keeping::Sealed
+        } else if config.boolean(keys::LOAD_IN_PLACE).unwrap_or(false) {
+            Keeping::InPlace
+        } else {
+            cache.map_or(Keeping::Sealed, |folder| Keeping::Cached(folder.to_owned()))
+        };
+        Ok(Self { lock, keys, keeping })
     }
 
     /// Passes if the lock file or any key vouches for the bytes.
