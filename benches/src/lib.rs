@@ -3,6 +3,7 @@
 
 mod client;
 mod figures;
+pub mod peers;
 mod process;
 mod program;
 mod server;
@@ -21,7 +22,7 @@ pub use figures::{Comparison, Spread, Targets, ratio, time};
 pub use process::{cpu_time, peak_megabytes};
 pub use program::{Answer, TimedProgram};
 pub use server::Server;
-pub use trino::{Trino, TrinoInstallation};
+pub use trino::{Trino, TrinoExtra, TrinoInstallation};
 
 /// A benchmark stops at its first error.
 pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;

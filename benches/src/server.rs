@@ -1,13 +1,15 @@
 //! `mortise serve` as a child process.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::{Child, ChildStdout, Stdio};
 
-use crate::{Result, client, mortise};
+use crate::client::{self, Call};
+use crate::{Result, mortise};
 
 /// A server on a free loopback port. Dropping it stops it.
 pub struct Server {
     process: Child,
+    output: BufReader<ChildStdout>,
     url: String,
     http: reqwest::blocking::Client,
 }
@@ -23,15 +25,28 @@ impl Server {
         Self::start_with(&["-D", "protocol.spooling.enabled=false"])
     }
 
-    fn start_with(arguments: &[&str]) -> Result<Self> {
+    /// Starts one that also serves Arrow Flight, and returns that address too.
+    pub fn start_with_flight() -> Result<(Self, String)> {
+        let mut server = Self::start_with(&["--flight-listen", "127.0.0.1:0"])?;
+        let url = server.next_url()?;
+        Ok((server, url))
+    }
+
+    /// Starts one with further arguments for `mortise serve`.
+    pub fn start_with(arguments: &[&str]) -> Result<Self> {
         let (http, mut command) = (client::http()?, mortise());
-        command.args(arguments);
-        let process =
-            command.args(["serve", "--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).spawn()?;
-        let (mut server, mut line) = (Self { process, url: String::new(), http }, String::new());
-        BufReader::new(server.process.stdout.take().ok_or("no output")?).read_line(&mut line)?;
-        server.url = line.split_whitespace().last().ok_or("the server did not start")?.to_owned();
+        command.args(["serve", "--listen", "127.0.0.1:0"]).args(arguments);
+        let mut process = command.stdout(Stdio::piped()).spawn()?;
+        let output = BufReader::new(process.stdout.take().ok_or("no output")?);
+        let mut server = Self { process, output, url: String::new(), http };
+        server.url = server.next_url()?;
         Ok(server)
+    }
+
+    fn next_url(&mut self) -> Result<String> {
+        let mut line = String::new();
+        self.output.read_line(&mut line)?;
+        Ok(line.split_whitespace().last().ok_or("the server did not start")?.to_owned())
     }
 
     /// Its process id.
@@ -44,14 +59,36 @@ impl Server {
         &self.url
     }
 
+    fn call<'a>(&'a self, sql: &'a str, encoding: Option<&'a str>) -> Call<'a> {
+        Call { http: &self.http, url: &self.url, sql, encoding, session: "", bits_per_second: None }
+    }
+
     /// Downloads a result, spooled in `encoding` or else direct, and counts its rows.
     pub fn count_rows(&self, sql: &str, encoding: Option<&str>) -> Result<u64> {
-        client::count_rows(&self.http, &self.url, sql, encoding)
+        client::count_rows(self.call(sql, encoding))
+    }
+
+    /// Counts the rows of a result, with session properties given as `NAME=VALUE,...`.
+    pub fn count_rows_with(&self, session: &str, sql: &str) -> Result<u64> {
+        client::count_rows(Call { session, ..self.call(sql, None) })
     }
 
     /// Downloads a result without looking at its rows, and returns how many bytes that took.
     pub fn download(&self, sql: &str, encoding: Option<&str>) -> Result<u64> {
-        client::download(&self.http, &self.url, sql, encoding)
+        client::download(self.call(sql, encoding))
+    }
+
+    /// The same, as if over a link of this speed.
+    pub fn download_at(
+        &self,
+        bits_per_second: f64,
+        sql: &str,
+        encoding: Option<&str>,
+    ) -> Result<u64> {
+        client::download(Call {
+            bits_per_second: Some(bits_per_second),
+            ..self.call(sql, encoding)
+        })
     }
 }
 

@@ -2,16 +2,18 @@
 
 use std::fs::File;
 use std::path::Path;
+use std::time::Duration;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use datafusion::parquet::basic::Compression;
 use datafusion::parquet::file::properties::WriterProperties;
 use mortise_host::spi::Context;
-use mortise_host::{Host, ScanOptions};
+use mortise_host::{HostBuilder, ScanOptions, SqlSession};
 
-use crate::{Result, loading, table};
+use crate::{Comparison, Result, Spread, loading, table};
 
 /// The names of the tables.
 pub const TABLES: [&str; 8] =
@@ -34,15 +36,74 @@ pub fn write_tables(folder: &Path) -> Result {
     Ok(())
 }
 
-/// A host with the engine, and with the files in `folder` as the catalog `files`.
-pub fn host_for(folder: &str) -> Result<Host> {
-    let catalog = [("connector.name", "files"), ("files.location", folder)];
-    Ok(loading(&["datafusion", "files"]).catalog("files", catalog).start()?)
+/// A host with the engine, and with the catalog `files` that has these properties.
+pub fn with_files(properties: &[(&str, &str)]) -> HostBuilder {
+    let catalog = [&[("connector.name", "files")], properties].concat();
+    loading(&["datafusion", "files"]).catalog("files", catalog)
+}
+
+/// A session in which the files in `folder` are tables.
+pub fn session_in(folder: &Path) -> Result<SqlSession> {
+    session_of(&with_files(&[("files.location", &folder.to_string_lossy())]))
+}
+
+/// A session that uses the catalog `files`.
+pub fn session_of(host: &HostBuilder) -> Result<SqlSession> {
+    let mut session = host.start()?.session();
+    session.execute("USE files.default")?;
+    Ok(session)
+}
+
+/// The rows of a Parquet file.
+pub fn read_parquet(file: &Path) -> Result<Vec<RecordBatch>> {
+    let reader = ParquetRecordBatchReaderBuilder::try_new(File::open(file)?)?.build()?;
+    reader.map(|batch| Ok(batch?)).collect()
+}
+
+/// Whether two results have rows and are the same, with numbers that differ by no more than
+/// `tolerance` gives for them.
+pub fn agree(
+    ours: &[RecordBatch],
+    theirs: &[RecordBatch],
+    tolerance: fn(f64) -> f64,
+) -> Result<bool> {
+    let is_close =
+        |(ours, theirs): (&String, &String)| match (ours.parse::<f64>(), theirs.parse::<f64>()) {
+            (Ok(ours), Ok(theirs)) => (ours - theirs).abs() <= tolerance(theirs.abs()),
+            _ => ours == theirs,
+        };
+    let [ours, theirs] = [rows_of(ours)?.concat(), rows_of(theirs)?.concat()];
+    Ok(!ours.is_empty() && ours.len() == theirs.len() && ours.iter().zip(&theirs).all(is_close))
+}
+
+/// Runs `compare` on each chosen query, and prints its figure. Returns the times of all queries
+/// together, and the worst figure.
+pub fn compare_queries(
+    mut compare: impl FnMut(&str) -> Result<Comparison>,
+) -> Result<(Comparison, Spread)> {
+    let (mut totals, mut worst) = (Vec::new(), Spread::from(0.0));
+    for (query, sql) in chosen_queries()? {
+        let times = compare(&sql).map_err(|error| format!("{query}: {error}"))?;
+        totals.resize(times.0.len(), [Duration::ZERO; 2]);
+        for (total, pair) in totals.iter_mut().zip(&times.0) {
+            *total = [total[0] + pair[0], total[1] + pair[1]];
+        }
+        let figure = Spread::from(times);
+        println!("{query}: {figure}");
+        worst = if figure.median > worst.median { figure } else { worst };
+    }
+    Ok((Comparison(totals), worst))
+}
+
+/// All rows of a statement.
+pub fn collect(session: &mut SqlSession, sql: &str) -> Result<Vec<RecordBatch>> {
+    session.execute(sql)?.map(|batch| Ok(batch?)).collect()
 }
 
 /// The name and text of the queries that the program's arguments name, such as `q09`, or of all.
-pub fn chosen_queries() -> Result<Vec<(String, String)>> {
-    let mut names: Vec<String> = std::env::args().skip(1).collect();
+fn chosen_queries() -> Result<Vec<(String, String)>> {
+    let mut names: Vec<String> =
+        std::env::args().skip(1).filter(|it| it.starts_with('q')).collect();
     if names.is_empty() {
         names = (1..=22).map(|number| format!("q{number:02}")).collect();
     }
@@ -53,7 +114,7 @@ pub fn chosen_queries() -> Result<Vec<(String, String)>> {
 }
 
 /// Sorted, because rows that tie may come in any order.
-pub fn rows_of(batches: &[RecordBatch]) -> Result<Vec<Vec<String>>> {
+fn rows_of(batches: &[RecordBatch]) -> Result<Vec<Vec<String>>> {
     let mut rows = Vec::new();
     for batch in batches {
         for row in 0..batch.num_rows() {

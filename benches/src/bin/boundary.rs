@@ -113,7 +113,7 @@ fn main() -> Result<ExitCode> {
     let (ours, mut targets) = (|rows| checked(ours(&host, rows)?, rows), Targets::default());
     for rows in [1, FULL] {
         let what = format!("cost of a batch of {rows} rows, over datafusion-ffi's");
-        targets.at_most(&what, compare(ours(rows)?, checked(peers(rows), rows)?)?, 0.8);
+        targets.at_most(&what, compare(ours(rows)?, checked(peers(rows), rows)?)?, 0.25);
     }
     // A tenth allows for noise. Any work for each row would multiply the cost.
     let what = format!("cost of a batch of {FULL} rows, over that of 1");

@@ -3,9 +3,10 @@
 use std::hash::{DefaultHasher, Hasher};
 use std::process::ExitCode;
 
-use mortise_benches::{LINEITEM_ROWS, Result, Targets, loading, ratio, table};
+use mortise_benches::tpch::write_tables;
+use mortise_benches::{LINEITEM_ROWS, Result, Spread, Targets, loading, ratio, table};
 use mortise_host::spi::arrow_array::RecordBatch;
-use mortise_host::spi::{self, BatchStream, Context, Session};
+use mortise_host::spi::{self, BatchStream, Context, QualifiedName, Session};
 use mortise_host::{Host, ScanOptions, SegmentData};
 use {mortise_plugin_json as _, mortise_plugin_tpch as _};
 
@@ -13,8 +14,9 @@ fn lineitem(host: &Host, options: &ScanOptions) -> Result<BatchStream> {
     Ok(host.scan(&Context::default(), &table("sf1", "lineitem"), options)?)
 }
 
-fn scan(host: &Host) -> Result {
-    let rows = lineitem(host, &ScanOptions::default())?
+fn scan(host: &Host, table: &QualifiedName) -> Result {
+    let rows = host
+        .scan(&Context::default(), table, &ScanOptions::default())?
         .map(|batch| Ok(batch?.num_rows()))
         .sum::<Result<usize>>()?;
     if rows as u64 == LINEITEM_ROWS {
@@ -81,9 +83,23 @@ fn main() -> Result<ExitCode> {
     );
     targets.at_most(
         "time to scan, isolated over in process",
-        ratio(11, || scan(&isolated), || scan(&loaded))?,
+        ratio(
+            11,
+            || scan(&isolated, &table("sf1", "lineitem")),
+            || scan(&loaded, &table("sf1", "lineitem")),
+        )?,
         1.25,
     );
+
+    let folder = tempfile::tempdir()?;
+    write_tables(folder.path())?;
+    let catalog =
+        [("connector.name", "files"), ("files.location", &folder.path().to_string_lossy())];
+    let files = loading(&["files"]).catalog("files", catalog);
+    let (in_process, isolated) = (files.start()?, files.isolate("files").start()?);
+    let parquet = QualifiedName::new("files", "default", "lineitem");
+    let times = ratio(11, || scan(&isolated, &parquet), || scan(&in_process, &parquet))?;
+    println!("the same on Parquet: {}", Spread::from(times));
 
     let spooling = loading(&["json", "filesystem"]).start()?;
     let held: Vec<RecordBatch> =

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use mortise_benches::{LINEITEM_ROWS, Result, Server, Spread, Targets, cpu_time, ratio};
 
 const SQL: &str = "SELECT * FROM tpch.sf1.lineitem";
+const LINK_BITS_PER_SECOND: f64 = 1e9;
 const ROUNDS: usize = 5;
 /// What Trino's clients ask for first, and so what the target is held to.
 const USUAL_ENCODING: &str = "json+zstd";
@@ -27,11 +28,14 @@ fn main() -> Result<ExitCode> {
         check(Some(encoding))?;
         let spooled = || server.download(SQL, Some(encoding));
         let speed_up = ratio(ROUNDS, || server.download(SQL, None), spooled)?;
-        let what = format!("speed of spooled {encoding} over direct");
-        match encoding {
-            USUAL_ENCODING => targets.at_least(&what, speed_up, 2.0),
-            _ => println!("{what}: {}", Spread::from(speed_up)),
-        }
+        println!("speed of spooled {encoding} over direct: {}", Spread::from(speed_up));
     }
+    let limited = |encoding| server.download_at(LINK_BITS_PER_SECOND, SQL, encoding);
+    let speed_up = ratio(ROUNDS, || limited(None), || limited(Some(USUAL_ENCODING)))?;
+    targets.at_least(
+        &format!("speed of spooled {USUAL_ENCODING} over direct, at 1 Gbit/s"),
+        speed_up,
+        2.5,
+    );
     Ok(targets.exit_code())
 }

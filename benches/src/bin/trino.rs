@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use mortise_benches::{
-    Comparison, LINEITEM_ROWS, Result, Server, Spread, Targets, TimedProgram, Trino,
+    Comparison, LINEITEM_ROWS, Result, Server, Spread, Targets, TimedProgram, Trino, TrinoExtra,
     TrinoInstallation, cpu_time, peak_megabytes,
 };
 
@@ -55,7 +55,8 @@ fn compare(sides: &mut [Side; 2], sql: &str, rounds: usize, times: u32) -> Resul
 
 fn main() -> Result<ExitCode> {
     let installation = TrinoInstallation::get()?;
-    let (server, trino) = (Server::start_without_spooling()?, Trino::start(&installation, false)?);
+    let (server, trino) =
+        (Server::start_without_spooling()?, Trino::start(&installation, TrinoExtra::None)?);
     let side =
         |pid, url| Result::Ok(Side { pid, client: installation.connect(url)?, cpu: Vec::new() });
     let mut sides = [side(server.pid(), server.url())?, side(trino.pid(), &trino.url)?];

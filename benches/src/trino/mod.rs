@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
+use crate::peers::S3Server;
 use crate::{Result, TimedProgram, dist};
 
 const HERE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/trino");
@@ -36,6 +37,7 @@ const CATALOG: &str =
 pub struct TrinoInstallation {
     server: PathBuf,
     driver: PathBuf,
+    spooling_plugin: PathBuf,
 }
 
 impl TrinoInstallation {
@@ -44,7 +46,11 @@ impl TrinoInstallation {
         let printed =
             Command::new(format!("{HERE}/install")).stderr(Stdio::inherit()).output()?.stdout;
         match String::from_utf8(printed)?.lines().collect::<Vec<_>>()[..] {
-            [server, driver] => Ok(Self { server: server.into(), driver: driver.into() }),
+            [server, driver, plugin] => Ok(Self {
+                server: server.into(),
+                driver: driver.into(),
+                spooling_plugin: plugin.into(),
+            }),
             _ => Err("Trino could not be installed".into()),
         }
     }
@@ -71,6 +77,17 @@ pub struct Trino {
     folder: TempDir,
 }
 
+/// What a server has besides its own `tpch`.
+#[derive(Clone, Copy)]
+pub enum TrinoExtra<'a> {
+    /// Nothing.
+    None,
+    /// Our plugin, with our `tpch` connector as the catalog `ours`.
+    Mortise,
+    /// Spooling to the bucket `spooling`, from which clients download directly.
+    Spooling(&'a S3Server),
+}
+
 /// That of `JAVA_HOME`, or else the one on the path.
 fn java() -> Command {
     let home = std::env::var_os("JAVA_HOME").map(PathBuf::from);
@@ -78,9 +95,9 @@ fn java() -> Command {
 }
 
 impl Trino {
-    /// `with_mortise` adds our plugin, with our `tpch` connector as the catalog `ours`.
-    pub fn start(installation: &TrinoInstallation, with_mortise: bool) -> Result<Self> {
-        let installation = &installation.server;
+    /// Starts it, and waits until it is ready.
+    pub fn start(installation: &TrinoInstallation, extra: TrinoExtra) -> Result<Self> {
+        let TrinoInstallation { server: installation, spooling_plugin, .. } = installation;
         let folder = tempfile::tempdir()?;
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
         let url = format!("http://127.0.0.1:{port}");
@@ -93,15 +110,32 @@ impl Trino {
             &format!("discovery.uri={url}"),
             "plugin.dir=plugin",
         ];
+        let mut config = config.join("\n");
+        if let TrinoExtra::Spooling(_) = extra {
+            config += &format!(
+                "\nprotocol.spooling.enabled=true\nprotocol.spooling.shared-secret-key={}=",
+                "A".repeat(43)
+            );
+        }
         fs::create_dir_all(folder.path().join("etc/catalog"))?;
         fs::write(folder.path().join("etc/catalog/tpch.properties"), CATALOG)?;
-        fs::write(folder.path().join("etc/config.properties"), config.join("\n"))?;
+        fs::write(folder.path().join("etc/config.properties"), config)?;
         fs::create_dir(folder.path().join("plugin"))?;
         for plugin in installation.join("plugin").read_dir()? {
             let plugin = plugin?;
             symlink(plugin.path(), folder.path().join("plugin").join(plugin.file_name()))?;
         }
-        if with_mortise {
+        if let TrinoExtra::Spooling(store) = extra {
+            symlink(spooling_plugin, folder.path().join("plugin/spooling"))?;
+            let (url, key) = (store.url(), S3Server::KEY);
+            let manager = format!(
+                "spooling-manager.name=filesystem\nfs.s3.enabled=true\nfs.location=s3://spooling/\n\
+                 fs.segment.encryption=false\ns3.endpoint={url}\ns3.region=us-east-1\n\
+                 s3.path-style-access=true\ns3.aws-access-key={key}\ns3.aws-secret-key={key}"
+            );
+            fs::write(folder.path().join("etc/spooling-manager.properties"), manager)?;
+        }
+        if let TrinoExtra::Mortise = extra {
             let dist = dist().canonicalize()?;
             symlink(dist.join("hosts/trino"), folder.path().join("plugin/mortise"))?;
             let catalog = "connector.name=mortise\nmortise.connector=tpch\nmortise.plugin-dir=";

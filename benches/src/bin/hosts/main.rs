@@ -3,8 +3,8 @@
 use std::process::{Command, ExitCode};
 
 use mortise_benches::{
-    Comparison, LINEITEM_ROWS, Result, Targets, TimedProgram, Trino, TrinoInstallation, dist,
-    loading, table, time,
+    Comparison, LINEITEM_ROWS, Result, Targets, TimedProgram, Trino, TrinoExtra, TrinoInstallation,
+    dist, loading, table, time,
 };
 use mortise_host::spi::Context;
 use mortise_host::spi::arrow_array::cast::AsArray;
@@ -44,7 +44,7 @@ fn c_program() -> Result<TimedProgram> {
 
 fn in_trino(targets: &mut Targets) -> Result {
     let installation = TrinoInstallation::get()?;
-    let trino = Trino::start(&installation, true)?;
+    let trino = Trino::start(&installation, TrinoExtra::Mortise)?;
     let greatest: Vec<_> =
         COLUMNS.split_whitespace().map(|name| format!("max(l_{name})")).collect();
     let side = |catalog| {
