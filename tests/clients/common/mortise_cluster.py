@@ -4,7 +4,7 @@ import os
 import subprocess
 from contextlib import contextmanager
 
-from mortise_server import DIST, HOST, Server, eventually
+from mortise_server import DIST, HOST, PLUGINS, Server, eventually
 
 MORTISE = DIST / "bin" / "mortise"
 SECRET = {"ballista.secret": "a secret for tests only"}
@@ -20,7 +20,7 @@ def has_cluster():
 def worker(folder, catalogs, coordinator):
     """A worker process. It takes its configuration as a server does."""
     etc = Server(folder, SECRET | {"ballista.coordinator": coordinator}, catalogs=catalogs).etc
-    command = [MORTISE, "--no-builtins", "--etc", etc, "--plugin-dir", DIST / "plugins", "worker"]
+    command = [MORTISE, "--etc", etc, *PLUGINS, "worker"]
     environment = os.environ | {"TMPDIR": str(folder)}
     with (folder / "worker.log").open("w") as log:
         process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)

@@ -14,6 +14,8 @@ from urllib.parse import urlsplit
 ROOT = Path(__file__).resolve().parents[3]
 DIST = Path(os.environ.get("MORTISE_DIST", ROOT / "target" / "dist")).resolve()
 HOST = "127.0.0.1"
+# To copy every unoptimized library would take most of a short test's time.
+PLUGINS = ["--no-builtins", "--plugin-dir", DIST / "plugins", "-Dplugin.load-in-place=true"]
 CATALOGS = {name: {"connector.name": name} for name in ("tpch", "memory")}
 
 
@@ -56,8 +58,7 @@ class Server:
 
     def start(self) -> None:
         """Starts it on a free port, or on the one that it had before."""
-        command = [DIST / "bin" / "mortise", "--no-builtins", "--etc", self.etc]
-        command += ["--plugin-dir", DIST / "plugins", "serve"]
+        command = [DIST / "bin" / "mortise", "--etc", self.etc, *PLUGINS, "serve"]
         command += ["--listen", f"{HOST}:{self.port}", *self._arguments]
         with self.log.open("a") as log:
             self.process = subprocess.Popen(

@@ -119,5 +119,5 @@ require_dist() {
 
 # run_pytest FOLDER [ARGUMENT...]
 run_pytest() {
-    (cd "$1" && "$venv/bin/python" -m pytest -p no:cacheprovider --quiet "${@:2}")
+    (cd "$1" && "$venv/bin/python" -m pytest -p no:cacheprovider --quiet --durations=5 "${@:2}")
 }

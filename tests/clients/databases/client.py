@@ -11,8 +11,7 @@ import trino
 from mortise_cluster import COORDINATOR, two_workers
 from mortise_server import CATALOGS, HOST, Server
 
-# To copy every library would take most of a short test's time.
-CONFIG = {"datafusion.threads": 2, "plugin.load-in-place": "true"}
+CONFIG = {"datafusion.threads": 2}
 ISOLATED = {"plugin.isolated": "adbc"}
 
 
