@@ -5,6 +5,7 @@ mod layout;
 mod record;
 mod stretches;
 mod tally;
+mod usual;
 
 use mortise_spi::Result;
 use mortise_spi::arrow_array::builder::StringViewBuilder;
@@ -24,6 +25,9 @@ use record::Record;
 pub(super) use stretches::SeekableFile;
 use tally::{Grid, Tally};
 
+/// How many values a batch has room for before it is read, in all its columns.
+const MAX_RESERVED: usize = 1 << 17;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Dialect {
     pub(super) delimiter: u8,
@@ -36,7 +40,7 @@ pub(super) struct Dialect {
 }
 
 impl Dialect {
-    #[inline]
+    #[inline(always)]
     fn value<'a>(&self, record: &'a Record, at: usize) -> Option<&'a str> {
         let (mut text, quoted) = record.field(at)?;
         if !quoted {
@@ -47,10 +51,6 @@ impl Dialect {
         }
         Some(text).filter(|text| !text.is_empty())
     }
-}
-
-fn has_null_word(record: &Record, at: usize) -> bool {
-    record.field(at).is_some_and(|(text, quoted)| !quoted && is_null_word(trimmed(text)))
 }
 
 /// One attempt to read a whole file.
@@ -146,16 +146,23 @@ impl Pass<'_> {
 pub(super) fn read(mut lines: Lines, dialect: Dialect, columns: Vec<StoredColumn>) -> Chunks {
     let mut record = Record::new(dialect.backslash_escapes);
     let mut next_chunk = move || {
-        let mut texts: Vec<_> = columns.iter().map(|_| StringViewBuilder::new()).collect();
+        let mut texts: Vec<_> = columns
+            .iter()
+            .map(|_| StringViewBuilder::with_capacity(BATCH_ROWS.min(MAX_RESERVED / columns.len())))
+            .collect();
         let (mut rows, end) = (0, lines.offset() + BATCH_BYTES as u64);
         while rows < BATCH_ROWS
             && (rows == 0 || lines.offset() < end)
             && record.read_filled(&mut lines, dialect.delimiter)?
         {
             for (column, texts) in columns.iter().zip(&mut texts) {
-                let is_null = *column.field.data_type() != DataType::Utf8View
-                    && has_null_word(&record, column.at);
-                texts.append_option(dialect.value(&record, column.at).filter(|_| !is_null));
+                let is_null = |text: &&str| {
+                    is_null_word(trimmed(text))
+                        && *column.field.data_type() != DataType::Utf8View
+                        && record.field(column.at).is_some_and(|(_, quoted)| !quoted)
+                };
+                texts
+                    .append_option(dialect.value(&record, column.at).filter(|text| !is_null(text)));
             }
             rows += 1;
         }

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr2};
 use mortise_spi::{Error, Result};
-use wide::u8x16;
 
+use super::usual::split_usual;
 use crate::names::{MAX_COLUMNS, check_column_count};
 use crate::text::at_line;
 use crate::text::lines::{Lines, MAX_RECORD_BYTES, too_long};
@@ -33,10 +33,10 @@ pub(super) struct Record {
 }
 
 #[derive(Clone)]
-struct Field {
-    range: Range<usize>,
-    quoted: bool,
-    has_escapes: bool,
+pub(super) struct Field {
+    pub(super) range: Range<usize>,
+    pub(super) quoted: bool,
+    pub(super) has_escapes: bool,
 }
 
 impl Record {
@@ -88,7 +88,7 @@ impl Record {
     }
 
     /// A field's text, and whether it had quotes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn field(&self, at: usize) -> Option<(&str, bool)> {
         self.fields.get(at).map(|field| (&self.text[field.range.clone()], field.quoted))
     }
@@ -136,15 +136,13 @@ impl Record {
         // Ctrl-Z is how DOS ended a file.
         self.text.push_str(if line == "\x1a" { "" } else { line });
         self.line = lines.number();
-        let (mut end, bytes) = (self.content_end(), self.text.as_bytes());
-        let special = memchr2(b'"', b'\\', bytes);
-        let has_backslash = special.is_some_and(|at| memchr(b'\\', &bytes[at..]).is_some());
-        // The fields before the first quote or backslash need no care, and cannot be too many.
-        let (plain, mut start) = (&bytes[..special.unwrap_or(end).min(MAX_COLUMNS)], 0);
-        for_each_position(delimiter, plain, |stop| {
-            self.fields.push(Field { range: start..stop, quoted: false, has_escapes: false });
-            start = stop + 1;
-        });
+        let mut end = self.content_end();
+        let Some(mut start) =
+            split_usual(&self.text.as_bytes()[..end], delimiter, &mut self.fields)
+        else {
+            return Ok(true);
+        };
+        let has_backslash = memchr(b'\\', self.text.as_bytes()).is_some();
         let mut has_backslash_quote = false;
         loop {
             let rest = &self.text.as_bytes()[start..end];
@@ -241,30 +239,6 @@ impl Record {
             return Ok(Some((field, close + 1 + spaces)));
         }
         if lines.number() == opened_on { Ok(None) } else { Err(unclosed(opened_on)) }
-    }
-}
-
-/// Faster than `memchr_iter` where the matches are only a few bytes apart.
-#[inline(always)]
-fn for_each_position(wanted: u8, bytes: &[u8], mut found: impl FnMut(usize)) {
-    let matches = |chunk| u8x16::from_array(chunk).simd_eq(u8x16::splat(wanted)).to_bitmask();
-    let mut report = |start: usize, mut mask: u64| {
-        while mask != 0 {
-            found(start + mask.trailing_zeros() as usize);
-            mask &= mask - 1;
-        }
-    };
-    for (index, block) in bytes.chunks(64).enumerate() {
-        let (chunks, rest) = block.as_chunks();
-        let mut mask = match bytes.last_chunk() {
-            _ if rest.is_empty() => 0,
-            Some(last) => u64::from(matches(*last) >> (16 - rest.len())),
-            None => rest.iter().rfold(0, |mask, byte| mask << 1 | u64::from(*byte == wanted)),
-        };
-        for chunk in chunks.iter().rev() {
-            mask = mask << 16 | u64::from(matches(*chunk));
-        }
-        report(64 * index, mask);
     }
 }
 

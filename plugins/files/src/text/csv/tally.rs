@@ -74,9 +74,9 @@ impl Tally {
             return Err(grid.wrong_width(record));
         }
         for column in self.columns.iter_mut().filter(|column| !column.is_text()) {
-            let is_quoted = record.field(column.at).is_some_and(|(_, quoted)| quoted);
+            let is_bare = || record.field(column.at).is_some_and(|(_, quoted)| !quoted);
             match grid.dialect.value(record, column.at).map(trimmed) {
-                Some(text) if !is_quoted && is_null_word(text) => column.observe_null_word(),
+                Some(text) if is_null_word(text) && is_bare() => column.observe_null_word(),
                 Some(text) => column.observe(text, record.line()),
                 None => {}
             }
