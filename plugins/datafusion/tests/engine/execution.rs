@@ -141,3 +141,17 @@ fn the_engine_is_used_and_dropped_inside_another_runtime() {
         assert_eq!(lines(&stream.collect::<Result<Vec<_>, _>>().unwrap()), ["25"]);
     });
 }
+
+#[test]
+fn products_of_decimals_are_exact_on_both_sides_of_64_bits() {
+    for (a, b) in [
+        (i64::MIN as i128, i64::MIN as i128),
+        (i64::MAX as i128, -7),
+        (1 << 63, 3),
+        (-5, -(1 << 63) - 1),
+    ] {
+        let values = format!("(VALUES ('{a}', '{b}'), (NULL, '1'), ('2', '-3')) AS t(a, b)");
+        let products = rows(&format!("SELECT a::decimal(20, 0) * b::decimal(20, 0) FROM {values}"));
+        assert_eq!(products, [&(a * b).to_string(), "NULL", "-6"]);
+    }
+}

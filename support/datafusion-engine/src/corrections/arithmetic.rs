@@ -1,8 +1,11 @@
 //! Makes overflow in an operator an error. DataFusion wraps integers around (3520), and lets a
 //! decimal have more digits than its type allows (16406).
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Datum};
-use datafusion::arrow::compute::kernels::numeric;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Datum, Decimal128Array};
+use datafusion::arrow::compute::binary;
+use datafusion::arrow::compute::kernels::numeric::{self, add, div, sub};
 use datafusion::arrow::datatypes::{
     DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, FieldRef,
 };
@@ -26,7 +29,7 @@ macro_rules! checked {
             arguments: 2,
             is_strict: true,
             result: |call| result(call, Operator::$operator),
-            invoke: |call| compute(call, numeric::$kernel),
+            invoke: |call| compute(call, $kernel),
             preimage: None,
         }
     };
@@ -34,7 +37,7 @@ macro_rules! checked {
 
 static ADD: Internal = checked!("$add", Plus, add);
 static SUBTRACT: Internal = checked!("$subtract", Minus, sub);
-static MULTIPLY: Internal = checked!("$multiply", Multiply, mul);
+static MULTIPLY: Internal = checked!("$multiply", Multiply, multiply);
 static DIVIDE: Internal = checked!("$divide", Divide, div);
 static NEGATE: Internal = Internal {
     name: "$negate",
@@ -163,6 +166,26 @@ fn compute(
     })
 }
 
+/// Like Arrow's, and much faster for columns of decimals that fit 64 bits, whose products all fit.
+fn multiply(left: &dyn Datum, right: &dyn Datum) -> Result<ArrayRef, ArrowError> {
+    fn narrow(operand: &dyn Datum) -> Option<&Decimal128Array> {
+        let (array, is_scalar) = operand.get();
+        let values = array.as_primitive_opt::<Decimal128Type>().filter(|_| !is_scalar)?;
+        values
+            .values()
+            .iter()
+            .fold(true, |fit, n| fit & i64::try_from(*n).is_ok())
+            .then_some(values)
+    }
+    let Some((left, right)) = narrow(left).zip(narrow(right)) else {
+        return numeric::mul(left, right);
+    };
+    let data_type = numeric::mul(&left.slice(0, 0), &right.slice(0, 0))?.data_type().clone();
+    let products: Decimal128Array =
+        binary(left, right, |a, b| i128::from(a as i64) * i128::from(b as i64))?;
+    Ok(Arc::new(products.with_data_type(data_type)))
+}
+
 /// Fails if a decimal has more digits than its type allows.
 pub(super) fn check_digits(array: &dyn Array) -> Result<(), ArrowError> {
     let checked = match *array.data_type() {
@@ -173,7 +196,13 @@ pub(super) fn check_digits(array: &dyn Array) -> Result<(), ArrowError> {
             array.as_primitive::<Decimal64Type>().validate_decimal_precision(digits)
         }
         DataType::Decimal128(digits, _) => {
-            array.as_primitive::<Decimal128Type>().validate_decimal_precision(digits)
+            let (values, limit) =
+                (array.as_primitive::<Decimal128Type>(), 10_u128.saturating_pow(digits.into()));
+            // Arrow's check is slow, but it skips the values under NULLs.
+            match values.values().iter().fold(true, |fit, n| fit & (n.unsigned_abs() < limit)) {
+                true => Ok(()),
+                false => values.validate_decimal_precision(digits),
+            }
         }
         DataType::Decimal256(digits, _) => {
             array.as_primitive::<Decimal256Type>().validate_decimal_precision(digits)
