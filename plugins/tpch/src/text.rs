@@ -6,7 +6,6 @@ use std::ops::Range;
 use std::sync::{Mutex, OnceLock, TryLockError};
 use std::time::Duration;
 
-use memmap2::MmapMut;
 use mortise_spi::{Context, Error, Result};
 
 use crate::grammar::Grammar;
@@ -22,10 +21,10 @@ const STEP: usize = 4 << 20;
 pub(crate) struct Text {
     spellings: Box<[[u8; SLOT]; 256]>,
     lengths: [u8; 256],
-    words: MmapMut,
-    /// Four bytes per entry: the number of the word at the entry's offset, times `SLOT`, plus the
+    words: Vec<u8>,
+    /// The number of the word at each entry's offset, times `SLOT`, plus the
     /// offset within that word.
-    index: MmapMut,
+    index: Vec<u32>,
 }
 
 impl Text {
@@ -41,7 +40,7 @@ impl Text {
             ctx.check()?;
             match WRITER.try_lock() {
                 Ok(mut writer) if TEXT.get().is_none() => {
-                    let mut going = writer.take().map_or_else(Writer::new, Ok)?;
+                    let mut going = writer.take().unwrap_or_else(Writer::new);
                     going.step();
                     if going.length > TEXT_LENGTH {
                         return Ok(TEXT.get_or_init(|| going.text));
@@ -93,22 +92,13 @@ impl Text {
     fn word_before(&self, offset: usize) -> (usize, usize) {
         // dbgen's text lacks the space that our first word starts with.
         let offset = offset + 1;
-        let entry = u32::from_ne_bytes(self.index.as_chunks().0[offset / STRIDE]) as usize;
+        let entry = self.index[offset / STRIDE] as usize;
         (entry / SLOT, entry % SLOT + offset % STRIDE)
     }
 
     fn length(&self, word: u8) -> usize {
         self.lengths[usize::from(word)].into()
     }
-}
-
-/// Allocates zeroed memory, in huge pages if possible. With small pages, each lookup would also
-/// miss the TLB. Pages that are never touched cost nothing.
-fn for_random_reads(bytes: usize) -> Result<MmapMut> {
-    let memory = MmapMut::map_anon(bytes)?;
-    #[cfg(target_os = "linux")]
-    let _ = memory.advise(memmap2::Advice::HugePage);
-    Ok(memory)
 }
 
 struct Writer {
@@ -119,19 +109,19 @@ struct Writer {
 }
 
 impl Writer {
-    fn new() -> Result<Self> {
+    fn new() -> Self {
         let grammar = Grammar::new();
         let mut text = Text {
             spellings: Box::new([[0; SLOT]; 256]),
             lengths: [0; 256],
-            words: for_random_reads(TEXT_LENGTH / 6)?,
-            index: for_random_reads((TEXT_LENGTH + 2 * STEP) / STRIDE * size_of::<u32>())?,
+            words: vec![0; TEXT_LENGTH / 6],
+            index: vec![0; (TEXT_LENGTH + 2 * STEP) / STRIDE],
         };
         for (id, word) in grammar.words.iter().enumerate() {
             text.spellings[id][..word.len()].copy_from_slice(word.as_bytes());
             text.lengths[id] = word.len() as u8;
         }
-        Ok(Self { grammar, text, words: 0, length: 0 })
+        Self { grammar, text, words: 0, length: 0 }
     }
 
     fn step(&mut self) {
@@ -141,13 +131,12 @@ impl Writer {
             self.grammar.write_sentence(&mut words);
         }
         self.text.words[self.words..][..words.len()].copy_from_slice(&words);
-        let (index, mut length) = (self.text.index.as_chunks_mut().0, self.length);
+        let (index, mut length) = (&mut self.text.index, self.length);
         let mut next_entry = length.next_multiple_of(STRIDE);
         for (number, word) in (self.words..).zip(&words) {
             let end = length + usize::from(self.text.lengths[usize::from(*word)]);
             if next_entry < end {
-                index[next_entry / STRIDE] =
-                    ((number * SLOT + next_entry - length) as u32).to_ne_bytes();
+                index[next_entry / STRIDE] = (number * SLOT + next_entry - length) as u32;
                 next_entry += STRIDE;
             }
             length = end;
