@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use mortise_test_support::library;
+use mortise_tests::CPlugin;
 use tempfile::TempDir;
 
 use crate::{Run, command, run, text};
@@ -31,15 +32,23 @@ impl Setup {
         self.path("plugins/libtpch.so")
     }
 
-    fn scan(&self, options: &[&str]) -> Run {
+    fn command(&self) -> std::process::Command {
         let mut scan =
             command(["scan", "tpch.tiny.region", "--plugin-dir", text(&self.path("plugins"))]);
-        scan.env("XDG_CACHE_HOME", self.path("cache")).args(options).output().unwrap().into()
+        scan.env("XDG_CACHE_HOME", self.path("cache"));
+        scan
+    }
+
+    fn scan(&self, options: &[&str]) -> Run {
+        self.command().args(options).output().unwrap().into()
     }
 
     fn copies(&self) -> Vec<PathBuf> {
         let entries = fs::read_dir(self.path("cache/mortise/libraries")).into_iter().flatten();
-        entries.map(|entry| entry.unwrap().path()).collect()
+        entries
+            .map(|entry| entry.unwrap().path())
+            .filter(|path| path.metadata().unwrap().len() > 100)
+            .collect()
     }
 }
 
@@ -107,4 +116,23 @@ fn a_copy_hides_no_finding_and_a_cache_that_cannot_be_made_stops_nothing() {
     setup.scan(&[]).exits(0);
     fs::set_permissions(setup.path("plugins"), Permissions::from_mode(0o777)).unwrap();
     setup.scan(&[]).exits(1).complains(&["world-writable"]);
+}
+
+#[test]
+fn a_library_is_probed_again_when_the_environment_changes() {
+    let setup = Setup::new();
+    let on_load = r#"static volatile char large[300000] = {1};
+        fprintf(stderr, "loaded %d\n", large[0] && getenv("MORTISE_CHILD_OF"));
+        if (getenv("CRASH")) abort()"#;
+    CPlugin::new("moody")
+        .code("ON_LOAD", &on_load.replace('\n', " "))
+        .build(&setup.path("plugins"));
+    settle();
+    assert_eq!(setup.scan(&[]).exits(0).err, "loaded 1\n");
+    assert_eq!(setup.scan(&[]).exits(0).err, "loaded 0\n");
+
+    for _ in 0..2 {
+        let crashed = setup.command().env("CRASH", "1").output().unwrap();
+        Run::from(crashed).exits(1).complains(&["load-crashed", "moody"]);
+    }
 }

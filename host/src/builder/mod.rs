@@ -203,6 +203,9 @@ impl HostBuilder {
     /// It suits a program that starts often. This user's processes can then change what a later
     /// start runs, so it has no effect if a lock file or trusted keys are configured. Nor has it if
     /// another user can write to `dir`. The folder is made if it is missing, and holds at most 1 GB.
+    ///
+    /// A copy that has loaded in a child process before, for this program and with the same environment
+    /// variables, is loaded straight into this process, even if the configuration does not use it.
     pub fn library_cache(mut self, dir: impl Into<PathBuf>) -> Self {
         self.library_cache = Some(dir.into());
         self

@@ -133,7 +133,7 @@ impl Runner {
     }
 
     /// Asks the plugin about its components. A library is loaded in a child that is then
-    /// dropped, if there is a way to start one.
+    /// dropped, if there is a way to start one and it is not known to load safely.
     pub(crate) fn describe_components(
         &self,
         probe: Option<&ChildSetup>,
@@ -141,17 +141,19 @@ impl Runner {
         let mut state = lock(&self.state);
         let snapshot = self.snapshot(&mut state)?;
         let describe = |root: Remote| self.plugin.describe_components(&root);
-        match self.isolation.as_ref().or(probe.filter(|_| snapshot.is_some())) {
-            Some(setup) => ChildProcess::load(
-                &setup.program,
-                &self.plugin,
-                snapshot.as_deref(),
-                setup.limits,
-                describe,
-            )
-            .map(|(_, components)| components),
-            None => describe(self.start(&mut state)?),
-        }
+        let record = snapshot.as_ref().and_then(|snapshot| snapshot.probe.as_ref());
+        let is_needed = |setup: &&ChildSetup| {
+            snapshot.is_some() && !record.is_some_and(|it| it.has_passed(&setup.program.path))
+        };
+        let Some(ChildSetup { program, limits, .. }) =
+            self.isolation.as_ref().or(probe.filter(is_needed))
+        else {
+            return describe(self.start(&mut state)?);
+        };
+        let (_, components) =
+            ChildProcess::load(program, &self.plugin, snapshot.as_deref(), *limits, describe)?;
+        record.inspect(|record| record.set_passed(&program.path));
+        Ok(components)
     }
 
     pub(crate) fn root(&self, ctx: &Context) -> Result<Remote> {

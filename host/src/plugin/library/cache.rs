@@ -6,7 +6,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
@@ -23,8 +23,16 @@ const MAX_BYTES: u64 = 1 << 30;
 const SETTLING_TIME: Duration = Duration::from_secs(2);
 const DRAFT: &str = ".mortise-draft-";
 
+pub(super) struct CachedCopy {
+    pub(super) file: File,
+    /// Tells its bytes from those of the library's other versions.
+    pub(super) version: String,
+    /// The place for a small file about the copy, which is removed with it.
+    pub(super) note: PathBuf,
+}
+
 /// The copy in `folder` of `source`, which was opened at `path`. `None` if there can be none.
-pub(super) fn copy_of(source: &File, path: &Path, folder: &Path) -> Option<File> {
+pub(super) fn copy_of(source: &File, path: &Path, folder: &Path) -> Option<CachedCopy> {
     let identity = FileIdentity::of(source).ok()?;
     if !(LEAST_BYTES..=MAX_BYTES).contains(&identity.size) || identity.age()? < SETTLING_TIME {
         return None;
@@ -48,7 +56,16 @@ pub(super) fn copy_of(source: &File, path: &Path, folder: &Path) -> Option<File>
             }
         }
     });
-    found.inspect_err(|error| tracing::debug!("{path:?} is not kept in {folder:?}: {error}")).ok()
+    let note = folder.join(format!("{library}-{:032}", 0));
+    found
+        .map(|file| CachedCopy { file, version, note })
+        .inspect_err(|error| tracing::debug!("{path:?} is not kept in {folder:?}: {error}"))
+        .ok()
+}
+
+/// A new file that only this user can open.
+pub(super) fn draft_in(folder: &Path) -> io::Result<tempfile::NamedTempFile> {
+    tempfile::Builder::new().prefix(DRAFT).tempfile_in(folder)
 }
 
 fn start_of(mut file: &File) -> io::Result<[u8; 4096]> {
@@ -57,7 +74,7 @@ fn start_of(mut file: &File) -> io::Result<[u8; 4096]> {
     file.read_exact(&mut bytes).map(|()| bytes)
 }
 
-fn short_hash(bytes: &[u8]) -> String {
+pub(super) fn short_hash(bytes: &[u8]) -> String {
     hex(&Sha256::digest(bytes)[..16])
 }
 
@@ -67,7 +84,7 @@ fn store(
     folder: &Path,
     place: &Path,
 ) -> io::Result<File> {
-    let mut draft = tempfile::Builder::new().prefix(DRAFT).tempfile_in(folder)?;
+    let mut draft = draft_in(folder)?;
     source.rewind()?;
     let copied = io::copy(&mut source, draft.as_file_mut())?;
     if copied != identity.size || FileIdentity::of(source)? != identity {

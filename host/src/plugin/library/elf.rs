@@ -89,6 +89,11 @@ fn dynamic_texts(file: &File, tag: elf::DynamicTag) -> Option<Vec<String>> {
     Some(texts.map(str::to_owned).collect())
 }
 
+/// The names of the libraries that `file` needs.
+pub(super) fn dependencies(file: &File) -> Option<Vec<String>> {
+    dynamic_texts(file, elf::DT_NEEDED)
+}
+
 /// The libraries that `file` needs and that its run path finds through `$ORIGIN`, which is `dir`.
 pub(super) fn origin_dependencies(file: &File, dir: &Path) -> Option<Vec<PathBuf>> {
     let run_paths = [dynamic_texts(file, elf::DT_RUNPATH)?, dynamic_texts(file, elf::DT_RPATH)?];
@@ -99,7 +104,7 @@ pub(super) fn origin_dependencies(file: &File, dir: &Path) -> Option<Vec<PathBuf
         .map(|rest| dir.join(rest.trim_start_matches('/')))
         .collect();
     let find = |name| dirs.iter().map(|dir| dir.join(name)).find(|path| path.is_file());
-    Some(dynamic_texts(file, elf::DT_NEEDED)?.iter().filter_map(find).collect())
+    Some(dependencies(file)?.iter().filter_map(find).collect())
 }
 
 /// Whether the library's SONAME is its file name. Only then does the system's loader recognise it,

@@ -10,6 +10,7 @@ mod inspect;
 #[allow(unsafe_code)]
 mod loader;
 mod origin;
+mod probe_record;
 mod snapshot;
 mod trust;
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::cache;
 use super::inspect::{open, read_label, unreadable};
+use super::probe_record::ProbeRecord;
 use crate::finding::{Code, Finding, Subject};
 use crate::platform::files::{self, FileIdentity};
 use crate::plugin::label::Label;
@@ -20,6 +21,8 @@ pub(crate) struct Snapshot {
     /// Where the bytes came from.
     pub(crate) path: PathBuf,
     pub(crate) plugin: String,
+    /// Present for a cached copy that need not be probed at every start.
+    pub(crate) probe: Option<ProbeRecord>,
 }
 
 /// Where the bytes of a snapshot are kept.
@@ -64,15 +67,23 @@ impl Snapshot {
         let snapshot = match earlier {
             Some(snapshot) => snapshot,
             None => {
-                let kept = match keeping {
-                    Keeping::Sealed => None,
-                    Keeping::Cached(folder) => cache::copy_of(&source, path, folder).map(Ok),
-                    Keeping::InPlace => Some(source.try_clone()),
+                let cached = match keeping {
+                    Keeping::Cached(folder) => cache::copy_of(&source, path, folder),
+                    _ => None,
                 };
-                let file = kept.unwrap_or_else(|| files::sealed_copy(source, &label.name));
+                let probe = cached.as_ref().and_then(ProbeRecord::of);
+                let file = match cached {
+                    Some(copy) => Ok(copy.file),
+                    None if *keeping == Keeping::InPlace => Ok(source),
+                    None => files::sealed_copy(source, &label.name),
+                };
                 let file = file.map_err(|error| unreadable(path, &error))?;
-                let snapshot =
-                    Arc::new(Self { file, path: path.to_owned(), plugin: label.name.clone() });
+                let snapshot = Arc::new(Self {
+                    file,
+                    path: path.to_owned(),
+                    plugin: label.name.clone(),
+                    probe,
+                });
                 taken.push((identity, Arc::downgrade(&snapshot)));
                 snapshot
             }

@@ -96,7 +96,8 @@ impl Endpoint for Bootstrap {
         let plugin = PluginInfo::new(label, path);
         let loaded = match plugin.path.clone().zip(lock(&self.library).take()) {
             Some((path, file)) => {
-                let snapshot = Snapshot { file, path, plugin: plugin.label.name.clone() };
+                let snapshot =
+                    Snapshot { file, path, plugin: plugin.label.name.clone(), probe: None };
                 library::load(&Arc::new(snapshot), &plugin.label, &plugin.subject())
             }
             None => library::enter_linked(&plugin.label, &plugin.subject()),
