@@ -22,7 +22,6 @@ use object_store::aws::AmazonS3Builder;
 const ROUNDS: usize = 7;
 const S3_ROUNDS: usize = 3;
 const S3_DELAY: Duration = Duration::from_millis(20);
-const BUCKET: &str = "tpch";
 
 fn datafusion() -> SessionContext {
     let mut config = SessionConfig::new();
@@ -71,8 +70,11 @@ fn against_duckdb(folder: &Path) -> Result<Comparison> {
     Ok(total)
 }
 
-fn on_s3(buckets: &Path) -> Result<Comparison> {
-    let (server, location) = (S3Server::start(buckets)?, format!("s3://{BUCKET}"));
+fn on_s3(folder: &Path) -> Result<Comparison> {
+    let (server, location) = (S3Server::start()?, format!("s3://{}", S3Server::BUCKET));
+    for file in TABLES.map(|name| format!("{name}.parquet")) {
+        server.put(&file, std::fs::read(folder.join(&file))?)?;
+    }
     let url = server.url_with_delay(S3_DELAY)?;
     let session = session_of(&with_files(&[
         ("files.location", &location),
@@ -83,7 +85,7 @@ fn on_s3(buckets: &Path) -> Result<Comparison> {
         ("s3.aws-secret-key", S3Server::KEY),
     ]))?;
     let store = (AmazonS3Builder::new().with_endpoint(url).with_allow_http(true))
-        .with_bucket_name(BUCKET)
+        .with_bucket_name(S3Server::BUCKET)
         .with_access_key_id(S3Server::KEY)
         .with_secret_access_key(S3Server::KEY);
     let peer = datafusion();
@@ -95,8 +97,8 @@ fn on_s3(buckets: &Path) -> Result<Comparison> {
 }
 
 fn main() -> Result<ExitCode> {
-    let (buckets, mut targets) = (tempfile::tempdir()?, Targets::default());
-    let folder = buckets.path().join(BUCKET);
+    let (scratch, mut targets) = (tempfile::tempdir()?, Targets::default());
+    let folder = scratch.path().join("tables");
     std::fs::create_dir(&folder)?;
     write_tables(&folder)?;
     let named: Vec<String> = std::env::args().skip(1).filter(|it| !it.starts_with('q')).collect();
@@ -112,11 +114,7 @@ fn main() -> Result<ExitCode> {
         targets.at_most("time of the worst query, over DataFusion's", worst, 1.15);
     }
     if is_chosen("s3") {
-        targets.at_most(
-            "time of all queries on S3, over DataFusion's",
-            on_s3(buckets.path())?,
-            1.1,
-        );
+        targets.at_most("time of all queries on S3, over DataFusion's", on_s3(&folder)?, 1.1);
     }
     Ok(targets.exit_code())
 }

@@ -1,40 +1,48 @@
-//! rclone's S3 server on loopback.
+//! An S3 server on loopback.
 
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
-use std::path::Path;
 use std::process::{Child, Command};
 use std::thread;
 use std::time::Duration;
 
 use super::HERE;
 use crate::Result;
+use crate::client::http;
 
-/// Serves each subfolder of a folder as a bucket. Dropping it stops it.
+/// S3Proxy, with one bucket. Dropping it stops it.
 pub struct S3Server {
     process: Child,
     address: SocketAddr,
 }
 
 impl S3Server {
-    /// The access key, and also its secret.
+    /// The bucket's name.
+    pub const BUCKET: &str = "benchmark";
+    /// An access key or a secret. It takes any.
     pub const KEY: &str = "benchmark";
 
-    /// Starts it, and waits until it listens.
-    pub fn start(folder: &Path) -> Result<Self> {
+    /// Starts it, and waits until it is ready.
+    pub fn start() -> Result<Self> {
         let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
-        let mut command = Command::new(format!("{HERE}/rclone"));
-        command.args(["serve", "s3", "--quiet", "--addr", &address.to_string()]).arg(folder);
-        // By default it would hash a whole file for each request.
-        command.args(["--etag-hash", "", "--auth-key", &[Self::KEY; 2].join(",")]);
-        let mut server = Self { process: command.spawn()?, address };
+        let process =
+            Command::new(format!("{HERE}/s3proxy")).arg(format!("http://{address}")).spawn()?;
+        let mut server = Self { process, address };
         while TcpStream::connect(address).is_err() {
             if server.process.try_wait()?.is_some() {
                 return Err("the S3 server did not start".into());
             }
             thread::sleep(Duration::from_millis(100));
         }
+        server.put("", Vec::new())?;
         Ok(server)
+    }
+
+    /// Stores an object, or with an empty name makes the bucket.
+    pub fn put(&self, name: &str, bytes: Vec<u8>) -> Result {
+        let url = format!("{}/{}/{name}", self.url(), Self::BUCKET);
+        http()?.put(url.trim_end_matches('/')).body(bytes).send()?.error_for_status()?;
+        Ok(())
     }
 
     /// Its address.

@@ -29,9 +29,18 @@ def by_trinos_client(url: str, sql: str) -> pa.Table:
     return pa.concat_tables(parts, promote_options="permissive")
 
 
+def check_that_trino_spools(url: str) -> None:
+    connection = trino.dbapi.Connection(url, user="benchmark", encoding="json+zstd")
+    cursor = connection.cursor("segment").execute("SELECT * FROM tpch.tiny.lineitem")
+    if not any(isinstance(it.segment, trino.client.SpooledSegment) for it in cursor.fetchall()):
+        sys.exit("Trino has spooled nothing")
+
+
 if __name__ == "__main__":
     url = sys.argv[1]
     read = by_flight_sql if url.startswith("grpc") else by_trinos_client
+    if read is by_trinos_client:
+        check_that_trino_spools(url)
     for line in sys.stdin:
         start = time.perf_counter_ns()
         table = read(url, line.strip())

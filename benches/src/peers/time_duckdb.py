@@ -22,7 +22,8 @@ if __name__ == "__main__":
         sql, rows = json.loads(line), 0
         start = time.perf_counter_ns()
         if sql:
-            rows = connection.execute(sql).to_arrow_table().num_rows
+            result = connection.sql(sql)
+            rows = 0 if result is None else result.to_arrow_table().num_rows
         else:
             connection.close()
             connection = connect()

@@ -84,7 +84,7 @@ pub enum TrinoExtra<'a> {
     None,
     /// Our plugin, with our `tpch` connector as the catalog `ours`.
     Mortise,
-    /// Spooling to the bucket `spooling`, from which clients download directly.
+    /// Spooling to this server, from which clients download directly.
     Spooling(&'a S3Server),
 }
 
@@ -127,9 +127,9 @@ impl Trino {
         }
         if let TrinoExtra::Spooling(store) = extra {
             symlink(spooling_plugin, folder.path().join("plugin/spooling"))?;
-            let (url, key) = (store.url(), S3Server::KEY);
+            let (url, bucket, key) = (store.url(), S3Server::BUCKET, S3Server::KEY);
             let manager = format!(
-                "spooling-manager.name=filesystem\nfs.s3.enabled=true\nfs.location=s3://spooling/\n\
+                "spooling-manager.name=filesystem\nfs.s3.enabled=true\nfs.location=s3://{bucket}/\n\
                  fs.segment.encryption=false\ns3.endpoint={url}\ns3.region=us-east-1\n\
                  s3.path-style-access=true\ns3.aws-access-key={key}\ns3.aws-secret-key={key}"
             );
