@@ -55,6 +55,8 @@ class Scanner:
         schema, for_duckdb = self.dataset_schema, self.floats == "nan-greatest"
         parsed = None if self.filter is None else _expressions.parse(self.filter)
         filters: list[_filters.Filter | None] = [] if self.filter is None else [None]
+        if parsed and for_duckdb:
+            self._refuse_lost_comparison(parsed[0])
         if parsed:
             filters = _expressions.Translator(self.table, schema, self.floats).filters(parsed[0])
         scan, is_exact = _filters.plan(self.table, names, filters, self.floats, limit)
@@ -80,6 +82,14 @@ class Scanner:
                     yield from pa.table(batch).filter(self.filter).select(names).to_batches()
 
         return pa.RecordBatchReader.from_batches(pa.schema(map(schema.field, names)), passing())
+
+    def _refuse_lost_comparison(self, condition: _expressions.Node) -> None:
+        """DuckDB 1.5 passes `x <= NaN` as `true`, without the column whose NULLs must not pass."""
+        has_floats = any(_expressions.has_floats(field.type) for field in self.dataset_schema)
+        if has_floats and _expressions.has_constant_true(condition):
+            raise NotImplementedError(
+                "this DuckDB passes on `<= NaN` as if NULL met it: write IS NOT NULL, or use DuckDB 2"
+            )
 
     def to_batches(self) -> Iterator[pa.RecordBatch]:
         yield from self.to_reader()

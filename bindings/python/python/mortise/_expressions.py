@@ -76,6 +76,18 @@ def operands(root: Node, function: str) -> list[Node]:
     return _filters.operands(root, parts_of)
 
 
+def has_constant_true(root: Node) -> bool:
+    """Whether `true` stands for a whole condition within the ANDs and ORs of `root`."""
+    pending = [root]
+    while pending:
+        match pending.pop():
+            case Constant(value) if value.type == pa.bool_() and value[0].as_py():
+                return True
+            case Call("and_kleene" | "or_kleene", arguments):
+                pending.extend(arguments)
+    return False
+
+
 class Translator:
     """Turns an expression into filters with the same meaning."""
 
