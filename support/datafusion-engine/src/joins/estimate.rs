@@ -3,7 +3,7 @@
 //! DataFusion's own estimate of a filter needs each column's least and greatest value, which it is
 //! not given, because it would take them for exact.
 
-use datafusion::arrow::datatypes::{DataType, FieldRef};
+use datafusion::arrow::datatypes::FieldRef;
 use datafusion::common::{JoinSide, JoinType};
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::filter::FilterExec;
@@ -13,6 +13,7 @@ use mortise_spi::Value;
 
 use super::selectivity::selectivity;
 use super::{position, source_of};
+use crate::limits;
 use crate::table::statistics_of;
 use crate::wrapper::Node;
 
@@ -47,8 +48,7 @@ pub(super) fn number(value: &Value) -> Option<f64> {
 const USUAL_WIDTH: f64 = 32.0;
 
 fn fixed_width(field: &FieldRef) -> Option<f64> {
-    let is_boolean = *field.data_type() == DataType::Boolean;
-    field.data_type().primitive_width().or(is_boolean.then_some(1)).map(|bytes| bytes as f64)
+    limits::fixed_width(field.data_type()).map(|bytes| bytes as f64)
 }
 
 impl Estimate {

@@ -32,3 +32,4 @@ use operators::guard_operators;
 pub(crate) use planning::{MAX_GROUPING_SETS, check_expression};
 pub use scheduling::QueryThreads;
 pub(crate) use scheduling::Scheduler;
+pub(crate) use sizes::fixed_width;

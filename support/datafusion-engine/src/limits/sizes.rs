@@ -10,7 +10,7 @@ use datafusion::logical_expr::ColumnarValue;
 use mortise_arrays::Lists;
 
 /// The width of every value of this type, if they all have one.
-pub(super) fn fixed_width(of: &DataType) -> Option<usize> {
+pub(crate) fn fixed_width(of: &DataType) -> Option<usize> {
     match of {
         DataType::Null | DataType::Boolean => Some(1),
         DataType::FixedSizeBinary(width) => Some(*width as usize),
