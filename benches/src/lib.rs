@@ -19,7 +19,7 @@ use mortise_host::spi::QualifiedName;
 use mortise_host::{Host, HostBuilder};
 
 pub use figures::{Comparison, Spread, Targets, ratio, time};
-pub use process::{cpu_time, peak_megabytes};
+pub use process::{cpu_time, peak_megabytes, terminate};
 pub use program::{Answer, TimedProgram};
 pub use server::Server;
 pub use trino::{Trino, TrinoExtra, TrinoInstallation};

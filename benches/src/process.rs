@@ -1,5 +1,6 @@
-//! What another process has used.
+//! Measures and ends other processes.
 
+use std::process::Child;
 use std::time::Duration;
 
 use crate::Result;
@@ -24,4 +25,11 @@ pub fn cpu_time(pid: u32) -> Result<Duration> {
     let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
     let ticks = fields.skip(11).take(2).map(|field| Ok(field.parse::<f64>()?));
     Ok(Duration::from_secs_f64(ticks.sum::<Result<f64>>()? / TICKS_PER_SECOND))
+}
+
+/// Ends a `mortise` process and waits for it. Unlike a kill, this lets it remove its temporary folder.
+pub fn terminate(process: &mut Child) {
+    let pid = rustix::process::Pid::from_child(process);
+    let _ = rustix::process::kill_process(pid, rustix::process::Signal::TERM);
+    let _ = process.wait();
 }

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, ChildStdout, Stdio};
 
 use crate::client::{self, Call};
-use crate::{Result, mortise};
+use crate::{Result, mortise, terminate};
 
 /// A server on a free loopback port. Dropping it stops it.
 pub struct Server {
@@ -94,9 +94,6 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        // Unlike a kill, this lets it remove its temporary folder.
-        let pid = rustix::process::Pid::from_child(&self.process);
-        let _ = rustix::process::kill_process(pid, rustix::process::Signal::TERM);
-        let _ = self.process.wait();
+        terminate(&mut self.process);
     }
 }

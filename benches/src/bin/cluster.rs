@@ -4,7 +4,7 @@ use std::net::TcpListener;
 use std::process::{Child, Command, ExitCode, Stdio};
 use std::time::Duration;
 
-use mortise_benches::{Result, Server, Targets, cpu_time, mortise};
+use mortise_benches::{Result, Server, Targets, cpu_time, mortise, terminate};
 
 const SECRET: &str = "-Dballista.secret=a secret for benchmarks only";
 const IDLE_WORKERS: usize = 8;
@@ -16,10 +16,7 @@ struct Worker(Child);
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        // Unlike a kill, this lets it remove its temporary folder.
-        let pid = rustix::process::Pid::from_child(&self.0);
-        let _ = rustix::process::kill_process(pid, rustix::process::Signal::TERM);
-        let _ = self.0.wait();
+        terminate(&mut self.0);
     }
 }
 
